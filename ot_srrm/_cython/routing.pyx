@@ -1,0 +1,289 @@
+"""The global step of the auction: shortest paths between all excess and all demand at once.
+
+Backward, prices rise by the distance to demand and excess is pushed down the paths. Forward, they
+fall by the distance from excess and demand pulls. Either way every source stays content and some
+demand is served, so a phase ends. Both are needed where density is uneven: a search from a dense
+region and a sparse one at once gives all its paths to the dense one.
+"""
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+from libcpp.algorithm cimport nth_element
+from libcpp.vector cimport vector
+
+from .interrupts cimport poll
+from .memory cimport resize_large
+from .network cimport NONE, REGION_BITS, Edge, Holding, Network, shift
+
+cdef enum:
+    POLL_STEPS = 1 << 16
+    FEW_HOLDINGS = 8
+    SAMPLE = 15
+
+
+cdef inline void sift_up(Waiting* heap, Py_ssize_t hole, Waiting item) noexcept nogil:
+    while hole and item.distance < heap[(hole - 1) >> 1].distance:
+        heap[hole] = heap[(hole - 1) >> 1]
+        hole = (hole - 1) >> 1
+    heap[hole] = item
+
+
+cdef inline Waiting pop_nearest(vector[Waiting]& heap) noexcept nogil:
+    """Unlike std::priority_queue, this descends without a branch."""
+    cdef Waiting nearest = heap[0], last = heap.back()
+    cdef Py_ssize_t hole = 0, child = 1, size = heap.size() - 1
+    while child < size:
+        child += heap[child + 1].distance < heap[child].distance
+        heap[hole] = heap[child]
+        hole, child = child, 2 * child + 1
+    sift_up(heap.data(), hole, last)
+    heap.pop_back()
+    return nearest
+
+
+@cython.final
+cdef class Router:
+    def __cinit__(self, Network network, double[::1] prices):
+        self.network, self.prices = network, &prices[0]
+
+    cdef int route(self, bint is_forward) except -1 nogil:
+        """Needs the targets' heaps, and leaves them to be rebuilt."""
+        cdef Py_ssize_t j, m = self.network.m
+        resize_large(self.movers, self.network.n + 1)
+        if is_forward:
+            for j in range(self.network.n):
+                self.movers[j].level = INFINITY
+        else:
+            if self.arcs.empty():
+                self.list_arcs()
+            self.list_holdings()
+        cdef double farthest = self.search(is_forward), sign = -1 if is_forward else 1
+        # Relative to a typical distance: one far outlier must not cost the rest their precision.
+        cdef double sample[SAMPLE]
+        for j in range(SAMPLE):
+            sample[j] = min(self.distances[j * m // SAMPLE], farthest)
+        nth_element(&sample[0], &sample[SAMPLE // 2], &sample[0] + SAMPLE)
+        for j in range(m):
+            self.prices[j] += sign * (min(self.distances[j], farthest) - sample[SAMPLE // 2])
+        return self.move_mass(is_forward)
+
+    cdef inline int wait(self, int32_t node, Py_ssize_t region, double distance) except -1 nogil:
+        cdef vector[Waiting]* heap = &self.heaps[region]
+        if distance == self.level and region == self.region:  # as for many; they need no heap
+            self.ready.push_back(node)
+        else:
+            heap.push_back(Waiting(distance, node))
+            sift_up(heap.data(), heap.size() - 1, Waiting(distance, node))
+        return 0
+
+    cdef inline int reach(self, int32_t j, double distance, Step step) except -1 nogil:
+        distance = max(distance, self.level)
+        if distance < self.distances[j]:
+            self.distances[j], self.steps[j] = distance, step
+            self.wait(j, j >> REGION_BITS, distance)
+        return 0
+
+    cdef double search(self, bint is_forward) except? -1 nogil:
+        """Distances from one kind of imbalance, up to the farthest of the other, which is returned.
+
+        A region is searched to its end while it is in the cache, and again if a shorter way
+        into it turns up.
+        """
+        cdef int64_t sign = 1 if is_forward else -1
+        cdef Py_ssize_t region, n_regions = (self.network.m >> REGION_BITS) + 1
+        cdef int32_t j
+        cdef double nearest, horizon
+        self.heaps.resize(n_regions)
+        for region in range(n_regions):
+            self.heaps[region].clear()
+        self.level, self.region = 0, NONE
+        self.sought.clear()
+        resize_large(self.distances, self.network.m)
+        resize_large(self.steps, self.network.m)
+        for j in range(self.network.m):
+            self.distances[j] = INFINITY
+            if sign * self.network.targets[j].excess > 0:
+                self.reach(j, 0, Step(NONE, 0, 0))
+            elif self.network.targets[j].excess:
+                self.sought.push_back(j)
+        horizon = INFINITY
+        cdef Py_ssize_t n_found = 0
+        while True:
+            nearest = horizon
+            self.region = NONE
+            for region in range(n_regions):
+                if not self.heaps[region].empty() and self.heaps[region][0].distance < nearest:
+                    self.region, nearest = region, self.heaps[region][0].distance
+            if self.region != NONE:
+                self.search_region(is_forward, horizon)
+            while n_found < <Py_ssize_t>self.sought.size() and (
+                self.distances[self.sought[n_found]] < INFINITY
+            ):
+                n_found += 1
+            if self.region == NONE or n_found == <Py_ssize_t>self.sought.size() <= 4096:
+                horizon = 0
+                for j in self.sought:
+                    horizon = max(horizon, self.distances[j])
+            if self.region == NONE:
+                return horizon
+
+    cdef int search_region(self, bint is_forward, double horizon) except -1 nogil:
+        """Dijkstra's algorithm."""
+        cdef vector[Waiting]* heap = &self.heaps[self.region]
+        cdef Waiting nearest
+        cdef int32_t j
+        while True:
+            if not self.ready.empty():
+                j = self.ready.back()
+                self.ready.pop_back()
+            elif not heap.empty() and heap[0][0].distance < horizon:
+                nearest = pop_nearest(heap[0])
+                j, self.level = nearest.node, nearest.distance
+                if j >= 0 and nearest.distance > self.distances[j]:
+                    continue
+            else:
+                return 0
+            self.work += 1
+            if self.work % POLL_STEPS == 0:
+                poll()
+            if j < 0:
+                self.follow_holdings(~j)
+            elif is_forward:
+                self.leave(j)
+            else:
+                self.enter(j)
+
+    cdef inline int leave(self, int32_t j) except -1 nogil:
+        """Follow the rows of the target's holders."""
+        cdef const Holding* holding
+        cdef int32_t index = self.network.targets[j].top
+        while index != NONE:
+            holding = &self.network.holdings[index]
+            if self.level < self.movers[holding.source].level:
+                self.movers[holding.source].level = self.level
+                self.follow_row(holding.source, holding.place)
+            if holding.right != NONE:
+                self.holders.push_back(holding.right)
+            index = holding.left
+            if index == NONE and not self.holders.empty():
+                index = self.holders.back()
+                self.holders.pop_back()
+        return 0
+
+    cdef inline int follow_row(self, int32_t source, int32_t place) except -1 nogil:
+        """Measured from the dearest holding, so that all of them stay content."""
+        cdef const Edge* row = &self.network.edges[self.network.starts[source]]
+        cdef int32_t k, size = <int32_t>(self.network.starts[source + 1] - self.network.starts[source])
+        cdef double dearest = -INFINITY
+        for k in range(size):
+            if row[k].holding != NONE:
+                dearest = max(dearest, row[k].cost + self.prices[row[k].target])
+        for k in range(size):
+            self.reach(
+                row[k].target, self.level + (row[k].cost + self.prices[row[k].target] - dearest),
+                Step(source, place, k),
+            )
+        return 0
+
+    cdef inline int enter(self, int32_t j) except -1 nogil:
+        """Follow the edges into the target backwards."""
+        cdef double value, price = self.prices[j] + self.level
+        cdef const Arc* arc
+        cdef Mover* mover
+        cdef Py_ssize_t k
+        for k in range(self.arc_starts[j], self.arc_starts[j + 1]):
+            arc = &self.arcs[k]
+            mover, value = &self.movers[arc.source], arc.cost + price
+            if value < mover.best:
+                mover.best, mover.best_place, mover.level = value, arc.place, self.level
+                if mover[1].first_held - mover.first_held <= FEW_HOLDINGS:
+                    self.follow_holdings(arc.source)
+                else:  # wait, as a better value may yet come
+                    value -= self.held[mover.first_held].value
+                    self.wait(~arc.source, self.region, max(value, self.level))
+        return 0
+
+    cdef inline int follow_holdings(self, int32_t source) except -1 nogil:
+        cdef const Mover* mover = &self.movers[source]
+        cdef int32_t k
+        for k in range(mover.first_held, mover[1].first_held):
+            self.reach(
+                self.held[k].target, max(mover.level, mover.best - self.held[k].value),
+                Step(source, self.held[k].place, mover.best_place),
+            )
+        return 0
+
+    cdef int list_arcs(self) except -1 nogil:
+        cdef const Edge* edges = self.network.edges
+        cdef const int64_t* starts = &self.network.starts[0]
+        resize_large(self.arc_starts, self.network.m + 2)
+        resize_large(self.arcs, starts[self.network.n])
+        cdef int64_t* ends = &self.arc_starts[1]
+        cdef Py_ssize_t k
+        cdef int32_t i, j
+        for k in range(starts[self.network.n]):
+            ends[edges[k].target + 1] += 1
+        for j in range(self.network.m):
+            ends[j + 1] += ends[j]
+        for i in range(self.network.n):
+            if i % POLL_STEPS == POLL_STEPS - 1:
+                poll()
+            for k in range(starts[i], starts[i + 1]):
+                self.arcs[ends[edges[k].target]] = Arc(edges[k].cost, i, <int32_t>(k - starts[i]))
+                ends[edges[k].target] += 1
+        return 0
+
+    cdef int list_holdings(self) except -1 nogil:
+        """Each source's holdings, the dearest first."""
+        cdef const Edge* row
+        cdef int32_t i, k, first
+        cdef size_t last
+        self.held.clear()
+        for i in range(self.network.n):
+            row, first = &self.network.edges[self.network.starts[i]], <int32_t>self.held.size()
+            self.movers[i] = Mover(INFINITY, INFINITY, NONE, first)
+            for k in range(self.network.starts[i + 1] - self.network.starts[i]):
+                if row[k].holding != NONE:
+                    self.held.push_back(
+                        Held(row[k].cost + self.prices[row[k].target], row[k].target, k)
+                    )
+                    if self.held.back().value > self.held[first].value:
+                        last = self.held.size() - 1
+                        self.held[first], self.held[last] = self.held[last], self.held[first]
+        self.movers[self.network.n].first_held = <int32_t>self.held.size()
+        return 0
+
+    cdef inline int32_t parent(self, int32_t j, bint is_forward) noexcept nogil:
+        cdef Step step = self.steps[j]
+        if step.source == NONE:
+            return NONE
+        cdef int32_t place = step.from_place if is_forward else step.to_place
+        return self.network.edges[self.network.starts[step.source] + place].target
+
+    cdef int move_mass(self, bint is_forward) except -1 nogil:
+        """From the leaves to the roots, so that amounts gather where paths meet."""
+        cdef int64_t amount, sign = -1 if is_forward else 1
+        cdef int32_t j, first
+        cdef Step step
+        cdef Edge* edge
+        self.n_feeders.resize(self.network.m)  # all 0 between calls
+        for first in self.sought:
+            j = first
+            while j != NONE:
+                self.n_feeders[j] += 1
+                j = self.parent(j, is_forward) if self.n_feeders[j] == 1 else NONE
+        for first in self.sought:
+            j = first
+            while j != NONE:
+                self.n_feeders[j] -= 1
+                if self.n_feeders[j]:
+                    break
+                amount, step = sign * self.network.targets[j].excess, self.steps[j]
+                if amount > 0 and step.source != NONE:
+                    edge = &self.network.edges[self.network.starts[step.source] + step.from_place]
+                    if edge.holding != NONE:
+                        amount = min(amount, self.network.holdings[edge.holding].mass)
+                        shift(self.network, step.source, edge, step.to_place, amount)
+                j = self.parent(j, is_forward)
+        return 0
