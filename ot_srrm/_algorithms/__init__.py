@@ -1,0 +1,1 @@
+"""The algorithms: checked NumPy arrays in, NumPy arrays out."""

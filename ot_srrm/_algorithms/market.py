@@ -1,0 +1,106 @@
+"""The auction on one level: bids on candidate edges, and searches that find more of them."""
+
+import numpy as np
+
+from .._cython.auction import Auction
+from .._cython.network import Network
+from .certificate import Certificate
+from .problem import Coupling, Floats, Indices, Problem, dot, indices
+from .search import Search, Shortlists
+
+_CANDIDATES = 8  # for each source
+_SUITORS = 4  # for each target, so that an overpriced one can still be reached
+_WARM_UP = (1 / 4, 1 / 16)
+_WARM_UP_PASSES = 3
+_PASSES_BETWEEN_ROUTES = 2
+
+
+class Market:
+    """Prices for the targets, and mass on the edges found so far.
+
+    A phase has a ``step``: each source's epsilon is that fraction of the spread of its
+    shortlist. One epsilon for all would scramble dense regions or crawl in sparse ones.
+    """
+
+    def __init__(self, problem: Problem, start: Coupling, prices: Floats, slack: float) -> None:
+        self.problem = problem
+        self._sources, self._targets = problem.source.points, problem.target.points
+        self._slack = slack
+        self.source_search = Search(self._sources, problem.metric, problem.n_threads)
+        self._target_search = Search(self._targets, problem.metric, problem.n_threads)
+        self._network = Network(self._sources, self._targets, problem.metric, *start)
+        self.prices = prices - np.median(prices)
+        self._shortlists = self._search()
+        self._add_candidates(indices(len(self._sources)), self._shortlists.least)
+        spreads = self._shortlists.last - self._shortlists.least
+        typical = dot(spreads, problem.source.units) / problem.total or problem.mean_cost(start)
+        self._spreads = spreads.clip(1e-6 * typical, typical)
+        self.spread = dot(self._spreads, problem.source.units) / problem.total
+
+    def warm_up(self) -> None:
+        """Coarse phases, left unfinished: they mend local errors, and their ends are dear."""
+        for step in _WARM_UP:
+            self._auction(step).bid_locally(_WARM_UP_PASSES)
+        self._shortlists = self._search()
+        self._add_candidates(indices(len(self._sources)), self._shortlists.least)
+
+    def clear(self, step: float) -> Coupling:
+        """Run a phase to its end."""
+        auction, is_forward = self._auction(step), False
+        auction.bid_locally(_PASSES_BETWEEN_ROUTES)
+        while auction.n_overfull:
+            auction.route(is_forward)
+            auction.bid_locally(_PASSES_BETWEEN_ROUTES)
+            is_forward = not is_forward
+        rows, cols, masses, costs = self._network.entries()
+        self.prices = _without_idle_gaps(self.prices, costs.max())
+        return Coupling(rows, cols, masses)
+
+    def source_values(self) -> Floats:
+        """Each source's least cost + price, over the known edges only."""
+        return self._network.least_values(self.prices)
+
+    def certify(self, coupling: Coupling) -> Certificate:
+        self._shortlists = self._search()
+        f = self._shortlists.least - self._slack
+        return Certificate.of(self.problem, coupling, f, -self.prices)
+
+    def admit_better_edges(self) -> bool:
+        """Add the edges that the last certificate found missing; say if there were any."""
+        known, n_edges = self.source_values(), self._network.n_edges
+        rows = np.flatnonzero(self._shortlists.least < known).astype(np.int32)
+        if len(rows):
+            self._add_candidates(rows, known)
+        return self._network.n_edges > n_edges
+
+    def _auction(self, step: float) -> Auction:
+        return Auction(self._network, self.prices, step * self._spreads)
+
+    def _search(self) -> Shortlists:
+        return self._target_search.best(self._sources, self.prices, _CANDIDATES, self._slack)
+
+    def _add_candidates(self, rows: Indices, source_values: Floats) -> None:
+        wanted = self._shortlists.points[rows]
+        suitors = self.source_search.best(self._targets, -source_values, _SUITORS, self._slack)
+        cols = indices(len(self._targets)).repeat(suitors.points.shape[1])
+        self._network.extend(
+            np.concatenate([rows.repeat(wanted.shape[1]), suitors.points.ravel()]),
+            np.concatenate([wanted.ravel(), cols]),
+        )
+        # A price above what any source would pay only hides its target.
+        np.minimum(self.prices, -suitors.least, out=self.prices)
+
+
+def _without_idle_gaps(prices: Floats, dearest_cost: float) -> Floats:
+    """Centred prices in which no gap is far wider than any cost that is paid.
+
+    A wider gap deters no more, and around a far outlier it would drown the bound in rounding.
+    """
+    ranked = np.sort(prices)
+    middle, widest = len(ranked) // 2, 4 * dearest_cost
+    gaps = np.diff(ranked)
+    if not gaps.max(initial=0) > widest:
+        return prices - ranked[middle]
+    gaps = gaps.clip(max=widest)
+    closed = np.concatenate([-gaps[:middle][::-1].cumsum()[::-1], [0], gaps[middle:].cumsum()])
+    return closed[np.searchsorted(ranked, prices)]

@@ -1,0 +1,88 @@
+"""The three solvers behind one interface: a problem in, an answer out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .anchors import screen_with_anchors
+from .merging import merge, merged_rrm
+from .multiscale import certified_transport
+from .problem import Coupling, Floats, Indices, Problem
+from .refinement import refined_srrm
+from .screening import Screening
+
+Potentials = tuple[Floats, Floats]
+Report = Callable[[str], None]
+
+
+class Start(NamedTuple):
+    """What the caller already knows."""
+
+    perm: Indices | None = None
+    potentials: Potentials | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    coupling: Coupling
+    potentials: Potentials | None = None
+    log: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class RRM:
+    n_plans: int
+    seed: int
+
+    def solve(self, problem: Problem, start: Start, report: Report) -> Answer:
+        return Answer(_with_start(problem, merged_rrm(problem, self.n_plans, self.seed), start))
+
+
+@dataclass(frozen=True)
+class SRRM:
+    n_rounds: int
+    n_anchors: int
+    n_plans: int
+    refine: bool
+    seed: int
+
+    def solve(self, problem: Problem, start: Start, report: Report) -> Answer:
+        rng = np.random.default_rng(self.seed)
+        if self.refine:
+            coupling, counts = refined_srrm(problem, self.n_rounds, self.n_plans, rng, report)
+        elif self.n_rounds:
+            screening = Screening(problem, report)
+            coupling = screen_with_anchors(
+                screening, self.n_rounds, self.n_anchors, self.n_plans, rng
+            )
+            counts = screening.counts
+        else:
+            coupling, counts = merged_rrm(problem, self.n_plans, rng), []
+        return Answer(_with_start(problem, coupling, start), log={"unresolved": counts})
+
+
+@dataclass(frozen=True)
+class Certified:
+    tol: float
+    max_iter: int | None
+
+    def solve(self, problem: Problem, start: Start, report: Report) -> Answer:
+        stages: list[str] = []
+
+        def count(stage: str) -> None:
+            stages.append(stage)
+            report(stage)
+
+        proof = certified_transport(problem, self.tol, self.max_iter, start.potentials, count)
+        return Answer(proof.coupling, (proof.f, proof.g), {"n_iter": len(stages)})
+
+
+Method = RRM | SRRM | Certified
+
+
+def _with_start(problem: Problem, coupling: Coupling, start: Start) -> Coupling:
+    return (
+        coupling if start.perm is None else merge(problem, coupling, Coupling.of_perm(start.perm))
+    )

@@ -1,0 +1,200 @@
+"""The certified solver: an auction from coarse to fine, until the gap is proven."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from .._cython.clouds import take_rows
+from .certificate import Certificate
+from .levels import Arranged, Level, coarse_to_fine
+from .market import Market
+from .merging import merged_rrm
+from .polishing import solve_in_blocks
+from .problem import Coupling, Floats, Metric, Problem, dot, indices
+from .search import Search
+
+_COARSE_STEP = 1 / 32
+_FIRST_STEP = 1 / 128  # the finest that is tried straight after the warm-up
+_LAST_SCALED_STEP = 1e-3  # below this, shortest paths do the work and scaling gains nothing
+_EXACT = 1e-12
+_GAP_PER_STEP = 0.5  # a phase leaves about this much of its mean epsilon as gap
+_SEARCH_SHARE = 0.02  # of the allowed gap may go to searches that stop early
+
+
+@dataclass(frozen=True)
+class SolvedLevel:
+    level: Level
+    coupling: Coupling
+    value: float
+    source_search: Search
+    source_values: Floats
+    spread: float
+
+    def prices_at(self, targets: Floats, slack: float = 0) -> Floats:
+        return -self.source_search.best(targets, -self.source_values, 1, slack).least
+
+
+def certified_transport(
+    problem: Problem,
+    tol: float,
+    max_iter: int | None = None,
+    initial: tuple[Floats, Floats] | None = None,
+    report: Callable[[str], None] = lambda stage: None,
+) -> Certificate:
+    """The best certificate of at most `max_iter` phases; it ends early once within `tol`."""
+    if len(problem.source) < len(problem.target):
+        initial = initial and (initial[1], initial[0])
+        return certified_transport(
+            problem.transposed(), tol, max_iter, initial, report
+        ).transposed()
+    arranged = Arranged(problem)
+    prices = None if initial is None else -arranged.target.gather(initial[1])
+    best = None
+    for attempt in islice(_attempts(arranged.problem, tol or _EXACT, prices, max_iter), max_iter):
+        best = attempt.combined(best) if attempt else best
+        report(f"gap {best.gap:.3g}" if best else "coarse levels")
+        if best and best.gap <= (tol or _EXACT):
+            break
+    assert best is not None
+    return replace(
+        best,
+        coupling=arranged.restore(best.coupling),
+        f=arranged.source.scatter(best.f),
+        g=arranged.target.scatter(best.g),
+    )
+
+
+def solve_levels(levels: list[Level], tol: float = 1e-2) -> Iterator[SolvedLevel]:
+    """One finished phase on each level, started from the one before."""
+    solved = None
+    for level in levels:
+        market = _open_market(level, solved, tol)
+        market.warm_up()
+        coupling = market.clear(_COARSE_STEP)
+        value = level.problem.mean_cost(coupling)
+        values = market.source_values()
+        solved = SolvedLevel(level, coupling, value, market.source_search, values, market.spread)
+        del market  # the next one needs the memory
+        yield solved
+
+
+def _attempts(
+    problem: Problem, tol: float, prices: Floats | None, max_iter: int | None
+) -> Iterator[Certificate | None]:
+    """After each phase, a certificate if one was worth trying. Ends when none can be better."""
+    n, m = problem.shape
+    ranked = merged_rrm(problem, 1, 0)
+    rank_cost = problem.mean_cost(ranked)
+    if rank_cost == 0:
+        yield Certificate.of(problem, ranked, np.zeros(n), np.zeros(m))
+        return
+    if problem.dimension == 1:
+        prices = _prices_on_a_line(problem, ranked)
+    elif prices is None or not _are_promising(problem, prices, local_share=1):
+        prices = np.zeros(m) if _are_promising(problem, np.zeros(m), local_share=0.2) else None
+    if prices is not None:
+        market = Market(problem, ranked, prices, 0)
+        if problem.dimension == 1:
+            yield market.certify(ranked)
+        yield from _tighten(market, tol, _FIRST_STEP)
+        return
+
+    *coarse, finest = coarse_to_fine(problem)
+    solved, gap_per_spread = None, 0.5
+    for count, solved in enumerate(solve_levels(coarse, tol), 1):
+        if gap_per_spread * solved.spread > tol * solved.value and count != max_iter:
+            yield None
+            continue
+        attempt = _certify_early(problem, solved, tol)
+        gap_per_spread = (attempt.value - attempt.lower_bound) / (solved.spread or 1)
+        yield attempt
+    market = _open_market(finest, solved, tol)
+    market.warm_up()
+    bound = dot(market.source_values(), problem.source.units) - dot(
+        market.prices, problem.target.units
+    )
+    wanted = 0.6 * tol * bound / problem.total / (_GAP_PER_STEP * market.spread)
+    yield from _tighten(market, tol, min(max(wanted, _FIRST_STEP), 1 / 16))
+
+
+def _tighten(market: Market, tol: float, step: float) -> Iterator[Certificate]:
+    """Phases on the finest level. Each removes the larger cause of the gap before it."""
+    problem, n_idle = market.problem, 0
+    while n_idle < 2:
+        attempt = market.certify(market.clear(step))
+        yield attempt
+        known = dot(market.source_values(), problem.source.units)
+        from_steps = (
+            attempt.value - (known - dot(market.prices, problem.target.units)) / problem.total
+        )
+        has_grown = market.admit_better_edges()
+        n_idle = 0 if has_grown or step else n_idle + 1
+        allowed = 0.5 * tol * attempt.value
+        from_edges = attempt.value - attempt.lower_bound - from_steps
+        if not has_grown or (
+            from_steps > allowed and (from_edges < 4 * from_steps or not attempt.lower_bound)
+        ):
+            factor = min(0.5, 0.8 * allowed / max(from_steps, allowed, 1e-300))
+            step *= factor if step < _LAST_SCALED_STEP else max(factor, 1 / 16)
+            step *= step > 1e-10
+
+
+def _open_market(level: Level, coarser: SolvedLevel | None, tol: float) -> Market:
+    problem = level.problem
+    if coarser is None:
+        start = problem.pair_in_order(*map(indices, problem.shape))
+        return Market(problem, start, np.zeros(len(problem.target)), 0)
+    # The other costs tie along whole rays, which an exact search would have to walk.
+    slack = (
+        0
+        if problem.metric == Metric.SQEUCLIDEAN
+        else _SEARCH_SHARE * min(tol, 1e-2) * coarser.value
+    )
+    start = coarser.level.spread(coarser.coupling, level)
+    return Market(problem, start, coarser.prices_at(problem.target.points, slack), slack)
+
+
+def _certify_early(problem: Problem, solved: SolvedLevel, tol: float) -> Certificate:
+    """A certificate for the points from a coarse level's solution, by two c-transforms."""
+    slack = _SEARCH_SHARE * min(tol, 1) * solved.value
+    prices = solved.prices_at(problem.target.points, slack)
+    search = Search(problem.target.points, problem.metric, problem.n_threads)
+    f = search.best(problem.source.points, prices, 1, slack).least - slack
+    coupling = solved.level.spread_by_rank(solved.coupling, problem)
+    attempt = Certificate.of(problem, coupling, f, -prices)
+    if tol < attempt.gap < 2 * tol:
+        return Certificate.of(problem, solve_in_blocks(problem, coupling), f, -prices)
+    return attempt
+
+
+def _are_promising(problem: Problem, prices: Floats, local_share: float) -> bool:
+    """Whether the targets that sources want at these prices are in balance, region by region.
+
+    At most `local_share` of the mass may be misplaced inside regions.
+    """
+    (n, m), sources = problem.shape, problem.source.points
+    search = Search(problem.target.points, problem.metric, problem.n_threads)
+    sample = np.unique((indices(n, n // 4 + 1)[:, None] + indices(48)).clip(max=n - 1))
+    wanted = search.best(take_rows(sources, sample), prices).points
+    if len(np.unique(wanted)) < (1 - local_share) * len(sample):
+        return False
+    wanted = search.best(sources, prices).points[:, 0]
+    excess = (np.bincount(wanted, problem.source.units, m) - problem.target.units) / problem.total
+    region = max(64, 1 << (m // 64).bit_length())
+    by_region = np.abs(np.add.reduceat(excess, indices(m, region))).sum()
+    return excess.clip(0).sum() <= local_share and by_region <= local_share * (0.02 + 8 / m**0.5)
+
+
+def _prices_on_a_line(problem: Problem, ranked: Coupling) -> Floats:
+    """Optimal prices in one dimension: they keep each entry from its neighbours' targets."""
+    rows, cols = ranked.rows[1:], ranked.cols[1:]
+    earlier_rows, earlier_cols = ranked.rows[:-1], ranked.cols[:-1]
+    # The two sources bracket the difference in price; the middle is the safest from rounding.
+    rises = sum(
+        problem.costs(i, earlier_cols) - problem.costs(i, cols) for i in (rows, earlier_rows)
+    )
+    prices = np.zeros(len(problem.target))
+    prices[cols] = np.cumsum(rises) / 2
+    return prices
