@@ -1,0 +1,35 @@
+"""Fast optimal transport between large point clouds: a plugin for POT."""
+
+from importlib.util import find_spec as _find_spec
+
+if _find_spec(f"{__name__}._cython.order") is None:
+    raise ImportError(
+        "ot_srrm's kernels are not built. In the source tree, run `pip install -e .`; "
+        "if you installed it already, start Python from another directory."
+    )
+
+from . import da, diagnostics
+from .pairwise import embed, pairwise
+from .rrm import merge_matchings, rrm2, rrm_distance, rrm_matching, rrm_plan, tree_order
+from .solvers import solve_sample
+from .srrm import srrm2, srrm_distance, srrm_matching, srrm_plan
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "da",
+    "diagnostics",
+    "embed",
+    "merge_matchings",
+    "pairwise",
+    "rrm2",
+    "rrm_distance",
+    "rrm_matching",
+    "rrm_plan",
+    "solve_sample",
+    "srrm2",
+    "srrm_distance",
+    "srrm_matching",
+    "srrm_plan",
+    "tree_order",
+]

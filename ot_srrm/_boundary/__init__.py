@@ -1,0 +1,1 @@
+"""Any backend's arrays to one checked NumPy problem, and its answer back."""

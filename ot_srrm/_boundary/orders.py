@@ -1,0 +1,67 @@
+"""The calls that return indices and solve no transport problem of their own."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._algorithms import merging, ordering
+from .._algorithms.problem import Cloud, Coupling, Problem
+from .arrays import as_array, as_cloud, check_per_point, is_neutral
+from .frameworks import Array, framework_of, on_host, uncompiled
+from .inputs import Inputs
+from .options import check_metric, check_threads
+from .values import check_perm, check_points, in_safe_range
+from .weights import Weights
+
+
+@uncompiled
+def order_cloud(X: Any, a: Any, n_threads: Any) -> Array:
+    n_threads = check_threads(n_threads)
+    cloud = as_cloud("X", as_array("X", X), max_ndim=2)
+    weights = {} if a is None else {"a": as_array("a", a)}
+    weights = {name: array for name, array in weights.items() if tuple(array.shape) != (0,)}
+    neutral = {name for name, value in (("X", X), ("a", a)) if is_neutral(value)}
+    framework = framework_of({"X": cloud}, weights, neutral)
+    if weights:
+        check_per_point("a", weights["a"], "X", len(cloud), ())
+
+    def order(arrays: dict[str, NDArray]) -> dict[str, NDArray]:
+        points = check_points("X", arrays["X"]).values
+        masses = Weights.check("a", arrays.get("a"), len(points))
+        rows = ordering.tree_order(masses.of_kept(points), masses.positive, n_threads)
+        if masses.kept is not None:
+            rows = np.concatenate([masses.kept[rows], masses.dropped()])
+        return {"order": rows}
+
+    return indices_from(framework, order, {"X": cloud} | weights, len(cloud))
+
+
+@uncompiled
+def merge_perms(X_s: Any, X_t: Any, perms: Any, metric: Any) -> Array:
+    metric, inputs = check_metric(metric), Inputs(X_s, X_t)
+    if inputs.batch:
+        raise ValueError("merge_matchings takes one pair of clouds, X_s and X_t, not a batch")
+    inputs.require_equal_sizes("rrm_plan")
+    if not hasattr(perms, "__iter__"):
+        raise TypeError(f"perms must be a sequence of permutations, not {type(perms).__name__}")
+    given = {f"perms[{k}]": as_array(f"perms[{k}]", perm) for k, perm in enumerate(perms)}
+    if not given:
+        raise ValueError("perms is empty; it must hold at least one permutation")
+
+    def merge(arrays: dict[str, NDArray]) -> dict[str, NDArray]:
+        clouds = [check_points("X_s", arrays["source"]), check_points("X_t", arrays["target"])]
+        sources, targets = in_safe_range("X_s and X_t", clouds, metric)[0]
+        problem = Problem(Cloud.uniform(sources), Cloud.uniform(targets), metric, 1)
+        couplings = [Coupling.of_perm(check_perm(k, arrays[k], len(sources))) for k in given]
+        return {"order": merging.merge(problem, *couplings).perm()}
+
+    return indices_from(inputs.framework, merge, inputs.arrays | given, inputs.shape[0])
+
+
+def indices_from(framework: Any, function: Any, arrays: dict[str, Array], size: int) -> Array:
+    if any(map(framework.is_traced, arrays.values())):
+        found = framework.call_later(function, arrays, {"order": (size,)}, ("order",))
+    else:
+        found = function({name: on_host(array) for name, array in arrays.items()})
+    return framework.integers(found["order"])

@@ -1,0 +1,160 @@
+"""Domain adaptation."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+from ot.da import BaseTransport, distribution_estimation_uniform
+
+from ._boundary.arrays import as_array, as_cloud
+from ._boundary.frameworks import Array, on_host
+from ._boundary.mapping import Direction, directions
+from ._boundary.options import Seed
+from .solvers import solve_sample
+
+__all__ = ["SRRMTransport"]
+
+
+class SRRMTransport(BaseTransport):
+    """The counterpart of `ot.da.EMDTransport` for large clouds: nothing of size n x m is built.
+
+    Parameters
+    ----------
+    metric : {"sqeuclidean", "euclidean", "cityblock"}, default "sqeuclidean"
+        The ground cost.
+    norm : {None, "median", "max"}, optional
+        Accepted as in POT. Dividing the costs by a constant does not change the coupling.
+    log : bool, default False
+        Whether `log_` is filled.
+    distribution_estimation : callable, optional
+        Gives a cloud's weights. By default they are equal.
+    out_of_sample_map : {"ferradans"}, default "ferradans"
+        A new point moves as its nearest fitted point does.
+    method : {"srrm", "auction", "rrm"}, default "srrm"
+        The solver.
+    tol : float, default 0.01
+        The auction's largest relative gap.
+    max_iter : int, optional
+        The auction's most phases. The other methods always finish and ignore it.
+    seed : None, int, Generator or RandomState, optional
+        The seed of "srrm" and "rrm".
+    n_threads : int, optional
+        By default the cores that the process may use.
+    solver_options : dict, optional
+        More arguments for `ot_srrm.solve_sample`, such as `n_plans` or `scaler`.
+
+    Attributes
+    ----------
+    coupling_ : sparse array, shape (n, m)
+        The coupling, in the sparse type of the clouds' backend.
+    xs_, xt_ : arrays
+        The fitted clouds.
+    mu_s, mu_t : arrays
+        Their weights.
+    log_ : dict
+        With ``log=True``, the solver's log and ``"cost"``.
+
+    Examples
+    --------
+    >>> transport = SRRMTransport().fit(Xs=[[0.0], [1.0]], Xt=[[11.0], [10.0]])
+    >>> transport.transform(Xs=[[0.0], [1.25]])
+    array([[10.  ],
+           [11.25]])
+    """
+
+    def __init__(
+        self,
+        metric: str = "sqeuclidean",
+        norm: str | None = None,
+        log: bool = False,
+        distribution_estimation: Callable[[Array], Array] = distribution_estimation_uniform,
+        out_of_sample_map: str = "ferradans",
+        *,
+        method: str = "srrm",
+        tol: float = 1e-2,
+        max_iter: int | None = None,
+        seed: Seed = None,
+        n_threads: int | None = None,
+        solver_options: dict[str, Any] | None = None,
+    ) -> None:
+        self.metric = metric
+        self.norm = norm
+        self.log = log
+        self.distribution_estimation = distribution_estimation
+        self.out_of_sample_map = out_of_sample_map
+        self.method = method
+        self.tol = tol
+        self.max_iter = max_iter
+        self.seed = seed
+        self.n_threads = n_threads
+        self.solver_options = solver_options
+
+    def fit(self, Xs: Array = None, ys: Array = None, Xt: Array = None, yt: Array = None) -> Self:
+        """Couple the source points `Xs` with the target points `Xt`.
+
+        Labels on both sides, which POT turns into costs between pairs, are refused.
+        """
+        if self.norm not in (None, "median", "max"):
+            raise ValueError(f"norm must be None, 'median' or 'max', not {self.norm!r}")
+        if self.out_of_sample_map != "ferradans":
+            raise ValueError(
+                f"out_of_sample_map must be 'ferradans', not {self.out_of_sample_map!r}"
+            )
+        if ys is not None and yt is not None and (on_host(yt) != -1).any():
+            raise ValueError("semi-supervised transport is not supported: leave out yt")
+        source, target = (
+            as_cloud(name, as_array(name, X), 2) for name, X in (("Xs", Xs), ("Xt", Xt))
+        )
+        is_uniform = self.distribution_estimation is distribution_estimation_uniform
+        a, b = (None if is_uniform else self.distribution_estimation(X) for X in (source, target))
+        result = solve_sample(
+            source,
+            target,
+            a,
+            b,
+            self.metric,
+            method=self.method,
+            tol=self.tol,
+            max_iter=self.max_iter if self.method == "auction" else None,
+            random_state=self.seed,
+            n_threads=self.n_threads,
+            **self.solver_options or {},
+        )
+        self.xs_, self.xt_, self.coupling_ = source, target, result.sparse_plan
+        self.mu_s, self.mu_t = result.marginals
+        self.log_ = result.log | {"cost": result.value} if self.log else {}
+        return self
+
+    def transform(
+        self,
+        Xs: Array = None,
+        ys: Array = None,
+        Xt: Array = None,
+        yt: Array = None,
+        batch_size: int = 128,
+    ) -> Array:
+        """Move source points, fitted or new, to the target. Only `Xs` is used."""
+        return self._directions()[0].map_points("Xs", Xs, self.n_threads)
+
+    def inverse_transform(
+        self,
+        Xs: Array = None,
+        ys: Array = None,
+        Xt: Array = None,
+        yt: Array = None,
+        batch_size: int = 128,
+    ) -> Array:
+        """Move target points, fitted or new, to the source. Only `Xt` is used."""
+        return self._directions()[1].map_points("Xt", Xt, self.n_threads)
+
+    def transform_labels(self, ys: Array = None) -> Array:
+        """For each target point, the share of its mass from each source class."""
+        return self._directions()[1].spread_labels("ys", ys, self.xs_)
+
+    def inverse_transform_labels(self, yt: Array = None) -> Array:
+        """For each source point, the share of its mass that goes to each target class."""
+        return self._directions()[0].spread_labels("yt", yt, self.xt_)
+
+    def _directions(self) -> tuple[Direction, Direction]:
+        if not hasattr(self, "coupling_"):
+            raise ValueError("this SRRMTransport is not fitted yet; call fit first")
+        return directions(self.coupling_, self.xs_, self.xt_)

@@ -1,0 +1,80 @@
+"""Collections of clouds."""
+
+from typing import Any
+
+from ._boundary.frameworks import Array
+from ._boundary.many import distance_matrix, embed_clouds
+
+__all__ = ["embed", "pairwise"]
+
+
+def embed(clouds: Any) -> Array:
+    """Vectors whose Euclidean distances are the clouds' RRM distances.
+
+    Any nearest-neighbour index can then search shapes. A row lists a cloud's points in tree
+    order, divided by the root of their count.
+
+    Parameters
+    ----------
+    clouds : array-like, shape (count, n, d), or list of clouds of one shape
+        The clouds, with equal weights.
+
+    Returns
+    -------
+    vectors : array, shape (count, n * d)
+        In the clouds' backend and dtype, and differentiable.
+
+    Examples
+    --------
+    >>> embed([[3, 1, 2, 0], [0, 2, 4, 6]])
+    array([[0. , 0.5, 1. , 1.5],
+           [0. , 1. , 2. , 3. ]])
+    """
+    return embed_clouds(clouds)
+
+
+def pairwise(
+    clouds_s: Any,
+    clouds_t: Any = None,
+    *,
+    method: str = "rrm",
+    n_jobs: int | None = None,
+    verbose: bool = False,
+    **options: Any,
+) -> Array:
+    """The matrix of distances between clouds, for scikit-learn's ``metric="precomputed"``.
+
+    RRM orders each cloud once for each rotation, not once for each pair. Tiles of the matrix go
+    to joblib, so ``joblib.parallel_config(backend="dask")`` spreads them over a Dask cluster
+    with the same result.
+
+    Parameters
+    ----------
+    clouds_s : array-like, shape (count, n, d), or list of clouds
+        The rows' clouds, with equal weights. They may differ in size.
+    clouds_t : array-like or list of clouds, optional
+        The columns' clouds. Without them the matrix is that of `clouds_s` with itself,
+        symmetric and with a zero diagonal.
+    method : {"rrm", "srrm", "auction"}, default "rrm"
+        The solver.
+    n_jobs : int, optional
+        As in joblib. By default joblib's configuration, or else every core.
+    verbose : bool, default False
+        Show a progress bar.
+    **options
+        `metric`, `scaler`, `seed`, and the method's own options, such as `n_plans` or `tol`.
+        Every pair uses the same seed.
+
+    Returns
+    -------
+    distances : array, shape (len(clouds_s), len(clouds_t))
+        Roots of the costs for "sqeuclidean", and else the costs. They carry no gradient.
+
+    Examples
+    --------
+    >>> pairwise([[0, 1], [2, 3], [4, 4, 5, 5]])
+    array([[0., 2., 4.],
+           [2., 0., 2.],
+           [4., 2., 0.]])
+    """
+    return distance_matrix(clouds_s, clouds_t, method, n_jobs, verbose, options)
