@@ -13,6 +13,8 @@ _SUITORS = 4  # for each target, so that an overpriced one can still be reached
 _WARM_UP = (1 / 4, 1 / 16)
 _WARM_UP_PASSES = 3
 _PASSES_BETWEEN_ROUTES = 2
+_LEAST_TRUST = 8.0  # how many spreads an edge may count for in a route
+_SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
 
 
 class Market:
@@ -34,7 +36,8 @@ class Market:
         self._add_candidates(indices(len(self._sources)), self._shortlists.least)
         spreads = self._shortlists.last - self._shortlists.least
         typical = dot(spreads, problem.source.units) / problem.total or problem.mean_cost(start)
-        self._spreads = spreads.clip(1e-6 * typical, typical)
+        self._reaches = spreads.clip(1e-6 * typical)
+        self._spreads = self._reaches.clip(max=typical)
         self.spread = dot(self._spreads, problem.source.units) / problem.total
 
     def warm_up(self) -> None:
@@ -46,19 +49,36 @@ class Market:
 
     def clear(self, step: float) -> Coupling:
         """Run a phase to its end."""
-        auction, is_forward = self._auction(step), False
+        auction, n_routes, trust = self._auction(step), 0, _LEAST_TRUST
         auction.bid_locally(_PASSES_BETWEEN_ROUTES)
         while auction.n_overfull:
-            auction.route(is_forward)
+            caps = trust * self._reaches
+            held_up = auction.route(n_routes % 2, caps)
+            n_routes += 1
+            # Held-up paths, or a long phase, hint that mass is squeezing through too few edges.
+            if auction.n_overfull and (held_up > 0.3 or n_routes in _SEARCHES_IN_A_PHASE):
+                self._shortlists = self._search()
+                missed = self._network.least_values(self.prices) - self._shortlists.least
+                if (missed > caps / 4).any():
+                    trust = max(trust / 2, _LEAST_TRUST)
+                elif held_up:
+                    trust *= 8
+                if self.admit_better_edges():
+                    auction = self._auction(step)
             auction.bid_locally(_PASSES_BETWEEN_ROUTES)
-            is_forward = not is_forward
         rows, cols, masses, costs = self._network.entries()
         self.prices = _without_idle_gaps(self.prices, costs.max())
         return Coupling(rows, cols, masses)
 
+    def known_bound(self) -> float:
+        """The dual value over the known edges only, which proves nothing."""
+        source, target = self.problem.clouds
+        values = self._network.least_values(self.prices)
+        return (dot(values, source.units) - dot(self.prices, target.units)) / self.problem.total
+
     def source_values(self) -> Floats:
-        """Each source's least cost + price, over the known edges only."""
-        return self._network.least_values(self.prices)
+        """Each source's least cost + price, as of the last search."""
+        return self._shortlists.least
 
     def certify(self, coupling: Coupling) -> Certificate:
         self._shortlists = self._search()
@@ -66,8 +86,8 @@ class Market:
         return Certificate.of(self.problem, coupling, f, -self.prices)
 
     def admit_better_edges(self) -> bool:
-        """Add the edges that the last certificate found missing; say if there were any."""
-        known, n_edges = self.source_values(), self._network.n_edges
+        """Add the edges that the last search found missing; say if there were any."""
+        known, n_edges = self._network.least_values(self.prices), self._network.n_edges
         rows = np.flatnonzero(self._shortlists.least < known).astype(np.int32)
         if len(rows):
             self._add_candidates(rows, known)

@@ -12,12 +12,13 @@ from .levels import Arranged, Level, coarse_to_fine
 from .market import Market
 from .merging import merged_rrm
 from .polishing import solve_in_blocks
-from .problem import Coupling, Floats, Metric, Problem, dot, indices
+from .problem import Coupling, Floats, Metric, Problem, indices
 from .search import Search
 
 _COARSE_STEP = 1 / 32
 _FIRST_STEP = 1 / 128  # the finest that is tried straight after the warm-up
 _LAST_SCALED_STEP = 1e-3  # below this, shortest paths do the work and scaling gains nothing
+_MOST_COARSE_PHASES = 12
 _EXACT = 1e-12
 _GAP_PER_STEP = 0.5  # a phase leaves about this much of its mean epsilon as gap
 _SEARCH_SHARE = 0.02  # of the allowed gap may go to searches that stop early
@@ -67,15 +68,23 @@ def certified_transport(
 
 
 def solve_levels(levels: list[Level], tol: float = 1e-2) -> Iterator[SolvedLevel]:
-    """One finished phase on each level, started from the one before."""
+    """Each level, started from the one before and solved until few better edges are missing."""
     solved = None
     for level in levels:
         market = _open_market(level, solved, tol)
         market.warm_up()
-        coupling = market.clear(_COARSE_STEP)
-        value = level.problem.mean_cost(coupling)
+        for _ in range(_MOST_COARSE_PHASES):
+            attempt = market.certify(market.clear(_COARSE_STEP))
+            known_bound = market.known_bound()
+            from_edges = known_bound - attempt.lower_bound
+            if from_edges <= max(attempt.value - known_bound, 0.1 * min(tol, 1e-2) * attempt.value):
+                break
+            if not market.admit_better_edges():
+                break
         values = market.source_values()
-        solved = SolvedLevel(level, coupling, value, market.source_search, values, market.spread)
+        solved = SolvedLevel(
+            level, attempt.coupling, attempt.value, market.source_search, values, market.spread
+        )
         del market  # the next one needs the memory
         yield solved
 
@@ -112,23 +121,17 @@ def _attempts(
         yield attempt
     market = _open_market(finest, solved, tol)
     market.warm_up()
-    bound = dot(market.source_values(), problem.source.units) - dot(
-        market.prices, problem.target.units
-    )
-    wanted = 0.6 * tol * bound / problem.total / (_GAP_PER_STEP * market.spread)
+    wanted = 0.6 * tol * market.known_bound() / (_GAP_PER_STEP * market.spread)
     yield from _tighten(market, tol, min(max(wanted, _FIRST_STEP), 1 / 16))
 
 
 def _tighten(market: Market, tol: float, step: float) -> Iterator[Certificate]:
     """Phases on the finest level. Each removes the larger cause of the gap before it."""
-    problem, n_idle = market.problem, 0
+    n_idle = 0
     while n_idle < 2:
         attempt = market.certify(market.clear(step))
         yield attempt
-        known = dot(market.source_values(), problem.source.units)
-        from_steps = (
-            attempt.value - (known - dot(market.prices, problem.target.units)) / problem.total
-        )
+        from_steps = attempt.value - market.known_bound()
         has_grown = market.admit_better_edges()
         n_idle = 0 if has_grown or step else n_idle + 1
         allowed = 0.5 * tol * attempt.value

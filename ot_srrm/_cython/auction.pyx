@@ -240,7 +240,10 @@ cdef class Auction:
         with nogil:
             self.bid_for_a_while(<Py_ssize_t>(passes * self.network.starts[self.network.n]) + 256)
 
-    def route(self, bint is_forward):
+    def route(self, bint is_forward, const double[::1] caps):
+        """One step of `Router`; returns how many paths the caps held up, per tree of paths."""
+        cdef double held_up
         with nogil:
-            self.router.route(is_forward)
+            held_up = self.router.route(is_forward, &caps[0])
             self.restart()
+        return held_up
