@@ -1,0 +1,51 @@
+"""Shared fixtures. HYPOTHESIS_PROFILE=long runs the properties on many more problems."""
+
+import os
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ot_srrm._cython import simd
+
+pytest.register_assert_rewrite("oracles")
+
+settings.register_profile(
+    "quick", max_examples=100, derandomize=True, deadline=None, suppress_health_check=HealthCheck
+)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=10_000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def use_simd_path():
+    """A function that switches the SIMD path until the test ends."""
+    before = simd.active()
+    yield simd.use
+    simd.use(before)
+
+
+@pytest.fixture(params=simd.AVAILABLE)
+def simd_path(request, use_simd_path):
+    """Runs the test once on every SIMD path that the processor has."""
+    use_simd_path(request.param)
+    return request.param
+
+
+@pytest.fixture
+def on_every_simd_path(use_simd_path):
+    """A function that lists the results of one call on all paths."""
+
+    def results(call):
+        found = []
+        for name in simd.AVAILABLE:
+            use_simd_path(name)
+            found.append(call())
+        return found
+
+    return results
