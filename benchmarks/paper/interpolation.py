@@ -1,0 +1,52 @@
+"""Shape interpolation in 3D, from a torus to a generated chair."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import trimesh
+
+from .command import make_parser, mean_table, save, show
+from .methods import matchers, unit_box, wasserstein
+from .plots import draw_clouds, draw_curves, panels
+from .shapes import generate_mesh, sample_surfaces
+from .stepping import displace, partners
+
+
+class Size(NamedTuple):
+    n_points: int
+    stops: tuple[int, ...]
+
+
+SIZES = {"quick": Size(1000, (3, 10, 30, 60)), "full": Size(8000, (3, 10, 30, 100, 300))}
+METHODS = ("BSP", "merged RRM", "Algorithm 2", "SRRM")
+
+
+def main() -> None:
+    size = make_parser(__doc__).parse_args().size
+    n_points, stops = SIZES[size]
+    rng = np.random.default_rng(0)
+    meshes = trimesh.creation.torus(0.7, 0.25), generate_mesh("chair", rng)
+    source, target = unit_box(*sample_surfaces(meshes, n_points, rng))
+    named = matchers(n_plans=16, n_rounds=10, n_anchors=2)
+    figure, axes = panels(len(METHODS), len(stops) + 1, width=2.8, height=2.5)
+    rows = []
+    for method, row in zip(METHODS, axes, strict=True):
+        snapshots = displace(source, target, partners(named[method]), stops)
+        for panel, (iteration, points) in zip(row, snapshots.items(), strict=False):
+            draw_clouds(panel, points, target, f"{method}, {iteration}")
+            distance = wasserstein(points, target)
+            rows.append({"method": method, "iteration": iteration, "W2": distance})
+    records = pd.DataFrame(rows)
+    table = mean_table(records, "iteration", "W2")
+    show("W2 to the target", table)
+    draw_clouds(axes[0, -1], source, target, "start")
+    for panel in axes[1:, -1]:
+        panel.remove()
+    curves = figure.add_subplot(axes[0, 0].get_gridspec()[1:, -1])
+    draw_curves(curves, table, "W2 to the target", yscale="log")
+    save("interpolation", size, figure, records)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""How each distance follows W2 as a target moves: the three sweeps of the related-work section."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .command import make_parser, mean_table, save, show
+from .methods import Cloud, compare, matching_costs, sliced_costs
+from .plots import draw_clouds, draw_curves, panels
+
+
+class Size(NamedTuple):
+    n_points: int
+    n_offsets: int
+    n_repeats: int
+
+
+SIZES = {"quick": Size(450, 7, 2), "full": Size(3000, 21, 20)}
+
+
+def moving_component(offset: float, n: int, rng: np.random.Generator) -> tuple[Cloud, Cloud]:
+    """Two mixtures of three Gaussians; one of the target's leaves (0.5, 0.5)."""
+    source = np.array([[0.2, 0.2], [0.5, 0.5], [0.8, 0.8]])
+    target = np.array([[0.2, 0.8], [0.5, 0.5 + offset], [0.8, 0.2]])
+    component = np.arange(n) % 3
+    return rng.normal(source[component], 0.02), rng.normal(target[component], 0.02)
+
+
+def passing_cluster(offset: float, n: int, rng: np.random.Generator) -> tuple[Cloud, Cloud]:
+    return rng.normal([0.2, 0.5], 0.05, (n, 2)), rng.normal([0.8, offset], 0.05, (n, 2))
+
+
+def perturbed_copy(offset: float, n: int, rng: np.random.Generator) -> tuple[Cloud, Cloud]:
+    source = rng.random((n, 2))
+    return source, rng.permutation(rng.normal(source, offset))
+
+
+SWEEPS = {
+    "moving component": (moving_component, 0.0, 0.4),
+    "passing cluster": (passing_cluster, 0.2, 0.8),
+    "perturbed copy": (perturbed_copy, 0.0, 0.0015),
+}
+
+
+def measure(size: Size) -> pd.DataFrame:
+    costs = sliced_costs(n_slices=50, degree=3) | matching_costs(n_plans=10)
+    records = []
+    for sweep, (draw, first, last) in SWEEPS.items():
+        for offset in np.linspace(first, last, size.n_offsets):
+            for seed in range(size.n_repeats):
+                # The same noise at every offset, so that only the offset moves the curves.
+                clouds = draw(offset, size.n_points, np.random.default_rng(seed))
+                records += compare(costs, *clouds, seed, sweep=sweep, offset=offset)
+    return pd.DataFrame(records)
+
+
+def main() -> None:
+    size = make_parser(__doc__).parse_args().size
+    records = measure(SIZES[size])
+    figure, axes = panels(2, len(SWEEPS))
+    for (top, bottom), (sweep, (draw, _, last)) in zip(axes.T, SWEEPS.items(), strict=True):
+        table = mean_table(records[records.sweep == sweep], "offset", "distance")
+        show(f"Distance: {sweep}", table)
+        show("Correlation with W2", table.corr().loc[["W2"]])
+        clouds = draw(last, SIZES[size].n_points, np.random.default_rng(0))
+        draw_clouds(top, *clouds, f"{sweep}, offset {last}")
+        draw_curves(bottom, table, "distance")
+        bottom.locator_params(axis="x", nbins=5)
+    show("Seconds a call", mean_table(records, "sweep", "seconds"))
+    save("trends", size, figure, records)
+
+
+if __name__ == "__main__":
+    main()
