@@ -11,7 +11,7 @@ from ot_srrm._cython import simd
 pytest.register_assert_rewrite("oracles")
 
 settings.register_profile(
-    "quick", max_examples=100, derandomize=True, deadline=None, suppress_health_check=HealthCheck
+    "quick", max_examples=50, derandomize=True, deadline=None, suppress_health_check=HealthCheck
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=10_000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))

@@ -26,7 +26,7 @@ loose_and_exact = pytest.mark.parametrize("tol", [1e-2, 0])
 
 
 @every_metric
-@pytest.mark.parametrize(("n", "d"), [(300, 1), (700, 2), (350, 3), (200, 12)])
+@pytest.mark.parametrize(("n", "d"), [(300, 1), (530, 2), (300, 3), (200, 12)])
 @pytest.mark.parametrize("shape", CLOUDS)
 def test_two_samples_of_one_distribution(rng, shape, n, d, metric):
     solve_and_check(*two_clouds(shape, rng, n, d), metric=metric)

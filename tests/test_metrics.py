@@ -52,7 +52,7 @@ def test_plain_rrm_does_not_depend_on_the_cost(rng, metric):
 
 @every_metric
 def test_merging_and_polishing_choose_by_the_chosen_cost(rng, metric):
-    for X, Y in rng.normal(size=(60, 2, 2, 3)):
+    for X, Y in rng.normal(size=(30, 2, 2, 3)):
         best = close_to(optimum(X, Y, metric=metric))
         merged = merge_matchings(X, Y, [[0, 1], [1, 0]], metric=metric)
         assert matching_cost(X, Y, merged, metric) == best

@@ -39,6 +39,12 @@ def test_a_shuffled_weighted_copy_costs_nothing(rng, pattern):
     assert solve_and_check(X, X[rows], a, a[rows]).value == 0
 
 
+def test_a_shuffled_copy_with_halving_weights_costs_nothing(rng):
+    ranks, rows = np.arange(250), rng.permutation(250)
+    X, a = np.column_stack([ranks, -ranks]), 0.5**ranks
+    assert rrm2(X, X[rows], a, a[rows]) == 0
+
+
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("pattern", WEIGHTS)
 def test_each_rung_is_a_sparse_coupling_no_dearer_than_the_last(rng, pattern, metric):
@@ -100,9 +106,10 @@ def test_the_value_scales_with_the_total(rng, pattern, total):
     X, Y, a, b = weighted_problem(rng, 60, 60, 2, pattern)
     exact = total * ot.emd2(a, b, cost_matrix(X, Y))
     assert solve_and_check(X, Y, total * a, total * b, tol=0).value == close_to(exact)
-    for method in "rrm", "srrm":
+    # Scaling rounds the weights, which can tip SRRM's choice between plans of like cost.
+    for method, rel in ("rrm", 1e-9), ("srrm", 1e-9 if total == 0.25 else 1e-3):
         scaled = solve_by(method, X, Y, total * a, total * b)
-        assert scaled.value == close_to(total * solve_by(method, X, Y, a, b).value, 1e-6)
+        assert scaled.value == close_to(total * solve_by(method, X, Y, a, b).value, rel)
 
 
 @every_method
