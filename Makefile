@@ -1,0 +1,54 @@
+# Every target installs what it needs. PYTHON names the interpreter to make environments from.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+KERNELS := $(wildcard $(addprefix ot_srrm/_cython/*.,pyx pxd hpp))
+export PYTHON
+
+.PHONY: demo test docs lint bench sanitize check-install check-lowest clean
+.NOTPARALLEL:
+
+demo: $(VENV)/.has-demo $(VENV)/.built
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.has-test $(VENV)/.built
+	$(BIN)/python -m pytest $(ARGS)
+
+docs: $(VENV)/.has-docs $(VENV)/.built
+	$(BIN)/sphinx-build -W docs docs/_build/html
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(filter-out %.hpp,$(KERNELS))
+	$(BIN)/mypy
+
+bench: $(VENV)/.has-bench $(VENV)/.built
+	$(BIN)/python -m benchmarks.compare $(ARGS)
+
+sanitize:
+	bash scripts/sanitize.sh $(ARGS)
+
+check-install:
+	bash scripts/check_install.sh
+
+check-lowest:
+	bash scripts/check_lowest.sh $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info ot_srrm/_cython/*.so
+	rm -rf docs/_build docs/gallery docs/generated
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# Apart from the package, so that one more extra does not compile the kernels again.
+$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python scripts/requirements.py $* > $@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	mv $@.txt $@
+
+$(VENV)/.built: $(KERNELS) setup.py pyproject.toml | $(BIN)/pip
+	@echo "Compiling the kernels; this takes a few minutes."
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@

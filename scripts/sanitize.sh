@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# Runs the tests under bounds checks, AddressSanitizer and UBSan on every SIMD path (Linux, GCC).
+source "$(dirname "$0")/scratch.sh"
+
+cd source
+OT_SRRM_SANITIZE=1 new_environment checked --editable . hypothesis pytest pytest-xdist
+
+# Python itself is not instrumented, so the runtime must be loaded first, and libstdc++ with it
+# for C++ exceptions to be intercepted. CPython frees little at exit, hence no leak check.
+compiler=${CXX:-g++}
+runtime="$($compiler -print-file-name=libasan.so) $($compiler -print-file-name=libstdc++.so)"
+checked_python() {
+    LD_PRELOAD=$runtime ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
+        UBSAN_OPTIONS=print_stacktrace=1 "$scratch/checked/bin/python" "$@"
+}
+
+for kernel in ot_srrm/_cython/*.so; do
+    grep -q __asan_init "$kernel" || { echo "$kernel is not instrumented" >&2; exit 1; }
+done
+
+paths=$(checked_python -c "from ot_srrm._cython import simd; print(*simd.AVAILABLE)")
+for path in $paths; do
+    echo "SIMD path: $path"
+    # The default capture would swallow the report of a process that aborts.
+    OT_SRRM_SIMD=$path checked_python -m pytest --quiet --capture=sys --numprocesses=auto \
+        "${numpy_tests[@]}" "$@"
+done
