@@ -59,5 +59,6 @@ def c_transform(
     points: Floats, potential: Floats, queries: Floats, metric: Metric, n_threads: int
 ) -> Floats:
     """The greatest potential at the queries that is feasible beside the one at the points."""
-    least = search_once(points, -potential, queries, metric, n_threads).least
+    prices = below_rounding(-potential, points.shape[1])
+    least = search_once(points, prices, queries, metric, n_threads).least
     return below_rounding(least, points.shape[1])

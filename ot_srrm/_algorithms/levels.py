@@ -1,16 +1,20 @@
 """A problem at ever coarser scales."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._cython.clouds import centroids, first_copies
+from .._cython.cells import centroids, cut_inertias
+from .._cython.clouds import first_copies
 from .._cython.median_tree import median_order
 from .ordering import orders_of_runs
 from .problem import Cloud, Coupling, Floats, Indices, Problem, indices
 
 COARSENING = 4
 _COARSEST = 64
+_WIDE = 6  # times the mean inertia of a cell
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,9 @@ class Arrangement:
         firsts = first_copies(cloud.points)
         distinct = np.flatnonzero(firsts == indices(len(cloud))).astype(np.int32)
         if len(distinct) == len(cloud):
-            order = median_order(cloud.points, COARSENING)
+            order = median_order(cloud.points, 2)
             return cls(cloud.select(order), order, distinct)
-        order = distinct[median_order(cloud.points[distinct], COARSENING)]
+        order = distinct[median_order(cloud.points[distinct], 2)]
         groups = np.empty(len(cloud), np.int64)
         groups[order] = np.arange(len(order))
         keys = np.sort(groups[firsts] << 32 | indices(len(cloud)))
@@ -65,35 +69,73 @@ class Arranged:
 
 
 @dataclass(frozen=True)
+class Cells:
+    """A partition of a cloud in median order into runs of points."""
+
+    starts: Indices
+    variance: float  # the mean squared distance from a point to its cell's centre
+
+
+@dataclass(frozen=True)
 class Level:
-    """A problem between the centroids of runs of a finest problem's points."""
+    """A problem between the centres of the cells of a finest problem."""
 
     problem: Problem
-    source_run: int
-    target_run: int
+    source_cells: Cells
+    target_cells: Cells
+
+    @property
+    def coarseness(self) -> float:
+        """What is lost by treating cells as points is about proportional to this."""
+        return math.sqrt(self.source_cells.variance) * math.sqrt(self.target_cells.variance)
 
     def spread(self, coupling: Coupling, finer: "Level") -> Coupling:
-        return finer.problem.spread(
-            coupling,
-            indices(len(finer.problem.source), self.source_run // finer.source_run),
-            indices(len(finer.problem.target), self.target_run // finer.target_run),
-        )
+        pairs = (finer.source_cells, self.source_cells), (finer.target_cells, self.target_cells)
+        starts = (np.searchsorted(parts.starts, whole.starts) for parts, whole in pairs)
+        return finer.problem.spread(coupling, *(each.astype(np.int32) for each in starts))
 
     def spread_by_rank(self, coupling: Coupling, finest: Problem) -> Coupling:
         """Spread over the points, by RRM inside the cells."""
-        jobs = (finest.source.points, self.source_run), (finest.target.points, self.target_run)
+        starts = self.source_cells.starts, self.target_cells.starts
+        jobs = (finest.source.points, starts[0]), (finest.target.points, starts[1])
         orders = finest.side_by_side(lambda job: orders_of_runs(*job), jobs)
-        return self.spread(coupling, Level(finest.select(*orders), 1, 1)).relabel(*orders)
+        return finest.select(*orders).spread(coupling, *starts).relabel(*orders)
 
 
-def coarse_to_fine(problem: Problem) -> list[Level]:
+def coarse_to_fine(problem: Problem) -> Iterator[Level]:
     """The levels of a problem in median order; the last is the problem itself."""
-    levels = [Level(problem, 1, 1)]
-    while problem.size > _COARSEST:
+    runs, counts = [(1, 1)], problem.shape
+    while max(counts) > _COARSEST:
         # A far smaller cloud waits for the other to catch up.
-        runs = [COARSENING if 2 * len(cloud) > problem.size else 1 for cloud in problem.clouds]
-        pairs = zip(problem.clouds, runs, strict=True)
-        problem = problem.between(*(Cloud(*centroids(c.points, c.units, run)) for c, run in pairs))
-        finer = levels[-1]
-        levels.append(Level(problem, finer.source_run * runs[0], finer.target_run * runs[1]))
-    return levels[::-1]
+        factors = [COARSENING if 2 * count > max(counts) else 1 for count in counts]
+        runs.append((runs[-1][0] * factors[0], runs[-1][1] * factors[1]))
+        counts = -(-counts[0] // factors[0]), -(-counts[1] // factors[1])
+    sides = zip(problem.clouds, zip(*runs[::-1], strict=True), strict=True)
+    for source, target in zip(*(_partitions(*side) for side in sides), strict=True):
+        yield Level(problem.between(source[0], target[0]), source[1], target[1])
+
+
+def _partitions(cloud: Cloud, runs: tuple[int, ...]) -> Iterator[tuple[Cloud, Cells]]:
+    """Cells of so many points each, but cut further where they are far wider than the rest.
+
+    The centre of a cell that spans a gap or a sparse tail would say little about its points.
+    """
+    inertias, gains = cut_inertias(cloud.points, cloud.units) / cloud.units.sum()
+    is_start = np.zeros(len(cloud), bool)
+    for run in runs:
+        if run == 1:
+            yield cloud, Cells(indices(len(cloud)), 0.0)
+            continue
+        is_start[::run] = True
+        others, n_cells = np.flatnonzero(~is_start), np.count_nonzero(is_start)
+        budget = min(max(len(cloud) // run, _COARSEST), len(others))
+        if budget:
+            widest = others[np.argpartition(inertias[others], -budget)[-budget:]]
+            widest = widest[np.argsort(-inertias[widest])]
+            is_start[widest] = True
+            left = gains.sum(where=~is_start) + gains[widest[::-1]].cumsum()[::-1]
+            is_wide = inertias[widest] * (n_cells + np.arange(budget)) > _WIDE * left
+            is_start[widest] = np.logical_and.accumulate(is_wide)
+        starts = np.flatnonzero(is_start).astype(np.int32)
+        cells = Cells(starts, float(gains.sum(where=~is_start)))
+        yield Cloud(*centroids(cloud.points, cloud.units, starts)), cells

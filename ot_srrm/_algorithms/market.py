@@ -13,7 +13,6 @@ _SUITORS = 4  # for each target, so that an overpriced one can still be reached
 _WARM_UP = (1 / 4, 1 / 16)
 _WARM_UP_PASSES = 3
 _PASSES_BETWEEN_ROUTES = 2
-_LEAST_TRUST = 8.0  # how many spreads an edge may count for in a route
 _SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
 
 
@@ -34,10 +33,10 @@ class Market:
         self.prices = prices - np.median(prices)
         self._shortlists = self._search()
         self._add_candidates(indices(len(self._sources)), self._shortlists.least)
+        self.opening_gap = problem.mean_cost(start) - self.known_bound()
         spreads = self._shortlists.last - self._shortlists.least
         typical = dot(spreads, problem.source.units) / problem.total or problem.mean_cost(start)
-        self._reaches = spreads.clip(1e-6 * typical)
-        self._spreads = self._reaches.clip(max=typical)
+        self._spreads = spreads.clip(1e-6 * typical, typical)
         self.spread = dot(self._spreads, problem.source.units) / problem.total
 
     def warm_up(self) -> None:
@@ -49,20 +48,14 @@ class Market:
 
     def clear(self, step: float) -> Coupling:
         """Run a phase to its end."""
-        auction, n_routes, trust = self._auction(step), 0, _LEAST_TRUST
+        auction, n_routes = self._auction(step), 0
         auction.bid_locally(_PASSES_BETWEEN_ROUTES)
         while auction.n_overfull:
-            caps = trust * self._reaches
-            held_up = auction.route(n_routes % 2, caps)
+            auction.route(is_forward=n_routes % 2 == 1)
             n_routes += 1
-            # Held-up paths, or a long phase, hint that mass is squeezing through too few edges.
-            if auction.n_overfull and (held_up > 0.3 or n_routes in _SEARCHES_IN_A_PHASE):
+            # A long phase hints that the mass is squeezing through too few edges.
+            if auction.n_overfull and n_routes in _SEARCHES_IN_A_PHASE:
                 self._shortlists = self._search()
-                missed = self._network.least_values(self.prices) - self._shortlists.least
-                if (missed > caps / 4).any():
-                    trust = max(trust / 2, _LEAST_TRUST)
-                elif held_up:
-                    trust *= 8
                 if self.admit_better_edges():
                     auction = self._auction(step)
             auction.bid_locally(_PASSES_BETWEEN_ROUTES)

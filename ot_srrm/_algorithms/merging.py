@@ -89,7 +89,7 @@ def _cheaper_components(
 ) -> tuple[Coupling, Coupling]:
     """The entries that win and that lose. Each component of the union can take either side."""
     n, m = problem.shape
-    both = Coupling(*map(np.concatenate, zip(first, second, strict=True)))
+    both = Coupling(*(np.r_[ours, theirs] for ours, theirs in zip(first, second, strict=True)))
     is_second = np.arange(len(both.rows)) >= len(first.rows)
     graph = coo_array((np.ones(len(both.rows)), (both.rows, both.cols + n)), shape=(n + m, n + m))
     components = connected_components(graph, directed=False)[1][both.rows]

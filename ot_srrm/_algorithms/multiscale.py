@@ -31,7 +31,7 @@ class SolvedLevel:
     value: float
     source_search: Search
     source_values: Floats
-    spread: float
+    expected_gap: float  # absolute, of a certificate for the points made from this level
 
     def prices_at(self, targets: Floats, slack: float = 0) -> Floats:
         return -self.source_search.best(targets, -self.source_values, 1, slack).least
@@ -67,26 +67,22 @@ def certified_transport(
     )
 
 
-def solve_levels(levels: list[Level], tol: float = 1e-2) -> Iterator[SolvedLevel]:
-    """Each level, started from the one before and solved until few better edges are missing."""
-    solved = None
-    for level in levels:
-        market = _open_market(level, solved, tol)
-        market.warm_up()
-        for _ in range(_MOST_COARSE_PHASES):
-            attempt = market.certify(market.clear(_COARSE_STEP))
-            known_bound = market.known_bound()
-            from_edges = known_bound - attempt.lower_bound
-            if from_edges <= max(attempt.value - known_bound, 0.1 * min(tol, 1e-2) * attempt.value):
-                break
-            if not market.admit_better_edges():
-                break
-        values = market.source_values()
-        solved = SolvedLevel(
-            level, attempt.coupling, attempt.value, market.source_search, values, market.spread
-        )
-        del market  # the next one needs the memory
-        yield solved
+def solve_level(level: Level, coarser: SolvedLevel | None, tol: float = 1e-2) -> SolvedLevel:
+    """Solve a coarse level until few better edges are missing."""
+    market = _open_market(level, coarser, tol)
+    market.warm_up()
+    for _ in range(_MOST_COARSE_PHASES):
+        attempt = market.certify(market.clear(_COARSE_STEP))
+        known_bound = market.known_bound()
+        harmless = max(attempt.value - known_bound, 0.1 * min(tol, 1e-2) * attempt.value)
+        if known_bound - attempt.lower_bound <= harmless or not market.admit_better_edges():
+            break
+    # What spreading the level before has cost tells what spreading this one will.
+    resolved = coarser.level.coarseness - level.coarseness if coarser else 0
+    spreading = market.opening_gap * level.coarseness / resolved if resolved > 0 else np.inf
+    expected_gap = attempt.value - attempt.lower_bound + spreading
+    search, values = market.source_search, market.source_values()
+    return SolvedLevel(level, attempt.coupling, attempt.value, search, values, expected_gap)
 
 
 def _attempts(
@@ -110,16 +106,14 @@ def _attempts(
         yield from _tighten(market, tol, _FIRST_STEP)
         return
 
-    *coarse, finest = coarse_to_fine(problem)
-    solved, gap_per_spread = None, 0.5
-    for count, solved in enumerate(solve_levels(coarse, tol), 1):
-        if gap_per_spread * solved.spread > tol * solved.value and count != max_iter:
-            yield None
-            continue
-        attempt = _certify_early(problem, solved, tol)
-        gap_per_spread = (attempt.value - attempt.lower_bound) / (solved.spread or 1)
-        yield attempt
-    market = _open_market(finest, solved, tol)
+    solved = None
+    for count, level in enumerate(coarse_to_fine(problem), 1):
+        if level.problem.shape == problem.shape:
+            break
+        solved = solve_level(level, solved, tol)
+        is_due = count == max_iter or solved.expected_gap <= tol * solved.value
+        yield _certify_early(problem, solved, tol) if is_due else None
+    market = _open_market(level, solved, tol)
     market.warm_up()
     wanted = 0.6 * tol * market.known_bound() / (_GAP_PER_STEP * market.spread)
     yield from _tighten(market, tol, min(max(wanted, _FIRST_STEP), 1 / 16))

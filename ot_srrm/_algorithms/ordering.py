@@ -29,11 +29,10 @@ def tree_order(points: Floats, weights: Floats | None = None, n_threads: int = 1
     return rows
 
 
-def orders_of_runs(points: Floats, run: int) -> Indices:
-    """Each run of so many consecutive rows in its own tree order."""
+def orders_of_runs(points: Floats, starts: Indices | int) -> Indices:
+    """Each run of rows in its own tree order. Runs are given by their starts or their length."""
     rows = indices(len(points))
-    if run > 1:
-        order_runs(points, rows, min(run, len(points)))
+    order_runs(points, rows, indices(len(points), starts) if isinstance(starts, int) else starts)
     return rows
 
 

@@ -33,16 +33,19 @@ def solve_in_blocks(problem: Problem, coupling: Coupling) -> Coupling:
     n_blocks = -(-len(coupling.rows) // BLOCK_SIZE)
     is_bijection = problem.is_assignment
     room = 0 if is_bijection else min(problem.entry_budget // n_blocks, 2 * BLOCK_SIZE)
-    solved = [np.empty((n_blocks, max(room, BLOCK_SIZE)), column.dtype) for column in coupling]
+    shape = n_blocks, max(room, BLOCK_SIZE)
+    solved = Coupling(
+        np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.int64)
+    )
     points = problem.source.points, problem.target.points
 
     def solve(blocks: slice) -> None:
         rows, cols, masses = coupling.select(
             slice(blocks.start * BLOCK_SIZE, blocks.stop * BLOCK_SIZE)
         )
-        out = solved[0][blocks], solved[1][blocks], solved[2][blocks]
+        out = solved.select(blocks)
         solve_blocks(*points, problem.metric, rows, cols, masses, is_bijection, *out)
 
     for_slices(solve, n_blocks, 1 + 4096 // (problem.dimension + 32), problem.n_threads)
-    result = Coupling(*(column.ravel() for column in solved))
+    result = Coupling(solved.rows.ravel(), solved.cols.ravel(), solved.masses.ravel())
     return result.select(slice(problem.size)) if is_bijection else result.coalesced()

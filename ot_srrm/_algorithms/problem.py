@@ -10,13 +10,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._cython import Floats, Indices, Units
 from .._cython.clouds import pair_costs, take_rows
 from .._cython.corner import corner_rule
 from .threads import Item, Outcome, for_slices, parallel_map
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int32]
-Units = NDArray[np.int64]
 
 
 class Metric(IntEnum):

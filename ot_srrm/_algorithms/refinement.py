@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .levels import Arranged, coarse_to_fine
+from .levels import COARSENING, Arranged, coarse_to_fine
 from .merging import Ranked, merge
-from .multiscale import solve_levels
+from .multiscale import solve_level
 from .polishing import polish
 from .problem import Coupling, Metric, Problem
 from .screening import Screening, are_close, fix_mutual_neighbours
@@ -55,6 +55,10 @@ def coarse_match(problem: Problem) -> Coupling:
     # Elsewhere the auction's searches are quadratic, so a constant bounds the cells.
     is_fast = problem.metric == Metric.SQEUCLIDEAN and tree_pays(n_cells, problem.dimension)
     n_cells = min(n_cells, _MOST_CELLS if is_fast else _MOST_CELLS_WITHOUT_TREE)
-    levels = coarse_to_fine(arranged.problem)
-    *_, solved = solve_levels([level for level in levels if level.problem.size <= n_cells])
+    solved = None
+    for level in coarse_to_fine(arranged.problem):
+        solved = solve_level(level, solved)
+        if COARSENING * level.problem.size > n_cells:
+            break
+    assert solved is not None
     return arranged.restore(solved.level.spread_by_rank(solved.coupling, arranged.problem))

@@ -123,7 +123,9 @@ cdef class Auction:
         self.work += size
         return choice
 
-    cdef Choice walk(self, const Edge* row, int32_t size, Cursor* cursor, double near) noexcept nogil:
+    cdef Choice walk(
+        self, const Edge* row, int32_t size, Cursor* cursor, double near
+    ) noexcept nogil:
         """The next edge near the row's floor. Prices only rise, so no edge behind it is."""
         cdef int32_t k
         self.work += 8
@@ -240,10 +242,7 @@ cdef class Auction:
         with nogil:
             self.bid_for_a_while(<Py_ssize_t>(passes * self.network.starts[self.network.n]) + 256)
 
-    def route(self, bint is_forward, const double[::1] caps):
-        """One step of `Router`; returns how many paths the caps held up, per tree of paths."""
-        cdef double held_up
+    def route(self, bint is_forward):
         with nogil:
-            held_up = self.router.route(is_forward, &caps[0])
+            self.router.route(is_forward)
             self.restart()
-        return held_up

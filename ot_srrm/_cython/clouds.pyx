@@ -3,7 +3,7 @@
 import numpy as np
 
 from libc.math cimport INFINITY, NAN
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 from libcpp.algorithm cimport nth_element
 
@@ -106,25 +106,6 @@ def project(const double[:, ::1] points, const double[:, ::1] axes):
                 for c in range(width):
                     out[i, c] += offset * weights[k, c]
     return projected
-
-
-def centroids(const double[:, ::1] points, const int64_t[::1] masses, Py_ssize_t run):
-    """The centre of mass and the mass of each `run` consecutive points."""
-    cdef Py_ssize_t cell, i, k, first, last, n = points.shape[0], d = points.shape[1]
-    cdef Py_ssize_t n_cells = (n + run - 1) // run
-    centres, totals = np.zeros((n_cells, d)), np.zeros(n_cells, np.int64)
-    cdef double[:, ::1] centre = centres
-    cdef int64_t[::1] total = totals
-    with nogil:
-        for cell in range(n_cells):
-            first, last = cell * run, min(n, (cell + 1) * run)
-            for i in range(first, last):
-                total[cell] += masses[i]
-                for k in range(d):
-                    centre[cell, k] += masses[i] * (points[i, k] - points[first, k])
-            for k in range(d):
-                centre[cell, k] = points[first, k] + centre[cell, k] / total[cell]
-    return centres, totals
 
 
 def first_copies(const double[:, ::1] points):

@@ -307,13 +307,14 @@ def order_cell(const double[:, ::1] points, int32_t[::1] rows, int depth=0, int 
         orderer.run(&rows[0], rows.shape[0], last_depth)
 
 
-def order_runs(const double[:, ::1] points, int32_t[::1] rows, Py_ssize_t run):
-    """Put each `run` consecutive rows into the tree order of their own, in place."""
-    cdef Orderer orderer = Orderer(points, run, 0)
-    cdef Py_ssize_t start = 0, size = rows.shape[0]
+def order_runs(const double[:, ::1] points, int32_t[::1] rows, const int32_t[::1] starts):
+    """Put the rows from each start up to the next into a tree order of their own, in place."""
+    cdef const int64_t[::1] sizes = np.diff(starts, append=rows.shape[0]).astype(np.int64)
+    cdef Orderer orderer = Orderer(points, np.max(sizes), 0)
+    cdef Py_ssize_t run
     with nogil:
-        while start < size:
-            orderer.run(&rows[start], min(run, size - start), -1)
-            start += run
-            if start % POLL_SIZE < run:
+        for run in range(starts.shape[0]):
+            if sizes[run] > 1:
+                orderer.run(&rows[starts[run]], sizes[run], -1)
+            if starts[run] % POLL_SIZE < sizes[run]:
                 poll()

@@ -12,7 +12,6 @@ cdef struct Waiting:
 cdef struct Step:  # a source moves mass between two edges of its row
     int32_t source  # NONE at the root of a tree of paths
     int32_t from_place, to_place
-    bint is_capped  # then the edge did not become tight, and no mass may use it
 
 
 cdef struct Arc:  # an edge, seen from its target
@@ -35,7 +34,6 @@ cdef struct Mover:  # a source during a search
 cdef class Router:
     cdef Network network
     cdef double* prices
-    cdef const double* caps
     cdef vector[double] distances
     cdef vector[Step] steps
     cdef vector[vector[Waiting]] heaps  # one for each region
@@ -47,9 +45,9 @@ cdef class Router:
     cdef vector[Held] held
     cdef vector[Mover] movers
 
-    cdef double route(self, bint is_forward, const double* caps) except -1 nogil
+    cdef int route(self, bint is_forward) except -1 nogil
     cdef inline int wait(self, int32_t node, Py_ssize_t region, double distance) except -1 nogil
-    cdef inline int reach(self, int32_t j, double start, double length, Step step) except -1 nogil
+    cdef inline int reach(self, int32_t j, double distance, Step step) except -1 nogil
     cdef double search(self, bint is_forward) except? -1 nogil
     cdef int search_region(self, bint is_forward, double horizon) except -1 nogil
     cdef inline int leave(self, int32_t j) except -1 nogil
@@ -59,4 +57,4 @@ cdef class Router:
     cdef int list_arcs(self) except -1 nogil
     cdef int list_holdings(self) except -1 nogil
     cdef inline int32_t parent(self, int32_t j, bint is_forward) noexcept nogil
-    cdef double move_mass(self, bint is_forward) except -1 nogil
+    cdef int move_mass(self, bint is_forward) except -1 nogil

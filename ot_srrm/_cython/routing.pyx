@@ -4,9 +4,6 @@ Backward, prices rise by the distance to demand and excess is pushed down the pa
 fall by the distance from excess and demand pulls. Either way every source stays content and some
 demand is served, so a phase ends. Both are needed where density is uneven: a search from a dense
 region and a sparse one at once gives all its paths to the dense one.
-
-No edge counts as longer than its source's cap. A long edge may only stand in for a shorter one
-that is not known yet, and its length would tear the prices apart.
 """
 
 cimport cython
@@ -50,9 +47,8 @@ cdef class Router:
     def __cinit__(self, Network network, double[::1] prices):
         self.network, self.prices = network, &prices[0]
 
-    cdef double route(self, bint is_forward, const double* caps) except -1 nogil:
-        """Returns the paths that a cap held up, per tree. The targets' heaps need rebuilding."""
-        self.caps = caps
+    cdef int route(self, bint is_forward) except -1 nogil:
+        """Needs the targets' heaps, and leaves them to be rebuilt."""
         cdef Py_ssize_t j, m = self.network.m
         resize_large(self.movers, self.network.n + 1)
         if is_forward:
@@ -81,11 +77,9 @@ cdef class Router:
             sift_up(heap.data(), heap.size() - 1, Waiting(distance, node))
         return 0
 
-    cdef inline int reach(self, int32_t j, double start, double length, Step step) except -1 nogil:
-        cdef double cap = self.caps[step.source]
-        cdef double distance = max(start + min(max(length, 0.0), cap), self.level)
+    cdef inline int reach(self, int32_t j, double distance, Step step) except -1 nogil:
+        distance = max(distance, self.level)
         if distance < self.distances[j]:
-            step.is_capped = length > cap
             self.distances[j], self.steps[j] = distance, step
             self.wait(j, j >> REGION_BITS, distance)
         return 0
@@ -110,8 +104,7 @@ cdef class Router:
         for j in range(self.network.m):
             self.distances[j] = INFINITY
             if sign * self.network.targets[j].excess > 0:
-                self.distances[j], self.steps[j] = 0, Step(NONE, 0, 0, False)
-                self.wait(j, j >> REGION_BITS, 0)
+                self.reach(j, 0, Step(NONE, 0, 0))
             elif self.network.targets[j].excess:
                 self.sought.push_back(j)
         horizon = INFINITY
@@ -181,15 +174,16 @@ cdef class Router:
     cdef inline int follow_row(self, int32_t source, int32_t place) except -1 nogil:
         """Measured from the dearest holding, so that all of them stay content."""
         cdef const Edge* row = &self.network.edges[self.network.starts[source]]
-        cdef int32_t k, size = <int32_t>(self.network.starts[source + 1] - self.network.starts[source])
+        cdef Py_ssize_t size = self.network.starts[source + 1] - self.network.starts[source]
+        cdef int32_t k
         cdef double dearest = -INFINITY
         for k in range(size):
             if row[k].holding != NONE:
                 dearest = max(dearest, row[k].cost + self.prices[row[k].target])
         for k in range(size):
             self.reach(
-                row[k].target, self.level, row[k].cost + self.prices[row[k].target] - dearest,
-                Step(source, place, k, False),
+                row[k].target, self.level + (row[k].cost + self.prices[row[k].target] - dearest),
+                Step(source, place, k),
             )
         return 0
 
@@ -208,7 +202,6 @@ cdef class Router:
                     self.follow_holdings(arc.source)
                 else:  # wait, as a better value may yet come
                     value -= self.held[mover.first_held].value
-                    value = min(value, self.level + self.caps[arc.source])
                     self.wait(~arc.source, self.region, max(value, self.level))
         return 0
 
@@ -217,8 +210,8 @@ cdef class Router:
         cdef int32_t k
         for k in range(mover.first_held, mover[1].first_held):
             self.reach(
-                self.held[k].target, mover.level, mover.best - mover.level - self.held[k].value,
-                Step(source, self.held[k].place, mover.best_place, False),
+                self.held[k].target, max(mover.level, mover.best - self.held[k].value),
+                Step(source, self.held[k].place, mover.best_place),
             )
         return 0
 
@@ -269,13 +262,12 @@ cdef class Router:
         cdef int32_t place = step.from_place if is_forward else step.to_place
         return self.network.edges[self.network.starts[step.source] + place].target
 
-    cdef double move_mass(self, bint is_forward) except -1 nogil:
+    cdef int move_mass(self, bint is_forward) except -1 nogil:
         """From the leaves to the roots, so that amounts gather where paths meet."""
         cdef int64_t amount, sign = -1 if is_forward else 1
         cdef int32_t j, first
         cdef Step step
         cdef Edge* edge
-        cdef Py_ssize_t n_held_up = 0, n_roots = 0
         self.n_feeders.resize(self.network.m)  # all 0 between calls
         for first in self.sought:
             j = first
@@ -289,13 +281,10 @@ cdef class Router:
                 if self.n_feeders[j]:
                     break
                 amount, step = sign * self.network.targets[j].excess, self.steps[j]
-                if amount > 0 and step.is_capped:
-                    n_held_up += 1
-                elif amount > 0 and step.source != NONE:
+                if amount > 0 and step.source != NONE:
                     edge = &self.network.edges[self.network.starts[step.source] + step.from_place]
                     if edge.holding != NONE:
                         amount = min(amount, self.network.holdings[edge.holding].mass)
                         shift(self.network, step.source, edge, step.to_place, amount)
-                n_roots += step.source == NONE
                 j = self.parent(j, is_forward)
-        return <double>n_held_up / max(n_roots, 1)
+        return 0

@@ -90,10 +90,10 @@ cdef class ScanSearch:
         cdef Py_ssize_t _, i, j, tile, panel = 0, work = 0, d = self.d
         cdef uint32_t masks[TILE_ROWS]
         cdef uint32_t mask
-        cdef double value
+        cdef double value, factor = 1 if self.metric == CITYBLOCK else -2
         for i in range(count):
             clear(&best[i])
-            self.convert(queries + i * d, 1 if self.metric == CITYBLOCK else -2, rows + i * (d + 2), 1)
+            self.convert(queries + i * d, factor, rows + i * (d + 2), 1)
             rows[i * (d + 2) + d + 1] = NAN  # no cutoff yet
         for _ in range(self.panels.shape[0]):
             for tile in range((count + TILE_ROWS - 1) // TILE_ROWS):

@@ -164,6 +164,9 @@ cdef class TreeSearch:
         for j in range(width):
             for k in range(j, width + 1):
                 rows[j][k] -= sums[j] * sums[k] / count
+        # On a curve or a surface, the slope across it would otherwise be set by noise.
+        for j in range(d):
+            rows[j][j] *= 1.01
         solve_normal_equations(rows, width)
         fitted[d] = max(0.0, rows[d][width] / rows[d][d]) if is_curved else 0
         if not fitted[d] < 1e100:
