@@ -6,16 +6,18 @@ from typing import Any, Self
 from ot.da import BaseTransport, distribution_estimation_uniform
 
 from ._boundary.arrays import as_array, as_cloud
+from ._boundary.calls import solve_for_result
 from ._boundary.frameworks import Array, on_host
 from ._boundary.mapping import Direction, directions
 from ._boundary.options import Seed
-from .solvers import solve_sample
 
 __all__ = ["SRRMTransport"]
 
 
 class SRRMTransport(BaseTransport):
     """The counterpart of `ot.da.EMDTransport` for large clouds: nothing of size n x m is built.
+
+    Transformed points and labels have the backend of their input, but carry no gradient.
 
     Parameters
     ----------
@@ -32,7 +34,7 @@ class SRRMTransport(BaseTransport):
     method : {"srrm", "auction", "rrm"}, default "srrm"
         The solver.
     tol : float, default 0.01
-        The auction's largest relative gap.
+        The auction's largest relative gap. The other methods ignore it.
     max_iter : int, optional
         The auction's most phases. The other methods always finish and ignore it.
     seed : None, int, Generator or RandomState, optional
@@ -106,18 +108,20 @@ class SRRMTransport(BaseTransport):
         )
         is_uniform = self.distribution_estimation is distribution_estimation_uniform
         a, b = (None if is_uniform else self.distribution_estimation(X) for X in (source, target))
-        result = solve_sample(
-            source,
-            target,
-            a,
-            b,
+        options = dict(self.solver_options or {})
+        if self.method == "auction":
+            options |= {"tol": self.tol, "max_iter": self.max_iter}
+        scaler = options.pop("scaler", None)
+        result = solve_for_result(
+            self.method,
+            options,
+            (source, target, a, b),
             self.metric,
-            method=self.method,
-            tol=self.tol,
-            max_iter=self.max_iter if self.method == "auction" else None,
-            random_state=self.seed,
-            n_threads=self.n_threads,
-            **self.solver_options or {},
+            scaler,
+            self.seed,
+            self.n_threads,
+            verbose=options.pop("verbose", False),
+            names=("Xs", "Xt"),
         )
         self.xs_, self.xt_, self.coupling_ = source, target, result.sparse_plan
         self.mu_s, self.mu_t = result.marginals

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from .._cython.interrupts import checkpoint, watched
+from .._cython.interrupts import Cancelled, checkpoint, watched
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -39,13 +39,19 @@ def _run_on_threads(work: Callable[[], None], n_threads: int) -> None:
     inherited = watched.events
     failures: list[BaseException] = []
 
-    def help_out(done: threading.Event) -> None:
+    def work_until_stopped() -> None:
         try:
             watched.events = (*inherited, stop)
             work()
         except BaseException as failure:
             failures.append(failure)
             stop.set()
+        finally:
+            watched.events = inherited
+
+    def help_out(done: threading.Event) -> None:
+        try:
+            work_until_stopped()
         finally:
             done.set()
 
@@ -60,14 +66,15 @@ def _run_on_threads(work: Callable[[], None], n_threads: int) -> None:
             except RuntimeError:  # the system has no more threads to give
                 helpers.pop()
                 break
-        work()
+        work_until_stopped()
         # Not join: if interrupted, that takes a running thread for a finished one.
         for _, done in helpers:
             done.wait()
+        if failures:
+            raise min(failures, key=lambda failure: isinstance(failure, Cancelled))
     finally:
         stop.set()
         for helper, _ in helpers:
             if helper.is_alive():
                 helper.join()
-    if failures:
-        raise failures[0]
+        failures.clear()  # their tracebacks would hold the call's arrays in a cycle

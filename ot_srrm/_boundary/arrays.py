@@ -42,9 +42,15 @@ def _as_numpy(name: str, value: Any) -> Array:
     return array
 
 
+def given_weights(**weights: Any) -> dict[str, Array]:
+    """The weights by name, without those that None or ``[]`` declare equal."""
+    arrays = {name: as_array(name, value) for name, value in weights.items() if value is not None}
+    return {name: array for name, array in arrays.items() if tuple(array.shape) != (0,)}
+
+
 def is_neutral(value: Any) -> bool:
     """Whether a value belongs to no backend."""
-    return isinstance(value, list | tuple | range)
+    return isinstance(value, (list, tuple, range))
 
 
 def as_cloud(name: str, array: Array, max_ndim: int = 3) -> Array:

@@ -51,11 +51,13 @@ def solve_for_result(
     random_state: Any,
     n_threads: Any,
     verbose: bool,
+    names: tuple[str, str] = ("X_a", "X_b"),
 ) -> TransportResult:
+    method_name = "auction" if method_name is None else method_name  # POT's spelling of a default
     options = without_defaults(options)
     is_auction = method_name == "auction"
     start = options.pop("potentials_init" if is_auction else "initial_perm", None)
     method = method_by_name(method_name, check_seed(random_state, "random_state"), options)
-    inputs = Inputs(*arrays, scaler=scaler, names=("X_a", "X_b"))
+    inputs = Inputs(*arrays, scaler=scaler, names=names)
     (inputs.add_potentials if is_auction else inputs.add_perm)(start)
     return TransportResult(Transport(inputs, method, metric, n_threads, verbose))

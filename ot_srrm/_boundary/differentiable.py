@@ -9,7 +9,9 @@ from .frameworks import Array, Framework
 
 
 class DifferentiableFramework(Framework, ABC):
-    is_differentiable = True
+    @abstractmethod
+    def is_tracked(self, array: Array) -> bool:
+        """Whether a derivative may be asked for."""
 
     @abstractmethod
     def detach(self, array: Array) -> Array: ...

@@ -18,10 +18,9 @@ class Framework:
     """Holds one call's floating dtype and device."""
 
     name = "NumPy"
-    is_differentiable = False
 
     def __init__(self, clouds: list[Array]) -> None:
-        dtypes = [cloud.dtype if cloud.dtype.kind == "f" else np.float64 for cloud in clouds]
+        dtypes = {cloud.dtype if cloud.dtype.kind == "f" else np.float64 for cloud in clouds}
         self.dtype: Any = np.result_type(*dtypes).newbyteorder("=")
 
     def finfo(self, dtype: Any) -> Any:
@@ -32,7 +31,8 @@ class Framework:
         """As floats of this backend, in at least single precision."""
         return np.asarray(array, np.float64)
 
-    def to_host(self, array: Array) -> NDArray:
+    @staticmethod
+    def to_host(array: Array) -> NDArray:
         return np.asarray(array)
 
     def is_traced(self, array: Array) -> bool:
@@ -51,8 +51,14 @@ class Framework:
 
     def dense(self, rows: Array, cols: Array, masses: Array, shape: tuple[int, int]) -> Array:
         plan = np.zeros(shape, self.dtype)
-        plan[rows, cols] = masses
+        np.add.at(plan, (rows, cols), masses.astype(self.dtype))
         return plan
+
+    def sum_into(self, size: int, places: Array, values: Array) -> Array:
+        """For each of so many places, the sum of the values that go there."""
+        sums = np.zeros(size, values.dtype)
+        np.add.at(sums, places, values)
+        return sums
 
     def stack(self, arrays: list[Array]) -> Array:
         return np.stack(arrays)
@@ -77,6 +83,8 @@ def is_framework_array(array: Any) -> bool:
 
 
 def _kind(array: Any) -> type[Framework]:
+    if type(array) is np.ndarray:
+        return Framework
     torch, jax = sys.modules.get("torch"), sys.modules.get("jax")
     if torch and isinstance(array, torch.Tensor):
         from .torch_framework import TorchFramework
@@ -90,17 +98,20 @@ def _kind(array: Any) -> type[Framework]:
 
 
 def on_host(array: Array) -> NDArray:
-    kind = _kind(array)
-    return np.asarray(array) if kind is Framework else kind([array]).to_host(array)
+    return _kind(array).to_host(array)
 
 
 def uncompiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Keep `torch.compile` from tracing into a function."""
+    disabled = None
 
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        if "torch._dynamo" in sys.modules:
-            return sys.modules["torch"].compiler.disable(function)(*args, **kwargs)
-        return function(*args, **kwargs)
+        nonlocal disabled
+        if "torch._dynamo" not in sys.modules:
+            return function(*args, **kwargs)
+        if disabled is None:
+            disabled = sys.modules["torch"].compiler.disable(function)
+        return disabled(*args, **kwargs)
 
     return call

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._algorithms.certificate import c_transform, relative_gap
-from .._algorithms.methods import SRRM, Method, Potentials, Report, Start
+from .._algorithms.methods import Method, Potentials, Report, Start
 from .._algorithms.problem import Coupling, Floats, Indices, Metric, Problem, dot
-from .arrays import check_size
+from .options import check_screening
 from .values import check_finite, check_perm, check_points, in_safe_range
 from .weights import Weights, check_totals, whole_units
 
@@ -61,14 +61,7 @@ class HostProblem:
         self._problem = Problem(source, target, metric, n_threads)
         self._is_bijection = self._problem.is_assignment and self._a.kept is self._b.kept is None
         self._start = Start(self._check_perm(arrays), self._check_potentials(arrays))
-        if isinstance(self._method, SRRM) and not self._method.refine:
-            if not self._problem.is_assignment:
-                raise ValueError(
-                    "refine=False needs clouds of equal size and equal weights, because anchor "
-                    "screening is defined for bijections only; use refine=True"
-                )
-            padded = (1 + 2 * self._method.n_anchors) * self._problem.size
-            check_size(f"with n_anchors={self._method.n_anchors}, each cloud", padded)
+        check_screening(self._method, self._problem.is_assignment, self._problem.size)
 
     def _check_perm(self, arrays: Mapping[str, NDArray]) -> Indices | None:
         if "perm" not in arrays:
@@ -117,17 +110,11 @@ class HostProblem:
         if self._a.positive is self._b.positive is None:
             return coupling.masses / self._problem.total
         # Weights below one unit were rounded up; their entries shrink back.
-        per_unit = [
-            (weights.shares() / cloud.units)[ends]
-            for weights, cloud, ends in zip(
-                (self._a, self._b), self._problem.clouds, coupling[:2], strict=True
-            )
-        ]
-        supply, demand = (
-            c.units[e] for c, e in zip(self._problem.clouds, coupling[:2], strict=True)
-        )
-        lighter_end = np.where(supply < demand, *per_unit)
-        return coupling.masses * np.where(supply == demand, np.minimum(*per_unit), lighter_end)
+        (source, target), (rows, cols, masses) = self._problem.clouds, coupling
+        supply, demand = source.units[rows], target.units[cols]
+        per_unit = self._a.shares()[rows] / supply, self._b.shares()[cols] / demand
+        at_lighter_end = np.where(supply < demand, *per_unit)
+        return masses * np.where(supply == demand, np.minimum(*per_unit), at_lighter_end)
 
     def _proof(self, potentials: Potentials, mean: float) -> dict[str, Any]:
         bound = min(

@@ -3,10 +3,8 @@
 import math
 from typing import Any
 
-from ot.utils import apply_scaler
-
-from .arrays import as_array, as_cloud, check_per_point, is_neutral
-from .frameworks import Array, framework_of
+from .arrays import as_array, as_cloud, check_per_point, given_weights, is_neutral
+from .frameworks import Array, Framework, framework_of
 
 
 class Inputs:
@@ -24,18 +22,14 @@ class Inputs:
         self.names = names
         given = {names[0]: source, names[1]: target, "a": a, "b": b}
         clouds = {name: as_array(name, given[name]) for name in names}
-        weights = {name: as_array(name, given[name]) for name in "ab" if given[name] is not None}
-        weights = {name: array for name, array in weights.items() if tuple(array.shape) != (0,)}
+        weights = given_weights(a=a, b=b)
         _refuse_cost_matrix(*clouds.values(), weights.get("a"))
         neutral = {name for name, value in given.items() if is_neutral(value)}
         self.framework = framework_of(clouds, weights, neutral)
         source, target = (as_cloud(name, cloud) for name, cloud in clouds.items())
         _check_pair(source, target, names)
         if scaler is not None:
-            scaled = apply_scaler(*map(self.framework.working, (source, target)), scaler)
-            source, target = (
-                as_cloud("scaler's output", as_array("scaler's output", x)) for x in scaled
-            )
+            source, target = (scaled(x, scaler, self.framework) for x in (source, target))
             _check_pair(source, target, names)
         self.batch = tuple(source.shape[:-2] or target.shape[:-2])
         self.shape = source.shape[-2], target.shape[-2]
@@ -79,13 +73,27 @@ class Inputs:
         self.arrays[key] = array
 
 
+def scaled(cloud: Array, scaler: Any, framework: Framework) -> Array:
+    """A batch is scaled cloud by cloud, as scalers expect the shape (n, d)."""
+    transform = getattr(scaler, "transform", scaler)
+    if not callable(transform):
+        raise TypeError(f"scaler must have a transform method or be callable, not {scaler!r}")
+    if cloud.ndim == 3:
+        return framework.stack([scaled(item, scaler, framework) for item in cloud])
+    name = "scaler's output"
+    output = as_cloud(name, as_array(name, transform(framework.working(cloud))), 2)
+    if len(output) != len(cloud):
+        raise ValueError(f"scaler must keep all {len(cloud)} points, but gave {len(output)}")
+    return output
+
+
 def _refuse_cost_matrix(first: Array, second: Array, third: Array | None) -> None:
     if third is not None and first.ndim == second.ndim == 1 and third.ndim == 2:
         lengths = zip((len(first), len(second)), third.shape, strict=True)
         if all(length in (0, size) for length, size in lengths):
             raise ValueError(
                 "the arguments look like ot.emd2's (a, b, M), but ot_srrm takes the point clouds "
-                "and no cost matrix: call it as rrm2(X_s, X_t, a, b) or solve_sample(X_a, X_b, a, b)"
+                "and no cost matrix: call rrm2(X_s, X_t, a, b) or solve_sample(X_a, X_b, a, b)"
             )
 
 

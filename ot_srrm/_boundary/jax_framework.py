@@ -10,14 +10,14 @@ from jax.experimental.sparse import BCOO
 from numpy.typing import NDArray
 
 from .differentiable import DifferentiableFramework
-from .frameworks import Array
+from .frameworks import Array, on_host
 
 
 class JaxFramework(DifferentiableFramework):
     name = "JAX"
 
     def __init__(self, clouds: list[Array]) -> None:
-        dtypes = [cloud.dtype for cloud in clouds if self.finfo(cloud.dtype)]
+        dtypes = {cloud.dtype for cloud in clouds if self.finfo(cloud.dtype)}
         self.dtype = jnp.result_type(*dtypes or [float])
         self._working_dtype = jnp.promote_types(self.dtype, jnp.float32)
         devices = () if isinstance(clouds[0], jax.core.Tracer) else clouds[0].devices()
@@ -34,14 +34,18 @@ class JaxFramework(DifferentiableFramework):
     def working(self, array: Array) -> Array:
         return self._array(array, self._working_dtype)
 
-    def to_host(self, array: Array) -> NDArray:
-        values = np.asarray(self.detach(array) if isinstance(array, jax.core.Tracer) else array)
+    @staticmethod
+    def to_host(array: Array) -> NDArray:
+        is_tracer = isinstance(array, jax.core.Tracer)
+        values = np.asarray(jax.lax.stop_gradient(array) if is_tracer else array)
         return values.astype(np.float32) if values.dtype == jnp.bfloat16 else values
+
+    def is_tracked(self, array: Array) -> bool:
+        return isinstance(array, jax.core.Tracer)
 
     def is_traced(self, array: Array) -> bool:
         # Under jax.grad alone the values are known, and detaching shows them.
-        tracer = jax.core.Tracer
-        return isinstance(array, tracer) and isinstance(self.detach(array), tracer)
+        return self.is_tracked(array) and self.is_tracked(self.detach(array))
 
     def floats(self, values: Array) -> Array:
         return self._array(values, self.dtype)
@@ -55,6 +59,11 @@ class JaxFramework(DifferentiableFramework):
 
     def dense(self, rows: Array, cols: Array, masses: Array, shape: tuple[int, int]) -> Array:
         return self.sparse(rows, cols, masses, shape).todense()
+
+    def sum_into(self, size: int, places: Array, values: Array) -> Array:
+        if isinstance(values, np.ndarray):
+            return super().sum_into(size, places, values)
+        return jnp.zeros(size, values.dtype).at[places].add(values)
 
     def stack(self, arrays: list[Array]) -> Array:
         return jnp.stack(arrays)
@@ -75,14 +84,14 @@ class JaxFramework(DifferentiableFramework):
         integer_outputs: tuple[str, ...],
     ) -> dict[str, Array]:
         """Run a NumPy function of fixed output shapes once the traced values are known."""
-        known = {name: self.to_host(a) for name, a in arrays.items() if not self.is_traced(a)}
+        known = {name: on_host(a) for name, a in arrays.items() if not self.is_traced(a)}
         traced = {name: self.detach(a) for name, a in arrays.items() if name not in known}
         dtypes = {
             name: np.int32 if name in integer_outputs else self._working_dtype for name in shapes
         }
 
         def call(values: dict[str, Array]) -> dict[str, NDArray]:
-            outputs = function(known | {name: self.to_host(a) for name, a in values.items()})
+            outputs = function(known | {name: on_host(a) for name, a in values.items()})
             return {name: np.asarray(outputs[name], dtypes[name]) for name in shapes}
 
         outputs = {name: jax.ShapeDtypeStruct(shapes[name], dtypes[name]) for name in shapes}

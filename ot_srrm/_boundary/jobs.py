@@ -1,61 +1,38 @@
-"""Hands work to joblib, and stops it again if the caller is interrupted."""
+"""Runs jobs where joblib's configuration says."""
 
-import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._algorithms.methods import Report
-from .._cython.interrupts import watched
+from .._algorithms.threads import parallel_map
 from .options import MAX_COUNT, check_count, check_threads
 
 
-class _Leash:
-    """Reaches the jobs that run on this process's threads; other processes get a new one."""
+class Workers:
+    """A joblib backend if one is configured. Else our own threads, as Ctrl-C stops those."""
 
-    def __init__(self) -> None:
-        self._stop = threading.Event()
-        self._workers: set[threading.Thread] = set()
+    def __init__(self, n_jobs: Any) -> None:
+        from joblib.parallel import ThreadingBackend, get_active_backend
 
-    def __reduce__(self) -> tuple[type, tuple]:
-        return _Leash, ()
+        if n_jobs is not None and check_count("n_jobs", n_jobs, -MAX_COUNT) == 0:
+            raise ValueError("n_jobs must not be 0; use 1 for no parallel work, -1 for all cores")
+        backend, configured = get_active_backend(prefer="threads")
+        self._is_local = isinstance(backend, ThreadingBackend)
+        if self._is_local:  # joblib answers 1 for the threads that it picks itself
+            configured = get_active_backend()[1]
+        self._n_jobs = int(n_jobs or configured or -1)
+        wanted = self._n_jobs if self._n_jobs > 0 else check_threads(None) + 1 + self._n_jobs
+        self.n_threads = check_threads(max(1, wanted if self._is_local else check_threads(None)))
 
-    def run(self, function: Callable[..., Any], arguments: tuple) -> Any:
-        self._workers.add(threading.current_thread())
-        outer, watched.events = watched.events, (*watched.events, self._stop)
-        try:
-            return function(*arguments)
-        finally:
-            watched.events = outer
+    def run(self, function: Callable[..., Any], jobs: Sequence[tuple], report: Report) -> list:
+        """``function(*job)`` for each job, in order."""
+        from joblib import Parallel, delayed
 
-    def pull(self) -> None:
-        self._stop.set()
-        for worker in list(self._workers - {threading.current_thread()}):
-            worker.join(0.5)
-
-
-def check_jobs(n_jobs: Any) -> int:
-    """None follows joblib's configuration if there is one, and else uses every core."""
-    if n_jobs is None:
-        from joblib.parallel import get_active_backend
-
-        return get_active_backend()[1] or check_threads(None)
-    if check_count("n_jobs", n_jobs, -MAX_COUNT) == 0:
-        raise ValueError("n_jobs must not be 0; use 1 for no parallel work, or -1 for all cores")
-    return int(n_jobs)
-
-
-def run_jobs(
-    function: Callable[..., Any], jobs: Sequence[tuple], n_jobs: int, report: Report
-) -> list:
-    from joblib import Parallel, delayed
-
-    leash, outcomes = _Leash(), []
-    parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
-    try:
-        for outcome in parallel(delayed(_Leash.run)(leash, function, job) for job in jobs):
-            outcomes.append(outcome)
+        def reported(outcome: Any) -> Any:
             report("")
-    except BaseException:
-        leash.pull()
-        raise
-    return outcomes
+            return outcome
+
+        if self._is_local:
+            return parallel_map(lambda job: reported(function(*job)), jobs, self.n_threads)
+        parallel = Parallel(self._n_jobs, return_as="generator")
+        return list(map(reported, parallel(delayed(function)(*job) for job in jobs)))

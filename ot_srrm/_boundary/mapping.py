@@ -8,7 +8,7 @@ import scipy.sparse
 from .._algorithms.problem import Floats, Metric
 from .._algorithms.search import nearest
 from .arrays import as_array, as_cloud
-from .frameworks import Array, framework_of, is_framework_array, on_host
+from .frameworks import Array, framework_of, on_host
 from .options import check_threads
 from .values import check_points, in_safe_range
 
@@ -30,12 +30,13 @@ class Direction:
         cloud = as_cloud(name, as_array(name, given), 2)
         if cloud.shape[1] != self._start.shape[1]:
             raise ValueError(
-                f"{name} must have the fitted dimension {self._start.shape[1]}, not {cloud.shape[1]}"
+                f"{name} must have the fitted dimension {self._start.shape[1]}, "
+                f"not {cloud.shape[1]}"
             )
         points = check_points(name, on_host(cloud))
         images = self._averages(self._end)
         if not np.array_equal(points.values, self._start):
-            known = np.unique(self._plan.row)
+            known = np.flatnonzero(np.bincount(self._plan.row))
             clouds = [check_points(name, self._start[known]), points]
             scaled = in_safe_range(f"{name} and the fitted points", clouds, Metric.EUCLIDEAN)[0]
             near = known[nearest(scaled[0], scaled[1], check_threads(n_threads))[:, 0]]
@@ -44,7 +45,7 @@ class Direction:
 
     def spread_labels(self, name: str, labels: Any, like: Array) -> Array:
         """For each row, the share of each class, in sorted order, among its columns."""
-        values = on_host(labels) if is_framework_array(labels) else np.asarray(labels)
+        values = on_host(labels)
         count = self._plan.shape[1]
         if values.shape != (count,):
             raise ValueError(

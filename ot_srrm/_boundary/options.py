@@ -1,33 +1,42 @@
 """Checks the arguments that are not arrays."""
 
+import inspect
 import numbers
 import os
 import secrets
 from typing import Any
 
 import numpy as np
+import ot
 
-from .._algorithms.methods import RRM, SRRM, Certified
+from .._algorithms.methods import RRM, SRRM, Certified, Method
 from .._algorithms.problem import Metric
+from .arrays import check_size
+from .frameworks import uncompiled
 
 Seed = int | np.random.Generator | np.random.RandomState | None
 
 MAX_COUNT = 2**20
 _METRICS = {metric.name.lower(): metric for metric in Metric}
-_METHOD_OPTIONS = {
+_METHOD_OPTIONS: dict[str, dict[str, Any]] = {
     "rrm": {"n_plans": 1},
     "srrm": {"n_rounds": 10, "n_anchors": 5, "n_plans": 10, "refine": True},
     "auction": {"tol": 1e-2, "max_iter": None},
 }
-_NONE_BY_DEFAULT = (
-    *("reg", "c", "unbalanced", "batch_size", "plan_init", "X_init", "projections"),
-    *("tol", "max_iter", "potentials_init", "initial_perm"),
-)
-_OTHER_DEFAULTS = {"tol": 1e-2, "lazy": False, "debias": False, "grad": "autodiff"}
+# For each option of `ot.solve_sample` or of ours, the values that ask for nothing special.
+_IDLE_VALUES = {
+    name: (parameter.default,)
+    for name, parameter in inspect.signature(ot.solve_sample).parameters.items()
+} | {
+    "tol": (None, 1e-2),
+    "reg": (None, 0),
+    "grad": ("autodiff", "envelope"),
+    "initial_perm": (None,),
+}
 
 
 def check_count(name: str, value: Any, least: int, most: float = MAX_COUNT) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if not least <= int(value) <= most:
         limit = f"at least {least}" if int(value) < least else f"at most {most}"
@@ -64,10 +73,12 @@ def check_seed(seed: Any, name: str = "seed") -> int:
     return check_count(name, seed, 0, np.inf)
 
 
+@uncompiled
 def rrm_method(n_plans: Any, seed: Any) -> RRM:
     return RRM(check_count("n_plans", n_plans, 1), check_seed(seed))
 
 
+@uncompiled
 def srrm_method(n_rounds: Any, n_anchors: Any, n_plans: Any, refine: Any, seed: Any) -> SRRM:
     if not isinstance(refine, bool | np.bool_):
         raise TypeError(f"refine must be True or False, not {refine!r}")
@@ -94,7 +105,7 @@ def certified_method(tol: Any, max_iter: Any) -> Certified:
     return Certified(float(tol), max_iter)
 
 
-def method_by_name(name: Any, seed: int, options: dict[str, Any]) -> RRM | SRRM | Certified:
+def method_by_name(name: Any, seed: int, options: dict[str, Any]) -> Method:
     """The method with these options, each of which must apply to it."""
     if not isinstance(name, str) or name not in _METHOD_OPTIONS:
         raise ValueError(f"method must be 'auction', 'srrm' or 'rrm', not {name!r}")
@@ -108,7 +119,22 @@ def method_by_name(name: Any, seed: int, options: dict[str, Any]) -> RRM | SRRM 
     settings = defaults | options
     if name == "auction":
         return certified_method(**settings)
-    return (rrm_method if name == "rrm" else srrm_method)(**settings, seed=seed)
+    return (
+        rrm_method(**settings, seed=seed) if name == "rrm" else srrm_method(**settings, seed=seed)
+    )
+
+
+def check_screening(method: Method, is_assignment: bool, n_points: int) -> None:
+    """What the paper's Algorithm 2 asks of a problem."""
+    if not isinstance(method, SRRM) or method.refine:
+        return
+    if not is_assignment:
+        raise ValueError(
+            "refine=False needs clouds of equal size and equal weights, because anchor "
+            "screening is defined for bijections only; use refine=True"
+        )
+    padded = (1 + 2 * method.n_anchors) * n_points
+    check_size(f"with n_anchors={method.n_anchors}, each cloud", padded)
 
 
 def without_defaults(options: dict[str, Any]) -> dict[str, Any]:
@@ -116,6 +142,5 @@ def without_defaults(options: dict[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in options.items()
-        if not (value is None and name in _NONE_BY_DEFAULT)
-        and not (isinstance(value, str | float | bool) and _OTHER_DEFAULTS.get(name) == value)
+        if not (isinstance(value, str | float | int | None) and value in _IDLE_VALUES.get(name, ()))
     }

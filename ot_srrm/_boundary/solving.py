@@ -1,5 +1,7 @@
 """Solves a call's problems on the host: now, or under JAX tracing when the values arrive."""
 
+import sys
+import traceback
 import warnings
 from typing import Any
 
@@ -8,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._algorithms.methods import Certified
 from .._algorithms.threads import parallel_map
-from .frameworks import Array, is_framework_array, on_host
+from .frameworks import Array, on_host
 from .host import HostProblem, Settings, Solution
 from .inputs import Inputs
 from .progress import progress
@@ -35,7 +37,9 @@ def solve_now(
         try:
             return HostProblem(own, settings, max(1, n_threads // count))
         except ValueError as error:
-            raise ValueError(f"{error} (in item {item} of the batch)") if batch else error from None
+            if batch:
+                raise ValueError(f"{error} (in item {item} of the batch)") from None
+            raise
 
     problems = [check(item) for item in range(count)]
     with progress(verbose, "ot_srrm") as report:
@@ -55,8 +59,16 @@ def _status(solution: Solution, method: Certified) -> str:
     status = (
         f"Not converged: {cause}; the proven gap is {solution.gap:.3g}, above tol={method.tol:g}"
     )
-    warnings.warn(f"solve_sample: {status}", UserWarning, stacklevel=6)
+    warnings.warn(f"solve_sample: {status}", UserWarning, stacklevel=_depth_of_caller())
     return status
+
+
+def _depth_of_caller() -> int:
+    """The stack level, seen from this function's caller, of the code that called the package."""
+    modules = [
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))
+    ]
+    return 1 + max(k for k, name in enumerate(modules, 1) if name.startswith("ot_srrm."))
 
 
 def stacked(solutions: list[Solution], batch: tuple[int, ...], room: int = 0) -> dict[str, Any]:
@@ -69,7 +81,7 @@ def stacked(solutions: list[Solution], batch: tuple[int, ...], room: int = 0) ->
         values = [getattr(solution, name) for solution in solutions]
         if name in _ENTRY_FIELDS:
             mode: Any = "constant" if name == "masses" else "edge"
-            values = [np.pad(column, (0, room - len(column)), mode) for column in values]
+            values = [v if len(v) == room else np.pad(v, (0, room - len(v)), mode) for v in values]
         fields[name] = np.stack(values) if batch else values[0]
     return fields
 
@@ -81,10 +93,7 @@ def solve(
     framework: Any = inputs.framework
     batch, (n, m) = inputs.batch, inputs.shape
     if not any(map(framework.is_traced, inputs.arrays.values())):
-        arrays = {
-            name: on_host(array) if is_framework_array(array) else array
-            for name, array in inputs.arrays.items()
-        }
+        arrays = {name: on_host(array) for name, array in inputs.arrays.items()}
         solutions = solve_now(arrays, batch, settings, n_threads, verbose)
         return stacked(solutions, batch), solutions
 

@@ -1,10 +1,12 @@
 """PyTorch tensors."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch.autograd.forward_ad import unpack_dual
 
 from .differentiable import DifferentiableFramework
 from .frameworks import Array
@@ -14,13 +16,12 @@ class TorchFramework(DifferentiableFramework):
     name = "PyTorch"
 
     def __init__(self, clouds: list[Array]) -> None:
-        dtypes = [cloud.dtype for cloud in clouds if cloud.is_floating_point()]
-        dtypes = dtypes or [torch.get_default_dtype()]
-        self.dtype = torch.promote_types(dtypes[0], dtypes[-1])
-        self._device = clouds[0].device
-        if clouds[-1].device != self._device:
+        dtypes = {cloud.dtype for cloud in clouds if cloud.is_floating_point()}
+        self.dtype = reduce(torch.promote_types, dtypes or {torch.get_default_dtype()})
+        self._device, *others = {cloud.device for cloud in clouds}
+        if others:
             raise ValueError(
-                f"the clouds must be on one device, not {self._device} and {clouds[-1].device}"
+                f"the clouds must be on one device, not {self._device} and {others[0]}"
             )
 
     def finfo(self, dtype: Any) -> Any:
@@ -36,9 +37,8 @@ class TorchFramework(DifferentiableFramework):
     def working(self, array: Array) -> Array:
         return self._tensor(array, torch.promote_types(self.dtype, torch.float32))
 
-    def to_host(self, array: Array) -> NDArray:
-        if not isinstance(array, torch.Tensor):
-            return np.asarray(array)
+    @staticmethod
+    def to_host(array: Array) -> NDArray:
         return (array.float() if array.dtype == torch.bfloat16 else array).numpy(force=True)
 
     def floats(self, values: Array) -> Array:
@@ -57,6 +57,11 @@ class TorchFramework(DifferentiableFramework):
 
     def stack(self, arrays: list[Array]) -> Array:
         return torch.stack(arrays)
+
+    def is_tracked(self, array: Array) -> bool:
+        if not isinstance(array, torch.Tensor):
+            return False
+        return array.requires_grad or unpack_dual(array).tangent is not None
 
     def detach(self, array: Array) -> Array:
         return array.detach()

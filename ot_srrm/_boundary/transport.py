@@ -40,19 +40,29 @@ class Transport:
         return self._framework.floats(self._fields[name])
 
     def _check_range(self, name: str) -> None:
-        largest = float(self._framework.finfo(self._framework.dtype).max)
-        for solution in self._solutions:
-            if largest < getattr(solution, name) < np.inf:
+        dtype = self._framework.dtype
+        if dtype.itemsize >= 8:
+            return
+        for number in (getattr(solution, name) for solution in self._solutions):
+            if float(self._framework.finfo(dtype).max) < number < np.inf:
                 raise ValueError(
-                    f"the {name}, {getattr(solution, name):.3g}, overflows the clouds' dtype "
-                    f"{self._framework.dtype}; rescale {' and '.join(self._inputs.names)} or use a wider dtype"
+                    f"the {name}, {number:.3g}, overflows the clouds' dtype {dtype}; "
+                    f"rescale {' and '.join(self._inputs.names)} or use a wider dtype"
                 )
 
     def _measure(self, name: str) -> Array:
-        framework, fields, arrays = self._framework, self._fields, self._inputs.arrays
-        if not isinstance(framework, DifferentiableFramework):
-            return self.number(name)
-        self._check_range(name)
+        framework, arrays = self._framework, self._inputs.arrays.values()
+        if isinstance(framework, DifferentiableFramework) and any(
+            map(framework.is_tracked, arrays)
+        ):
+            self._check_range(name)
+            stand_in = self._of_points(framework, name) + self._of_weights(framework)
+            return framework.with_gradient_of(self._fields[name], stand_in)
+        return self.number(name)
+
+    def _of_points(self, framework: DifferentiableFramework, name: str) -> Array:
+        """The value or the distance as a function of the clouds."""
+        fields, arrays = self._fields, self._inputs.arrays
         unit = framework.working(fields["unit"])
         unit = unit + (unit == 0)
         rows, cols = framework.integers(fields["rows"]), framework.integers(fields["cols"])
@@ -60,19 +70,20 @@ class Transport:
         sources, targets = framework.working(arrays["source"]), framework.working(arrays["target"])
         cost = framework.relative_cost(sources, targets, entries, unit, self._metric)
         if self._metric != Metric.SQEUCLIDEAN:
-            stand_in = cost * unit
-        else:
-            stand_in = safe_root(cost) * unit if name == "distance" else cost * unit * unit
+            return cost * unit
+        return safe_root(cost) * unit if name == "distance" else cost * unit * unit
+
+    def _of_weights(self, framework: DifferentiableFramework) -> Array:
+        """Zero, with the potentials as its gradient in the weights."""
+        arrays, total = self._inputs.arrays, 0
         for side, potential in ("a", "f"), ("b", "g"):
-            if self.has_proof and side in arrays:
+            if self.has_proof and framework.is_tracked(arrays.get(side)):
+                slope = framework.working(self._fields[potential])
+                weights = framework.working(arrays[side])
                 # Centred as POT's are: only changes that keep the total are feasible.
-                slope, weights = (
-                    framework.working(fields[potential]),
-                    framework.working(arrays[side]),
-                )
-                change = weights - framework.detach(weights)
-                stand_in = stand_in + ((slope - slope.mean(-1)[..., None]) * change).sum(-1)
-        return framework.with_gradient_of(fields[name], stand_in)
+                centred = slope - slope.mean(-1)[..., None]
+                total = total + (centred * (weights - framework.detach(weights))).sum(-1)
+        return total
 
     def _entries(self) -> list[tuple[Array, Array, Array]]:
         if self._solutions:
@@ -86,33 +97,20 @@ class Transport:
             check_dense_size(self._inputs.n_dense_entries)
         build = self._framework.dense if dense else self._framework.sparse
         plans = [build(*entries, self._inputs.shape) for entries in self._entries()]
-        if not self._inputs.batch:
-            return plans[0]
-        return self._framework.stack(plans) if dense else plans
+        return plans if self._inputs.batch and not dense else self._by_item(plans)
 
     def _by_item(self, arrays: list[Array]) -> Array:
         return self._framework.stack(arrays) if self._inputs.batch else arrays[0]
 
     def perm(self) -> Array:
-        perms = []
-        for rows, cols, _ in self._entries():
-            if self._solutions:
-                perm = np.empty(len(rows), np.int64)
-                perm[rows] = cols
-            else:
-                perm = cols.at[rows].set(cols)
-            perms.append(self._framework.integers(perm))
-        return self._by_item(perms)
+        framework, size = self._framework, self._inputs.shape[0]
+        perms = [framework.sum_into(size, rows, cols) for rows, cols, _ in self._entries()]
+        return self._by_item([framework.integers(perm) for perm in perms])
 
     def marginal(self, side: int) -> Array:
-        size, sums = self._inputs.shape[side], []
-        for *ends, masses in self._entries():
-            if self._solutions:
-                total = np.bincount(ends[side], masses, size)
-            else:
-                total = self._framework.working(np.zeros(size)).at[ends[side]].add(masses)
-            sums.append(self._framework.floats(total))
-        return self._by_item(sums)
+        framework, size = self._framework, self._inputs.shape[side]
+        sums = [framework.sum_into(size, ends[side], masses) for *ends, masses in self._entries()]
+        return self._by_item([framework.floats(total) for total in sums])
 
     def potentials(self) -> tuple[Array, Array]:
         """Rounded down to the output's dtype, so that they stay feasible."""

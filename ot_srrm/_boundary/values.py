@@ -17,10 +17,15 @@ class Points(NamedTuple):
     box: Floats
 
 
+def _as_doubles(array: NDArray) -> Floats:
+    values = np.ascontiguousarray(array, np.float64)
+    return values if values.flags.aligned else values.copy()
+
+
 def check_points(name: str, array: NDArray) -> Points:
-    values = np.require(array, np.float64, "CAE")
+    values = _as_doubles(array)
     box = bounding_box(values)
-    if math.isnan(box[0].min()):
+    if math.isnan(sum(box[0].tolist())):
         row = np.flatnonzero(~np.isfinite(values).all(axis=1))[0]
         cause = "NaN" if np.isnan(values[row]).any() else "infinity"
         raise ValueError(f"{name} must be finite, but row {row} holds {cause}")
@@ -29,9 +34,18 @@ def check_points(name: str, array: NDArray) -> Points:
 
 def in_safe_range(name: str, clouds: list[Points], metric: Metric) -> tuple[list[Floats], int]:
     """The clouds divided by a power of two, which is exact, and its exponent."""
-    low, high = clouds[0].box
-    for cloud in clouds[1:]:
-        low, high = np.minimum(low, cloud.box[0]), np.maximum(high, cloud.box[1])
+    corners = np.concatenate([cloud.box for cloud in clouds])
+    low, high = corners.min(0), corners.max(0)
+    is_moderate = abs(corners).max() < 1e100
+    spans = high - low if is_moderate else _checked_spans(name, low, high, metric)
+    exponent = math.frexp(spans.max())[1]
+    if is_moderate and abs(exponent) <= _SAFE_EXPONENT:
+        return [cloud.values for cloud in clouds], 0
+    # A constant axis adds nothing to any cost, and it alone could overflow here.
+    return [np.ldexp(cloud.values * (spans > 0), -exponent) for cloud in clouds], exponent
+
+
+def _checked_spans(name: str, low: Floats, high: Floats, metric: Metric) -> Floats:
     with np.errstate(over="ignore"):
         spans = high - low
         dearest = (spans * spans if metric == Metric.SQEUCLIDEAN else spans).sum()
@@ -40,15 +54,11 @@ def in_safe_range(name: str, clouds: list[Points], metric: Metric) -> tuple[list
             f"the costs between {name} would overflow float64, as the coordinates span "
             f"{spans.max():.3g}; rescale them"
         )
-    exponent = math.frexp(spans.max())[1]
-    if abs(exponent) <= _SAFE_EXPONENT and max(-low.min(), high.max()) < 1e100:
-        return [cloud.values for cloud in clouds], 0
-    # A constant axis adds nothing to any cost, and it alone could overflow here.
-    return [np.ldexp(cloud.values * (spans > 0), -exponent) for cloud in clouds], exponent
+    return spans
 
 
 def check_finite(name: str, array: NDArray) -> Floats:
-    values = np.require(array, np.float64, "CAE")
+    values = _as_doubles(array)
     if not np.isfinite(values).all():
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
     return values
