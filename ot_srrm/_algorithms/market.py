@@ -23,19 +23,21 @@ class Market:
     shortlist. One epsilon for all would scramble dense regions or crawl in sparse ones.
     """
 
-    def __init__(self, problem: Problem, start: Coupling, prices: Floats, slack: float) -> None:
+    def __init__(self, problem: Problem, start: Coupling, prices: Floats, leeway: float) -> None:
+        """Searches may miss the best value by `leeway` times the mean cost."""
         self.problem = problem
         self._sources, self._targets = problem.source.points, problem.target.points
-        self._slack = slack
+        start_cost = problem.mean_cost(start)
+        self._leeway, self._slack = leeway, leeway * start_cost
         self.source_search = Search(self._sources, problem.metric, problem.n_threads)
         self._target_search = Search(self._targets, problem.metric, problem.n_threads)
         self._network = Network(self._sources, self._targets, problem.metric, *start)
         self.prices = prices - np.median(prices)
         self._shortlists = self._search()
         self._add_candidates(indices(len(self._sources)), self._shortlists.least)
-        self.opening_gap = problem.mean_cost(start) - self.known_bound()
+        self.opening_gap = start_cost - self.known_bound()
         spreads = self._shortlists.last - self._shortlists.least
-        typical = dot(spreads, problem.source.units) / problem.total or problem.mean_cost(start)
+        typical = dot(spreads, problem.source.units) / problem.total or start_cost
         self._spreads = spreads.clip(1e-6 * typical, typical)
         self.spread = dot(self._spreads, problem.source.units) / problem.total
 
@@ -60,6 +62,7 @@ class Market:
                     auction = self._auction(step)
             auction.bid_locally(_PASSES_BETWEEN_ROUTES)
         rows, cols, masses, costs = self._network.entries()
+        self._slack = self._leeway * dot(costs, masses) / self.problem.total
         self.prices = _without_idle_gaps(self.prices, costs.max())
         return Coupling(rows, cols, masses)
 

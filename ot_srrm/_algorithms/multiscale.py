@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from .._cython.clouds import take_rows
 from .certificate import Certificate
+from .first_prices import first_prices
 from .levels import Arranged, Level, coarse_to_fine
 from .market import Market
 from .merging import merged_rrm
@@ -19,7 +19,7 @@ _COARSE_STEP = 1 / 32
 _FIRST_STEP = 1 / 128  # the finest that is tried straight after the warm-up
 _LAST_SCALED_STEP = 1e-3  # below this, shortest paths do the work and scaling gains nothing
 _MOST_COARSE_PHASES = 12
-_EXACT = 1e-12
+_EXACT = 1e-10
 _GAP_PER_STEP = 0.5  # a phase leaves about this much of its mean epsilon as gap
 _SEARCH_SHARE = 0.02  # of the allowed gap may go to searches that stop early
 
@@ -91,16 +91,12 @@ def _attempts(
     """After each phase, a certificate if one was worth trying. Ends when none can be better."""
     n, m = problem.shape
     ranked = merged_rrm(problem, 1, 0)
-    rank_cost = problem.mean_cost(ranked)
-    if rank_cost == 0:
+    if problem.mean_cost(ranked) == 0:
         yield Certificate.of(problem, ranked, np.zeros(n), np.zeros(m))
         return
-    if problem.dimension == 1:
-        prices = _prices_on_a_line(problem, ranked)
-    elif prices is None or not _are_promising(problem, prices, local_share=1):
-        prices = np.zeros(m) if _are_promising(problem, np.zeros(m), local_share=0.2) else None
+    prices = first_prices(problem, ranked, prices, tol)
     if prices is not None:
-        market = Market(problem, ranked, prices, 0)
+        market = Market(problem, ranked, prices, _leeway(problem, tol))
         if problem.dimension == 1:
             yield market.certify(ranked)
         yield from _tighten(market, tol, _FIRST_STEP)
@@ -138,19 +134,19 @@ def _tighten(market: Market, tol: float, step: float) -> Iterator[Certificate]:
             step *= step > 1e-10
 
 
+def _leeway(problem: Problem, tol: float) -> float:
+    """Unsquared costs tie along whole rays, which an exact search would have to walk."""
+    return 0 if problem.metric == Metric.SQEUCLIDEAN else _SEARCH_SHARE * min(tol, 1e-2)
+
+
 def _open_market(level: Level, coarser: SolvedLevel | None, tol: float) -> Market:
     problem = level.problem
     if coarser is None:
         start = problem.pair_in_order(*map(indices, problem.shape))
         return Market(problem, start, np.zeros(len(problem.target)), 0)
-    # The other costs tie along whole rays, which an exact search would have to walk.
-    slack = (
-        0
-        if problem.metric == Metric.SQEUCLIDEAN
-        else _SEARCH_SHARE * min(tol, 1e-2) * coarser.value
-    )
-    start = coarser.level.spread(coarser.coupling, level)
-    return Market(problem, start, coarser.prices_at(problem.target.points, slack), slack)
+    leeway = _leeway(problem, tol)
+    prices = coarser.prices_at(problem.target.points, leeway * coarser.value)
+    return Market(problem, coarser.level.spread(coarser.coupling, level), prices, leeway)
 
 
 def _certify_early(problem: Problem, solved: SolvedLevel, tol: float) -> Certificate:
@@ -164,34 +160,3 @@ def _certify_early(problem: Problem, solved: SolvedLevel, tol: float) -> Certifi
     if tol < attempt.gap < 2 * tol:
         return Certificate.of(problem, solve_in_blocks(problem, coupling), f, -prices)
     return attempt
-
-
-def _are_promising(problem: Problem, prices: Floats, local_share: float) -> bool:
-    """Whether the targets that sources want at these prices are in balance, region by region.
-
-    At most `local_share` of the mass may be misplaced inside regions.
-    """
-    (n, m), sources = problem.shape, problem.source.points
-    search = Search(problem.target.points, problem.metric, problem.n_threads)
-    sample = np.unique((indices(n, n // 4 + 1)[:, None] + indices(48)).clip(max=n - 1))
-    wanted = search.best(take_rows(sources, sample), prices).points
-    if len(np.unique(wanted)) < (1 - local_share) * len(sample):
-        return False
-    wanted = search.best(sources, prices).points[:, 0]
-    excess = (np.bincount(wanted, problem.source.units, m) - problem.target.units) / problem.total
-    region = max(64, 1 << (m // 64).bit_length())
-    by_region = np.abs(np.add.reduceat(excess, indices(m, region))).sum()
-    return excess.clip(0).sum() <= local_share and by_region <= local_share * (0.02 + 8 / m**0.5)
-
-
-def _prices_on_a_line(problem: Problem, ranked: Coupling) -> Floats:
-    """Optimal prices in one dimension: they keep each entry from its neighbours' targets."""
-    rows, cols = ranked.rows[1:], ranked.cols[1:]
-    earlier_rows, earlier_cols = ranked.rows[:-1], ranked.cols[:-1]
-    # The two sources bracket the difference in price; the middle is the safest from rounding.
-    rises = sum(
-        problem.costs(i, earlier_cols) - problem.costs(i, cols) for i in (rows, earlier_rows)
-    )
-    prices = np.zeros(len(problem.target))
-    prices[cols] = np.cumsum(rises) / 2
-    return prices

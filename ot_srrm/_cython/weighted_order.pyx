@@ -1,15 +1,19 @@
 """The tree order of weighted points.
 
-Masses are summed in twice the precision of float64, so that rounding does not move a cut.
+Masses are summed exactly, so that rounding does not move a cut.
 Steeply decaying weights make long chains of lopsided cuts; these are peeled off sorted lists,
 at the cost of the small side only.
 """
 
 cimport cython
-from libc.stdint cimport int32_t, uint64_t
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t, uint64_t
 from libcpp.algorithm cimport sort
 from libcpp.vector cimport vector
 
+from .balance cimport Balance, add, fit_range, reset, sign
 from .interrupts cimport poll
 
 cdef enum:
@@ -26,10 +30,6 @@ cdef struct Point:
 cdef struct Cell:
     Py_ssize_t start, size, axis
     Py_ssize_t streak  # how many lopsided cuts in a row led here
-
-
-cdef struct Sum:
-    double high, low
 
 
 cdef struct Link:
@@ -53,22 +53,12 @@ cdef cppclass Precedes:
         return p.weight < q.weight if p.weight != q.weight else p.row < q.row
 
 
-cdef inline Sum plus(Sum total, double term) noexcept nogil:
-    cdef double high = total.high + term
-    cdef double kept = high - total.high
-    return Sum(high, total.low + ((total.high - (high - kept)) + (term - kept)))
-
-
-cdef inline double surplus(Sum part, Sum whole) noexcept nogil:
-    """Twice the part less the whole; its sign is what matters."""
-    return (2 * part.high - whole.high) + (2 * part.low - whole.low)
-
-
-cdef inline Sum add_weights(Sum total, const Point* points, Py_ssize_t size) noexcept nogil:
+cdef inline void add_all(
+    Balance* balance, const Point* points, Py_ssize_t size, int64_t factor
+) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(size):
-        total = plus(total, points[i].weight)
-    return total
+        add(balance, points[i].weight, factor)
 
 
 @cython.final
@@ -76,6 +66,7 @@ cdef class WeightedOrderer:
     cdef Precedes precedes
     cdef vector[Point] points
     cdef vector[Cell] pending
+    cdef Balance balance
     cdef uint64_t state
     cdef Py_ssize_t work
 
@@ -113,20 +104,23 @@ cdef class WeightedOrderer:
         """Quickselect for the shortest prefix that holds half the mass."""
         cdef Point* points = &self.points[cell.start]
         self.face(points, cell.size, cell.axis)
-        cdef Sum before = Sum(0, 0), through
-        cdef Sum whole = add_weights(before, points, cell.size)
+        cdef Balance* balance = &self.balance  # twice the mass before low, less the whole
+        reset(balance)
+        add_all(balance, points, cell.size, -1)
         cdef Py_ssize_t middle, low = 0, high = cell.size
         while high - low > 1:
             self.spend(high - low)
             middle = low + self.partition(points + low, high - low)
-            through = add_weights(before, points + low, middle - low)
-            if middle > low and surplus(through, whole) >= 0:
+            add_all(balance, points + low, middle - low, 2)
+            if sign(balance) >= 0:
+                add_all(balance, points + low, middle - low, -2)
                 high = middle
                 continue
-            before, low = plus(through, points[middle].weight), middle + 1
-            if surplus(before, whole) >= 0:
+            add(balance, points[middle].weight, 2)
+            if sign(balance) >= 0:
                 low = middle
                 break
+            low = middle + 1
         cdef Py_ssize_t n_left = min(low + 1, cell.size - 1), n_right = cell.size - n_left
         cdef Py_ssize_t axis = (cell.axis + 1) % self.precedes.d, streak = cell.streak + 1
         self.queue(Cell(cell.start + n_left, n_right, axis, streak * (n_left * LOPSIDED < n_right)))
@@ -179,22 +173,16 @@ cdef class WeightedOrderer:
         self.link(members, links.data())
         cdef Link* ring
         cdef Link gone
-        cdef Sum whole = Sum(0, 0)
-        cdef double last_summed = 1
+        reset(&self.balance)
+        add_all(&self.balance, members.data(), cell.size, -1)
         while cell.size > 0:
             ring = &links[cell.axis * (head + 1)]
-            if whole.high <= 1e-6 * last_summed:  # subtracting has eaten into the precision
-                whole, here = Sum(0, 0), ring[head].neighbour[0]
-                while here != head:
-                    whole, here = plus(whole, members[here].weight), ring[here].neighbour[0]
-                last_summed = whole.high
-                self.spend(cell.size)
-            n_cut = small_side(members.data(), ring, head, whole, cell.size, &side)
+            n_cut = small_side(members.data(), ring, head, self.balance, cell.size, &side)
             start = cell.start + side * (cell.size - n_cut)
             for i in range(n_cut):
                 here = ring[head].neighbour[side]
                 self.points[start + i] = members[here]
-                whole = plus(whole, -members[here].weight)
+                add(&self.balance, members[here].weight, 1)
                 for k in range(d):
                     gone = links[k * (head + 1) + here]
                     links[k * (head + 1) + gone.neighbour[0]].neighbour[1] = gone.neighbour[1]
@@ -220,30 +208,32 @@ cdef inline int32_t place_of(vector[Point]& members, int32_t row) noexcept nogil
 
 
 cdef Py_ssize_t small_side(
-    const Point* members, const Link* ring, int32_t head, Sum whole, Py_ssize_t size,
+    const Point* members, const Link* ring, int32_t head, Balance prefix, Py_ssize_t size,
     Py_ssize_t* side,
 ) noexcept nogil:
     """The size of the cut's smaller child; side becomes 0 for the left, 1 for the right."""
-    cdef Sum prefix = Sum(0, 0), suffix = Sum(0, 0)
+    cdef Balance suffix = prefix  # both start at minus the whole mass
     cdef int32_t front = head, back = head
     cdef Py_ssize_t count
     side[0] = 0
     for count in range(1, size):
         front, back = ring[front].neighbour[0], ring[back].neighbour[1]
-        prefix, suffix = plus(prefix, members[front].weight), plus(suffix, members[back].weight)
-        if surplus(prefix, whole) >= 0:
+        add(&prefix, members[front].weight, 2)
+        add(&suffix, members[back].weight, 2)
+        if sign(&prefix) >= 0:
             return count
-        if surplus(suffix, whole) > 0:
+        if sign(&suffix) > 0:
             side[0] = 1
             return max(count - 1, 1)
     return 1
 
 
 def order_weighted(const double[:, ::1] points, const double[::1] weights, int32_t[::1] rows):
-    """Put rows of positive weight into tree order, in place."""
+    """Put the rows into tree order, in place. All weights are positive."""
     cdef WeightedOrderer orderer = WeightedOrderer()
     cdef Py_ssize_t i, size = rows.shape[0]
     orderer.precedes.points, orderer.precedes.d = &points[0, 0], points.shape[1]
+    fit_range(&orderer.balance, np.min(weights), np.max(weights))
     orderer.points.resize(size)
     with nogil:
         for i in range(size):
