@@ -18,7 +18,7 @@ from .command import make_parser, mean_table, save, show, timed
 from .hilbert import hilbert_order
 from .methods import Cloud, Cost, matching_costs, sliced_costs, unit_box
 from .mmd import rbf_mmd2
-from .plots import draw_curves, panels
+from .plots import panels
 from .shapes import FURNITURE, generate_mesh, read_modelnet, sample_surfaces
 
 Matrix = Callable[[list[Cloud], list[Cloud]], NDArray[np.floating]]
@@ -32,7 +32,7 @@ class Size(NamedTuple):
 
 
 SIZES = {
-    "quick": Size({"train": 6, "test": 5}, (32, 100), 1),
+    "quick": Size({"train": 6, "test": 4}, (100,), 1),
     "full": Size({"train": 60, "test": 20}, (100, 200, 500, 1000, 2000), 20),
 }
 N_PLANS = 5
@@ -115,12 +115,11 @@ def main() -> None:
     records = pd.DataFrame(rows).assign(data=data)
     figure, axes = panels(1, 2, height=4)
     figure.suptitle(data)
-    for panel, quantity, scale in zip(
-        axes[0], ("accuracy", "seconds"), ("linear", "log"), strict=True
-    ):
+    for panel, quantity in zip(axes[0], ("accuracy", "seconds"), strict=True):
         table = mean_table(records, "n", quantity)
         show(f"{quantity.capitalize()} on {data}", table)
-        draw_curves(panel, table, quantity, yscale=scale)
+        table.T.plot.barh(ax=panel, title=quantity, logx=quantity == "seconds")
+    axes[0, 0].get_legend().remove()
     name = "classification_modelnet" if args.modelnet else "classification"
     save(name, args.size, figure, records)
 

@@ -14,7 +14,7 @@ from .methods import Cloud, matchers, wasserstein
 from .plots import draw_curves, panels
 from .stepping import Goal, displace, partners
 
-SHAPES = {"quick": (32, 48), "full": (800, 1200)}
+SHAPES = {"quick": (24, 36), "full": (800, 1200)}
 STOPS = (9, 27, 40, 60)
 SCREENING_STARTS = 27
 

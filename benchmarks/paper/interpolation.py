@@ -18,7 +18,7 @@ class Size(NamedTuple):
     stops: tuple[int, ...]
 
 
-SIZES = {"quick": Size(1000, (3, 10, 30, 60)), "full": Size(8000, (3, 10, 30, 100, 300))}
+SIZES = {"quick": Size(500, (3, 10, 30, 60)), "full": Size(8000, (3, 10, 30, 100, 300))}
 METHODS = ("BSP", "merged RRM", "Algorithm 2", "SRRM")
 
 

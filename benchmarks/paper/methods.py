@@ -22,7 +22,8 @@ Cloud = NDArray[np.float64]
 Matcher = Callable[[Cloud, Cloud, int], NDArray[np.integer]]  # source, target, seed -> perm
 Cost = Callable[[Any, Any, int], Any]  # source, target, seed -> squared distance
 
-_LARGEST_EXACT = 1024
+_LARGEST_EXACT = 512
+_LARGEST_TIGHT = 4096
 
 
 def matchers(n_plans: int, n_rounds: int = 10, n_anchors: int = 5) -> dict[str, Matcher]:
@@ -32,7 +33,8 @@ def matchers(n_plans: int, n_rounds: int = 10, n_anchors: int = 5) -> dict[str, 
     bsp = partial(ot.bsp.compute_bspot_bijection, n_plans=n_plans)
     return {
         "HCP": lambda X, Y, seed: hilbert_matching(X, Y),
-        "BSP": lambda X, Y, seed: bsp(X, Y, seed=seed)[1],
+        # ot.bsp refuses arrays in Fortran order.
+        "BSP": lambda X, Y, seed: bsp(*map(np.ascontiguousarray, (X, Y)), seed=seed)[1],
         "RRM": lambda X, Y, seed: ot_srrm.rrm_matching(X, Y),
         "merged RRM": lambda X, Y, seed: ot_srrm.rrm_matching(X, Y, n_plans=n_plans, seed=seed),
         "Algorithm 2": lambda X, Y, seed: algorithm_2(X, Y, seed=seed),
@@ -56,9 +58,10 @@ def sliced_costs(n_slices: int, degree: int) -> dict[str, Cost]:
 
 
 def wasserstein(source: Cloud, target: Cloud) -> float:
-    """W2: by POT's exact solver for small clouds, and else certified to within 0.5 %."""
+    """W2: by POT's exact solver for small clouds, and else by the certified one."""
     if len(source) > _LARGEST_EXACT:
-        cost = ot_srrm.solve_sample(source, target, tol=1e-2, random_state=0).value
+        tol = 1e-2 if len(source) > _LARGEST_TIGHT else 1e-5
+        cost = ot_srrm.solve_sample(source, target, tol=tol, random_state=0).value
     else:
         cost = ot.emd2([], [], cdist(source, target, "sqeuclidean"), numItermax=10**8)
     return float(cost) ** 0.5

@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ot_srrm import rrm_distance
+from ot_srrm.diagnostics import last_mile
+
 from .command import make_parser, mean_table, save, show
 from .methods import Cloud, compare, matching_costs
 from .plots import draw_clouds, draw_curves, panels
 
 
 class Size(NamedTuple):
-    counts: tuple[int, ...]
+    n_points: int
     n_repeats: int
 
 
@@ -25,8 +28,10 @@ class Setting(NamedTuple):
     slopes: Callable[[float, int], tuple[Cloud | float, Cloud | float]]
 
 
-SIZES = {"quick": Size((64, 256, 768), 1), "full": Size((100, 300, 1000, 3000, 10000), 20)}
+SIZES = {"quick": Size(300, 1), "full": Size(4000, 20)}
 FRACTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
+COUNTS = (100, 1000, 10000, 100000)
+TERMS = ["fraction", "severity", "bound", "cost"]
 SMALL = (0.0, 1e-5, 1e-4, 1e-3, 1e-2, 1e-1)
 
 
@@ -63,10 +68,20 @@ def measure(settings: dict[str, Setting], size: Size) -> pd.DataFrame:
     costs = matching_costs(n_plans=10, n_rounds=20, n_anchors=5)
     records = []
     for name, setting in settings.items():
-        for value, n, seed in product(setting.values, size.counts, range(size.n_repeats)):
-            source, target = sample_lines(setting, value, n, seed)
-            records += compare(costs, source, target, seed, setting=name, value=value, n=n)
+        for value, seed in product(setting.values, range(size.n_repeats)):
+            source, target = sample_lines(setting, value, size.n_points, seed)
+            terms = last_mile(source, target)
+            labels = {term: getattr(terms, term) for term in TERMS}
+            records += compare(costs, source, target, seed, setting=name, value=value, **labels)
     return pd.DataFrame(records)
+
+
+def rrm_by_size(setting: Setting) -> pd.DataFrame:
+    distances = {
+        value: [float(rrm_distance(*sample_lines(setting, value, n, 0))) for n in COUNTS]
+        for value in setting.values
+    }
+    return pd.DataFrame(distances, pd.Index(COUNTS, name="n"))
 
 
 def main() -> None:
@@ -75,17 +90,20 @@ def main() -> None:
     args = parser.parse_args()
     settings = {k: v for k, v in SETTINGS.items() if args.experiment in (None, v.experiment)}
     records = measure(settings, SIZES[args.size])
-    largest = records.n.max()
+    n = SIZES[args.size].n_points
     figure, axes = panels(3, len(settings), width=3.6, height=3)
     for (top, middle, bottom), (name, setting) in zip(axes.T, settings.items(), strict=True):
         own = records[records.setting == name]
-        table = mean_table(own[own.n == largest], "value", "distance")
+        table = mean_table(own, "value", "distance")
         table = table.rename_axis(setting.parameter)
-        show(f"Experiment {name}: distance at n = {largest}", table)
+        show(f"Experiment {name}: distance at n = {n}", table)
+        terms = own.groupby("value")[TERMS].mean()
+        show("The proportion-severity terms of RRM's cost", terms.rename_axis(setting.parameter))
         draw_clouds(top, *sample_lines(setting, setting.values[-2], 500, 0), name)
-        by_size = mean_table(own[own.method == "RRM"], "n", "distance", "value")
+        by_size = rrm_by_size(setting)
+        show(f"RRM as n grows, by {setting.parameter}", by_size)
         draw_curves(middle, by_size, f"RRM, by {setting.parameter}", xscale="log")
-        draw_curves(bottom, table.rename(index="{:g}".format), f"distance at n = {largest}")
+        draw_curves(bottom, table.rename(index="{:g}".format), f"distance at n = {n}")
     save(f"plateau{args.experiment or ''}", args.size, figure, records)
 
 

@@ -16,7 +16,7 @@ class Size(NamedTuple):
     n_repeats: int
 
 
-SIZES = {"quick": Size((250, 500, 1000), 2), "full": Size((500, 1000, 2000, 5000, 10000), 20)}
+SIZES = {"quick": Size((200, 400, 800), 1), "full": Size((500, 1000, 2000, 5000, 10000), 20)}
 VALUES = (1, 5, 10, 15, 20)
 N_PLANS = 10
 

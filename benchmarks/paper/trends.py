@@ -16,13 +16,16 @@ class Size(NamedTuple):
     n_repeats: int
 
 
-SIZES = {"quick": Size(450, 7, 2), "full": Size(3000, 21, 20)}
+SIZES = {"quick": Size(450, 7, 1), "full": Size(3000, 21, 20)}
 
 
 def moving_component(offset: float, n: int, rng: np.random.Generator) -> tuple[Cloud, Cloud]:
-    """Two mixtures of three Gaussians; one of the target's leaves (0.5, 0.5)."""
-    source = np.array([[0.2, 0.2], [0.5, 0.5], [0.8, 0.8]])
-    target = np.array([[0.2, 0.8], [0.5, 0.5 + offset], [0.8, 0.2]])
+    """Two mixtures of three Gaussians; one of the target's leaves (0.5, 0.5).
+
+    The paper lists no centres. These are chosen so that SW moves against W2.
+    """
+    source = np.array([[0.9, 0.9], [0.5, 0.5], [0.1, 0.3]])
+    target = np.array([[0.1, 0.9], [0.5, 0.5 + offset], [0.3, 0.7]])
     component = np.arange(n) % 3
     return rng.normal(source[component], 0.02), rng.normal(target[component], 0.02)
 
@@ -67,6 +70,8 @@ def main() -> None:
         draw_clouds(top, *clouds, f"{sweep}, offset {last}")
         draw_curves(bottom, table, "distance")
         bottom.locator_params(axis="x", nbins=5)
+    for panel in axes[1, :-1]:
+        panel.get_legend().remove()
     show("Seconds a call", mean_table(records, "sweep", "seconds"))
     save("trends", size, figure, records)
 
