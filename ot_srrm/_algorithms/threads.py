@@ -14,6 +14,9 @@ def parallel_map(
     function: Callable[[Item], Outcome], items: Sequence[Item], n_threads: int
 ) -> list[Outcome]:
     """Map in order. The calling thread works too; a failure or Ctrl-C stops all."""
+    if len(items) == 1:
+        checkpoint()
+        return [function(items[0])]
     outcomes: list[Any] = [None] * len(items)
     tickets = iter(range(len(items)))
 

@@ -37,7 +37,7 @@ def tile_costs(
     """With `upper`, only the pairs above the diagonal; the others stay 0."""
     if isinstance(method, RRM) and len({len(cloud.points) for cloud in sources + targets}) == 1:
         (xs, x_orders), (ys, y_orders) = (
-            map(np.stack, zip(*clouds, strict=True)) for clouds in (sources, targets)
+            map(np.array, zip(*clouds, strict=True)) for clouds in (sources, targets)
         )
         return merged_costs(xs, ys, x_orders, y_orders, metric, upper)
     costs = np.zeros((len(sources), len(targets)))

@@ -69,10 +69,11 @@ def framework_of(
 ) -> Framework:
     """The backend that the arrays share. Those named neutral, such as lists, go with any."""
     kinds = {name: _kind(array) for name, array in (clouds | others).items() if name not in neutral}
-    if len(set(kinds.values())) > 1:
-        listed = ", ".join(f"{name} is from {kind.name}" for name, kind in kinds.items())
+    kind, *rivals = set(kinds.values()) or {Framework}
+    if rivals:
+        firsts = {kind: name for name, kind in reversed(kinds.items())}
+        listed = ", ".join(f"{name} is from {kind.name}" for kind, name in firsts.items())
         raise TypeError(f"all arrays must be of one backend, but {listed}")
-    kind = next(iter(kinds.values()), Framework)
     if kind is Framework:
         return Framework(list(clouds.values()))
     return kind([clouds[name] for name in clouds if name in kinds] or [others[next(iter(kinds))]])

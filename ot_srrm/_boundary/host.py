@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +22,7 @@ class Settings(NamedTuple):
     total_tolerance: float = 1.5e-6
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     rows: Indices
     cols: Indices
     masses: Floats
@@ -32,7 +30,7 @@ class Solution:
     distance: float
     unit: float  # a typical length of the moves, or 1 if there are none
     is_bijection: bool
-    log: dict[str, Any] = field(default_factory=dict)
+    log: dict[str, Any]
     f: Floats | None = None
     g: Floats | None = None
     lower_bound: float | None = None

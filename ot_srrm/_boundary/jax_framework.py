@@ -23,6 +23,9 @@ class JaxFramework(DifferentiableFramework):
         devices = () if isinstance(clouds[0], jax.core.Tracer) else clouds[0].devices()
         self._device = next(iter(devices)) if len(devices) == 1 else None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_device": None}  # JAX pickles no devices, not even an array's
+
     def finfo(self, dtype: Any) -> Any:
         return jnp.finfo(dtype) if jnp.issubdtype(dtype, jnp.floating) else None
 

@@ -75,7 +75,9 @@ def check_seed(seed: Any, name: str = "seed") -> int:
 
 @uncompiled
 def rrm_method(n_plans: Any, seed: Any) -> RRM:
-    return RRM(check_count("n_plans", n_plans, 1), check_seed(seed))
+    n_plans = check_count("n_plans", n_plans, 1)
+    needs_no_entropy = n_plans == 1 and seed is None
+    return RRM(n_plans, 0 if needs_no_entropy else check_seed(seed))
 
 
 @uncompiled

@@ -2,17 +2,18 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from .._algorithms.methods import Report
 
 
-@contextmanager
-def progress(verbose: bool, name: str, total: int | None = None) -> Iterator[Report]:
+def progress(verbose: bool, name: str, total: int | None = None) -> AbstractContextManager[Report]:
     """A function for any thread to call after each step, with a few words on it."""
-    if not verbose:
-        yield lambda stage: None
-        return
+    return _bar(name, total) if verbose else nullcontext(lambda stage: None)
+
+
+@contextmanager
+def _bar(name: str, total: int | None) -> Iterator[Report]:
     from tqdm import tqdm
 
     class Bar(tqdm):

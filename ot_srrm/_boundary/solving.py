@@ -73,7 +73,8 @@ def _depth_of_caller() -> int:
 
 def stacked(solutions: list[Solution], batch: tuple[int, ...], room: int = 0) -> dict[str, Any]:
     """The solutions' numbers by name, with the batch axis; entries are padded with no mass."""
-    fields = {name: v for name, v in vars(solutions[0]).items() if name != "log" and v is not None}
+    fields = {name: v for name, v in solutions[0]._asdict().items() if v is not None}
+    del fields["log"]
     if not batch and not room:
         return fields
     room = room or max(len(solution.rows) for solution in solutions)

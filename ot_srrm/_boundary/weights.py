@@ -1,8 +1,7 @@
 """Weights, checked and turned into the whole units that the solvers move."""
 
 import math
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +12,7 @@ from .values import check_finite
 _TOTAL_UNITS = 2**61
 
 
-@dataclass(frozen=True)
-class Weights:
+class Weights(NamedTuple):
     n_points: int
     total: float = 1.0
     positive: Floats | None = None  # None if they are all equal; else scaled by a power of two
