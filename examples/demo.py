@@ -33,25 +33,23 @@ def exact(X: np.ndarray, Y: np.ndarray) -> tuple[float, float]:
 
 
 SOLVERS: dict[str, Solver] = {
-    "ot_srrm.rrm2": lambda X, Y: (ot_srrm.rrm2(X, Y), None),
-    "ot_srrm.srrm2": lambda X, Y: (ot_srrm.srrm2(X, Y, seed=0), None),
     "ot_srrm.solve_sample": certified,
+    "ot_srrm.srrm2": lambda X, Y: (ot_srrm.srrm2(X, Y, seed=0), None),
+    "ot_srrm.rrm2": lambda X, Y: (ot_srrm.rrm2(X, Y), None),
     "ot.bsp, 64 plans": bsp,
 }
 
 
 def compare(solvers: dict[str, Solver], X: np.ndarray, Y: np.ndarray, excess_title: str) -> None:
-    """Print each solver's cost, its excess over the best lower bound, and its time."""
-    rows, bounds = [], []
+    """Print each solver's cost, excess and time. The first one must prove the lower bound."""
+    print(f"  {'solver':<22}{'cost':>10}{excess_title:>20}{'seconds':>10}", flush=True)
+    bounds = []
     for name, solve in solvers.items():
         start = perf_counter()
         cost, bound = solve(X, Y)
-        rows.append((name, cost, perf_counter() - start))
-        if bound is not None:
-            bounds.append(bound)
-    print(f"  {'solver':<22}{'cost':>10}{excess_title:>20}{'seconds':>10}")
-    for name, cost, seconds in rows:
-        print(f"  {name:<22}{cost:>10.6f}{cost / max(bounds) - 1:>20.3%}{seconds:>10.3f}")
+        seconds = perf_counter() - start
+        bounds.append(bound)
+        print(f"  {name:<22}{cost:>10.6f}{cost / bounds[0] - 1:>20.3%}{seconds:>10.3f}", flush=True)
 
 
 def main() -> None:
@@ -60,13 +58,13 @@ def main() -> None:
     source, target = (image[::stride, ::stride].reshape(-1, 3) / 255 for image in photographs)
     print("Matching the pixels of two photographs, at the squared distance between RGB colours.")
 
-    print(f"\n{len(source):,} pixels each; solve_sample proves the lower bound", flush=True)
+    print(f"\n{len(source):,} pixels each; solve_sample proves the lower bound")
     compare(SOLVERS, source, target, "above lower bound")
 
-    print(f"\n{n_sampled:,} sampled pixels each, few enough for exact POT", flush=True)
+    print(f"\n{n_sampled:,} sampled pixels each, few enough for exact POT")
     rng = np.random.default_rng(0)
     samples = (rng.choice(pixels, n_sampled, replace=False) for pixels in (source, target))
-    compare(SOLVERS | {"ot.emd2": exact}, *samples, "above optimum")
+    compare({"ot.emd2": exact} | SOLVERS, *samples, "above optimum")
 
 
 if __name__ == "__main__":

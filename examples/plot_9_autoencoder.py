@@ -56,9 +56,10 @@ for ax, model, title in (axes[0], plain_encoder, "no"), (axes[1], encoder, "an S
     ax.set_title(f"Codes with {title} penalty")
 fig.colorbar(dots, ticks=range(10), label="digit")
 
-ticks = torch.linspace(-0.9, 0.9, 10)
+ticks = torch.linspace(-7 / 8, 7 / 8, 8)
 grid = torch.stack(torch.meshgrid(ticks, -ticks, indexing="xy"), dim=-1)
-mosaic = decoder(grid).reshape(10, 10, 8, 8).transpose(1, 2).reshape(80, 80)
+tiles = nn.functional.pad(decoder(grid).reshape(8, 8, 8, 8), (1, 1, 1, 1))
+mosaic = tiles.transpose(1, 2).reshape(80, 80)
 axes[2].imshow(mosaic, cmap="gray_r", extent=(-1, 1, -1, 1))
 axes[2].set_title("The square, decoded")
 plt.show()
