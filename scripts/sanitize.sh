@@ -22,6 +22,7 @@ paths=$(checked_python -c "from ot_srrm._cython import simd; print(*simd.AVAILAB
 for path in $paths; do
     echo "SIMD path: $path"
     # The default capture would swallow the report of a process that aborts.
+    # The process tests limit the address space, which AddressSanitizer cannot run under.
     OT_SRRM_SIMD=$path checked_python -m pytest --quiet --capture=sys --numprocesses=auto \
-        "${numpy_tests[@]}" "$@"
+        --ignore=tests/test_processes.py "$@"
 done

@@ -14,9 +14,6 @@ git -C "$root" ls-files -z --cached --others --exclude-standard |
     tar -C "$scratch/source" -xf -
 cd "$scratch"
 
-# These need no PyTorch or JAX, and set no memory limit, which AddressSanitizer cannot run under.
-numpy_tests=(tests/test_{order,rrm,merge,srrm,certified,weights,metrics,numbers,properties}.py)
-
 # new_environment NAME PIP_ARGUMENTS...
 new_environment() {
     "$base_python" -m venv "$scratch/$1"
