@@ -19,7 +19,7 @@ class Size(NamedTuple):
     n_repeats: int
 
 
-SIZES = {"quick": Size(75, 80, 1), "full": Size(2000, 200, 20)}
+SIZES = {"quick": Size(50, 60, 1), "full": Size(2000, 200, 20)}
 TARGETS = {
     "25 Gaussians": densities.gaussian_grid,
     "Swiss roll": densities.swiss_roll,
