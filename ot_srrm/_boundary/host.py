@@ -112,7 +112,9 @@ class HostProblem:
         supply, demand = source.units[rows], target.units[cols]
         per_unit = self._a.shares()[rows] / supply, self._b.shares()[cols] / demand
         at_lighter_end = np.where(supply < demand, *per_unit)
-        return masses * np.where(supply == demand, np.minimum(*per_unit), at_lighter_end)
+        return np.where(supply == demand, np.minimum(*per_unit), at_lighter_end) * masses.astype(
+            float
+        )
 
     def _proof(self, potentials: Potentials, mean: float) -> dict[str, Any]:
         bound = min(

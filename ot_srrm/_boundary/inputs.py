@@ -16,6 +16,7 @@ class Inputs:
         target: Any,
         a: Any = None,
         b: Any = None,
+        *,
         scaler: Any = None,
         names: tuple[str, str] = ("X_s", "X_t"),
     ) -> None:
@@ -23,7 +24,7 @@ class Inputs:
         given = {names[0]: source, names[1]: target, "a": a, "b": b}
         clouds = {name: as_array(name, given[name]) for name in names}
         weights = given_weights(a=a, b=b)
-        _refuse_cost_matrix(*clouds.values(), weights.get("a"))
+        _refuse_cost_matrix(clouds[names[0]], clouds[names[1]], weights.get("a"))
         neutral = {name for name, value in given.items() if is_neutral(value)}
         self.framework = framework_of(clouds, weights, neutral)
         source, target = (as_cloud(name, cloud) for name, cloud in clouds.items())
