@@ -23,9 +23,11 @@ class BuildKernels(build_ext):
         else:
             # Without fused multiply-adds, every SIMD path rounds alike.
             flags = ["-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+            # Python's own -fwrapv would keep indexed loops from being vectorised.
+            flags += ["-fno-wrapv"]
             if SANITIZE:
                 link_flags = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
-                flags += ["-O1", "-g1", "-fno-wrapv", "-D_GLIBCXX_ASSERTIONS", *link_flags]
+                flags += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *link_flags]
             else:
                 flags += ["-O3", "-g0"]
         for extension in self.extensions:

@@ -33,10 +33,8 @@ class Market:
         self._target_search = Search(self._targets, problem.metric, problem.n_threads)
         self._network = Network(self._sources, self._targets, problem.metric, *start)
         self.prices = prices - np.median(prices)
-        self._shortlists = self._search()
-        self._add_candidates(indices(len(self._sources)), self._shortlists.least)
+        spreads = self._admit_all_shortlists()
         self.opening_gap = start_cost - self.known_bound()
-        spreads = self._shortlists.last - self._shortlists.least
         typical = dot(spreads, problem.source.units) / problem.total or start_cost
         self._spreads = spreads.clip(1e-6 * typical, typical)
         self.spread = dot(self._spreads, problem.source.units) / problem.total
@@ -45,8 +43,7 @@ class Market:
         """Coarse phases, left unfinished: they mend local errors, and their ends are dear."""
         for step in _WARM_UP:
             self._auction(step).bid_locally(_WARM_UP_PASSES)
-        self._shortlists = self._search()
-        self._add_candidates(indices(len(self._sources)), self._shortlists.least)
+        self._admit_all_shortlists()
 
     def clear(self, step: float) -> Coupling:
         """Run a phase to its end."""
@@ -57,7 +54,7 @@ class Market:
             n_routes += 1
             # A long phase hints that the mass is squeezing through too few edges.
             if auction.n_overfull and n_routes in _SEARCHES_IN_A_PHASE:
-                self._shortlists = self._search()
+                self.source_values = self._search(self._sources, 1).least
                 if self.admit_better_edges():
                     auction = self._auction(step)
             auction.bid_locally(_PASSES_BETWEEN_ROUTES)
@@ -72,31 +69,33 @@ class Market:
         values = self._network.least_values(self.prices)
         return (dot(values, source.units) - dot(self.prices, target.units)) / self.problem.total
 
-    def source_values(self) -> Floats:
-        """Each source's least cost + price, as of the last search."""
-        return self._shortlists.least
-
     def certify(self, coupling: Coupling) -> Certificate:
-        self._shortlists = self._search()
-        f = self._shortlists.least - self._slack
+        """Also leaves each source's least cost + price in `source_values`."""
+        self.source_values = self._search(self._sources, 1).least
+        f = self.source_values - self._slack
         return Certificate.of(self.problem, coupling, f, -self.prices)
 
     def admit_better_edges(self) -> bool:
-        """Add the edges that the last search found missing; say if there were any."""
+        """Add the edges that `source_values` shows to be missing; say if there were any."""
         known, n_edges = self._network.least_values(self.prices), self._network.n_edges
-        rows = np.flatnonzero(self._shortlists.least < known).astype(np.int32)
+        rows = np.flatnonzero(self.source_values < known).astype(np.int32)
         if len(rows):
-            self._add_candidates(rows, known)
+            self._admit(rows, self._search(self._sources[rows], _CANDIDATES).points, known)
         return self._network.n_edges > n_edges
 
     def _auction(self, step: float) -> Auction:
         return Auction(self._network, self.prices, step * self._spreads)
 
-    def _search(self) -> Shortlists:
-        return self._target_search.best(self._sources, self.prices, _CANDIDATES, self._slack)
+    def _search(self, sources: Floats, k: int) -> Shortlists:
+        return self._target_search.best(sources, self.prices, k, self._slack)
 
-    def _add_candidates(self, rows: Indices, source_values: Floats) -> None:
-        wanted = self._shortlists.points[rows]
+    def _admit_all_shortlists(self) -> Floats:
+        """Returns their spreads."""
+        wanted, least, last = self._search(self._sources, _CANDIDATES)
+        self._admit(indices(len(wanted)), wanted, least)
+        return last - least
+
+    def _admit(self, rows: Indices, wanted: Indices, source_values: Floats) -> None:
         suitors = self.source_search.best(self._targets, -source_values, _SUITORS, self._slack)
         cols = indices(len(self._targets)).repeat(suitors.points.shape[1])
         self._network.extend(

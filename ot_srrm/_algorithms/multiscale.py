@@ -81,7 +81,7 @@ def solve_level(level: Level, coarser: SolvedLevel | None, tol: float = 1e-2) ->
     resolved = coarser.level.coarseness - level.coarseness if coarser else 0
     spreading = market.opening_gap * level.coarseness / resolved if resolved > 0 else np.inf
     expected_gap = attempt.value - attempt.lower_bound + spreading
-    search, values = market.source_search, market.source_values()
+    search, values = market.source_search, market.source_values
     return SolvedLevel(level, attempt.coupling, attempt.value, search, values, expected_gap)
 
 

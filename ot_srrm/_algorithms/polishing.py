@@ -43,7 +43,7 @@ def solve_in_blocks(problem: Problem, coupling: Coupling) -> Coupling:
         rows, cols, masses = coupling.select(
             slice(blocks.start * BLOCK_SIZE, blocks.stop * BLOCK_SIZE)
         )
-        out = solved.select(blocks)
+        out = solved.rows[blocks], solved.cols[blocks], solved.masses[blocks]
         solve_blocks(*points, problem.metric, rows, cols, masses, is_bijection, *out)
 
     for_slices(solve, n_blocks, 1 + 4096 // (problem.dimension + 32), problem.n_threads)

@@ -15,7 +15,7 @@ _TOTAL_UNITS = 2**61
 class Weights(NamedTuple):
     n_points: int
     total: float = 1.0
-    positive: Floats | None = None  # None if they are all equal; else scaled by a power of two
+    positive: Floats | None = None  # None if they are all equal
     kept: Indices | None = None  # the rows of positive weight; None if that is all of them
 
     @classmethod
@@ -38,7 +38,7 @@ class Weights(NamedTuple):
             raise ValueError(f"the total of {name} overflows float64; rescale it") from None
         if positive.min() == most:
             return cls(n_points, total, None, kept)
-        return cls(n_points, total, positive / 4 + 5e-324 if total > 1e307 else positive, kept)
+        return cls(n_points, total, positive, kept)
 
     @property
     def n_kept(self) -> int:
@@ -48,7 +48,7 @@ class Weights(NamedTuple):
         """The positive weights as fractions of their total."""
         if self.positive is None:
             return np.full(self.n_kept, 1 / self.n_kept)
-        return self.positive / (self.total / 4 if self.total > 1e307 else self.total)
+        return self.positive / self.total
 
     def of_kept(self, values: NDArray) -> NDArray:
         return values if self.kept is None else values[self.kept]

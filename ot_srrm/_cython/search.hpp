@@ -101,16 +101,15 @@ SRRM_INLINE void bound_children(const double* __restrict node, const double* __r
 template <int METRIC>
 SRRM_INLINE void leaf_values(const double* __restrict leaf, const double* __restrict query, int d,
                              double* __restrict out) {
-    for (int first = 0; first < LEAF; first += FAN) {
-        double sums[FAN] = {};
-        for (int k = 0; k < d; ++k) SRRM_LANES(c, FAN) {
-            double offset = query[k] - leaf[k * LEAF + first + c];
-            sums[c] += METRIC == CITYBLOCK ? std::fabs(offset) : offset * offset;
-        }
-        SRRM_LANES(c, FAN) {
-            double cost = METRIC == EUCLIDEAN ? std::sqrt(sums[c]) : sums[c];
-            out[first + c] = cost + leaf[d * LEAF + first + c];
-        }
+    double sums[LEAF / FAN][FAN];
+    SRRM_UNROLLED(v, LEAF / FAN) SRRM_LANES(c, FAN) sums[v][c] = 0;
+    for (int k = 0; k < d; ++k, leaf += LEAF) SRRM_UNROLLED(v, LEAF / FAN) SRRM_LANES(c, FAN) {
+        double offset = query[k] - leaf[v * FAN + c];
+        sums[v][c] += METRIC == CITYBLOCK ? std::fabs(offset) : offset * offset;
+    }
+    SRRM_UNROLLED(v, LEAF / FAN) SRRM_LANES(c, FAN) {
+        double cost = METRIC == EUCLIDEAN ? std::sqrt(sums[v][c]) : sums[v][c];
+        out[v * FAN + c] = cost + leaf[v * FAN + c];
     }
 }
 
