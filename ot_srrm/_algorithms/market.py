@@ -5,14 +5,17 @@ import numpy as np
 from .._cython.auction import Auction
 from .._cython.network import Network
 from .certificate import Certificate
+from .patching import Patcher
 from .problem import Coupling, Floats, Indices, Problem, dot, indices
-from .search import Search, Shortlists
+from .search import Search, Shortlists, tree_pays
 
 _CANDIDATES = 8  # for each source
 _SUITORS = 4  # for each target, so that an overpriced one can still be reached
 _WARM_UP = (1 / 4, 1 / 16)
 _WARM_UP_PASSES = 3
-_PASSES_BETWEEN_ROUTES = 2
+_PASSES = 2
+_PASSES_AFTER_FORWARD = 0.5  # such a route shows the way to demand, but only excess can bid
+_STALLED = 0.55  # if a backward route leaves this share of overfull targets, a forward one is due
 _SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
 
 
@@ -33,7 +36,10 @@ class Market:
         self._target_search = Search(self._targets, problem.metric, problem.n_threads)
         self._network = Network(self._sources, self._targets, problem.metric, *start)
         self.prices = prices - np.median(prices)
-        spreads = self._admit_all_shortlists()
+        self.is_patched = False  # whether the last phase was
+        shortlists = self._admit_all_shortlists()
+        spreads = shortlists.last - shortlists.least
+        self._typical_move = _typical_move(problem, shortlists)
         self.opening_gap = start_cost - self.known_bound()
         typical = dot(spreads, problem.source.units) / problem.total or start_cost
         self._spreads = spreads.clip(1e-6 * typical, typical)
@@ -45,23 +51,41 @@ class Market:
             self._auction(step).bid_locally(_WARM_UP_PASSES)
         self._admit_all_shortlists()
 
-    def clear(self, step: float) -> Coupling:
-        """Run a phase to its end."""
-        auction, n_routes = self._auction(step), 0
-        auction.bid_locally(_PASSES_BETWEEN_ROUTES)
+    def clear(self, step: float, patch_budget: float = 0, gap_budget: float = 0) -> Coupling:
+        """Run a phase to its end, or until a patch is cheap enough.
+
+        A patch may add `patch_budget` to the mean cost, or what the step leaves of `gap_budget`
+        if that is more.
+        """
+        problem, auction = self.problem, self._auction(step)
+        patcher = Patcher(problem, self._network, *self._typical_move)
+        auction.bid_locally(_PASSES)
+        n_routes, coupling, is_forward = 0, None, False
         while auction.n_overfull:
-            auction.route(is_forward=n_routes % 2 == 1)
-            n_routes += 1
+            if patch_budget:
+                budget = max(patch_budget, gap_budget and gap_budget - self.step_gap())
+                coupling = patcher.attempt(self.prices, budget)
+                if coupling:
+                    break
             # A long phase hints that the mass is squeezing through too few edges.
-            if auction.n_overfull and n_routes in _SEARCHES_IN_A_PHASE:
+            if n_routes in _SEARCHES_IN_A_PHASE:
                 self.source_values = self._search(self._sources, 1).least
                 if self.admit_better_edges():
                     auction = self._auction(step)
-            auction.bid_locally(_PASSES_BETWEEN_ROUTES)
+            before = auction.n_overfull
+            auction.route(is_forward)
+            auction.bid_locally(_PASSES_AFTER_FORWARD if is_forward else _PASSES)
+            is_forward = not is_forward and auction.n_overfull > _STALLED * before
+            n_routes += 1
+        self.is_patched = coupling is not None
         rows, cols, masses, costs = self._network.entries()
-        self._slack = self._leeway * dot(costs, masses) / self.problem.total
+        self._slack = self._leeway * dot(costs, masses) / problem.total
         self.prices = _without_idle_gaps(self.prices, costs.max())
-        return Coupling(rows, cols, masses)
+        return coupling or Coupling(rows, cols, masses)
+
+    def step_gap(self) -> float:
+        """The part of the absolute gap that a smaller step would remove."""
+        return self._network.slack(self.prices) / self.problem.total
 
     def known_bound(self) -> float:
         """The dual value over the known edges only, which proves nothing."""
@@ -89,21 +113,26 @@ class Market:
     def _search(self, sources: Floats, k: int) -> Shortlists:
         return self._target_search.best(sources, self.prices, k, self._slack)
 
-    def _admit_all_shortlists(self) -> Floats:
-        """Returns their spreads."""
-        wanted, least, last = self._search(self._sources, _CANDIDATES)
-        self._admit(indices(len(wanted)), wanted, least)
-        return last - least
+    def _admit_all_shortlists(self) -> Shortlists:
+        found = self._search(self._sources, _CANDIDATES)
+        self._admit(indices(len(self._sources)), found.points, found.least)
+        return found
 
     def _admit(self, rows: Indices, wanted: Indices, source_values: Floats) -> None:
         suitors = self.source_search.best(self._targets, -source_values, _SUITORS, self._slack)
-        cols = indices(len(self._targets)).repeat(suitors.points.shape[1])
-        self._network.extend(
-            np.concatenate([rows.repeat(wanted.shape[1]), suitors.points.ravel()]),
-            np.concatenate([wanted.ravel(), cols]),
-        )
+        self._network.extend(rows, wanted, suitors.points)
         # A price above what any source would pay only hides its target.
         np.minimum(self.prices, -suitors.least, out=self.prices)
+
+
+def _typical_move(problem: Problem, shortlists: Shortlists) -> tuple[float, float]:
+    """The distance and the rise in value from the first of a shortlist to the last."""
+    if not tree_pays(problem.size // 16, problem.dimension):
+        return 0, 0  # all targets are about as far apart, so distance is no guide
+    points, least, last = (column[:: len(column) // 256 + 1] for column in shortlists)
+    offsets = problem.target.points[points[:, 0]] - problem.target.points[points[:, -1]]
+    middle = len(points) // 2
+    return np.sort((offsets * offsets).sum(axis=1))[middle] ** 0.5, np.sort(last - least)[middle]
 
 
 def _without_idle_gaps(prices: Floats, dearest_cost: float) -> Floats:

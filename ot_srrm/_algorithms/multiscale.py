@@ -16,12 +16,19 @@ from .problem import Coupling, Floats, Metric, Problem, indices
 from .search import Search
 
 _COARSE_STEP = 1 / 32
-_FIRST_STEP = 1 / 128  # the finest that is tried straight after the warm-up
+_FIRST_STEP = 1 / 128  # from prices that are near already
+_FINEST_FIRST_STEP = 1 / 512  # after the warm-up
+_COLD_STEP = 1 / 8  # a coarser step needs no warm-up
 _LAST_SCALED_STEP = 1e-3  # below this, shortest paths do the work and scaling gains nothing
 _MOST_COARSE_PHASES = 12
 _EXACT = 1e-10
-_GAP_PER_STEP = 0.5  # a phase leaves about this much of its mean epsilon as gap
-_SEARCH_SHARE = 0.02  # of the allowed gap may go to searches that stop early
+_GAP_PER_STEP = 0.65  # a phase leaves about this much of its mean epsilon as gap
+
+# Shares of the allowed gap.
+_STEP_SHARE = 0.4
+_STEP_AND_PATCH_SHARE = 0.85  # the rest is for edges that turn out to be missing
+_COARSE_PATCH_SHARE = 0.3  # more would leave long flows to the finer levels, where they are dear
+_SEARCH_SHARE = 0.02  # for searches that stop early
 
 
 @dataclass(frozen=True)
@@ -71,9 +78,10 @@ def solve_level(level: Level, coarser: SolvedLevel | None, tol: float = 1e-2) ->
     """Solve a coarse level until few better edges are missing."""
     market = _open_market(level, coarser, tol)
     market.warm_up()
+    budget = _COARSE_PATCH_SHARE * min(tol, 1e-2) * max(market.known_bound(), 0)
     for _ in range(_MOST_COARSE_PHASES):
-        attempt = market.certify(market.clear(_COARSE_STEP))
-        known_bound = market.known_bound()
+        attempt = market.certify(market.clear(_COARSE_STEP, budget))
+        known_bound, budget = market.known_bound(), 0
         harmless = max(attempt.value - known_bound, 0.1 * min(tol, 1e-2) * attempt.value)
         if known_bound - attempt.lower_bound <= harmless or not market.admit_better_edges():
             break
@@ -110,26 +118,32 @@ def _attempts(
         is_due = count == max_iter or solved.expected_gap <= tol * solved.value
         yield _certify_early(problem, solved, tol) if is_due else None
     market = _open_market(level, solved, tol)
-    market.warm_up()
-    wanted = 0.6 * tol * market.known_bound() / (_GAP_PER_STEP * market.spread)
-    yield from _tighten(market, tol, min(max(wanted, _FIRST_STEP), 1 / 16))
+    if _step_for(market, tol) < _COLD_STEP:
+        market.warm_up()
+    yield from _tighten(market, tol, _step_for(market, tol))
+
+
+def _step_for(market: Market, tol: float) -> float:
+    step = _STEP_SHARE * tol * market.known_bound() / (_GAP_PER_STEP * market.spread)
+    return min(max(step, _FINEST_FIRST_STEP), 1 / 4)
 
 
 def _tighten(market: Market, tol: float, step: float) -> Iterator[Certificate]:
     """Phases on the finest level. Each removes the larger cause of the gap before it."""
-    n_idle = 0
+    n_idle, gap_budget = 0, _STEP_AND_PATCH_SHARE * min(tol, 1) * max(market.known_bound(), 0)
+    gap_budget *= tol > _EXACT
     while n_idle < 2:
-        attempt = market.certify(market.clear(step))
+        attempt = market.certify(market.clear(step, gap_budget / 8, gap_budget))
         yield attempt
-        from_steps = attempt.value - market.known_bound()
-        has_grown = market.admit_better_edges()
-        n_idle = 0 if has_grown or step else n_idle + 1
-        allowed = 0.5 * tol * attempt.value
-        from_edges = attempt.value - attempt.lower_bound - from_steps
-        if not has_grown or (
+        from_steps, from_edges = market.step_gap(), market.known_bound() - attempt.lower_bound
+        may_improve = market.admit_better_edges() or market.is_patched
+        n_idle = 0 if may_improve or step else n_idle + 1
+        gap_budget *= 0.7 * (gap_budget > 0.05 * tol * attempt.value)
+        allowed = 0.6 * tol * attempt.value
+        if not may_improve or (
             from_steps > allowed and (from_edges < 4 * from_steps or not attempt.lower_bound)
         ):
-            factor = min(0.5, 0.8 * allowed / max(from_steps, allowed, 1e-300))
+            factor = min(0.5, 0.7 * allowed / max(from_steps, allowed, 1e-300))
             step *= factor if step < _LAST_SCALED_STEP else max(factor, 1 / 16)
             step *= step > 1e-10
 

@@ -8,14 +8,15 @@ from .ordering import draw_seeds, random_axes, tree_order
 from .problem import Coupling, Problem
 from .threads import for_slices
 
-_MAX_SWEEPS = 9
 _NEGLIGIBLE_GAIN = 1e-4
 
 
-def polish(problem: Problem, coupling: Coupling, rng: np.random.Generator) -> Coupling:
+def polish(
+    problem: Problem, coupling: Coupling, rng: np.random.Generator, most_sweeps: int = 9
+) -> Coupling:
     """Sweeps that group the entries by source, midpoint and target in turn, while they gain."""
     cost = problem.mean_cost(coupling)
-    for sweep, seed in enumerate(draw_seeds(rng, _MAX_SWEEPS)):
+    for sweep, seed in enumerate(draw_seeds(rng, most_sweeps)):
         positions = take_rows(problem.source.points, coupling.rows) if sweep % 3 < 2 else 0
         if sweep % 3:
             positions = positions + take_rows(problem.target.points, coupling.cols)
@@ -37,14 +38,14 @@ def solve_in_blocks(problem: Problem, coupling: Coupling) -> Coupling:
     solved = Coupling(
         np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.int64)
     )
-    points = problem.source.points, problem.target.points
+    sources, targets = problem.source.points, problem.target.points
 
     def solve(blocks: slice) -> None:
         rows, cols, masses = coupling.select(
             slice(blocks.start * BLOCK_SIZE, blocks.stop * BLOCK_SIZE)
         )
-        out = solved.rows[blocks], solved.cols[blocks], solved.masses[blocks]
-        solve_blocks(*points, problem.metric, rows, cols, masses, is_bijection, *out)
+        out = solved.select(blocks)
+        solve_blocks(sources, targets, problem.metric, rows, cols, masses, is_bijection, *out)
 
     for_slices(solve, n_blocks, 1 + 4096 // (problem.dimension + 32), problem.n_threads)
     result = Coupling(solved.rows.ravel(), solved.cols.ravel(), solved.masses.ravel())

@@ -69,7 +69,13 @@ class Coupling(NamedTuple):
         order = np.argsort(keys)
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         masses = np.add.reduceat(filled.masses[order], firsts)
-        return Coupling(filled.rows[order[firsts]], filled.cols[order[firsts]], masses)
+        entries = order[firsts[masses != 0]]
+        return Coupling(filled.rows[entries], filled.cols[entries], masses[masses != 0])
+
+    @staticmethod
+    def summed(*terms: "Coupling") -> "Coupling":
+        """Masses may be negative in a term."""
+        return Coupling(*map(np.concatenate, zip(*terms, strict=True))).coalesced()
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 from .._cython.clouds import first_copies, take_rows
 from .._cython.median_tree import median_order
 from .._cython.scan_search import ScanSearch
-from .._cython.tree_search import MAX_DIMENSION, TreeSearch
+from .._cython.tree_search import LEAF_SIZE, MAX_DIMENSION, PACKET_SIZE, TreeSearch
 from .problem import Floats, Indices, Metric, indices
-from .threads import for_slices
+from .threads import for_slices, parallel_map
 
-_LEAF = 16
+_SLICE = 2048  # queries to a tree that are worth a thread
 
 
 class Shortlists(NamedTuple):
@@ -25,12 +25,12 @@ def tree_pays(n_points: int, dimension: int) -> bool:
 
 
 class Search:
-    """A search over points that are in median order."""
+    """A search over points that are in median order. It is fastest if the queries are too."""
 
     def __init__(self, points: Floats, metric: Metric, n_threads: int) -> None:
         is_tree = tree_pays(*points.shape)
         self._kernel = (TreeSearch if is_tree else ScanSearch)(points, metric)
-        self._step = 1024 if is_tree else 256
+        self._step = _SLICE if is_tree else 256
         self._n_points = len(points)
         self._n_threads = n_threads
 
@@ -53,10 +53,15 @@ class Search:
 def search_once(
     points: Floats, prices: Floats, queries: Floats, metric: Metric, n_threads: int, k: int = 1
 ) -> Shortlists:
-    """A search over points in any order."""
-    order = median_order(points, _LEAF)
-    found = Search(take_rows(points, order), metric, n_threads).best(queries, prices[order], k)
-    return found._replace(points=order[found.points])
+    """A search over points and queries in any order."""
+    jobs = (points, LEAF_SIZE), (queries, PACKET_SIZE)
+    is_large = len(queries) >= _SLICE
+    order, asked = parallel_map(lambda job: median_order(*job), jobs, n_threads if is_large else 1)
+    search = Search(take_rows(points, order), metric, n_threads)
+    found = search.best(take_rows(queries, asked), prices[order], k)
+    places = np.empty_like(asked)
+    places[asked] = indices(len(asked))
+    return Shortlists(order[found.points[places]], found.least[places], found.last[places])
 
 
 def nearest(points: Floats, queries: Floats, n_threads: int, k: int = 1) -> Indices:

@@ -12,15 +12,16 @@ from libc.stdint cimport int32_t, int64_t
 from libcpp.vector cimport vector
 
 from .interrupts cimport poll
-from .memory cimport resize_large
+from .memory cimport prefetch, resize_large
 from .network cimport (
-    NONE, REGION_BITS, Edge, Holding, Network, Target, close_holding, meld, open_holding, shift,
+    NONE, REGION_BITS, Edge, Holding, Network, Target, close_holding, meld, open_holding,
+    prefetch_first_row, shift,
 )
 from .routing cimport Router
 
 cdef enum:
     WIDE = 96  # a row with more edges is walked with a cursor rather than scanned at each bid
-    TURNS = 24  # how often a region's queue is gone through before the next region's
+    TURNS = 48  # how often a region's queue is gone through before the next region's
     POLL_WORK = 1 << 22
 
 
@@ -53,7 +54,7 @@ cdef class Auction:
     def __cinit__(self, Network network, double[::1] prices, const double[::1] epsilons):
         self.network, self.arrays = network, (prices, epsilons)
         self.prices, self.epsilons = &prices[0], &epsilons[0]
-        self.router = Router(network, prices)
+        self.router = Router(network, prices, epsilons)
         resize_large(self.cursors, network.n)
         self.queues.resize((network.m >> REGION_BITS) + 1)
         with nogil:
@@ -193,6 +194,8 @@ cdef class Auction:
         holdings[chosen.holding].mass += amount
         if target.excess <= 0 < target.excess + amount:
             self.enqueue(chosen.target)
+            prefetch_first_row(self.network, chosen.target)
+            prefetch(self.epsilons + holdings[target.top].source, 1)
         target.excess += amount
         self.settle(chosen.target, epsilon)
         return 0
@@ -220,9 +223,9 @@ cdef class Auction:
                     for _target in range(queue.size):
                         j = queue.first
                         while self.network.targets[j].excess > 0:
+                            if self.work > 8 * budget:
+                                return 0
                             if self.work > due:
-                                if self.work > 8 * budget:
-                                    return 0
                                 due += POLL_WORK
                                 poll()
                             self.bid(j)
@@ -243,6 +246,7 @@ cdef class Auction:
             self.bid_for_a_while(<Py_ssize_t>(passes * self.network.starts[self.network.n]) + 256)
 
     def route(self, bint is_forward):
+        """One global step along shortest paths."""
         with nogil:
             self.router.route(is_forward)
             self.restart()

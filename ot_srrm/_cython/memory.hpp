@@ -26,4 +26,12 @@ void resize_large(std::vector<T>& items, size_t count) {
     items.resize(count);
 }
 
+// Starts loading so many cache lines.
+inline void prefetch(const void* address, int lines) {
+#ifdef __GNUC__
+    for (int line = 0; line < lines; ++line)
+        __builtin_prefetch((const void*)(uintptr_t(address) + 64 * line));
+#endif
+}
+
 }  // namespace srrm

@@ -2,6 +2,8 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 from libcpp.vector cimport vector
 
+from .memory cimport prefetch
+
 cdef enum:
     NONE = -1
     REGION_BITS = 11  # so many consecutive targets, with their sources, fit the L2 cache
@@ -38,7 +40,10 @@ cdef class Network:
     cdef int32_t unused  # the first of a list of holdings, linked through left
     cdef vector[Target] targets
 
-    cdef int add_edges(self, const int32_t[::1] rows, const int32_t[::1] cols) except -1
+    cdef int add_edges(
+        self, const int64_t[::1] ends, const int32_t[::1] cols, const int32_t[::1] rows,
+        const int32_t[:, ::1] wanted,
+    ) except -1
 
 
 cdef inline int32_t meld(Holding* holdings, int32_t first, int32_t second) noexcept nogil:
@@ -54,17 +59,42 @@ cdef inline int32_t meld(Holding* holdings, int32_t first, int32_t second) noexc
     return top
 
 
+cdef inline void prefetch_first_row(Network network, int32_t j) noexcept nogil:
+    """Start loading the edges of the holder at the top of the target's heap."""
+    cdef int32_t top = network.targets[j].top
+    if top != NONE:
+        prefetch(network.edges + network.starts[network.holdings[top].source], 3)
+
+
+cdef inline int list_holders(Network network, int32_t j, vector[int32_t]& out) except -1 nogil:
+    """The holdings in the target's heap."""
+    cdef size_t done = 0
+    cdef const Holding* holding
+    out.clear()
+    if network.targets[j].top != NONE:
+        out.push_back(network.targets[j].top)
+    while done < out.size():
+        holding, done = &network.holdings[out[done]], done + 1
+        if holding.left != NONE:
+            out.push_back(holding.left)
+        if holding.right != NONE:
+            out.push_back(holding.right)
+    return 0
+
+
 cdef inline int32_t open_holding(Network network, int32_t source, int32_t place) except -1 nogil:
     """An empty holding on the edge, in no heap yet."""
     cdef int32_t index = network.unused
     cdef Edge* edge = &network.edges[network.starts[source] + place]
-    cdef Holding empty = Holding(-INFINITY, 0, source, edge.target, place, NONE, NONE)
+    cdef Holding* holding
     if index == NONE:
         index = <int32_t>network.holdings.size()
-        network.holdings.push_back(empty)
+        network.holdings.resize(index + 1)
     else:
         network.unused = network.holdings[index].left
-        network.holdings[index] = empty
+    holding = &network.holdings[index]
+    holding.limit, holding.mass, holding.left, holding.right = -INFINITY, 0, NONE, NONE
+    holding.source, holding.target, holding.place = source, edge.target, place
     edge.holding = index
     return index
 

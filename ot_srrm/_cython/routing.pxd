@@ -2,11 +2,7 @@ from libc.stdint cimport int32_t, int64_t
 from libcpp.vector cimport vector
 
 from .network cimport Network
-
-
-cdef struct Waiting:
-    double distance
-    int32_t node  # a target, or the complement of a source
+from .waiting cimport Waiting
 
 
 cdef struct Step:  # a source moves mass between two edges of its row
@@ -34,6 +30,8 @@ cdef struct Mover:  # a source during a search
 cdef class Router:
     cdef Network network
     cdef double* prices
+    cdef const double* epsilons
+    cdef bint is_forward
     cdef vector[double] distances
     cdef vector[Step] steps
     cdef vector[vector[Waiting]] heaps  # one for each region
@@ -47,7 +45,8 @@ cdef class Router:
 
     cdef int route(self, bint is_forward) except -1 nogil
     cdef inline int wait(self, int32_t node, Py_ssize_t region, double distance) except -1 nogil
-    cdef inline int reach(self, int32_t j, double distance, Step step) except -1 nogil
+    cdef inline int reach(self, int32_t j, double distance, int32_t source, int32_t from_place, int32_t to_place
+    ) except -1 nogil
     cdef double search(self, bint is_forward) except? -1 nogil
     cdef int search_region(self, bint is_forward, double horizon) except -1 nogil
     cdef inline int leave(self, int32_t j) except -1 nogil

@@ -13,43 +13,31 @@ from libcpp.algorithm cimport nth_element
 from libcpp.vector cimport vector
 
 from .interrupts cimport poll
-from .memory cimport resize_large
-from .network cimport NONE, REGION_BITS, Edge, Holding, Network, shift
+from .memory cimport prefetch, resize_large
+from .network cimport (
+    NONE, REGION_BITS, Edge, Holding, Network, list_holders, prefetch_first_row, shift,
+)
+from .waiting cimport Waiting, pop_nearest, push
 
 cdef enum:
     POLL_STEPS = 1 << 16
     FEW_HOLDINGS = 8
     SAMPLE = 15
 
-
-cdef inline void sift_up(Waiting* heap, Py_ssize_t hole, Waiting item) noexcept nogil:
-    while hole and item.distance < heap[(hole - 1) >> 1].distance:
-        heap[hole] = heap[(hole - 1) >> 1]
-        hole = (hole - 1) >> 1
-    heap[hole] = item
-
-
-cdef inline Waiting pop_nearest(vector[Waiting]& heap) noexcept nogil:
-    """Unlike std::priority_queue, this descends without a branch."""
-    cdef Waiting nearest = heap[0], last = heap.back()
-    cdef Py_ssize_t hole = 0, child = 1, size = heap.size() - 1
-    while child < size:
-        child += heap[child + 1].distance < heap[child].distance
-        heap[hole] = heap[child]
-        hole, child = child, 2 * child + 1
-    sift_up(heap.data(), hole, last)
-    heap.pop_back()
-    return nearest
+# Each step adds this share of its source's epsilon to a path. Prices then slope along the paths,
+# and the bids that follow run down them instead of wandering.
+cdef double TOLL = 0.5
 
 
 @cython.final
 cdef class Router:
-    def __cinit__(self, Network network, double[::1] prices):
-        self.network, self.prices = network, &prices[0]
+    def __cinit__(self, Network network, double[::1] prices, const double[::1] epsilons):
+        self.network, self.prices, self.epsilons = network, &prices[0], &epsilons[0]
 
     cdef int route(self, bint is_forward) except -1 nogil:
         """Needs the targets' heaps, and leaves them to be rebuilt."""
         cdef Py_ssize_t j, m = self.network.m
+        self.is_forward = is_forward
         resize_large(self.movers, self.network.n + 1)
         if is_forward:
             for j in range(self.network.n):
@@ -69,19 +57,25 @@ cdef class Router:
         return self.move_mass(is_forward)
 
     cdef inline int wait(self, int32_t node, Py_ssize_t region, double distance) except -1 nogil:
-        cdef vector[Waiting]* heap = &self.heaps[region]
         if distance == self.level and region == self.region:  # as for many; they need no heap
             self.ready.push_back(node)
         else:
-            heap.push_back(Waiting(distance, node))
-            sift_up(heap.data(), heap.size() - 1, Waiting(distance, node))
+            push(self.heaps[region], distance, node)
         return 0
 
-    cdef inline int reach(self, int32_t j, double distance, Step step) except -1 nogil:
+    cdef inline int reach(
+        self, int32_t j, double distance, int32_t source, int32_t from_place, int32_t to_place
+    ) except -1 nogil:
+        cdef Step* step = &self.steps[j]
         distance = max(distance, self.level)
         if distance < self.distances[j]:
-            self.distances[j], self.steps[j] = distance, step
+            self.distances[j] = distance
+            step.source, step.from_place, step.to_place = source, from_place, to_place
             self.wait(j, j >> REGION_BITS, distance)
+            if self.is_forward:
+                prefetch(self.network.holdings.data() + max(self.network.targets[j].top, 0), 1)
+            else:
+                prefetch(self.arcs.data() + self.arc_starts[j], 3)
         return 0
 
     cdef double search(self, bint is_forward) except? -1 nogil:
@@ -104,7 +98,7 @@ cdef class Router:
         for j in range(self.network.m):
             self.distances[j] = INFINITY
             if sign * self.network.targets[j].excess > 0:
-                self.reach(j, 0, Step(NONE, 0, 0))
+                self.reach(j, 0, NONE, 0, 0)
             elif self.network.targets[j].excess:
                 self.sought.push_back(j)
         horizon = INFINITY
@@ -139,9 +133,11 @@ cdef class Router:
                 self.ready.pop_back()
             elif not heap.empty() and heap[0][0].distance < horizon:
                 nearest = pop_nearest(heap[0])
-                j, self.level = nearest.node, nearest.distance
+                j, self.level = <int32_t>nearest.node, nearest.distance
                 if j >= 0 and nearest.distance > self.distances[j]:
                     continue
+                if is_forward and not heap.empty():
+                    prefetch_first_row(self.network, <int32_t>heap[0][0].node)
             else:
                 return 0
             self.work += 1
@@ -157,18 +153,13 @@ cdef class Router:
     cdef inline int leave(self, int32_t j) except -1 nogil:
         """Follow the rows of the target's holders."""
         cdef const Holding* holding
-        cdef int32_t index = self.network.targets[j].top
-        while index != NONE:
+        cdef int32_t index
+        list_holders(self.network, j, self.holders)
+        for index in self.holders:
             holding = &self.network.holdings[index]
             if self.level < self.movers[holding.source].level:
                 self.movers[holding.source].level = self.level
                 self.follow_row(holding.source, holding.place)
-            if holding.right != NONE:
-                self.holders.push_back(holding.right)
-            index = holding.left
-            if index == NONE and not self.holders.empty():
-                index = self.holders.back()
-                self.holders.pop_back()
         return 0
 
     cdef inline int follow_row(self, int32_t source, int32_t place) except -1 nogil:
@@ -180,10 +171,11 @@ cdef class Router:
         for k in range(size):
             if row[k].holding != NONE:
                 dearest = max(dearest, row[k].cost + self.prices[row[k].target])
+        dearest -= TOLL * self.epsilons[source]
         for k in range(size):
             self.reach(
                 row[k].target, self.level + (row[k].cost + self.prices[row[k].target] - dearest),
-                Step(source, place, k),
+                source, place, k,
             )
         return 0
 
@@ -211,7 +203,7 @@ cdef class Router:
         for k in range(mover.first_held, mover[1].first_held):
             self.reach(
                 self.held[k].target, max(mover.level, mover.best - self.held[k].value),
-                Step(source, self.held[k].place, mover.best_place),
+                source, self.held[k].place, mover.best_place,
             )
         return 0
 
@@ -240,14 +232,16 @@ cdef class Router:
         cdef const Edge* row
         cdef int32_t i, k, first
         cdef size_t last
+        cdef double toll
         self.held.clear()
         for i in range(self.network.n):
             row, first = &self.network.edges[self.network.starts[i]], <int32_t>self.held.size()
+            toll = TOLL * self.epsilons[i]
             self.movers[i] = Mover(INFINITY, INFINITY, NONE, first)
             for k in range(self.network.starts[i + 1] - self.network.starts[i]):
                 if row[k].holding != NONE:
                     self.held.push_back(
-                        Held(row[k].cost + self.prices[row[k].target], row[k].target, k)
+                        Held(row[k].cost + self.prices[row[k].target] - toll, row[k].target, k)
                     )
                     if self.held.back().value > self.held[first].value:
                         last = self.held.size() - 1

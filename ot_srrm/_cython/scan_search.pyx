@@ -14,12 +14,39 @@ from libcpp.vector cimport vector
 
 from .ground cimport CITYBLOCK, SQEUCLIDEAN, ground_cost
 from .interrupts cimport poll
-from .lanes cimport PANEL, TILE_ROWS, Lanes, Shortlist, clear, lanes_for, offer
 from .simd cimport active_level, lowest_bit
 
+
+cdef extern from "scan_search.hpp" namespace "srrm::scan" nogil:
+    enum:
+        PANEL, TILE_ROWS
+    ctypedef void (*Filter)(const float*, const float*, Py_ssize_t, uint32_t*) noexcept
+    Filter filter_for(int level, int metric)
+
 cdef enum:
+    KEPT = 8
     BATCH = 16 * TILE_ROWS  # queries that share a panel while it is in the cache
     POLL_WORK = 1 << 21
+
+
+cdef struct Shortlist:  # ascending
+    double values[KEPT]
+    int32_t points[KEPT]
+
+
+cdef inline void clear(Shortlist* best) noexcept nogil:
+    cdef int place
+    for place in range(KEPT):
+        best.values[place], best.points[place] = INFINITY, 0
+
+
+cdef inline void offer(Shortlist* best, double value, int32_t point) noexcept nogil:
+    """The value must be below the last on the list."""
+    cdef int place = KEPT - 1
+    while place and value < best.values[place - 1]:
+        best.values[place], best.points[place] = best.values[place - 1], best.points[place - 1]
+        place -= 1
+    best.values[place], best.points[place] = value, point
 
 
 cdef inline float rounded_up(double value) noexcept nogil:
@@ -36,11 +63,11 @@ cdef class ScanSearch:
     cdef Py_ssize_t n, d, panel_step
     cdef double scale, cost_scale, allowance
     cdef int metric
-    cdef Lanes lanes
+    cdef Filter filter
 
     def __cinit__(self, const double[:, ::1] points, int metric):
         self.points, self.metric, self.n, self.d = points, metric, points.shape[0], points.shape[1]
-        self.lanes = lanes_for(active_level(), metric)
+        self.filter = filter_for(active_level(), metric)
         self.allowance = (self.d + 8) * 2.0 ** -22
         sample = np.asarray(points)[::self.n // 32 + 1]
         self.centre = np.median(sample, axis=0)
@@ -97,7 +124,7 @@ cdef class ScanSearch:
             rows[i * (d + 2) + d + 1] = NAN  # no cutoff yet
         for _ in range(self.panels.shape[0]):
             for tile in range((count + TILE_ROWS - 1) // TILE_ROWS):
-                self.lanes.filter(
+                self.filter(
                     &self.panels[panel, 0, 0], rows + tile * TILE_ROWS * (d + 2), d, masks
                 )
                 for i in range(tile * TILE_ROWS, min(count, (tile + 1) * TILE_ROWS)):
@@ -110,7 +137,7 @@ cdef class ScanSearch:
                             self.metric, queries + i * d, &self.points[j, 0], d
                         )
                         if value < best[i].values[k - 1]:
-                            offer(&best[i], value, j)
+                            offer(&best[i], value, <int32_t>j)
                             rows[i * (d + 2) + d + 1] = rounded_up(
                                 (best[i].values[k - 1] - slack) * self.cost_scale
                             )
@@ -137,7 +164,7 @@ cdef class ScanSearch:
                 self.scan(&queries[first, 0], count, k, slack, rows.data(), best)
                 for i in range(count):
                     for place in range(k):
-                        found[first + i, place] = <int32_t>best[i].points[place]
+                        found[first + i, place] = best[i].points[place]
                     least[first + i], last[first + i] = best[i].values[0], best[i].values[k - 1]
                 first += count
                 poll()

@@ -1,6 +1,8 @@
 from . import Floats, Indices
 
 MAX_DIMENSION: int
+LEAF_SIZE: int
+PACKET_SIZE: int
 
 class TreeSearch:
     def __init__(self, points: Floats, metric: int) -> None: ...

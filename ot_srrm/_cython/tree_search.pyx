@@ -9,30 +9,53 @@ cimport cython
 import numpy as np
 
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 from libcpp.vector cimport vector
 
 from .ground cimport SQEUCLIDEAN
 from .interrupts cimport poll
-from .lanes cimport (
-    AXIS_ROWS, CENTRE, CURVATURE, FAN, HALF_INVERSE, LEAF, LEAST_PRICE, NODE_HEAD, OFFSET, RADIUS,
-    SLOPE, Lanes, Shortlist, clear, lanes_for,
-)
-from .simd cimport active_level, lowest_bit
+from .simd cimport active_level
+
+
+cdef extern from "tree_search.hpp" namespace "srrm::tree" nogil:
+    enum:
+        PACKET, FAN, LEAF, MAX_D
+        OFFSET, CURVATURE, HALF_INVERSE, LEAST_PRICE, BOX_HEAD
+        CENTRE, RADIUS, SLOPE, PER_AXIS
+
+    cdef cppclass Packet:
+        double queries[12][8]
+        double values[8][8]
+        double points[8][8]
+        double cutoffs[8]
+        double slack
+        int d, k
+
+    cdef cppclass Children:
+        double bounds[8][8]
+        uint32_t open[8]
+        uint32_t favourite[8]
+
+    cdef cppclass Steps:
+        uint32_t below(const double*, const double*)
+        void expand(const double*, const Packet*, uint32_t, Children*)
+        void visit(const double*, int64_t, Packet*, uint32_t)
+
+    Steps steps_for(int level, int metric, int d)
 
 cdef enum:
-    MAX_D = 12
     MAX_HEIGHT = 12
+    APART_HEIGHT = 2  # queries that favour different boxes of this height are not neighbours
     FIT_SAMPLE = 48
-    POLL_VISITS = 1 << 20
+    POLL_VISITS = 1 << 17
 
-MAX_DIMENSION = MAX_D
+MAX_DIMENSION, LEAF_SIZE, PACKET_SIZE = MAX_D, LEAF, PACKET
 
 
-cdef struct Box:
-    double bound
+cdef struct Visit:
     int32_t height  # 0 for a leaf
-    int32_t index
+    int32_t box
+    uint32_t lanes
 
 
 cdef void solve_normal_equations(double[MAX_D + 2]* rows, int size) noexcept nogil:
@@ -51,85 +74,75 @@ cdef void solve_normal_equations(double[MAX_D + 2]* rows, int size) noexcept nog
                 rows[j][k] -= factor * rows[i][k]
 
 
-cdef aligned_zeros(Py_ssize_t size):
-    """Zeros that start on a cache line."""
-    room = np.zeros(size + 8)
-    cdef double[::1] view = room
-    return room[-<Py_ssize_t>&view[0] // 8 & 7:][:size]
-
-
 @cython.final
 cdef class TreeSearch:
     """A search over points in the order of `median_order`."""
 
     cdef const double[:, ::1] points
-    cdef double[::1] leaves, nodes
-    cdef vector[Py_ssize_t] first_node  # by the height of its children
-    cdef Py_ssize_t n, node_size, leaf_size
+    cdef double[:, ::1] priced, boxes
+    cdef vector[Py_ssize_t] first_box  # by height
+    cdef Py_ssize_t n
     cdef int d, metric
-    cdef Lanes lanes
+    cdef Steps steps
 
     def __cinit__(self, const double[:, ::1] points, int metric):
         self.points, self.metric = points, metric
         self.n, self.d = points.shape[0], <int>points.shape[1]
-        self.lanes = lanes_for(active_level(), metric)
-        self.node_size, self.leaf_size = (NODE_HEAD + AXIS_ROWS * self.d) * FAN, (self.d + 1) * LEAF
-        cdef Py_ssize_t count = (self.n + LEAF - 1) // LEAF, n_nodes = 0
-        self.leaves = aligned_zeros(count * self.leaf_size)
-        while count > 1 or n_nodes == 0:
-            self.first_node.push_back(n_nodes)
+        self.steps = steps_for(active_level(), metric, self.d)
+        cdef Py_ssize_t count = (self.n + LEAF - 1) // LEAF, n_boxes = 0
+        self.priced = np.empty((count * LEAF, self.d + 1))
+        while count > 1 or n_boxes == 0:
+            self.first_box.push_back(n_boxes)
             count = (count + FAN - 1) // FAN
-            n_nodes += count
-        self.nodes = aligned_zeros(n_nodes * self.node_size)
+            n_boxes += count * FAN
+        self.boxes = np.zeros((n_boxes, BOX_HEAD + PER_AXIS * self.d))
         with nogil:
             self.lay_out()
 
-    cdef inline double* slot(self, int height, Py_ssize_t box) noexcept nogil:
-        """The box's lane in its parent."""
-        return &self.nodes[(self.first_node[height] + box // FAN) * self.node_size + box % FAN]
+    cdef inline double* box(self, int height, Py_ssize_t index) noexcept nogil:
+        return &self.boxes[self.first_box[height] + index, 0]
 
     cdef void lay_out(self) noexcept nogil:
-        cdef Py_ssize_t i, box, span = LEAF
+        """Points and boxes that only fill up the last leaf or node have an infinite price."""
+        cdef Py_ssize_t i, index, span = LEAF
         cdef int k, height
         cdef double low, high
         cdef double* axis
-        for i in range(self.n + (-self.n & (LEAF - 1))):
-            for k in range(self.d + 1):
-                self.leaves[i // LEAF * self.leaf_size + k * LEAF + i % LEAF] = (
-                    self.points[min(i, self.n - 1), k] if k < self.d else INFINITY
-                )
-        for i in range(self.nodes.shape[0] // self.node_size):
-            for k in range(FAN):
-                self.nodes[i * self.node_size + OFFSET * FAN + k] = INFINITY
-        for height in range(<int>self.first_node.size()):
-            for box in range((self.n + span - 1) // span):
+        for i in range(self.priced.shape[0]):
+            for k in range(self.d):
+                self.priced[i, k] = self.points[min(i, self.n - 1), k]
+            self.priced[i, self.d] = INFINITY
+        for i in range(self.boxes.shape[0]):
+            self.boxes[i, <int>OFFSET] = INFINITY
+        for height in range(<int>self.first_box.size()):
+            for index in range((self.n + span - 1) // span):
                 for k in range(self.d):
                     low, high = INFINITY, -INFINITY
-                    for i in range(box * span, min(self.n, (box + 1) * span)):
+                    for i in range(index * span, min(self.n, (index + 1) * span)):
                         low, high = min(low, self.points[i, k]), max(high, self.points[i, k])
-                    axis = self.slot(height, box) + (NODE_HEAD + AXIS_ROWS * k) * FAN
-                    axis[CENTRE * FAN] = low + (high - low) / 2
-                    axis[RADIUS * FAN] = max(high - axis[CENTRE * FAN], axis[CENTRE * FAN] - low)
+                    axis = self.box(height, index) + BOX_HEAD + PER_AXIS * k
+                    axis[CENTRE] = low + (high - low) / 2
+                    axis[RADIUS] = max(high - axis[CENTRE], axis[CENTRE] - low)
             span *= FAN
 
     def set_prices(self, const double[::1] prices):
-        cdef Py_ssize_t i, box, span = LEAF
+        cdef Py_ssize_t i, index, span = LEAF
         cdef int height
         with nogil:
             for i in range(self.n):
-                self.leaves[i // LEAF * self.leaf_size + self.d * LEAF + i % LEAF] = prices[i]
-            for height in range(<int>self.first_node.size()):
-                for box in range((self.n + span - 1) // span):
+                self.priced[i, self.d] = prices[i]
+            for height in range(<int>self.first_box.size()):
+                for index in range((self.n + span - 1) // span):
                     self.fit(
-                        self.slot(height, box), &self.points[box * span, 0], &prices[box * span],
-                        min(span, self.n - box * span),
+                        self.box(height, index), &self.points[index * span, 0],
+                        &prices[index * span], min(span, self.n - index * span),
                     )
                 span *= FAN
                 if self.n > POLL_VISITS:
                     poll()
 
     cdef void fit(
-        self, double* slot, const double* points, const double* prices, Py_ssize_t size
+        self, double* box, const double* points, const double* prices, Py_ssize_t size
     ) noexcept nogil:
         """Least squares on a sample, then lowered until it touches the prices."""
         cdef int d = self.d, k, j
@@ -140,11 +153,11 @@ cdef class TreeSearch:
         cdef double sums[MAX_D + 2]
         cdef double centre[MAX_D]
         cdef double fitted[MAX_D + 1]
-        cdef double* axes = slot + NODE_HEAD * FAN
+        cdef double* axes = box + BOX_HEAD
         cdef Py_ssize_t i, step = size // FIT_SAMPLE | 1, count = size // step
         cdef double squared, z, residual, reach = 0, offset = INFINITY, cheapest = INFINITY
         for k in range(d):
-            centre[k] = axes[(AXIS_ROWS * k + CENTRE) * FAN]
+            centre[k] = axes[PER_AXIS * k + CENTRE]
         for k in range(width + 1):
             sums[k] = 0
             for j in range(width):
@@ -185,52 +198,55 @@ cdef class TreeSearch:
                 residual -= z * (fitted[k] + (fitted[d] - is_curved) * z)
             offset, cheapest = min(offset, residual), min(cheapest, prices[i])
         for k in range(d):
-            axes[(AXIS_ROWS * k + SLOPE) * FAN] = fitted[k]
-            z = axes[(AXIS_ROWS * k + RADIUS) * FAN]
+            axes[PER_AXIS * k + SLOPE] = fitted[k]
+            z = axes[PER_AXIS * k + RADIUS]
             reach += z * (fabs(fitted[k]) + ((fitted[d] + 1) * z if is_curved else 1))
-        slot[OFFSET * FAN] = offset - 2.0 ** -46 * (fabs(offset) + reach)  # room for rounding
-        slot[LEAST_PRICE * FAN] = cheapest
-        slot[CURVATURE * FAN] = fitted[d]
-        slot[HALF_INVERSE * FAN] = 0.5 / max(fitted[d], 1e-300)
+        box[OFFSET] = offset - 2.0 ** -46 * (fabs(offset) + reach)  # room for rounding
+        box[LEAST_PRICE] = cheapest
+        box[CURVATURE] = fitted[d]
+        box[HALF_INVERSE] = 0.5 / max(fitted[d], 1e-300)
 
-    cdef inline Py_ssize_t find(
-        self, const double* query, int k, double slack, Shortlist* best
-    ) noexcept nogil:
-        """Depth first, the most promising child first. Returns the count of visits."""
-        cdef Box stack[MAX_HEIGHT * FAN]
-        cdef double bounds[FAN]
-        cdef Box box
-        cdef int child, place, top = 1
-        cdef uint32_t mask
+    cdef inline Py_ssize_t find(self, Packet* packet) noexcept nogil:
+        """Depth first, the most promising boxes first. Returns the count of visits."""
+        cdef Visit stack[2 * MAX_HEIGHT * FAN]
+        cdef Children levels[MAX_HEIGHT]
+        cdef Children* children
+        cdef Visit visit = Visit(<int32_t>self.first_box.size(), 0, (1 << PACKET) - 1)
+        cdef uint32_t first[FAN]
+        cdef uint32_t served, later
+        cdef int child, top = 0
         cdef Py_ssize_t visits = 0
-        stack[0] = Box(-INFINITY, <int32_t>self.first_node.size(), 0)
-        clear(best)
-        while top:
-            top -= 1
-            box = stack[top]
-            if not box.bound < best.values[k - 1] - slack:
-                continue
+        while True:
             visits += 1
-            if box.height == 0:
-                self.lanes.visit(
-                    &self.leaves[box.index * self.leaf_size], query, self.d,
-                    <Py_ssize_t>box.index * LEAF, k, best,
+            if visit.height == 0:
+                self.steps.visit(
+                    &self.priced[visit.box * LEAF, 0], visit.box * LEAF, packet, visit.lanes
                 )
-                continue
-            mask = self.lanes.bound(
-                self.slot(box.height - 1, <Py_ssize_t>box.index * FAN), query, self.d,
-                best.values[k - 1] - slack, bounds,
-            )
-            if not mask:
-                continue
-            place = top
-            while mask:
-                child, mask = lowest_bit(mask), mask & (mask - 1)
-                stack[top] = Box(bounds[child], box.height - 1, box.index * FAN + child)
-                place = top if bounds[child] < stack[place].bound else place
-                top += 1
-            stack[place], stack[top - 1] = stack[top - 1], stack[place]
-        return visits
+            else:
+                children, served = &levels[visit.height - 1], 0
+                self.steps.expand(
+                    self.box(visit.height - 1, visit.box * FAN), packet, visit.lanes, children
+                )
+                for child in range(FAN):
+                    first[child] = children.favourite[child] & ~served
+                    served |= first[child]
+                    if visit.height <= APART_HEIGHT:
+                        first[child] = children.open[child] * (first[child] != 0)
+                    later = children.open[child] & ~first[child]
+                    stack[top] = Visit(visit.height - 1, visit.box * FAN + child, later)
+                    top += later != 0
+                for child in range(FAN):
+                    stack[top] = Visit(visit.height - 1, visit.box * FAN + child, first[child])
+                    top += first[child] != 0
+            visit.lanes = 0
+            while not visit.lanes:
+                if not top:
+                    return visits
+                top -= 1
+                visit = stack[top]
+                visit.lanes &= self.steps.below(
+                    levels[visit.height].bounds[visit.box % FAN], packet.cutoffs
+                )
 
     def query(
         self, const double[:, ::1] queries, double slack, int32_t[:, ::1] found, double[::1] least,
@@ -240,15 +256,26 @@ cdef class TreeSearch:
 
         A point that is left out has a value of at least last - slack.
         """
-        cdef Py_ssize_t i, visits = 0
-        cdef int place, k = <int>found.shape[1]
-        cdef Shortlist best
+        cdef Py_ssize_t i, first, count = queries.shape[0], visits = 0
+        cdef int lane, axis, place, k = <int>found.shape[1]
+        cdef Packet packet
+        packet.d, packet.k, packet.slack = self.d, k, slack
         with nogil:
-            for i in range(queries.shape[0]):
-                visits += self.find(&queries[i, 0], k, slack, &best)
-                for place in range(k):
-                    found[i, place] = <int32_t>best.points[place]
-                least[i], last[i] = best.values[0], best.values[k - 1]
+            first = 0
+            while first < count:
+                for lane in range(PACKET):
+                    for axis in range(self.d):
+                        packet.queries[axis][lane] = queries[min(first + lane, count - 1), axis]
+                    for place in range(k):
+                        packet.values[place][lane], packet.points[place][lane] = INFINITY, 0
+                    packet.cutoffs[lane] = INFINITY
+                visits += self.find(&packet)
+                for i in range(first, min(first + PACKET, count)):
+                    for place in range(k):
+                        found[i, place] = <int32_t>packet.points[place][i - first]
+                    least[i] = packet.values[0][i - first]
+                    last[i] = packet.values[k - 1][i - first]
+                first += PACKET
                 if visits > POLL_VISITS:
                     visits = 0
                     poll()
