@@ -129,10 +129,11 @@ def _typical_move(problem: Problem, shortlists: Shortlists) -> tuple[float, floa
     """The distance and the rise in value from the first of a shortlist to the last."""
     if not tree_pays(problem.size // 16, problem.dimension):
         return 0, 0  # all targets are about as far apart, so distance is no guide
-    points, least, last = (column[:: len(column) // 256 + 1] for column in shortlists)
-    offsets = problem.target.points[points[:, 0]] - problem.target.points[points[:, -1]]
-    middle = len(points) // 2
-    return np.sort((offsets * offsets).sum(axis=1))[middle] ** 0.5, np.sort(last - least)[middle]
+    sample = slice(None, None, len(problem.source) // 256 + 1)
+    wanted, rises = shortlists.points[sample], shortlists.last[sample] - shortlists.least[sample]
+    offsets = problem.target.points[wanted[:, 0]] - problem.target.points[wanted[:, -1]]
+    middle = len(wanted) // 2
+    return np.sort((offsets * offsets).sum(axis=1))[middle] ** 0.5, np.sort(rises)[middle]
 
 
 def _without_idle_gaps(prices: Floats, dearest_cost: float) -> Floats:

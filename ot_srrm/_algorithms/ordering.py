@@ -23,9 +23,9 @@ def tree_order(points: Floats, weights: Floats | None = None, n_threads: int = 1
     while len(cells) < n_threads and len(cells[-1]) >= 2 * _SMALLEST_SHARED_CELL:
         cells = [half for cell in cells for half in np.array_split(cell, 2)]
         depth += 1
+    order_cell(points, rows, 0, depth or -1)
     if depth:
-        order_cell(points, rows, 0, depth)
-    parallel_map(lambda cell: order_cell(points, cell, depth), cells, n_threads)
+        parallel_map(lambda cell: order_cell(points, cell, depth), cells, n_threads)
     return rows
 
 

@@ -29,12 +29,15 @@ def indices(count: int, step: int = 1) -> Indices:
 def equal_units(n: int, m: int) -> tuple[Units, Units]:
     """Equal masses for clouds of n and m points, with one total."""
     common = math.gcd(n, m)
-    return np.full(n, m // common, np.int64), np.full(m, n // common, np.int64)
+    supply, demand = np.empty(n, np.int64), np.empty(m, np.int64)
+    supply.fill(m // common)
+    demand.fill(n // common)
+    return supply, demand
 
 
 def dot(first: NDArray, second: NDArray) -> float:
     """Unlike ``@``, wakes no BLAS threads and so rounds alike on any number of them."""
-    return float((first * second).sum())
+    return float(np.add.reduce(first * second, None))
 
 
 class Coupling(NamedTuple):
@@ -134,11 +137,11 @@ class Problem:
 
     @cached_property
     def total(self) -> int:
-        return int(self.source.units.sum())
+        return int(np.add.reduce(self.source.units))
 
     @property
     def is_assignment(self) -> bool:
-        return len(self.source) == len(self.target) == self.total
+        return len(self.source.units) == len(self.target.units) == self.total
 
     def between(self, source: Cloud, target: Cloud) -> "Problem":
         return Problem(source, target, self.metric, self.n_threads)
@@ -154,8 +157,9 @@ class Problem:
         self, function: Callable[[Item], Outcome], items: Sequence[Item]
     ) -> list[Outcome]:
         """Map work of about a sort of one cloud each, on threads where that pays."""
-        is_large = self.size * self.dimension >= 8192
-        return parallel_map(function, items, self.n_threads if is_large else 1)
+        if max(self.source.points.size, self.target.points.size) < 8192:
+            return list(map(function, items))
+        return parallel_map(function, items, self.n_threads)
 
     def costs(self, rows: Indices, cols: Indices) -> Floats:
         costs = np.empty(len(rows))

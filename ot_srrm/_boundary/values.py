@@ -14,7 +14,7 @@ _SAFE_EXPONENT = 60  # spans beyond 2**±60 are rescaled, as kernels take up to 
 
 class Points(NamedTuple):
     values: Floats
-    box: Floats
+    box: list[list[float]]  # two opposite corners
 
 
 def _as_doubles(array: NDArray) -> Floats:
@@ -24,8 +24,8 @@ def _as_doubles(array: NDArray) -> Floats:
 
 def check_points(name: str, array: NDArray) -> Points:
     values = _as_doubles(array)
-    box = bounding_box(values)
-    if math.isnan(sum(box[0].tolist())):
+    box = bounding_box(values).tolist()
+    if any(map(math.isnan, box[0])):
         row = np.flatnonzero(~np.isfinite(values).all(axis=1))[0]
         cause = "NaN" if np.isnan(values[row]).any() else "infinity"
         raise ValueError(f"{name} must be finite, but row {row} holds {cause}")
@@ -34,27 +34,24 @@ def check_points(name: str, array: NDArray) -> Points:
 
 def in_safe_range(name: str, clouds: list[Points], metric: Metric) -> tuple[list[Floats], int]:
     """The clouds divided by a power of two, which is exact, and its exponent."""
-    corners = np.concatenate([cloud.box for cloud in clouds])
-    low, high = corners.min(0), corners.max(0)
-    is_moderate = abs(corners).max() < 1e100
-    spans = high - low if is_moderate else _checked_spans(name, low, high, metric)
-    exponent = math.frexp(spans.max())[1]
-    if is_moderate and abs(exponent) <= _SAFE_EXPONENT:
+    # Plain lists: on a few corners, NumPy's overhead would be much of a small call.
+    axes = list(zip(*(corner for cloud in clouds for corner in cloud.box), strict=True))
+    spans = [max(axis) - min(axis) for axis in axes]
+    _check_spans(name, spans, metric)
+    exponent = math.frexp(max(spans))[1]
+    if abs(exponent) <= _SAFE_EXPONENT and max(map(abs, clouds[0].box[0])) < 1e100:
         return [cloud.values for cloud in clouds], 0
     # A constant axis adds nothing to any cost, and it alone could overflow here.
-    return [np.ldexp(cloud.values * (spans > 0), -exponent) for cloud in clouds], exponent
+    varies = np.array(spans) > 0
+    return [np.ldexp(cloud.values * varies, -exponent) for cloud in clouds], exponent
 
 
-def _checked_spans(name: str, low: Floats, high: Floats, metric: Metric) -> Floats:
-    with np.errstate(over="ignore"):
-        spans = high - low
-        dearest = (spans * spans if metric == Metric.SQEUCLIDEAN else spans).sum()
-    if dearest == np.inf:
+def _check_spans(name: str, spans: list[float], metric: Metric) -> None:
+    if sum([span * span for span in spans] if metric == Metric.SQEUCLIDEAN else spans) == math.inf:
         raise ValueError(
             f"the costs between {name} would overflow float64, as the coordinates span "
-            f"{spans.max():.3g}; rescale them"
+            f"{max(spans):.3g}; rescale them"
         )
-    return spans
 
 
 def check_finite(name: str, array: NDArray) -> Floats:

@@ -45,7 +45,8 @@ cdef class Router:
 
     cdef int route(self, bint is_forward) except -1 nogil
     cdef inline int wait(self, int32_t node, Py_ssize_t region, double distance) except -1 nogil
-    cdef inline int reach(self, int32_t j, double distance, int32_t source, int32_t from_place, int32_t to_place
+    cdef inline int reach(
+        self, int32_t j, double distance, int32_t source, int32_t from_place, int32_t to_place
     ) except -1 nogil
     cdef double search(self, bint is_forward) except? -1 nogil
     cdef int search_region(self, bint is_forward, double horizon) except -1 nogil
