@@ -135,3 +135,9 @@ def test_shuffling_the_rows_lists_the_same_weighted_points(rng):
     rows = rng.integers(1, 6, (700, 3))
     first, second = (r[tree_order(r[:, :2], r[:, 2])] for r in (rows, rng.permutation(rows)))
     assert_array_equal(first, second)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3, 5, 6])
+@pytest.mark.parametrize("noise", [0, 1e-12])
+def test_few_values_on_each_axis_with_and_without_near_ties(check_order, rng, d, noise):
+    check_order(rng.integers(4, size=(500, d)) / 255 + noise * (rng.random((500, d)) < 0.02))

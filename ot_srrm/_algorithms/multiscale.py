@@ -22,7 +22,7 @@ _COLD_STEP = 1 / 8  # a coarser step needs no warm-up
 _LAST_SCALED_STEP = 1e-3  # below this, shortest paths do the work and scaling gains nothing
 _MOST_COARSE_PHASES = 12
 _EXACT = 1e-10
-_GAP_PER_STEP = 0.65  # a phase leaves about this much of its mean epsilon as gap
+_GAP_PER_STEP = 0.2, 0.65  # of its mean epsilon, a phase leaves this much as gap: least and most
 
 # Shares of the allowed gap.
 _STEP_SHARE = 0.4
@@ -39,6 +39,7 @@ class SolvedLevel:
     source_search: Search
     source_values: Floats
     expected_gap: float  # absolute, of a certificate for the points made from this level
+    gap_per_step: float
 
     def prices_at(self, targets: Floats, slack: float = 0) -> Floats:
         return -self.source_search.best(targets, -self.source_values, 1, slack).least
@@ -90,7 +91,10 @@ def solve_level(level: Level, coarser: SolvedLevel | None, tol: float = 1e-2) ->
     spreading = market.opening_gap * level.coarseness / resolved if resolved > 0 else np.inf
     expected_gap = attempt.value - attempt.lower_bound + spreading
     search, values = market.source_search, market.source_values
-    return SolvedLevel(level, attempt.coupling, attempt.value, search, values, expected_gap)
+    gap_per_step = market.step_gap() / (_COARSE_STEP * market.spread or np.inf)
+    return SolvedLevel(
+        level, attempt.coupling, attempt.value, search, values, expected_gap, gap_per_step
+    )
 
 
 def _attempts(
@@ -118,13 +122,15 @@ def _attempts(
         is_due = count == max_iter or solved.expected_gap <= tol * solved.value
         yield _certify_early(problem, solved, tol) if is_due else None
     market = _open_market(level, solved, tol)
-    if _step_for(market, tol) < _COLD_STEP:
+    if _step_for(market, solved, tol) < _COLD_STEP:
         market.warm_up()
-    yield from _tighten(market, tol, _step_for(market, tol))
+    yield from _tighten(market, tol, _step_for(market, solved, tol))
 
 
-def _step_for(market: Market, tol: float) -> float:
-    step = _STEP_SHARE * tol * market.known_bound() / (_GAP_PER_STEP * market.spread)
+def _step_for(market: Market, coarser: SolvedLevel | None, tol: float) -> float:
+    # The more sources are split between targets, the less gap a step leaves.
+    gap_per_step = float(np.clip(coarser.gap_per_step if coarser else 1, *_GAP_PER_STEP))
+    step = _STEP_SHARE * tol * market.known_bound() / (gap_per_step * market.spread)
     return min(max(step, _FINEST_FIRST_STEP), 1 / 4)
 
 

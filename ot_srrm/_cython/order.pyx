@@ -17,6 +17,7 @@ from libcpp.algorithm cimport nth_element
 from libcpp.vector cimport vector
 
 from .interrupts cimport poll
+from .memory cimport prefetch
 from .simd cimport active_level
 
 
@@ -38,6 +39,7 @@ cdef enum:
     MAX_DEPTH = 32
     SMALL_DEPTH = 5  # log2(SMALL_CELL)
     SAMPLE = 15
+    FEW_AXES = 4
     POLL_SIZE = 1 << 17
 
 
@@ -236,8 +238,11 @@ cdef class Orderer:
             self.tied_values.resize(2 * n_tied)
         cdef double* values = self.tied_values.data()
         cdef double* ranked = values + n_tied
+        cdef int constant = self.constant_axes(rows, tied, n_tied)
         for step in range(self.d):
             axis, differ = (depth + step) % self.d, False
+            if axis < FEW_AXES and constant >> axis & 1:
+                continue
             if n_tied >= POLL_SIZE:
                 poll()
             for i in range(n_tied):
@@ -263,18 +268,68 @@ cdef class Orderer:
             keys[tied[i]] += 1
         return 0
 
+    cdef int constant_axes(
+        self, const int32_t* rows, const int32_t* places, Py_ssize_t count
+    ) noexcept nogil:
+        """Among the first few, as a mask. One pass, since the rows are far apart in memory."""
+        cdef const double* first = self.points + rows[places[0]] * self.d
+        cdef const double* point
+        cdef Py_ssize_t i, axis, n_axes = min(self.d, <Py_ssize_t>FEW_AXES)
+        cdef int varying = 0
+        for i in range(count):
+            prefetch(self.points + rows[places[min(i + 32, count - 1)]] * self.d, 1)
+            point = self.points + rows[places[i]] * self.d
+            for axis in range(n_axes):
+                varying |= (point[axis] != first[axis]) << axis
+        return ~varying
+
     cdef void order_small_cell(self, Py_ssize_t start, int size, int depth) noexcept nogil:
         cdef int32_t ranks[SMALL_DEPTH][SMALL_CELL]
         cdef int32_t rows[SMALL_CELL]
         cdef int16_t positions[SMALL_CELL]
-        cdef int i, level, n_axes = min(self.n_columns, depth_of(size))
+        cdef int i, level, tied = 0, n_axes = min(self.n_columns, depth_of(size))
         memcpy(rows, self.rows + start, size * 4)
         for level in range(n_axes):
-            if self.steps.rank(self.column(depth + level) + start, size, ranks[level]):
-                self.rank_exactly(rows, size, depth + level, ranks[level])
+            tied |= self.steps.rank(self.column(depth + level) + start, size, ranks[level]) << level
+        if tied and n_axes == self.d and self.ties_are_true(rows, size, depth, ranks):
+            self.rank_by_digits(size, ranks)
+        else:
+            for level in range(n_axes):
+                if tied >> level & 1:
+                    self.rank_exactly(rows, size, depth + level, ranks[level])
         self.steps.descend(ranks[0], n_axes, size, positions)
         for i in range(size):
             self.rows[start + positions[i]] = rows[i]
+
+    cdef bint ties_are_true(
+        self, const int32_t* rows, int size, int depth, int32_t[SMALL_CELL]* ranks
+    ) noexcept nogil:
+        """Whether on every axis equal keys are equal coordinates, as in pixels and grids."""
+        cdef double values[SMALL_CELL]
+        cdef Py_ssize_t i, level, axis
+        cdef bint differ = False
+        for level in range(self.d):
+            axis = (depth + level) % self.d
+            for i in range(size):
+                values[ranks[level][i]] = self.coordinate(rows[i], axis)
+            for i in range(size):
+                differ |= values[ranks[level][i]] != self.coordinate(rows[i], axis)
+        return not differ
+
+    cdef void rank_by_digits(self, int size, int32_t[SMALL_CELL]* ranks) noexcept nogil:
+        """Break ties with a key whose digits are the ranks on all axes, and then the row."""
+        cdef int32_t keys[SMALL_DEPTH][SMALL_CELL]
+        cdef const int32_t* digits
+        cdef Py_ssize_t i, level, step
+        for level in range(self.d):
+            for i in range(SMALL_CELL):
+                keys[level][i] = <int32_t>i
+            for step in range(self.d):
+                digits = ranks[(level + step) % self.d]
+                for i in range(size):
+                    keys[level][i] |= digits[i] << SMALL_DEPTH * (self.d - step)
+        for level in range(self.d):
+            self.steps.rank(keys[level], size, ranks[level])
 
     cdef void rank_exactly(
         self, const int32_t* rows, int size, int depth, int32_t* ranks
