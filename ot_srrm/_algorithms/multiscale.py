@@ -22,7 +22,7 @@ _COLD_STEP = 1 / 8  # a coarser step needs no warm-up
 _LAST_SCALED_STEP = 1e-3  # below this, shortest paths do the work and scaling gains nothing
 _MOST_COARSE_PHASES = 12
 _EXACT = 1e-10
-_GAP_PER_STEP = 0.2, 0.65  # of its mean epsilon, a phase leaves this much as gap: least and most
+_GAP_PER_STEP = 0.2, 0.65  # the range of the share of its mean epsilon that a phase leaves as gap
 
 # Shares of the allowed gap.
 _STEP_SHARE = 0.4
@@ -136,15 +136,16 @@ def _step_for(market: Market, coarser: SolvedLevel | None, tol: float) -> float:
 
 def _tighten(market: Market, tol: float, step: float) -> Iterator[Certificate]:
     """Phases on the finest level. Each removes the larger cause of the gap before it."""
-    n_idle, gap_budget = 0, _STEP_AND_PATCH_SHARE * min(tol, 1) * max(market.known_bound(), 0)
-    gap_budget *= tol > _EXACT
+    share = _STEP_AND_PATCH_SHARE if tol > _EXACT else 0
+    n_idle = 0
     while n_idle < 2:
-        attempt = market.certify(market.clear(step, gap_budget / 8, gap_budget))
+        budget = share * min(tol, 1) * max(market.known_bound(), 0)
+        attempt = market.certify(market.clear(step, budget / 8, budget))
         yield attempt
         from_steps, from_edges = market.step_gap(), market.known_bound() - attempt.lower_bound
         may_improve = market.admit_better_edges() or market.is_patched
         n_idle = 0 if may_improve or step else n_idle + 1
-        gap_budget *= 0.7 * (gap_budget > 0.05 * tol * attempt.value)
+        share = 0.7 * share if share > 0.05 else 0
         allowed = 0.6 * tol * attempt.value
         if not may_improve or (
             from_steps > allowed and (from_edges < 4 * from_steps or not attempt.lower_bound)

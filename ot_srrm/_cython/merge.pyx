@@ -32,7 +32,7 @@ cdef class Merger:
     cdef const double* sources
     cdef const double* targets
     cdef object clouds
-    cdef Py_ssize_t n, d
+    cdef Py_ssize_t n, d, poll_mask
     cdef int metric
     cdef vector[int32_t] target_of, source_of, cycle
     cdef vector[double] costs
@@ -44,6 +44,7 @@ cdef class Merger:
     ):
         self.clouds = sources, targets
         self.n, self.d, self.metric = sources.shape[0], sources.shape[1], metric
+        self.poll_mask = (1 << int(POLL_WORK // self.d + 1).bit_length()) - 1
         resize_large(self.target_of, self.n)
         resize_large(self.source_of, self.n)
         resize_large(self.cycle, self.n)
@@ -68,6 +69,9 @@ cdef class Merger:
     cdef inline void assign(self, int32_t i, int32_t j, double cost) noexcept nogil:
         self.target_of[i], self.source_of[j], self.costs[i] = j, i, cost
 
+    cdef inline int poll_at(self, Py_ssize_t step) except -1 nogil:
+        return poll() if step & self.poll_mask == self.poll_mask else 0
+
     cdef void restart(
         self, const double* sources, const double* targets, const int32_t* perm
     ) noexcept nogil:
@@ -77,7 +81,6 @@ cdef class Merger:
             self.assign(i, perm[i], self.cost(i, perm[i]))
 
     cdef int absorb(self, const int32_t* rows, const int32_t* cols) except -1 nogil:
-        cdef bint is_long = self.n * self.d > POLL_WORK
         cdef Offer* offers = self.offers.data()
         cdef int32_t i
         for i in range(self.n):
@@ -85,17 +88,13 @@ cdef class Merger:
         for i in range(self.n):
             offers[i].cost = self.cost(i, offers[i].target)
             offers[i].successor = self.source_of[offers[i].target]
-        if is_long:
-            poll()
+            self.poll_at(i)
         self.keep_cheaper_cycles(offers)
-        if is_long:
-            poll()
-        self.swap_partners(offers)
-        return 0
+        return self.swap_partners(offers)
 
-    cdef void keep_cheaper_cycles(self, Offer* offers) noexcept nogil:
+    cdef int keep_cheaper_cycles(self, Offer* offers) except -1 nogil:
         """Afterwards the offers are the edges that lost."""
-        cdef int32_t first, i, following, k, length
+        cdef int32_t first, i, following, k, length, n_walked = 0
         cdef double change
         cdef Offer won
         for first in range(self.n):
@@ -104,15 +103,17 @@ cdef class Merger:
                 following, offers[i].successor = offers[i].successor, -1
                 change += offers[i].cost - self.costs[i]
                 self.cycle[length] = i
-                i, length = following, length + 1
+                i, length, n_walked = following, length + 1, n_walked + 1
+                self.poll_at(n_walked)
             if change < 0:
                 for k in range(length):
                     i = self.cycle[k]
                     won = offers[i]
                     offers[i].target, offers[i].cost = self.target_of[i], self.costs[i]
                     self.assign(i, won.target, won.cost)
+        return 0
 
-    cdef void swap_partners(self, const Offer* offers) noexcept nogil:
+    cdef int swap_partners(self, const Offer* offers) except -1 nogil:
         cdef int32_t i, other, held
         cdef double other_cost
         for i in range(self.n):
@@ -121,6 +122,8 @@ cdef class Merger:
             if offers[i].cost + other_cost < self.costs[i] + self.costs[other]:
                 self.assign(i, offers[i].target, offers[i].cost)
                 self.assign(other, held, other_cost)
+            self.poll_at(i)
+        return 0
 
 
 def merged_costs(
