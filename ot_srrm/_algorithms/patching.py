@@ -15,9 +15,9 @@ from .problem import Cloud, Coupling, Floats, Indices, Metric, Problem, Units, d
 # The slope is what a typical source pays to move, for each unit of length.
 _PULL = 0.4  # slopes; with less, a relay's search spreads over the whole network
 _RELAY_COST = 0.2  # slopes
-_DETOUR = 3  # of a pairing along the median order, against a good one
+_DETOUR = 2  # of a pairing along the median order, against a good one
 _WORK_PER_STRIDE = 50  # edges that a relay looks at
-_PAIRING_SWEEPS = 5
+_PAIRING_SWEEPS = 3
 
 
 class Patcher:
