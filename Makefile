@@ -17,10 +17,11 @@ test: $(VENV)/.has-test $(VENV)/.built
 docs: $(VENV)/.has-docs $(VENV)/.built
 	$(BIN)/sphinx-build -W docs docs/_build/html
 
+# cython-lint looks for pycodestyle on the PATH.
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(filter-out %.hpp,$(KERNELS))
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.hpp,$(KERNELS))
 	$(BIN)/mypy
 
 bench: $(VENV)/.has-bench $(VENV)/.built
