@@ -17,7 +17,10 @@ import numpy as np
 import pytest
 
 import ot_srrm
+from ot_srrm._algorithms.merging import merged_rrm
+from ot_srrm._algorithms.problem import Cloud, Metric, Problem
 from ot_srrm._algorithms.threads import checkpoint, parallel_map
+from ot_srrm._cython.interrupts import Cancelled, watched
 
 WITHOUT_FRAMEWORKS = {f"POT_BACKEND_DISABLE_{name}": "1" for name in ("PYTORCH", "JAX")}
 PATIENCE = 300  # seconds after which a child process counts as hung
@@ -88,6 +91,15 @@ def test_a_failure_on_a_helper_thread_stops_the_calling_thread():
     with pytest.raises(MemoryError):
         parallel_map(work, range(2), 2)
     assert not finished
+
+
+def test_a_worker_on_a_small_problem_notices_that_it_is_cancelled(monkeypatch):
+    stop = threading.Event()
+    stop.set()
+    monkeypatch.setattr(watched, "events", (stop,))
+    problem = Problem(*map(Cloud.uniform, clouds(50, 2)), Metric.SQEUCLIDEAN, 1)
+    with pytest.raises(Cancelled):
+        merged_rrm(problem, 3, 0)
 
 
 def test_work_goes_on_when_no_thread_can_start(monkeypatch):

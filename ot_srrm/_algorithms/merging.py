@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from .._cython.exchange import exchange_mass
 from .._cython.merge import Merger
 from .ordering import both_orders, draw_seeds, random_axes, rotated_order
-from .problem import Coupling, Problem, indices
+from .problem import Coupling, Problem
 
 _ORDERED_POINTS = 2**22  # how many rows of rotated orders may wait to be merged
 
@@ -21,7 +21,7 @@ class Ranked:
 
     def merged_rrm(self, n_plans: int, rng: np.random.Generator) -> Coupling:
         problem = self.problem
-        best = Best(problem, problem.pair_in_order(*map(indices, problem.shape)))
+        best = Best(problem, problem.pair_as_listed())
         seeds = rotation_seeds(rng, n_plans, problem.dimension)
         step = max(1, min(_ORDERED_POINTS // problem.size, 16))
         for first in range(0, len(seeds), step):

@@ -12,7 +12,7 @@ from .levels import Arranged, Level, coarse_to_fine
 from .market import Market
 from .merging import merged_rrm
 from .polishing import solve_in_blocks
-from .problem import Coupling, Floats, Metric, Problem, indices
+from .problem import Coupling, Floats, Metric, Problem
 from .search import Search
 
 _COARSE_STEP = 1 / 32
@@ -122,9 +122,11 @@ def _attempts(
         is_due = count == max_iter or solved.expected_gap <= tol * solved.value
         yield _certify_early(problem, solved, tol) if is_due else None
     market = _open_market(level, solved, tol)
-    if _step_for(market, solved, tol) < _COLD_STEP:
+    step = _step_for(market, solved, tol)
+    if step < _COLD_STEP:
         market.warm_up()
-    yield from _tighten(market, tol, _step_for(market, solved, tol))
+        step = _step_for(market, solved, tol)
+    yield from _tighten(market, tol, step)
 
 
 def _step_for(market: Market, coarser: SolvedLevel | None, tol: float) -> float:
@@ -163,7 +165,7 @@ def _leeway(problem: Problem, tol: float) -> float:
 def _open_market(level: Level, coarser: SolvedLevel | None, tol: float) -> Market:
     problem = level.problem
     if coarser is None:
-        start = problem.pair_in_order(*map(indices, problem.shape))
+        start = problem.pair_as_listed()
         return Market(problem, start, np.zeros(len(problem.target)), 0)
     leeway = _leeway(problem, tol)
     prices = coarser.prices_at(problem.target.points, leeway * coarser.value)

@@ -10,7 +10,7 @@ import numpy as np
 from .._cython.network import Network
 from .._cython.relay import Relay
 from .polishing import polish
-from .problem import Cloud, Coupling, Floats, Indices, Metric, Problem, Units, dot, indices
+from .problem import Cloud, Coupling, Floats, Indices, Metric, Problem, Units, dot
 
 # The slope is what a typical source pays to move, for each unit of length.
 _PULL = 0.4  # slopes; with less, a relay's search spreads over the whole network
@@ -42,7 +42,9 @@ class Patcher:
             return None
         if not self._may_relay(strays, budget, 1):
             self._detour = strays.improve_pairing()
-        return self._relay(strays, prices, budget) if self._may_relay(strays, budget, 1) else None
+            if not self._may_relay(strays, budget, 1):
+                return None
+        return self._relay(strays, excess, prices, budget)
 
     def _may_relay(self, strays: "_Strays", budget: float, detour: float) -> bool:
         lengths = strays.costs(Metric.EUCLIDEAN) / detour
@@ -50,8 +52,11 @@ class Patcher:
         work = _WORK_PER_STRIDE * (len(lengths) + lengths.sum() / self._stride)
         return 0 < added <= budget and work <= self._work
 
-    def _relay(self, strays: "_Strays", prices: Floats, budget: float) -> Coupling | None:
-        problem, excess = self._problem, self._network.excess()
+    def _relay(
+        self, strays: "_Strays", excess: Units, prices: Floats, budget: float
+    ) -> Coupling | None:
+        """Updates `excess` as the mass moves."""
+        problem = self._problem
         expected = self._relay_cost * strays.mean_cost(Metric.EUCLIDEAN)
         pull = _PULL * self._slope * budget / max(expected, budget / 4)  # haste, if there is room
         relay = Relay(self._network, prices)
@@ -80,7 +85,7 @@ class _Strays:
         self._over, over = _positive_part(problem.target.points, excess)
         self._under, under = _positive_part(problem.target.points, -excess)
         self._rest = Problem(over, under, Metric.EUCLIDEAN, 1)
-        self.pairing = self._rest.pair_in_order(*map(indices, self._rest.shape))
+        self.pairing = self._rest.pair_as_listed()
 
     def improve_pairing(self) -> float:
         """Returns how many times shorter it has become."""
@@ -116,5 +121,5 @@ def _sent_directly(problem: Problem, flow: Coupling, excess: Units) -> Coupling:
     entries, senders = _positive_part(problem.source.points[rows], taken)
     under, deficits = _positive_part(problem.target.points, -excess)
     rest = problem.between(senders, deficits)
-    moves = rest.pair_in_order(*map(indices, rest.shape)).relabel(rows[entries], under)
+    moves = rest.pair_as_listed().relabel(rows[entries], under)
     return Coupling.summed(flow, moves, Coupling(rows, cols, -taken))

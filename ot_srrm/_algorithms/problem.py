@@ -157,9 +157,8 @@ class Problem:
         self, function: Callable[[Item], Outcome], items: Sequence[Item]
     ) -> list[Outcome]:
         """Map work of about a sort of one cloud each, on threads where that pays."""
-        if max(self.source.points.size, self.target.points.size) < 8192:
-            return list(map(function, items))
-        return parallel_map(function, items, self.n_threads)
+        is_large = max(self.source.points.size, self.target.points.size) >= 8192
+        return parallel_map(function, items, self.n_threads if is_large else 1)
 
     def costs(self, rows: Indices, cols: Indices) -> Floats:
         costs = np.empty(len(rows))
@@ -180,6 +179,9 @@ class Problem:
         """Turn a coupling of runs of consecutive points into one of the points."""
         units = self.source.units, self.target.units
         return Coupling(*corner_rule(*coupling, source_starts, target_starts, *units))
+
+    def pair_as_listed(self) -> Coupling:
+        return self.pair_in_order(*map(indices, self.shape))
 
     def pair_in_order(self, rows: Indices, cols: Indices) -> Coupling:
         """The north-west corner rule along two orders."""

@@ -14,9 +14,12 @@ def parallel_map(
     function: Callable[[Item], Outcome], items: Sequence[Item], n_threads: int
 ) -> list[Outcome]:
     """Map in order. The calling thread works too; a failure or Ctrl-C stops all."""
-    if len(items) == 1:
-        checkpoint()
-        return [function(items[0])]
+    if n_threads <= 1 or len(items) <= 1:
+        in_order = []
+        for item in items:
+            checkpoint()
+            in_order.append(function(item))
+        return in_order
     outcomes: list[Any] = [None] * len(items)
     tickets = iter(range(len(items)))
 
@@ -25,18 +28,11 @@ def parallel_map(
             checkpoint()
             outcomes[ticket] = function(items[ticket])
 
-    if min(n_threads, len(items)) > 1:
-        _run_on_threads(work, min(n_threads, len(items)))
-    else:
-        work()
+    _run_on_threads(work, min(n_threads, len(items)))
     return outcomes
 
 
 def for_slices(function: Callable[[slice], object], count: int, step: int, n_threads: int) -> None:
-    if 0 < count <= step:
-        checkpoint()
-        function(slice(0, count))
-        return
     parts = [slice(start, min(start + step, count)) for start in range(0, count, step)]
     parallel_map(function, parts, n_threads)
 

@@ -48,13 +48,13 @@ cdef class Router:
     cdef inline int reach(
         self, int32_t j, double distance, int32_t source, int32_t from_place, int32_t to_place
     ) except -1 nogil
-    cdef double search(self, bint is_forward) except? -1 nogil
-    cdef int search_region(self, bint is_forward, double horizon) except -1 nogil
+    cdef double search(self) except? -1 nogil
+    cdef int search_region(self, double horizon) except -1 nogil
     cdef inline int leave(self, int32_t j) except -1 nogil
     cdef inline int follow_row(self, int32_t source, int32_t place) except -1 nogil
     cdef inline int enter(self, int32_t j) except -1 nogil
     cdef inline int follow_holdings(self, int32_t source) except -1 nogil
     cdef int list_arcs(self) except -1 nogil
     cdef int list_holdings(self) except -1 nogil
-    cdef inline int32_t parent(self, int32_t j, bint is_forward) noexcept nogil
-    cdef int move_mass(self, bint is_forward) except -1 nogil
+    cdef inline int32_t parent(self, int32_t j) noexcept nogil
+    cdef int move_mass(self) except -1 nogil

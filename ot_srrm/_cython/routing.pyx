@@ -46,7 +46,7 @@ cdef class Router:
             if self.arcs.empty():
                 self.list_arcs()
             self.list_holdings()
-        cdef double farthest = self.search(is_forward), sign = -1 if is_forward else 1
+        cdef double farthest = self.search(), sign = -1 if is_forward else 1
         # Relative to a typical distance: one far outlier must not cost the rest their precision.
         cdef double sample[SAMPLE]
         for j in range(SAMPLE):
@@ -54,7 +54,7 @@ cdef class Router:
         nth_element(&sample[0], &sample[SAMPLE // 2], &sample[0] + SAMPLE)
         for j in range(m):
             self.prices[j] += sign * (min(self.distances[j], farthest) - sample[SAMPLE // 2])
-        return self.move_mass(is_forward)
+        return self.move_mass()
 
     cdef inline int wait(self, int32_t node, Py_ssize_t region, double distance) except -1 nogil:
         if distance == self.level and region == self.region:  # as for many; they need no heap
@@ -78,13 +78,13 @@ cdef class Router:
                 prefetch(self.arcs.data() + self.arc_starts[j], 3)
         return 0
 
-    cdef double search(self, bint is_forward) except? -1 nogil:
+    cdef double search(self) except? -1 nogil:
         """Distances from one kind of imbalance, up to the farthest of the other, which is returned.
 
         A region is searched to its end while it is in the cache, and again if a shorter way
         into it turns up.
         """
-        cdef int64_t sign = 1 if is_forward else -1
+        cdef int64_t sign = 1 if self.is_forward else -1
         cdef Py_ssize_t region, n_regions = (self.network.m >> REGION_BITS) + 1
         cdef int32_t j
         cdef double nearest, horizon
@@ -110,7 +110,7 @@ cdef class Router:
                 if not self.heaps[region].empty() and self.heaps[region][0].distance < nearest:
                     self.region, nearest = region, self.heaps[region][0].distance
             if self.region != NONE:
-                self.search_region(is_forward, horizon)
+                self.search_region(horizon)
             while n_found < <Py_ssize_t>self.sought.size() and (
                 self.distances[self.sought[n_found]] < INFINITY
             ):
@@ -122,7 +122,7 @@ cdef class Router:
             if self.region == NONE:
                 return horizon
 
-    cdef int search_region(self, bint is_forward, double horizon) except -1 nogil:
+    cdef int search_region(self, double horizon) except -1 nogil:
         """Dijkstra's algorithm."""
         cdef vector[Waiting]* heap = &self.heaps[self.region]
         cdef Waiting nearest
@@ -136,7 +136,7 @@ cdef class Router:
                 j, self.level = <int32_t>nearest.node, nearest.distance
                 if j >= 0 and nearest.distance > self.distances[j]:
                     continue
-                if is_forward and not heap.empty():
+                if self.is_forward and not heap.empty():
                     prefetch_first_row(self.network, <int32_t>heap[0][0].node)
             else:
                 return 0
@@ -145,7 +145,7 @@ cdef class Router:
                 poll()
             if j < 0:
                 self.follow_holdings(~j)
-            elif is_forward:
+            elif self.is_forward:
                 self.leave(j)
             else:
                 self.enter(j)
@@ -249,16 +249,16 @@ cdef class Router:
         self.movers[self.network.n].first_held = <int32_t>self.held.size()
         return 0
 
-    cdef inline int32_t parent(self, int32_t j, bint is_forward) noexcept nogil:
+    cdef inline int32_t parent(self, int32_t j) noexcept nogil:
         cdef Step step = self.steps[j]
         if step.source == NONE:
             return NONE
-        cdef int32_t place = step.from_place if is_forward else step.to_place
+        cdef int32_t place = step.from_place if self.is_forward else step.to_place
         return self.network.edges[self.network.starts[step.source] + place].target
 
-    cdef int move_mass(self, bint is_forward) except -1 nogil:
+    cdef int move_mass(self) except -1 nogil:
         """From the leaves to the roots, so that amounts gather where paths meet."""
-        cdef int64_t amount, sign = -1 if is_forward else 1
+        cdef int64_t amount, sign = -1 if self.is_forward else 1
         cdef int32_t j, first
         cdef Step step
         cdef Edge* edge
@@ -267,7 +267,7 @@ cdef class Router:
             j = first
             while j != NONE:
                 self.n_feeders[j] += 1
-                j = self.parent(j, is_forward) if self.n_feeders[j] == 1 else NONE
+                j = self.parent(j) if self.n_feeders[j] == 1 else NONE
         for first in self.sought:
             j = first
             while j != NONE:
@@ -280,5 +280,5 @@ cdef class Router:
                     if edge.holding != NONE:
                         amount = min(amount, self.network.holdings[edge.holding].mass)
                         shift(self.network, step.source, edge, step.to_place, amount)
-                j = self.parent(j, is_forward)
+                j = self.parent(j)
         return 0
