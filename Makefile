@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-KERNELS := $(wildcard $(addprefix ot_srrm/_cython/*.,pyx pxd hpp))
+KERNELS := $(wildcard $(addprefix ot_srrm/_cython/*/*.,pyx pxd hpp))
 export PYTHON
 
 .PHONY: demo test docs lint bench sanitize check-install check-lowest clean
@@ -37,7 +37,7 @@ check-lowest:
 	bash scripts/check_lowest.sh $(ARGS)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info ot_srrm/_cython/*.so
+	rm -rf $(VENV) build dist *.egg-info ot_srrm/_cython/*/*.so
 	rm -rf docs/_build docs/gallery docs/generated
 
 $(BIN)/pip:

@@ -38,13 +38,13 @@ class BuildKernels(build_ext):
 
 extensions = [
     Extension(
-        f"ot_srrm._cython.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[KERNELS.as_posix()],
-        depends=[header.as_posix() for header in sorted(KERNELS.glob("*.hpp"))],
+        depends=[header.as_posix() for header in sorted(KERNELS.rglob("*.hpp"))],
         language="c++",
     )
-    for source in sorted(KERNELS.glob("*.pyx"))
+    for source in sorted(KERNELS.rglob("*.pyx"))
 ]
 
 setup(

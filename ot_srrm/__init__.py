@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec as _find_spec
 
-if _find_spec(f"{__name__}._cython.order") is None:
+if _find_spec(f"{__name__}._cython.rrm.order") is None:
     raise ImportError(
         "ot_srrm's kernels are not built. In the source tree, run `pip install -e .`; "
         "if you installed it already, start Python from another directory."

@@ -6,9 +6,9 @@ Python numbers, without gradients.
 
 import numpy as np
 
-from ._algorithms.last_mile import LastMile
-from ._algorithms.problem import Floats
-from ._algorithms.rank_tree import Integers, leaf_of_each_row
+from ._algorithms.core.problem import Floats
+from ._algorithms.diagnostics.last_mile import LastMile
+from ._algorithms.diagnostics.rank_tree import Integers, leaf_of_each_row
 from ._boundary import diagnosing
 from ._boundary.frameworks import Array
 from ._boundary.options import check_count

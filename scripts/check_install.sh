@@ -6,7 +6,7 @@ new_environment builder build
 builder/bin/python -m build --outdir dist source >build.log 2>&1 || { cat build.log; exit 1; }
 
 contents=$(builder/bin/python -m zipfile --list dist/*.whl)
-kernels=$(cd source && ls ot_srrm/_cython/*.pyx)
+kernels=$(cd source && ls ot_srrm/_cython/*/*.pyx)
 for file in ot_srrm/py.typed ${kernels//.pyx/.pyi}; do
     grep -q "^$file " <<<"$contents" || { echo "the wheel lacks $file" >&2; exit 1; }
 done

@@ -14,15 +14,15 @@ checked_python() {
         UBSAN_OPTIONS=print_stacktrace=1 "$scratch/checked/bin/python" "$@"
 }
 
-for kernel in ot_srrm/_cython/*.so; do
+for kernel in ot_srrm/_cython/*/*.so; do
     grep -q __asan_init "$kernel" || { echo "$kernel is not instrumented" >&2; exit 1; }
 done
 
-paths=$(checked_python -c "from ot_srrm._cython import simd; print(*simd.AVAILABLE)")
+paths=$(checked_python -c "from ot_srrm._cython.core import simd; print(*simd.AVAILABLE)")
 for path in $paths; do
     echo "SIMD path: $path"
     # The default capture would swallow the report of a process that aborts.
     # The process tests limit the address space, which AddressSanitizer cannot run under.
     OT_SRRM_SIMD=$path checked_python -m pytest --quiet --capture=sys --numprocesses=auto \
-        --ignore=tests/test_processes.py "$@"
+        --ignore=tests/boundary/test_processes.py "$@"
 done

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from ot_srrm._cython import simd
+from ot_srrm._cython.core import simd
 
 pytest.register_assert_rewrite("oracles")
 

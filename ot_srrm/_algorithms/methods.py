@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .anchors import screen_with_anchors
-from .merging import merge, merged_rrm
-from .multiscale import certified_transport
-from .problem import Coupling, Floats, Indices, Problem
-from .refinement import refined_srrm
-from .screening import Screening
+from .auction.multiscale import certified_transport
+from .core.problem import Coupling, Floats, Indices, Problem
+from .rrm.merging import merge, merged_rrm
+from .srrm.anchors import screen_with_anchors
+from .srrm.refinement import refined_srrm
+from .srrm.screening import Screening
 
 Potentials = tuple[Floats, Floats]
 Report = Callable[[str], None]

@@ -4,13 +4,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._cython.clouds import take_rows
-from .._cython.interrupts import checkpoint
-from .._cython.merge import merged_costs
-from .merging import Best, rotation_seeds
+from .._cython.core.clouds import take_rows
+from .._cython.core.interrupts import checkpoint
+from .._cython.rrm.merge import merged_costs
+from .core.problem import Cloud, Floats, Indices, Metric, Problem, equal_units, indices
 from .methods import RRM, Method, Start
-from .ordering import random_axes, rotated_order, tree_order
-from .problem import Cloud, Floats, Indices, Metric, Problem, equal_units, indices
+from .rrm.merging import Best, rotation_seeds
+from .rrm.ordering import random_axes, rotated_order, tree_order
 
 
 class Prepared(NamedTuple):

@@ -3,9 +3,9 @@
 import numbers
 from typing import Any
 
-from .._algorithms.last_mile import LastMile, measure_last_mile
-from .._algorithms.problem import Floats, Metric
-from .._algorithms.rank_tree import Cuts, anchored_distance
+from .._algorithms.core.problem import Floats, Metric
+from .._algorithms.diagnostics.last_mile import LastMile, measure_last_mile
+from .._algorithms.diagnostics.rank_tree import Cuts, anchored_distance
 from .arrays import as_array, as_cloud
 from .frameworks import on_host
 from .options import check_count, check_threads

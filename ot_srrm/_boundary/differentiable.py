@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from ot.backend import get_backend
 
-from .._algorithms.problem import Metric
+from .._algorithms.core.problem import Metric
 from .frameworks import Array, Framework
 
 

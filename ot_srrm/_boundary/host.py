@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._algorithms.certificate import c_transform, relative_gap
+from .._algorithms.auction.certificate import c_transform, relative_gap
+from .._algorithms.core.problem import Coupling, Floats, Indices, Metric, Problem, dot
 from .._algorithms.methods import Method, Potentials, Report, Start
-from .._algorithms.problem import Coupling, Floats, Indices, Metric, Problem, dot
 from .options import check_screening
 from .values import check_finite, check_perm, check_points, in_safe_range
 from .weights import Weights, check_totals, whole_units

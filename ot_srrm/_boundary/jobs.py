@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from .._algorithms.core.threads import parallel_map
 from .._algorithms.methods import Report
-from .._algorithms.threads import parallel_map
 from .options import MAX_COUNT, check_count, check_threads
 
 

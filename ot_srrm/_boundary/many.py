@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._algorithms.core.problem import Floats, Metric
+from .._algorithms.core.threads import parallel_map
 from .._algorithms.methods import RRM, Method
-from .._algorithms.ordering import orders_of_runs
-from .._algorithms.problem import Floats, Metric
-from .._algorithms.threads import parallel_map
+from .._algorithms.rrm.ordering import orders_of_runs
 from .._algorithms.tiles import Prepared, rotations_for, tile_costs
 from .arrays import as_array, as_cloud, check_size, is_neutral
 from .frameworks import Array, Framework, framework_of, on_host, uncompiled

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._algorithms.problem import Floats, Metric
-from .._algorithms.search import nearest
+from .._algorithms.core.problem import Floats, Metric
+from .._algorithms.core.search import nearest
 from .arrays import as_array, as_cloud
 from .frameworks import Array, framework_of, on_host
 from .options import check_threads

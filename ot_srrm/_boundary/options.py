@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import ot
 
+from .._algorithms.core.problem import Metric
 from .._algorithms.methods import RRM, SRRM, Certified, Method
-from .._algorithms.problem import Metric
 from .arrays import check_size
 from .frameworks import uncompiled
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._algorithms import merging, ordering
-from .._algorithms.problem import Cloud, Coupling, Problem
+from .._algorithms.core.problem import Cloud, Coupling, Problem
+from .._algorithms.rrm import merging, ordering
 from .arrays import as_array, as_cloud, check_per_point, given_weights, is_neutral
 from .frameworks import Array, framework_of, on_host, uncompiled
 from .inputs import Inputs

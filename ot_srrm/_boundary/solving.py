@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._algorithms.core.threads import parallel_map
 from .._algorithms.methods import Certified
-from .._algorithms.threads import parallel_map
 from .frameworks import Array, on_host
 from .host import HostProblem, Settings, Solution
 from .inputs import Inputs

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._algorithms.core.problem import Metric
 from .._algorithms.methods import Method
-from .._algorithms.problem import Metric
 from .arrays import check_dense_size
 from .differentiable import DifferentiableFramework, safe_root
 from .frameworks import Array

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._algorithms.problem import Floats, Indices, Metric
-from .._cython.clouds import bounding_box
+from .._algorithms.core.problem import Floats, Indices, Metric
+from .._cython.core.clouds import bounding_box
 
 _SAFE_EXPONENT = 60  # spans beyond 2**±60 are rescaled, as kernels take up to their fourth power
 

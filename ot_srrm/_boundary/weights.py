@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._algorithms.problem import Cloud, Floats, Indices, Units, equal_units
+from .._algorithms.core.problem import Cloud, Floats, Indices, Units, equal_units
 from .values import check_finite
 
 _TOTAL_UNITS = 2**61

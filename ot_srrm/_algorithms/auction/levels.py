@@ -1,0 +1,141 @@
+"""A problem at ever coarser scales."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._cython.auction.cells import centroids, cut_inertias
+from ..._cython.core.clouds import first_copies
+from ..._cython.core.median_tree import median_order
+from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, indices
+from ..rrm.ordering import orders_of_runs
+
+COARSENING = 4
+_COARSEST = 64
+_WIDE = 6  # times the mean inertia of a cell
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """A cloud's distinct points in median order. Copies would start price wars."""
+
+    cloud: Cloud
+    rows: Indices  # the original rows, grouped by distinct point
+    starts: Indices  # where each group begins
+
+    @classmethod
+    def of(cls, cloud: Cloud) -> "Arrangement":
+        firsts = first_copies(cloud.points)
+        distinct = np.flatnonzero(firsts == indices(len(cloud))).astype(np.int32)
+        if len(distinct) == len(cloud):
+            order = median_order(cloud.points, 2)
+            return cls(cloud.select(order), order, distinct)
+        order = distinct[median_order(cloud.points[distinct], 2)]
+        groups = np.empty(len(cloud), np.int64)
+        groups[order] = np.arange(len(order))
+        keys = np.sort(groups[firsts] << 32 | indices(len(cloud)))
+        rows = keys.astype(np.int32)
+        starts = np.flatnonzero(np.diff(keys >> 32, prepend=-1)).astype(np.int32)
+        units = np.add.reduceat(cloud.units[rows], starts)
+        return cls(Cloud(cloud.points[order], units), rows, starts)
+
+    def gather(self, values: Floats) -> Floats:
+        """One value for each distinct point, from values by original row."""
+        return values[self.rows[self.starts]]
+
+    def scatter(self, values: Floats) -> Floats:
+        """Values by original row, from one for each distinct point."""
+        by_row = np.empty(len(self.rows))
+        by_row[self.rows] = np.repeat(values, np.diff(self.starts, append=len(self.rows)))
+        return by_row
+
+
+class Arranged:
+    """A problem between distinct points in median order, and the way back."""
+
+    def __init__(self, original: Problem) -> None:
+        self._original = original
+        self.source, self.target = original.side_by_side(Arrangement.of, original.clouds)
+        self.problem = original.between(self.source.cloud, self.target.cloud)
+
+    def restore(self, coupling: Coupling) -> Coupling:
+        source, target = self.source, self.target
+        if len(source.starts) < len(source.rows) or len(target.starts) < len(target.rows):
+            grouped = self._original.select(source.rows, target.rows)
+            coupling = grouped.spread(coupling, source.starts, target.starts)
+        return coupling.relabel(source.rows, target.rows)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A partition of a cloud in median order into runs of points."""
+
+    starts: Indices
+    variance: float  # the mean squared distance from a point to its cell's centre
+
+
+@dataclass(frozen=True)
+class Level:
+    """A problem between the centres of the cells of a finest problem."""
+
+    problem: Problem
+    source_cells: Cells
+    target_cells: Cells
+
+    @property
+    def coarseness(self) -> float:
+        """What is lost by treating cells as points is about proportional to this."""
+        return math.sqrt(self.source_cells.variance) * math.sqrt(self.target_cells.variance)
+
+    def spread(self, coupling: Coupling, finer: "Level") -> Coupling:
+        pairs = (finer.source_cells, self.source_cells), (finer.target_cells, self.target_cells)
+        starts = (np.searchsorted(parts.starts, whole.starts) for parts, whole in pairs)
+        return finer.problem.spread(coupling, *(each.astype(np.int32) for each in starts))
+
+    def spread_by_rank(self, coupling: Coupling, finest: Problem) -> Coupling:
+        """Spread over the points, by RRM inside the cells."""
+        starts = self.source_cells.starts, self.target_cells.starts
+        jobs = (finest.source.points, starts[0]), (finest.target.points, starts[1])
+        orders = finest.side_by_side(lambda job: orders_of_runs(*job), jobs)
+        return finest.select(*orders).spread(coupling, *starts).relabel(*orders)
+
+
+def coarse_to_fine(problem: Problem) -> Iterator[Level]:
+    """The levels of a problem in median order; the last is the problem itself."""
+    runs, counts = [(1, 1)], problem.shape
+    while max(counts) > _COARSEST:
+        # A far smaller cloud waits for the other to catch up.
+        factors = [COARSENING if 2 * count > max(counts) else 1 for count in counts]
+        runs.append((runs[-1][0] * factors[0], runs[-1][1] * factors[1]))
+        counts = -(-counts[0] // factors[0]), -(-counts[1] // factors[1])
+    sides = zip(problem.clouds, zip(*runs[::-1], strict=True), strict=True)
+    for source, target in zip(*(_partitions(*side) for side in sides), strict=True):
+        yield Level(problem.between(source[0], target[0]), source[1], target[1])
+
+
+def _partitions(cloud: Cloud, runs: tuple[int, ...]) -> Iterator[tuple[Cloud, Cells]]:
+    """Cells of so many points each, but cut further where they are far wider than the rest.
+
+    The centre of a cell that spans a gap or a sparse tail would say little about its points.
+    """
+    inertias, gains = cut_inertias(cloud.points, cloud.units) / cloud.units.sum()
+    is_start = np.zeros(len(cloud), bool)
+    for run in runs:
+        if run == 1:
+            yield cloud, Cells(indices(len(cloud)), 0.0)
+            continue
+        is_start[::run] = True
+        others, n_cells = np.flatnonzero(~is_start), np.count_nonzero(is_start)
+        budget = min(max(len(cloud) // run, _COARSEST), len(others))
+        if budget:
+            widest = others[np.argpartition(inertias[others], -budget)[-budget:]]
+            widest = widest[np.argsort(-inertias[widest])]
+            is_start[widest] = True
+            left = gains.sum(where=~is_start) + gains[widest[::-1]].cumsum()[::-1]
+            is_wide = inertias[widest] * (n_cells + np.arange(budget)) > _WIDE * left
+            is_start[widest] = np.logical_and.accumulate(is_wide)
+        starts = np.flatnonzero(is_start).astype(np.int32)
+        cells = Cells(starts, float(gains.sum(where=~is_start)))
+        yield Cloud(*centroids(cloud.points, cloud.units, starts)), cells

@@ -1,0 +1,151 @@
+"""The auction on one level: bids on candidate edges, and searches that find more of them."""
+
+import numpy as np
+
+from ..._cython.auction.auction import Auction
+from ..._cython.auction.network import Network
+from ..core.problem import Coupling, Floats, Indices, Problem, dot, indices
+from ..core.search import Search, Shortlists, tree_pays
+from .certificate import Certificate
+from .patching import Patcher
+
+_CANDIDATES = 8  # for each source
+_SUITORS = 4  # for each target, so that an overpriced one can still be reached
+_WARM_UP = (1 / 4, 1 / 16)
+_WARM_UP_PASSES = 3
+_PASSES = 2
+_PASSES_AFTER_FORWARD = 0.5  # such a route shows the way to demand, but only excess can bid
+_STALLED = 0.55  # if a backward route leaves this share of overfull targets, a forward one is due
+_SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
+
+
+class Market:
+    """Prices for the targets, and mass on the edges found so far.
+
+    A phase has a ``step``: each source's epsilon is that fraction of the spread of its
+    shortlist. One epsilon for all would scramble dense regions or crawl in sparse ones.
+    """
+
+    def __init__(self, problem: Problem, start: Coupling, prices: Floats, leeway: float) -> None:
+        """Searches may miss the best value by `leeway` times the mean cost."""
+        self.problem = problem
+        self._sources, self._targets = problem.source.points, problem.target.points
+        start_cost = problem.mean_cost(start)
+        self._leeway, self._slack = leeway, leeway * start_cost
+        self.source_search = Search(self._sources, problem.metric, problem.n_threads)
+        self._target_search = Search(self._targets, problem.metric, problem.n_threads)
+        self._network = Network(self._sources, self._targets, problem.metric, *start)
+        self.prices = prices - np.median(prices)
+        self.is_patched = False  # whether the last phase was
+        shortlists = self._admit_all_shortlists()
+        spreads = shortlists.last - shortlists.least
+        self._typical_move = _typical_move(problem, shortlists)
+        self.opening_gap = start_cost - self.known_bound()
+        typical = dot(spreads, problem.source.units) / problem.total or start_cost
+        self._spreads = spreads.clip(1e-6 * typical, typical)
+        self.spread = dot(self._spreads, problem.source.units) / problem.total
+
+    def warm_up(self) -> None:
+        """Coarse phases, left unfinished: they mend local errors, and their ends are dear."""
+        for step in _WARM_UP:
+            self._auction(step).bid_locally(_WARM_UP_PASSES)
+        self._admit_all_shortlists()
+
+    def clear(self, step: float, patch_budget: float = 0, gap_budget: float = 0) -> Coupling:
+        """Run a phase to its end, or until a patch is cheap enough.
+
+        A patch may add `patch_budget` to the mean cost, or what the step leaves of `gap_budget`
+        if that is more.
+        """
+        problem, auction = self.problem, self._auction(step)
+        patcher = Patcher(problem, self._network, *self._typical_move)
+        auction.bid_locally(_PASSES)
+        n_routes, coupling, is_forward = 0, None, False
+        while auction.n_overfull:
+            if patch_budget:
+                budget = max(patch_budget, gap_budget and gap_budget - self.step_gap())
+                coupling = patcher.attempt(self.prices, budget)
+                if coupling:
+                    break
+            # A long phase hints that the mass is squeezing through too few edges.
+            if n_routes in _SEARCHES_IN_A_PHASE:
+                self.source_values = self._search(self._sources, 1).least
+                if self.admit_better_edges():
+                    auction = self._auction(step)
+            before = auction.n_overfull
+            auction.route(is_forward)
+            auction.bid_locally(_PASSES_AFTER_FORWARD if is_forward else _PASSES)
+            is_forward = not is_forward and auction.n_overfull > _STALLED * before
+            n_routes += 1
+        self.is_patched = coupling is not None
+        rows, cols, masses, costs = self._network.entries()
+        self._slack = self._leeway * dot(costs, masses) / problem.total
+        self.prices = _without_idle_gaps(self.prices, costs.max())
+        return coupling or Coupling(rows, cols, masses)
+
+    def step_gap(self) -> float:
+        """The part of the absolute gap that a smaller step would remove."""
+        return self._network.slack(self.prices) / self.problem.total
+
+    def known_bound(self) -> float:
+        """The dual value over the known edges only, which proves nothing."""
+        source, target = self.problem.clouds
+        values = self._network.least_values(self.prices)
+        return (dot(values, source.units) - dot(self.prices, target.units)) / self.problem.total
+
+    def certify(self, coupling: Coupling) -> Certificate:
+        """Also leaves each source's least cost + price in `source_values`."""
+        self.source_values = self._search(self._sources, 1).least
+        f = self.source_values - self._slack
+        return Certificate.of(self.problem, coupling, f, -self.prices)
+
+    def admit_better_edges(self) -> bool:
+        """Add the edges that `source_values` shows to be missing; say if there were any."""
+        known, n_edges = self._network.least_values(self.prices), self._network.n_edges
+        rows = np.flatnonzero(self.source_values < known).astype(np.int32)
+        if len(rows):
+            self._admit(rows, self._search(self._sources[rows], _CANDIDATES).points, known)
+        return self._network.n_edges > n_edges
+
+    def _auction(self, step: float) -> Auction:
+        return Auction(self._network, self.prices, step * self._spreads)
+
+    def _search(self, sources: Floats, k: int) -> Shortlists:
+        return self._target_search.best(sources, self.prices, k, self._slack)
+
+    def _admit_all_shortlists(self) -> Shortlists:
+        found = self._search(self._sources, _CANDIDATES)
+        self._admit(indices(len(self._sources)), found.points, found.least)
+        return found
+
+    def _admit(self, rows: Indices, wanted: Indices, source_values: Floats) -> None:
+        suitors = self.source_search.best(self._targets, -source_values, _SUITORS, self._slack)
+        self._network.extend(rows, wanted, suitors.points)
+        # A price above what any source would pay only hides its target.
+        np.minimum(self.prices, -suitors.least, out=self.prices)
+
+
+def _typical_move(problem: Problem, shortlists: Shortlists) -> tuple[float, float]:
+    """The distance and the rise in value from the first of a shortlist to the last."""
+    if not tree_pays(problem.size // 16, problem.dimension):
+        return 0, 0  # all targets are about as far apart, so distance is no guide
+    sample = slice(None, None, len(problem.source) // 256 + 1)
+    wanted, rises = shortlists.points[sample], shortlists.last[sample] - shortlists.least[sample]
+    offsets = problem.target.points[wanted[:, 0]] - problem.target.points[wanted[:, -1]]
+    middle = len(wanted) // 2
+    return np.sort((offsets * offsets).sum(axis=1))[middle] ** 0.5, np.sort(rises)[middle]
+
+
+def _without_idle_gaps(prices: Floats, dearest_cost: float) -> Floats:
+    """Centred prices in which no gap is far wider than any cost that is paid.
+
+    A wider gap deters no more, and around a far outlier it would drown the bound in rounding.
+    """
+    ranked = np.sort(prices)
+    middle, widest = len(ranked) // 2, 4 * dearest_cost
+    gaps = np.diff(ranked)
+    if not gaps.max(initial=0) > widest:
+        return prices - ranked[middle]
+    gaps = gaps.clip(max=widest)
+    closed = np.concatenate([-gaps[:middle][::-1].cumsum()[::-1], [0], gaps[middle:].cumsum()])
+    return closed[np.searchsorted(ranked, prices)]

@@ -1,0 +1,193 @@
+"""The two things that all algorithms pass around: a problem and a coupling."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._cython import Floats, Indices, Units
+from ..._cython.core.clouds import pair_costs, take_rows
+from ..._cython.core.corner import corner_rule
+from .threads import Item, Outcome, for_slices, parallel_map
+
+
+class Metric(IntEnum):
+    SQEUCLIDEAN = 0
+    EUCLIDEAN = 1
+    CITYBLOCK = 2
+
+
+def indices(count: int, step: int = 1) -> Indices:
+    return np.arange(0, count, step, dtype=np.int32)
+
+
+def equal_units(n: int, m: int) -> tuple[Units, Units]:
+    """Equal masses for clouds of n and m points, with one total."""
+    common = math.gcd(n, m)
+    supply, demand = np.empty(n, np.int64), np.empty(m, np.int64)
+    supply.fill(m // common)
+    demand.fill(n // common)
+    return supply, demand
+
+
+def dot(first: NDArray, second: NDArray) -> float:
+    """Unlike ``@``, wakes no BLAS threads and so rounds alike on any number of them."""
+    return float(np.add.reduce(first * second, None))
+
+
+class Coupling(NamedTuple):
+    """``masses[k]`` units go from source ``rows[k]`` to target ``cols[k]``."""
+
+    rows: Indices
+    cols: Indices
+    masses: Units
+
+    @classmethod
+    def of_perm(cls, perm: Indices) -> Self:
+        return cls(indices(len(perm)), perm, np.ones(len(perm), np.int64))
+
+    def perm(self) -> Indices:
+        perm = np.empty_like(self.cols)
+        perm[self.rows] = self.cols
+        return perm
+
+    def select(self, entries: NDArray | slice) -> "Coupling":
+        return Coupling(self.rows[entries], self.cols[entries], self.masses[entries])
+
+    def relabel(self, source_names: Indices, target_names: Indices) -> "Coupling":
+        return Coupling(source_names.take(self.rows), target_names.take(self.cols), self.masses)
+
+    def transposed(self) -> "Coupling":
+        return Coupling(self.cols, self.rows, self.masses)
+
+    def coalesced(self) -> "Coupling":
+        """Sorted by row, without empty or repeated entries."""
+        filled = self.select(np.flatnonzero(self.masses))
+        keys = filled.rows.astype(np.int64) << 32 | filled.cols
+        order = np.argsort(keys)
+        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        masses = np.add.reduceat(filled.masses[order], firsts)
+        entries = order[firsts[masses != 0]]
+        return Coupling(filled.rows[entries], filled.cols[entries], masses[masses != 0])
+
+    @staticmethod
+    def summed(*terms: "Coupling") -> "Coupling":
+        """Masses may be negative in a term."""
+        return Coupling(*map(np.concatenate, zip(*terms, strict=True))).coalesced()
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Points with positive masses.
+
+    Solvers move whole ``units``, so their marginals are exact. The tree order looks at the
+    ``weights`` that these were rounded from, which are None where all are equal.
+    """
+
+    points: Floats
+    units: Units
+    weights: Floats | None = None
+
+    @classmethod
+    def uniform(cls, points: Floats) -> Self:
+        return cls(points, np.ones(len(points), np.int64))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def select(self, rows: Indices) -> "Cloud":
+        weights = None if self.weights is None else self.weights.take(rows)
+        return Cloud(take_rows(self.points, rows), self.units.take(rows), weights)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Two clouds of one total mass."""
+
+    source: Cloud
+    target: Cloud
+    metric: Metric
+    n_threads: int
+
+    @property
+    def dimension(self) -> int:
+        return self.source.points.shape[1]
+
+    @property
+    def clouds(self) -> tuple[Cloud, Cloud]:
+        return self.source, self.target
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.source), len(self.target)
+
+    @property
+    def size(self) -> int:
+        return max(self.shape)
+
+    @property
+    def entry_budget(self) -> int:
+        """How many entries merging and polishing may give a coupling."""
+        return 2 * sum(self.shape)
+
+    @cached_property
+    def total(self) -> int:
+        return int(np.add.reduce(self.source.units))
+
+    @property
+    def is_assignment(self) -> bool:
+        return len(self.source.units) == len(self.target.units) == self.total
+
+    def between(self, source: Cloud, target: Cloud) -> "Problem":
+        return Problem(source, target, self.metric, self.n_threads)
+
+    def transposed(self) -> "Problem":
+        return self.between(self.target, self.source)
+
+    def select(self, rows: Indices, cols: Indices) -> "Problem":
+        jobs = (self.source, rows), (self.target, cols)
+        return self.between(*self.side_by_side(lambda job: Cloud.select(*job), jobs))
+
+    def side_by_side(
+        self, function: Callable[[Item], Outcome], items: Sequence[Item]
+    ) -> list[Outcome]:
+        """Map work of about a sort of one cloud each, on threads where that pays."""
+        is_large = max(self.source.points.size, self.target.points.size) >= 8192
+        return parallel_map(function, items, self.n_threads if is_large else 1)
+
+    def costs(self, rows: Indices, cols: Indices) -> Floats:
+        costs = np.empty(len(rows))
+        points = self.source.points, self.target.points
+
+        def fill(part: slice) -> None:
+            pair_costs(*points, rows[part], cols[part], self.metric, costs[part])
+
+        for_slices(fill, len(rows), 1 + 2**17 // self.dimension, self.n_threads)
+        return costs
+
+    def mean_cost(self, coupling: Coupling) -> float:
+        return dot(self.costs(coupling.rows, coupling.cols), coupling.masses) / self.total
+
+    def spread(
+        self, coupling: Coupling, source_starts: Indices, target_starts: Indices
+    ) -> Coupling:
+        """Turn a coupling of runs of consecutive points into one of the points."""
+        units = self.source.units, self.target.units
+        return Coupling(*corner_rule(*coupling, source_starts, target_starts, *units))
+
+    def pair_as_listed(self) -> Coupling:
+        return self.pair_in_order(*map(indices, self.shape))
+
+    def pair_in_order(self, rows: Indices, cols: Indices) -> Coupling:
+        """The north-west corner rule along two orders."""
+        if self.is_assignment:
+            return Coupling(rows, cols, self.source.units)
+        first, total = indices(1), np.array([self.total])
+        units = self.source.units.take(rows), self.target.units.take(cols)
+        ranked = Coupling(*corner_rule(first, first, total, first, first, *units))
+        return ranked.relabel(rows, cols)

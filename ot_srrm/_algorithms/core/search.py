@@ -1,0 +1,71 @@
+"""For each query, the points of least cost + price."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._cython.core.clouds import first_copies, take_rows
+from ..._cython.core.median_tree import median_order
+from ..._cython.search.scan_search import ScanSearch
+from ..._cython.search.tree_search import LEAF_SIZE, MAX_DIMENSION, PACKET_SIZE, TreeSearch
+from .problem import Floats, Indices, Metric, indices
+from .threads import for_slices, parallel_map
+
+_SLICE = 2048  # queries to a tree that are worth a thread
+
+
+class Shortlists(NamedTuple):
+    points: Indices
+    least: Floats
+    last: Floats
+
+
+def tree_pays(n_points: int, dimension: int) -> bool:
+    return dimension <= 3 or (dimension <= MAX_DIMENSION and n_points >= 16 * 3**dimension)
+
+
+class Search:
+    """A search over points that are in median order. It is fastest if the queries are too."""
+
+    def __init__(self, points: Floats, metric: Metric, n_threads: int) -> None:
+        is_tree = tree_pays(*points.shape)
+        self._kernel = (TreeSearch if is_tree else ScanSearch)(points, metric)
+        self._step = _SLICE if is_tree else 256
+        self._n_points = len(points)
+        self._n_threads = n_threads
+
+    def best(self, queries: Floats, prices: Floats, k: int = 1, slack: float = 0) -> Shortlists:
+        """The k <= 8 best points; any other has a value of at least ``last - slack``."""
+        count = len(queries)
+        points = np.empty((count, min(k, self._n_points)), np.int32)
+        found = Shortlists(points, np.empty(count), np.empty(count))
+
+        def fill(part: slice) -> None:
+            self._kernel.query(
+                queries[part], slack, points[part], found.least[part], found.last[part]
+            )
+
+        self._kernel.set_prices(prices)
+        for_slices(fill, count, self._step, self._n_threads)
+        return found
+
+
+def search_once(
+    points: Floats, prices: Floats, queries: Floats, metric: Metric, n_threads: int, k: int = 1
+) -> Shortlists:
+    """A search over points and queries in any order."""
+    jobs = (points, LEAF_SIZE), (queries, PACKET_SIZE)
+    is_large = len(queries) >= _SLICE
+    order, asked = parallel_map(lambda job: median_order(*job), jobs, n_threads if is_large else 1)
+    search = Search(take_rows(points, order), metric, n_threads)
+    found = search.best(take_rows(queries, asked), prices[order], k)
+    places = np.empty_like(asked)
+    places[asked] = indices(len(asked))
+    return Shortlists(order[found.points[places]], found.least[places], found.last[places])
+
+
+def nearest(points: Floats, queries: Floats, n_threads: int, k: int = 1) -> Indices:
+    """The k nearest points to each query. Of identical points, only the first counts."""
+    rows = np.flatnonzero(first_copies(points) == indices(len(points))).astype(np.int32)
+    distinct, free = take_rows(points, rows), np.zeros(len(rows))
+    return rows[search_once(distinct, free, queries, Metric.SQEUCLIDEAN, n_threads, k).points]

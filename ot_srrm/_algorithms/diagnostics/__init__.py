@@ -1,0 +1,1 @@
+"""The tree behind RRM, and how far RRM can be trusted."""

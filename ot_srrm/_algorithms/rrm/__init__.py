@@ -1,0 +1,1 @@
+"""Recursive Rank Matching, and the merging and polishing of its couplings."""

@@ -1,0 +1,99 @@
+"""Merged RRM: rank matching after random rotations, keeping the best of each."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..._cython.rrm.exchange import exchange_mass
+from ..._cython.rrm.merge import Merger
+from ..core.problem import Coupling, Problem
+from .ordering import both_orders, draw_seeds, random_axes, rotated_order
+
+_ORDERED_POINTS = 2**22  # how many rows of rotated orders may wait to be merged
+
+
+class Ranked:
+    """A problem with both clouds in tree order, so that neighbours share cache lines."""
+
+    def __init__(self, original: Problem) -> None:
+        self._orders = both_orders(original)
+        self.problem = original.select(*self._orders)
+
+    def merged_rrm(self, n_plans: int, rng: np.random.Generator) -> Coupling:
+        problem = self.problem
+        best = Best(problem, problem.pair_as_listed())
+        seeds = rotation_seeds(rng, n_plans, problem.dimension)
+        step = max(1, min(_ORDERED_POINTS // problem.size, 16))
+        for first in range(0, len(seeds), step):
+            jobs = [
+                (cloud.points, cloud.weights, axes)
+                for seed in seeds[first : first + step]
+                for axes in [random_axes(seed, problem.dimension, problem.size)]
+                for cloud in (problem.source, problem.target)
+            ]
+            orders = problem.side_by_side(lambda job: rotated_order(*job), jobs)
+            for rows, cols in zip(orders[::2], orders[1::2], strict=True):
+                best.merge(problem.pair_in_order(rows, cols))
+        return best.coupling()
+
+    def restore(self, coupling: Coupling) -> Coupling:
+        return coupling.relabel(*self._orders)
+
+
+def rotation_seeds(rng: np.random.Generator, n_plans: int, dimension: int) -> list[int]:
+    """The first plan is plain RRM, and on a line that is already optimal."""
+    return draw_seeds(rng, n_plans - 1) if dimension > 1 else []
+
+
+def merged_rrm(problem: Problem, n_plans: int, seed: int | np.random.Generator) -> Coupling:
+    if n_plans == 1:
+        return problem.pair_in_order(*both_orders(problem))
+    ranked = Ranked(problem)
+    return ranked.restore(ranked.merged_rrm(n_plans, np.random.default_rng(seed)))
+
+
+def merge(problem: Problem, first: Coupling, *others: Coupling) -> Coupling:
+    """A coupling no dearer than any of those given."""
+    best = Best(problem, first)
+    for other in others:
+        best.merge(other)
+    return best.coupling()
+
+
+class Best:
+    """The merge of the couplings seen so far."""
+
+    def __init__(self, problem: Problem, first: Coupling) -> None:
+        self._problem = problem
+        self._points = problem.source.points, problem.target.points
+        self._coupling = first
+        self._merger = (
+            Merger(*self._points, problem.metric, first.perm()) if problem.is_assignment else None
+        )
+
+    def merge(self, other: Coupling) -> None:
+        if self._merger:
+            self._merger.merge(other.rows, other.cols)
+            return
+        kept, lost = _cheaper_components(self._problem, self._coupling, other)
+        room = max(len(kept.rows), self._problem.entry_budget)
+        entries = exchange_mass(*self._points, self._problem.metric, kept, *lost[:2], room)
+        self._coupling = Coupling(*entries).coalesced()
+
+    def coupling(self) -> Coupling:
+        return Coupling.of_perm(self._merger.perm()) if self._merger else self._coupling
+
+
+def _cheaper_components(
+    problem: Problem, first: Coupling, second: Coupling
+) -> tuple[Coupling, Coupling]:
+    """The entries that win and that lose. Each component of the union can take either side."""
+    n, m = problem.shape
+    both = Coupling(*(np.r_[ours, theirs] for ours, theirs in zip(first, second, strict=True)))
+    is_second = np.arange(len(both.rows)) >= len(first.rows)
+    graph = coo_array((np.ones(len(both.rows)), (both.rows, both.cols + n)), shape=(n + m, n + m))
+    components = connected_components(graph, directed=False)[1][both.rows]
+    costs = problem.costs(both.rows, both.cols) * both.masses
+    second_wins = np.bincount(components, np.where(is_second, costs, -costs)) < 0
+    wins = second_wins[components] == is_second
+    return both.select(wins), both.select(~wins)

@@ -1,0 +1,62 @@
+"""Tree orders, plain and rotated."""
+
+import numpy as np
+
+from ..._cython.core.clouds import project
+from ..._cython.rrm.order import order_cell, order_runs
+from ..._cython.rrm.weighted_order import order_weighted
+from ..core.problem import Floats, Indices, Problem, indices
+from ..core.threads import parallel_map
+
+_SMALLEST_SHARED_CELL = 2**15
+
+
+def tree_order(points: Floats, weights: Floats | None = None, n_threads: int = 1) -> Indices:
+    """The order of points whose weights are positive, or None if equal."""
+    rows = indices(len(points))
+    if weights is not None:
+        if points.shape[1] == 1:
+            return np.lexsort((weights, points[:, 0])).astype(np.int32)
+        order_weighted(points, weights, rows)
+        return rows
+    cells, depth = [rows], 0
+    while len(cells) < n_threads and len(cells[-1]) >= 2 * _SMALLEST_SHARED_CELL:
+        cells = [half for cell in cells for half in np.array_split(cell, 2)]
+        depth += 1
+    order_cell(points, rows, 0, depth or -1)
+    if depth:
+        parallel_map(lambda cell: order_cell(points, cell, depth), cells, n_threads)
+    return rows
+
+
+def orders_of_runs(points: Floats, starts: Indices | int) -> Indices:
+    """Each run of rows in its own tree order. Runs are given by their starts or their length."""
+    rows = indices(len(points))
+    order_runs(points, rows, indices(len(points), starts) if isinstance(starts, int) else starts)
+    return rows
+
+
+def both_orders(problem: Problem) -> list[Indices]:
+    return problem.side_by_side(
+        lambda cloud: tree_order(cloud.points, cloud.weights, problem.n_threads // 2),
+        problem.clouds,
+    )
+
+
+def rotated_order(points: Floats, weights: Floats | None, axes: Floats) -> Indices:
+    return tree_order(project(points, axes), weights)
+
+
+def draw_seeds(rng: np.random.Generator, count: int) -> list[int]:
+    return rng.integers(2**63, size=count).tolist()
+
+
+def random_axes(seed: int, dimension: int, n_points: int) -> Floats:
+    """The rows of a random orthogonal map, as many as a tree of that many points uses."""
+    n_axes = min(dimension, max(1, (n_points - 1).bit_length()))
+    axes = np.random.default_rng(seed).standard_normal((n_axes, dimension))
+    # Gram-Schmidt: the first rows then do not depend on how many follow.
+    for done, axis in enumerate(axes, 1):
+        axis /= np.sqrt((axis * axis).sum())
+        axes[done:] -= (axes[done:] * axis).sum(axis=1, keepdims=True) * axis
+    return axes

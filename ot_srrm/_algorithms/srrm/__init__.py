@@ -1,0 +1,1 @@
+"""Selective refinement of RRM."""

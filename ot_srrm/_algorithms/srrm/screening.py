@@ -1,0 +1,86 @@
+"""Fixing the sure pairs of a matching, round by round."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._cython.core.clouds import project, take_rows
+from ..core.problem import Coupling, Floats, Indices, Metric, Problem, indices
+from ..core.search import Search, nearest
+from ..rrm.ordering import draw_seeds, random_axes
+
+_SEARCH_AXES = 5  # more dimensions are projected to so many, where a tree still prunes
+_SAMPLE = 48
+_CLEAR_LEAD = 0.1  # of the squared distance to the runner-up
+
+
+class Screening:
+    """A partial matching, and the count of unresolved points after each round."""
+
+    def __init__(self, problem: Problem, report: Callable[[str], None]) -> None:
+        self.problem = problem
+        self.counts: list[int] = []
+        self._report = report
+        self._perm = np.empty(problem.size, np.int32)
+        self._rows = self._cols = indices(problem.size)
+
+    @property
+    def n_unresolved(self) -> int:
+        return len(self._rows)
+
+    def rest(self) -> Problem:
+        return self.problem.select(self._rows, self._cols)
+
+    def fix(self, partners: Indices, is_sure: NDArray[np.bool_]) -> None:
+        """End a round; the arguments are indexed like `rest`."""
+        self._perm[self._rows[is_sure]] = self._cols[partners[is_sure]]
+        self._rows, self._cols = self._rows[~is_sure], np.delete(self._cols, partners[is_sure])
+        self.counts.append(self.n_unresolved)
+        self._report(f"round {len(self.counts)}: {self.n_unresolved} unresolved")
+
+    def finish(self, match: Callable[[Problem], Coupling]) -> Coupling:
+        if self.n_unresolved:
+            self._perm[self._rows] = self._cols[match(self.rest()).perm()]
+        return Coupling.of_perm(self._perm)
+
+
+def are_close(problem: Problem) -> bool:
+    """Whether, in a sample, a good part of the sources has one target far nearer than any other."""
+    n, m = problem.shape
+    if m < 2:
+        return False
+    search = Search(problem.target.points, Metric.SQEUCLIDEAN, problem.n_threads)
+    found = search.best(
+        take_rows(problem.source.points, indices(n, n // _SAMPLE + 1)), np.zeros(m), 2
+    )
+    # In high dimension all distances are alike, so a smaller lead is already telling.
+    return bool(
+        np.mean(found.least < _CLEAR_LEAD ** (2 / max(problem.dimension, 2)) * found.last) > 0.4
+    )
+
+
+def fix_mutual_neighbours(screening: Screening, n_rounds: int, rng: np.random.Generator) -> None:
+    """Fix the pairs that are each other's nearest neighbour, while that resolves many."""
+    for seed in draw_seeds(rng, min(n_rounds, 64)):
+        rest = screening.rest()
+        views = [cloud.points for cloud in rest.clouds]
+        if rest.dimension > _SEARCH_AXES:
+            axes = random_axes(seed, rest.dimension, 2**_SEARCH_AXES)
+            views = np.split(project(np.vstack(views), axes), 2)
+        partners = _nearest(rest, *views)
+        admirers = _nearest(rest.transposed(), *views[::-1])
+        screening.fix(partners, admirers[partners] == indices(rest.size))
+        if not 0 < screening.n_unresolved < 0.8 * rest.size:
+            break
+
+
+def _nearest(problem: Problem, source_view: Floats, target_view: Floats) -> Indices:
+    """For each source, the cheapest of the targets that are nearest in the view."""
+    is_exact = source_view.shape[1] == problem.dimension
+    near = nearest(target_view, source_view, problem.n_threads, 1 if is_exact else 8)
+    if is_exact:
+        return near[:, 0]
+    rows = indices(len(near))
+    costs = problem.costs(rows.repeat(near.shape[1]), near.ravel()).reshape(near.shape)
+    return near[rows, costs.argmin(axis=1)]

@@ -1,0 +1,1 @@
+"""Bids and shortest paths on a sparse network."""

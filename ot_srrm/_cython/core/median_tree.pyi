@@ -1,0 +1,3 @@
+from .. import Floats, Indices
+
+def median_order(points: Floats, leaf: int) -> Indices: ...

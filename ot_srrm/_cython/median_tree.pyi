@@ -1,3 +1,0 @@
-from . import Floats, Indices
-
-def median_order(points: Floats, leaf: int) -> Indices: ...

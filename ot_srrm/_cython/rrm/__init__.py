@@ -1,0 +1,1 @@
+"""Tree orders, and the merging and polishing of couplings."""

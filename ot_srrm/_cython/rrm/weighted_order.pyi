@@ -1,0 +1,3 @@
+from .. import Floats, Indices
+
+def order_weighted(points: Floats, weights: Floats, rows: Indices) -> None: ...

@@ -1,0 +1,12 @@
+from .. import Floats, Indices
+
+MAX_DIMENSION: int
+LEAF_SIZE: int
+PACKET_SIZE: int
+
+class TreeSearch:
+    def __init__(self, points: Floats, metric: int) -> None: ...
+    def set_prices(self, prices: Floats) -> None: ...
+    def query(
+        self, queries: Floats, slack: float, found: Indices, least: Floats, last: Floats
+    ) -> None: ...

@@ -1,3 +1,0 @@
-from . import Floats, Indices
-
-def order_weighted(points: Floats, weights: Floats, rows: Indices) -> None: ...

@@ -1,0 +1,48 @@
+"""The search for the least cost + price, on which every certificate rests, against brute force."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from oracles import METRICS, cost_matrix
+from samples import two_clouds
+
+from ot_srrm._algorithms.core.problem import Metric
+from ot_srrm._algorithms.core.search import Search, search_once
+
+PRICES = {
+    "flat": lambda rng, points: np.zeros(len(points)),
+    "rough": lambda rng, points: rng.random(len(points)),
+    "steep": lambda rng, points: 50 * points[:, 0] - (points**2).sum(axis=1),
+}
+
+
+def check_shortlists(found, values, k):
+    ranked = np.sort(values, axis=1)[:, :k]
+    listed = np.take_along_axis(values, found.points, axis=1)
+    assert_allclose(listed, ranked, rtol=1e-13, atol=1e-13)
+    assert_allclose(np.c_[found.least, found.last], ranked[:, [0, -1]], rtol=1e-13, atol=1e-13)
+    assert np.diff(np.sort(found.points), axis=1).all()
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("prices", PRICES)
+@pytest.mark.parametrize(("m", "d"), [(3, 2), (129, 1), (2100, 2), (1025, 3), (1400, 4), (70, 20)])
+def test_shortlists_are_the_best(simd_path, rng, m, d, prices, metric):
+    queries, points = two_clouds("heavy tails", rng, 203, d, m)
+    prices = PRICES[prices](rng, points)
+    values = cost_matrix(queries, points, metric) + prices
+    for k in 1, 4, 8:
+        found = search_once(points, prices, queries, Metric[metric.upper()], 1, k)
+        check_shortlists(found, values, k)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_scattered_queries_among_ties_agree_on_every_path(on_every_simd_path, rng, metric):
+    queries, points = two_clouds("lattice", rng, 301, 3, 20_000)
+    prices = np.zeros(len(points))
+    first, *others = on_every_simd_path(
+        lambda: Search(points, Metric[metric.upper()], 1).best(queries, prices, 8)
+    )
+    check_shortlists(first, cost_matrix(queries, points, metric), 8)
+    for other in others:
+        assert_array_equal(other.points, first.points)
