@@ -8,11 +8,14 @@ if _find_spec(f"{__name__}._cython.rrm.order") is None:
         "if you installed it already, start Python from another directory."
     )
 
-from . import da, diagnostics
+from . import da, diagnostics, solvers
+from ._boundary.pickles.release_0_1 import restore_names as _restore_names
 from .pairwise import embed, pairwise
 from .rrm import merge_matchings, rrm2, rrm_distance, rrm_matching, rrm_plan, tree_order
 from .solvers import solve_sample
 from .srrm import srrm2, srrm_distance, srrm_matching, srrm_plan
+
+_restore_names(solvers.TransportResult, diagnostics.LastMile)
 
 __version__ = "0.1.0"
 

@@ -16,7 +16,8 @@ X_t : array-like, shape (m, d) or (B, m, d)
     Target points.""",
     "weights": """\
 a : array-like, shape (n,) or (B, n), optional
-    Source weights. None or ``[]`` means equal weights that sum to 1.
+    Source weights. None or ``[]`` means equal weights that sum to 1. A point of zero weight is
+    padding, and may hold any values.
 b : array-like, shape (m,) or (B, m), optional
     Target weights, with the same total as `a`.""",
     "rrm": """\
@@ -42,8 +43,8 @@ metric : {"sqeuclidean", "euclidean", "cityblock"}, default "sqeuclidean"
 scaler : object with ``transform``, or callable, optional
     Applied to both clouds first, such as a fitted `ot.utils.DataScaler`.
 seed : None, int, Generator or RandomState, optional
-    One seed gives one result on any number of threads. None is fresh randomness; under
-    ``jax.jit`` that is drawn once, when the function is traced.
+    One seed gives one result on any number of threads. None is fresh randomness. For tensors it
+    comes from PyTorch's generator; under ``jax.jit`` it is drawn once, at tracing.
 n_threads : int, optional
     By default the cores that the process may use, at most ``OMP_NUM_THREADS``.""",
     "dense": """\

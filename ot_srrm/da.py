@@ -5,11 +5,17 @@ from typing import Any, Self
 
 from ot.da import BaseTransport, distribution_estimation_uniform
 
-from ._boundary.arrays import as_array, as_cloud
-from ._boundary.calls import solve_for_result
-from ._boundary.frameworks import Array, on_host
-from ._boundary.mapping import Direction, directions
-from ._boundary.options import Seed
+from ._boundary.checks.arrays import as_array, as_cloud
+from ._boundary.checks.call import Arrays
+from ._boundary.checks.labels import Labels, check_columns, check_labels, columns_of, index_of
+from ._boundary.checks.options import Seed, check_seed
+from ._boundary.doors.mapping import Direction, directions, entries_on_host
+from ._boundary.doors.pairs import call_by_name
+from ._boundary.frameworks.detection import framework_of, on_host
+from ._boundary.frameworks.protocol import Array, Entries
+from ._boundary.frameworks.tracing import uncompiled
+from ._boundary.pickles.versions import State, opened, versioned
+from ._boundary.results.transport import Transport
 
 __all__ = ["SRRMTransport"]
 
@@ -42,7 +48,8 @@ class SRRMTransport(BaseTransport):
     n_threads : int, optional
         By default the cores that the process may use.
     solver_options : dict, optional
-        More arguments for `ot_srrm.solve_sample`, such as `n_plans` or `scaler`.
+        More arguments for `ot_srrm.solve_sample`, such as `n_plans` or `scaler`. One that is also
+        a parameter here, such as `tol`, overrides that parameter.
 
     Attributes
     ----------
@@ -62,6 +69,10 @@ class SRRMTransport(BaseTransport):
     array([[10.  ],
            [11.25]])
     """
+
+    # The labels of the two fitted clouds, if those were data frames.
+    _columns: tuple[Labels, Labels] = None, None
+    _indices: tuple[Labels, Labels] = None, None
 
     def __init__(
         self,
@@ -90,6 +101,7 @@ class SRRMTransport(BaseTransport):
         self.n_threads = n_threads
         self.solver_options = solver_options
 
+    @uncompiled
     def fit(self, Xs: Array = None, ys: Array = None, Xt: Array = None, yt: Array = None) -> Self:
         """Couple the source points `Xs` with the target points `Xt`.
 
@@ -101,33 +113,40 @@ class SRRMTransport(BaseTransport):
             raise ValueError(
                 f"out_of_sample_map must be 'ferradans', not {self.out_of_sample_map!r}"
             )
-        if ys is not None and yt is not None and (on_host(yt) != -1).any():
+        if ys is not None and yt is not None and (on_host("yt", yt) != -1).any():
             raise ValueError("semi-supervised transport is not supported: leave out yt")
         source, target = (
             as_cloud(name, as_array(name, X), 2) for name, X in (("Xs", Xs), ("Xt", Xt))
         )
+        check_columns({"Xs": Xs, "Xt": Xt})
         is_uniform = self.distribution_estimation is distribution_estimation_uniform
         a, b = (None if is_uniform else self.distribution_estimation(X) for X in (source, target))
         options = dict(self.solver_options or {})
-        if self.method == "auction":
-            options |= {"tol": self.tol, "max_iter": self.max_iter}
-        scaler = options.pop("scaler", None)
-        result = solve_for_result(
-            self.method,
-            options,
-            (source, target, a, b),
-            self.metric,
-            scaler,
-            self.seed,
-            self.n_threads,
+        method = options.pop("method", self.method)
+        if method in ("auction", None):
+            options = {"tol": self.tol, "max_iter": self.max_iter} | options
+        seed_name = "random_state" if "random_state" in options else "seed"
+        call = call_by_name(
+            Arrays(source, target, a, b),
+            method,
+            metric=options.pop("metric", self.metric),
+            scaler=options.pop("scaler", None),
+            seed=check_seed(options.pop(seed_name, self.seed), seed_name),
+            n_threads=options.pop("n_threads", self.n_threads),
             verbose=options.pop("verbose", False),
             names=("Xs", "Xt"),
+            options=options,
         )
-        self.xs_, self.xt_, self.coupling_ = source, target, result.sparse_plan
-        self.mu_s, self.mu_t = result.marginals
-        self.log_ = result.log | {"cost": result.value} if self.log else {}
+        transport = Transport(call, "cost" if self.log else None)
+        plans = transport.plans()
+        self.xs_, self.xt_, self.coupling_ = source, target, plans.sparse()
+        self.mu_s, self.mu_t = plans.marginal(0), plans.marginal(1)
+        self.log_ = transport.log() | {"cost": transport.value()} if self.log else {}
+        self._columns = columns_of(Xs) or columns_of(Xt), columns_of(Xt) or columns_of(Xs)
+        self._indices = index_of(Xs), index_of(Xt)
         return self
 
+    @uncompiled
     def transform(
         self,
         Xs: Array = None,
@@ -137,8 +156,10 @@ class SRRMTransport(BaseTransport):
         batch_size: int = 128,
     ) -> Array:
         """Move source points, fitted or new, to the target. Only `Xs` is used."""
+        check_labels("columns", "Xs", columns_of(Xs), "the fit", self._columns[0])
         return self._directions()[0].map_points("Xs", Xs, self.n_threads)
 
+    @uncompiled
     def inverse_transform(
         self,
         Xs: Array = None,
@@ -148,15 +169,33 @@ class SRRMTransport(BaseTransport):
         batch_size: int = 128,
     ) -> Array:
         """Move target points, fitted or new, to the source. Only `Xt` is used."""
+        check_labels("columns", "Xt", columns_of(Xt), "the fit", self._columns[1])
         return self._directions()[1].map_points("Xt", Xt, self.n_threads)
 
+    @uncompiled
     def transform_labels(self, ys: Array = None) -> Array:
         """For each target point, the share of its mass from each source class."""
+        check_labels("index", "ys", index_of(ys), "the fitted Xs", self._indices[0])
         return self._directions()[1].spread_labels("ys", ys, self.xs_)
 
+    @uncompiled
     def inverse_transform_labels(self, yt: Array = None) -> Array:
         """For each source point, the share of its mass that goes to each target class."""
+        check_labels("index", "yt", index_of(yt), "the fitted Xt", self._indices[1])
         return self._directions()[0].spread_labels("yt", yt, self.xt_)
+
+    def __getstate__(self) -> State:
+        fields = dict(self.__dict__)
+        if "coupling_" in fields:  # the frameworks pickle sparse arrays under private names
+            fields["entries"] = tuple(entries_on_host(fields.pop("coupling_"), self.xs_, self.xt_))
+        return versioned(**fields)
+
+    def __setstate__(self, state: State) -> None:
+        fields = opened(state)
+        if "entries" in fields:
+            framework = framework_of({"Xs": fields["xs_"], "Xt": fields["xt_"]})
+            fields["coupling_"] = framework.sparse(Entries(*fields.pop("entries")))
+        self.__dict__.update(fields)
 
     def _directions(self) -> tuple[Direction, Direction]:
         if not hasattr(self, "coupling_"):

@@ -7,13 +7,29 @@ Python numbers, without gradients.
 import numpy as np
 
 from ._algorithms.core.problem import Floats
-from ._algorithms.diagnostics.last_mile import LastMile
+from ._algorithms.diagnostics.last_mile import Terms
 from ._algorithms.diagnostics.rank_tree import Integers, leaf_of_each_row
-from ._boundary import diagnosing
-from ._boundary.frameworks import Array
-from ._boundary.options import check_count
+from ._boundary.checks.labels import columns_of
+from ._boundary.checks.options import check_count
+from ._boundary.doors import diagnostics as door
+from ._boundary.frameworks.protocol import Array
+from ._boundary.frameworks.tracing import uncompiled
+from ._boundary.pickles import release_0_1
+from ._boundary.pickles.versions import State, opened, versioned
 
 __all__ = ["RankTree", "anchored_rrm", "last_mile"]
+
+
+class LastMile(Terms):
+    """What `last_mile` returns, and describes. Pickles name it here."""
+
+    __slots__ = ()
+
+    def __getstate__(self) -> State:
+        return versioned()
+
+    def __setstate__(self, state: State) -> None:
+        opened(state)
 
 
 class RankTree:
@@ -55,16 +71,27 @@ class RankTree:
     array([1., 3.])
     """
 
+    @uncompiled
     def __init__(self, X: Array, depth: int | None = None, *, n_threads: int | None = None) -> None:
-        self._cuts = diagnosing.cut_cloud(X, depth, n_threads)
+        self._cuts, self._columns = door.cut_cloud(X, depth, n_threads), columns_of(X)
         self.depth = self._cuts.depth
         self.order = self._cuts.order.astype(np.int64)
         self.leaves = leaf_of_each_row(self._cuts.order, self.depth)
         self.thresholds = [self._cuts.thresholds(level) for level in range(self.depth)]
 
+    def __getstate__(self) -> State:
+        points = self._cuts.ranked[np.argsort(self._cuts.order)]
+        return versioned(points=points, depth=self.depth, columns=self._columns)
+
+    def __setstate__(self, state: State) -> None:
+        state = opened(state, release_0_1.tree_state)
+        RankTree.__init__(self, state["points"], state["depth"])
+        self._columns = state["columns"]
+
     def __repr__(self) -> str:
         return f"<RankTree of depth {self.depth} on a cloud of shape {self._cuts.ranked.shape}>"
 
+    @uncompiled
     def cells(self, level: int | None = None) -> Floats:
         """The boxes of one level, which tile the cloud's bounding box.
 
@@ -87,6 +114,7 @@ class RankTree:
         level = self.depth if level is None else check_count("level", level, 0, self.depth)
         return self._cuts.boxes(level)
 
+    @uncompiled
     def address(self, X: Array) -> Integers:
         """The leaf into which each point falls, even from outside the bounding box.
 
@@ -104,8 +132,9 @@ class RankTree:
         leaves : integer array, shape (m,)
             ``leaves >> (depth - h)`` are the points' cells at level h.
         """
-        return self._cuts.addresses(diagnosing.points_for_tree(X, self._cuts).values)
+        return self._cuts.addresses(door.points_for_tree(X, self._cuts, self._columns).values)
 
+    @uncompiled
     def curve(self, t: Array) -> Floats:
         """The tree curve T(t): the point of rank ``floor(t * n)``, and the last one at t = 1.
 
@@ -122,9 +151,10 @@ class RankTree:
         points : array, shape ``t.shape + (d,)``
             Points of the cloud.
         """
-        return self._cuts.curve(diagnosing.check_times(t))
+        return self._cuts.curve(door.check_times(t))
 
 
+@uncompiled
 def anchored_rrm(X: Array, tree: RankTree) -> float:
     r"""The anchored empirical RRM distance of a sample from a reference.
 
@@ -160,9 +190,10 @@ def anchored_rrm(X: Array, tree: RankTree) -> float:
         raise TypeError(
             f"tree must be a RankTree, not {type(tree).__name__}; pass RankTree(reference)"
         )
-    return diagnosing.distance_to_tree(X, tree._cuts)
+    return door.distance_to_tree(X, tree._cuts, tree._columns)
 
 
+@uncompiled
 def last_mile(
     X_s: Array,
     X_t: Array,
@@ -230,4 +261,4 @@ def last_mile(
     >>> terms.baseline, terms.fraction, terms.severity, terms.bound, terms.cost
     (4.0, 1.0, 396.0, 400.0, 400.0)
     """
-    return diagnosing.last_mile_of(X_s, X_t, depth, rho, n_threads)
+    return LastMile(*door.last_mile_of(X_s, X_t, depth, rho, n_threads))

@@ -2,12 +2,15 @@
 
 from typing import Any
 
-from ._boundary.frameworks import Array
-from ._boundary.many import distance_matrix, embed_clouds
+from ._boundary.doors.distance_matrix import distance_matrix
+from ._boundary.doors.embedding import embed_clouds
+from ._boundary.frameworks.protocol import Array
+from ._boundary.frameworks.tracing import uncompiled
 
 __all__ = ["embed", "pairwise"]
 
 
+@uncompiled
 def embed(clouds: Any) -> Array:
     """Vectors whose Euclidean distances are the clouds' RRM distances.
 
@@ -33,6 +36,7 @@ def embed(clouds: Any) -> Array:
     return embed_clouds(clouds)
 
 
+@uncompiled
 def pairwise(
     clouds_s: Any,
     clouds_t: Any = None,
@@ -70,6 +74,11 @@ def pairwise(
     -------
     distances : array, shape (len(clouds_s), len(clouds_t))
         Roots of the costs for "sqeuclidean", and else the costs. They carry no gradient.
+
+    Warns
+    -----
+    UserWarning
+        If the auction leaves the proven gap of any pair above `tol`.
 
     Examples
     --------

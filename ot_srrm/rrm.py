@@ -2,15 +2,19 @@
 
 from typing import Any
 
-from ._boundary.calls import Output, compute
-from ._boundary.frameworks import Array
-from ._boundary.options import Seed, rrm_method
-from ._boundary.orders import merge_perms, order_cloud
+from ._boundary.checks.call import Arrays, check_call
+from ._boundary.checks.methods import rrm_method
+from ._boundary.checks.options import Seed
+from ._boundary.doors.orders import merge_perms, order_cloud
+from ._boundary.doors.pairs import solve_for_matching, solve_for_plan, solve_for_value
+from ._boundary.frameworks.protocol import Array
+from ._boundary.frameworks.tracing import uncompiled
 from ._docstrings import documented
 
 __all__ = ["merge_matchings", "rrm2", "rrm_distance", "rrm_matching", "rrm_plan", "tree_order"]
 
 
+@uncompiled
 @documented
 def rrm2(
     X_s: Array,
@@ -56,9 +60,11 @@ def rrm2(
     4.0
     """
     method = rrm_method(n_plans, seed)
-    return compute("cost", method, (X_s, X_t, a, b), initial_perm, metric, scaler, n_threads, log)
+    call = check_call(Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads)
+    return solve_for_value(call, "cost", log)
 
 
+@uncompiled
 @documented
 def rrm_distance(
     X_s: Array,
@@ -98,11 +104,11 @@ def rrm_distance(
     2.0
     """
     method = rrm_method(n_plans, seed)
-    return compute(
-        "distance", method, (X_s, X_t, a, b), initial_perm, metric, scaler, n_threads, log
-    )
+    call = check_call(Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads)
+    return solve_for_value(call, "distance", log)
 
 
+@uncompiled
 @documented
 def rrm_plan(
     X_s: Array,
@@ -145,10 +151,11 @@ def rrm_plan(
            [0.25, 0.  ]])
     """
     method = rrm_method(n_plans, seed)
-    output: Output = "dense" if dense else "sparse"
-    return compute(output, method, (X_s, X_t, a, b), initial_perm, metric, scaler, n_threads, log)
+    call = check_call(Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads)
+    return solve_for_plan(call, dense, log)
 
 
+@uncompiled
 @documented
 def rrm_matching(
     X_s: Array,
@@ -183,9 +190,11 @@ def rrm_matching(
     array([1, 2, 0])
     """
     method = rrm_method(n_plans, seed)
-    return compute("matching", method, (X_s, X_t), initial_perm, metric, scaler, n_threads, log)
+    call = check_call(Arrays(X_s, X_t, perm=initial_perm), method, metric, scaler, n_threads)
+    return solve_for_matching(call, "rrm_plan", log)
 
 
+@uncompiled
 def tree_order(X: Array, a: Array = None, *, n_threads: int | None = None) -> Array:
     """The order in which the mass-median tree of a cloud lists its points.
 
@@ -215,6 +224,7 @@ def tree_order(X: Array, a: Array = None, *, n_threads: int | None = None) -> Ar
     return order_cloud(X, a, n_threads)
 
 
+@uncompiled
 def merge_matchings(X_s: Array, X_t: Array, perms: Any, *, metric: str = "sqeuclidean") -> Array:
     """One matching that is no dearer than any of several.
 

@@ -2,14 +2,18 @@
 
 from typing import Any
 
-from ._boundary.calls import solve_for_result
-from ._boundary.frameworks import Array
-from ._boundary.options import Seed
-from ._boundary.result import TransportResult
+from ._boundary.checks.call import Arrays
+from ._boundary.checks.options import Seed, check_seed
+from ._boundary.doors.pairs import call_by_name
+from ._boundary.frameworks.protocol import Array
+from ._boundary.frameworks.tracing import uncompiled
+from ._boundary.results.result import TransportResult
+from ._boundary.results.transport import Transport
 
 __all__ = ["solve_sample"]
 
 
+@uncompiled
 def solve_sample(
     X_a: Array,
     X_b: Array,
@@ -40,7 +44,8 @@ def solve_sample(
     X_b : array-like, shape (m, d) or (B, m, d)
         Target points.
     a, b : array-like, shapes (n,) and (m,), optional
-        Weights with equal totals. None or ``[]`` means equal weights that sum to 1.
+        Weights with equal totals. None or ``[]`` means equal weights that sum to 1. A point
+        of zero weight is padding, and may hold any values.
     metric : {"sqeuclidean", "euclidean", "cityblock"}, default "sqeuclidean"
         The ground cost.
     method : {"auction", "srrm", "rrm"}, default "auction"
@@ -68,9 +73,9 @@ def solve_sample(
     -------
     result : ot.utils.OTResult
         With ``value``, ``sparse_plan``, ``plan`` (built on access), ``marginals``, ``status``
-        and, for a bijection, ``log["perm"]``. The auction adds ``potentials``, ``lower_bound``
-        and ``gap = value / lower_bound - 1``. The value is differentiable in both clouds and,
-        for the auction, in the weights.
+        and, for a bijection, ``log["perm"]``. The auction adds ``potentials``, centred as POT's
+        are, ``lower_bound`` and ``gap = value / lower_bound - 1``. The value is differentiable in
+        both clouds and, for the auction, in the weights.
 
     Warns
     -----
@@ -91,6 +96,7 @@ def solve_sample(
     True
     """
     options |= {"tol": tol, "max_iter": max_iter, "potentials_init": potentials_init}
-    return solve_for_result(
-        method, options, (X_a, X_b, a, b), metric, scaler, random_state, n_threads, verbose
-    )
+    given, seed = Arrays(X_a, X_b, a, b), check_seed(random_state, "random_state")
+    names = "X_a", "X_b"
+    call = call_by_name(given, method, options, metric, scaler, seed, n_threads, verbose, names)
+    return TransportResult(Transport(call, "cost"))

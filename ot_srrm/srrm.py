@@ -2,14 +2,18 @@
 
 from typing import Any
 
-from ._boundary.calls import Output, compute
-from ._boundary.frameworks import Array
-from ._boundary.options import Seed, srrm_method
+from ._boundary.checks.call import Arrays, check_call
+from ._boundary.checks.methods import srrm_method
+from ._boundary.checks.options import Seed
+from ._boundary.doors.pairs import solve_for_matching, solve_for_plan, solve_for_value
+from ._boundary.frameworks.protocol import Array
+from ._boundary.frameworks.tracing import uncompiled
 from ._docstrings import documented
 
 __all__ = ["srrm2", "srrm_distance", "srrm_matching", "srrm_plan"]
 
 
+@uncompiled
 @documented
 def srrm2(
     X_s: Array,
@@ -60,11 +64,13 @@ def srrm2(
     1e-06
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    return compute(
-        "cost", method, (X_s, X_t, a, b), initial_perm, metric, scaler, n_threads, log, verbose
+    call = check_call(
+        Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads, verbose
     )
+    return solve_for_value(call, "cost", log)
 
 
+@uncompiled
 @documented
 def srrm_distance(
     X_s: Array,
@@ -107,11 +113,13 @@ def srrm_distance(
     2.0
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    return compute(
-        "distance", method, (X_s, X_t, a, b), initial_perm, metric, scaler, n_threads, log, verbose
+    call = check_call(
+        Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads, verbose
     )
+    return solve_for_value(call, "distance", log)
 
 
+@uncompiled
 @documented
 def srrm_plan(
     X_s: Array,
@@ -159,12 +167,13 @@ def srrm_plan(
            [0.25, 0.  ]])
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    output: Output = "dense" if dense else "sparse"
-    return compute(
-        output, method, (X_s, X_t, a, b), initial_perm, metric, scaler, n_threads, log, verbose
+    call = check_call(
+        Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads, verbose
     )
+    return solve_for_plan(call, dense, log)
 
 
+@uncompiled
 @documented
 def srrm_matching(
     X_s: Array,
@@ -204,6 +213,7 @@ def srrm_matching(
     array([1, 2, 0])
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    return compute(
-        "matching", method, (X_s, X_t), initial_perm, metric, scaler, n_threads, log, verbose
+    call = check_call(
+        Arrays(X_s, X_t, perm=initial_perm), method, metric, scaler, n_threads, verbose
     )
+    return solve_for_matching(call, "srrm_plan", log)

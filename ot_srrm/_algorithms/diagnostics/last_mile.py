@@ -10,7 +10,7 @@ from ..rrm.ordering import tree_order
 from .rank_tree import Integers, leaf_of_each_row
 
 
-class LastMile(NamedTuple):
+class Terms(NamedTuple):
     """What `ot_srrm.diagnostics.last_mile` returns, and describes."""
 
     cost: float
@@ -24,7 +24,7 @@ class LastMile(NamedTuple):
 
 def measure_last_mile(
     source: Floats, target: Floats, depth: int, rho: float, n_threads: int
-) -> LastMile:
+) -> Terms:
     # Ordered before centring, whose rounding could make ties.
     orders = [tree_order(points, None, n_threads) for points in (source, target)]
     partners = Coupling(orders[0], orders[1], np.ones(len(source), np.int64)).perm()
@@ -50,7 +50,7 @@ def measure_last_mile(
     baseline, fraction = _mean(nearest), len(premature) / len(source)
     severity = _mean((matched - nearest)[premature])
     bound = shift + baseline + fraction * severity
-    return LastMile(shift + _mean(matched), shift, baseline, premature, fraction, severity, bound)
+    return Terms(shift + _mean(matched), shift, baseline, premature, fraction, severity, bound)
 
 
 def _nearest(source: Floats, target: Floats, n_threads: int) -> Integers:

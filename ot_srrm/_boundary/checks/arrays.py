@@ -1,0 +1,114 @@
+"""Checks what can be told from an array's type and shape, without reading its values."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..frameworks.detection import kind_of
+from ..frameworks.numpy_arrays import NumPy
+from ..frameworks.protocol import Array
+from .labels import columns_of
+
+MAX_POINTS = 2**28
+MAX_DENSE_ENTRIES = 2**30
+
+
+def as_array(name: str, value: Any) -> Array:
+    """An array of real numbers in its own framework; NumPy for anything else."""
+    if type(value) is np.ndarray and value.dtype.kind in "fiub":
+        return value
+    is_sparse = str(getattr(value, "layout", "")).startswith("torch.sparse")
+    if is_sparse or scipy.sparse.issparse(value) or hasattr(value, "todense"):
+        raise TypeError(f"{name} is a sparse matrix; pass a dense array")
+    if kind_of(value) is NumPy:
+        value = _as_numpy(name, value)
+    if "complex" in str(value.dtype):
+        raise TypeError(f"{name} must hold real numbers, not complex ones")
+    return value
+
+
+def _as_numpy(name: str, value: Any) -> Array:
+    rows = value if isinstance(value, list | tuple) else [value]
+    if any(np.ma.is_masked(row) for row in rows):
+        raise ValueError(f"{name} has masked values; drop or fill them")
+    if value is None or type(value).__module__.partition(".")[0] in ("tensorflow", "cupy"):
+        raise TypeError(f"{name} must be a NumPy, PyTorch or JAX array, not {type(value).__name__}")
+    try:
+        return _real_numbers(name, value)
+    except (TypeError, ValueError):
+        _name_the_part_at_fault(name, value)
+        raise
+
+
+def _real_numbers(name: str, value: Any) -> Array:
+    try:
+        array = np.asarray(value)
+        has_text = array.dtype.kind in "US" or (
+            array.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in array.flat)
+        )
+        if array.dtype.kind == "O" and not has_text:
+            is_missing = np.asarray(value.isna()) if hasattr(value, "isna") else False
+            array = np.where(is_missing, np.nan, array).astype(np.float64)
+    except (TypeError, ValueError, OverflowError, RuntimeError) as error:
+        raise ValueError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    if array.dtype.kind not in "fiubc":
+        raise TypeError(f"{name} must hold real numbers, not {'text' if has_text else array.dtype}")
+    return array
+
+
+def _name_the_part_at_fault(name: str, value: Any) -> None:
+    """Raise a better error than NumPy's for a data frame or a list of tensors."""
+    for column in columns_of(value) or ():
+        try:
+            _real_numbers(f"column {column!r} of {name}", value[column])
+        except (TypeError, ValueError) as error:
+            raise error from None
+    if isinstance(value, list | tuple) and (kind := kind_of(value[0])) is not NumPy:
+        is_even = len({getattr(item, "shape", None) for item in value}) == 1
+        cause = "; stack them into one" if is_even else " of different shapes"
+        raise ValueError(f"{name} is a list of {kind.name} arrays{cause}") from None
+
+
+def as_weights(name: str, value: Any) -> Array | None:
+    """None if None or ``[]`` declares them equal."""
+    array = None if value is None else as_array(name, value)
+    return None if array is None or array.shape == (0,) else array
+
+
+def neutral_names(given: dict[str, Any]) -> set[str]:
+    """The names of the values that belong to no framework."""
+    return {name for name, value in given.items() if isinstance(value, (list, tuple, range))}
+
+
+def as_cloud(name: str, array: Array, max_ndim: int = 3) -> Array:
+    """Shaped (n, d) or (B, n, d); a flat vector is n points on a line."""
+    shape = tuple(array.shape)
+    if not 1 <= len(shape) <= max_ndim:
+        allowed = "(n,), (n, d) or (B, n, d)" if max_ndim == 3 else "(n,) or (n, d)"
+        raise ValueError(f"{name} must have shape {allowed}, not {shape}")
+    if 0 in shape:
+        raise ValueError(f"{name} is empty: its shape is {shape}")
+    cloud = array[:, None] if len(shape) == 1 else array
+    check_size(name, cloud.shape[-2])
+    return cloud
+
+
+def check_size(name: str, n_points: int) -> None:
+    if n_points > MAX_POINTS:
+        raise ValueError(f"{name} has {n_points:,} points, above the limit of {MAX_POINTS:,}")
+
+
+def check_per_point(name: str, array: Array, cloud_name: str, n: int, batch: tuple) -> None:
+    if tuple(array.shape) not in ((n,), (*batch, n)):
+        raise ValueError(
+            f"{name} must have one value for each of the {n} points of {cloud_name}, "
+            f"but its shape is {tuple(array.shape)}"
+        )
+
+
+def check_dense_size(n_entries: int, way_out: str) -> None:
+    if n_entries > MAX_DENSE_ENTRIES:
+        raise ValueError(
+            f"a dense plan would have {n_entries:,} entries, above the limit of 2**30; {way_out}"
+        )

@@ -1,0 +1,121 @@
+"""Turns a solver's options into its method."""
+
+import inspect
+import math
+import numbers
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import ot
+
+from ..._algorithms.methods import RRM, SRRM, Certified, Method
+from ..frameworks.protocol import Framework
+from .arrays import check_size
+from .options import check_count, check_seed
+
+_FRESH = -1  # stands for the seed until the framework that draws it is known
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "rrm": {"n_plans": 1},
+    "srrm": {"n_rounds": 10, "n_anchors": 5, "n_plans": 10, "refine": True},
+    "auction": {"tol": 1e-2, "max_iter": None},
+}
+# For each option of `ot.solve_sample` or of ours, the values that ask for nothing special.
+_IDLE_VALUES = {
+    name: (parameter.default,)
+    for name, parameter in inspect.signature(ot.solve_sample).parameters.items()
+} | {
+    "tol": (None, 1e-2),
+    "reg": (None, 0),
+    "grad": ("autodiff", "envelope"),
+    "initial_perm": (None,),
+}
+_PLAIN_TYPES = str, float, int, type(None)
+
+
+def rrm_method(n_plans: Any, seed: Any) -> RRM:
+    n_plans = check_count("n_plans", n_plans, 1)
+    return RRM(n_plans, 0 if n_plans == 1 and seed is None else _seed_or_fresh(seed))
+
+
+def srrm_method(n_rounds: Any, n_anchors: Any, n_plans: Any, refine: Any, seed: Any) -> SRRM:
+    if not isinstance(refine, bool | np.bool_):
+        raise TypeError(f"refine must be True or False, not {refine!r}")
+    return SRRM(
+        check_count("n_rounds", n_rounds, 0),
+        check_count("n_anchors", n_anchors, 0),
+        check_count("n_plans", n_plans, 1),
+        bool(refine),
+        _seed_or_fresh(seed),
+    )
+
+
+def certified_method(tol: Any, max_iter: Any) -> Certified:
+    if tol is None:  # as ot.solve_sample spells the default
+        tol = _DEFAULTS["auction"]["tol"]
+    if isinstance(tol, bool) or not isinstance(tol, (float, int, numbers.Real)):
+        raise TypeError(f"tol must be a number, not {tol!r}")
+    if not 0 <= float(tol) < math.inf:
+        raise ValueError(f"tol must be finite and at least 0, not {tol}")
+    if isinstance(max_iter, float) and max_iter.is_integer():  # POT code often writes 1e7
+        max_iter = int(max_iter)
+    if max_iter is not None:
+        max_iter = min(check_count("max_iter", max_iter, 1, math.inf), 2**31 - 1)
+    return Certified(float(tol), max_iter)
+
+
+def method_by_name(name: Any, seed: int | None, options: dict[str, Any]) -> Method:
+    """The method with these options, each of which must apply to it."""
+    if not isinstance(name, str) or name not in _DEFAULTS:
+        raise ValueError(f"method must be 'auction', 'srrm' or 'rrm', not {name!r}")
+    defaults = _DEFAULTS[name]
+    for option in options:
+        if option not in defaults:
+            raise ValueError(
+                f"the option {option!r} does not apply to method={name!r}, which "
+                f"{_reason_against(option)}takes {', '.join(defaults)}"
+            )
+    settings = defaults | options
+    if name == "auction":
+        return certified_method(**settings)
+    return (rrm_method if name == "rrm" else srrm_method)(**settings, seed=seed)
+
+
+def _reason_against(option: str) -> str:
+    if option.startswith(("reg", "unbalanced")):
+        return "solves balanced transport without regularisation and "
+    return "gets its seed from random_state and " if option == "seed" else ""
+
+
+def without_defaults(options: dict[str, Any]) -> dict[str, Any]:
+    """Drop what merely spells out a default of `ot.solve_sample` or of ours."""
+    return {
+        name: value
+        for name, value in options.items()
+        if not (isinstance(value, _PLAIN_TYPES) and value in _IDLE_VALUES.get(name, ()))
+    }
+
+
+def _seed_or_fresh(seed: Any) -> int:
+    checked = check_seed(seed)
+    return _FRESH if checked is None else checked
+
+
+def seeded(method: Method, framework: Framework) -> Method:
+    """Only a method that needs fresh randomness draws any."""
+    if isinstance(method, Certified) or method.seed != _FRESH:
+        return method
+    return replace(method, seed=framework.fresh_seed())
+
+
+def check_screening(method: Method, is_assignment: bool, n_points: int) -> None:
+    """What the paper's Algorithm 2 asks of a problem."""
+    if not isinstance(method, SRRM) or method.refine:
+        return
+    if not is_assignment:
+        raise ValueError(
+            "refine=False needs clouds of equal size and equal weights, because anchor "
+            "screening is defined for bijections only; use refine=True"
+        )
+    padded = (1 + 2 * method.n_anchors) * n_points
+    check_size(f"with n_anchors={method.n_anchors}, each cloud", padded)

@@ -1,0 +1,63 @@
+"""Checks the values of one pair of clouds, and makes the algorithms' `Problem` of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._algorithms.core.problem import Cloud, Problem
+from ..._algorithms.methods import Potentials, Start
+from .call import Arrays, Call
+from .methods import check_screening
+from .points import Scale, check_finite, check_perm, check_points, safe_scale
+from .weights import Weights, check_totals, whole_units
+
+_COLD = Start()
+
+
+class Pair(NamedTuple):
+    """A problem without padding and in a safe scale, and the way back to the user's."""
+
+    problem: Problem
+    start: Start
+    arrays: Arrays
+    a: Weights
+    b: Weights
+    scale: Scale
+    is_bijection: bool
+
+
+def check_pair(call: Call, arrays: Arrays, n_threads: int) -> Pair:
+    """The arrays are on the host, and have no batch axis."""
+    a = Weights.check("a", arrays.a, len(arrays.source))
+    b = Weights.check("b", arrays.b, len(arrays.target))
+    source = check_points(call.names[0], arrays.source, a.kept)
+    target = check_points(call.names[1], arrays.target, b.kept)
+    scale = safe_scale(call.names, (source, target), call.cost)
+    check_totals(a, b, call.total_tolerance)
+    supply, demand = whole_units(a, b)
+    problem = Problem(
+        Cloud(scale.of(source.values), supply, a.positive),
+        Cloud(scale.of(target.values), demand, b.positive),
+        call.cost.metric,
+        n_threads,
+    )
+    is_assignment = problem.is_assignment
+    is_bijection = is_assignment and a.kept is b.kept is None
+    start = _COLD
+    if arrays.perm is not None:
+        if not is_bijection:
+            raise ValueError("initial_perm needs clouds of equal size and equal weights")
+        start = Start(perm=check_perm("initial_perm", arrays.perm, a.n_points))
+    if arrays.f is not None:
+        exponent = call.cost.power * scale.exponent
+        start = start._replace(potentials=_check_potentials(arrays, a, b, exponent))
+    check_screening(call.method, is_assignment, len(supply))
+    return Pair(problem, start, arrays, a, b, scale, is_bijection)
+
+
+def _check_potentials(arrays: Arrays, a: Weights, b: Weights, exponent: int) -> Potentials:
+    f = check_finite("potentials_init", a.of_kept(arrays.f))
+    g = check_finite("potentials_init", b.of_kept(arrays.g))
+    with np.errstate(over="ignore"):
+        f, g = (np.ldexp(potential, -exponent).clip(-1e60, 1e60) for potential in (f, g))
+    return f, g

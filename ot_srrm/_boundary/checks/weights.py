@@ -1,0 +1,106 @@
+"""Weights, checked and turned into the whole units that the solvers move."""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._algorithms.core.problem import Floats, Indices, Units, equal_units
+from ..frameworks.detection import kind_of
+from ..frameworks.protocol import Array
+from .points import check_finite
+
+_TOTAL_UNITS = 2**61  # as fine as int64 allows, with room to add two totals
+_POTS_TOLERANCE = 1.5e-6  # the relative difference of totals that ot.emd accepts
+
+
+class Weights(NamedTuple):
+    n_points: int
+    total: float = 1.0
+    positive: Floats | None = None  # None if they are all equal
+    kept: Indices | None = None  # the rows of positive weight; None if that is all of them
+
+    @classmethod
+    def check(cls, name: str, array: NDArray | None, n_points: int) -> Self:
+        if array is None:
+            return cls(n_points)
+        values = check_finite(name, array)
+        least, most = values.min(), float(values.max())
+        if least < 0:
+            raise ValueError(
+                f"{name} must not be negative, but {name}[{values.argmin()}] is {least}"
+            )
+        if most == 0:
+            raise ValueError(f"{name} is all zero; some weight must be positive")
+        kept = np.flatnonzero(values).astype(np.int32) if least == 0 else None
+        positive = values if kept is None else values[kept]
+        try:
+            total = math.fsum(positive.data)  # the same in any order of the rows
+        except OverflowError:
+            raise ValueError(f"the total of {name} overflows float64; rescale it") from None
+        if positive.min() == most:
+            return cls(n_points, total, None, kept)
+        return cls(n_points, total, positive, kept)
+
+    @property
+    def n_kept(self) -> int:
+        return self.n_points if self.kept is None else len(self.kept)
+
+    def shares(self) -> Floats:
+        """The positive weights as fractions of their total."""
+        if self.positive is None:
+            return np.full(self.n_kept, 1 / self.n_kept)
+        return self.positive / self.total
+
+    def of_kept(self, values: NDArray) -> NDArray:
+        return values if self.kept is None else values[self.kept]
+
+    def original_rows(self, rows: Indices) -> Indices:
+        return rows if self.kept is None else self.kept[rows]
+
+    def dropped(self) -> NDArray:
+        return np.delete(np.arange(self.n_points), slice(None) if self.kept is None else self.kept)
+
+    def padded(self, of_kept: Floats, of_dropped: Floats | float) -> Floats:
+        """One row for every point."""
+        if self.kept is None:
+            return of_kept
+        values = np.empty((self.n_points, *of_kept.shape[1:]))
+        values[self.kept], values[self.dropped()] = of_kept, of_dropped
+        return values
+
+
+def tolerance_of_totals(*weights: Array | None) -> float:
+    """How far rounding to the weights' dtypes may have parted their totals."""
+    tolerance = _POTS_TOLERANCE
+    for array in weights:
+        if array is None or array.dtype.itemsize >= 8:
+            continue
+        if limits := kind_of(array).finfo(array.dtype):
+            floor = float(limits.tiny) * array.shape[-1]  # half precision may be subnormal
+            rounding = float(limits.eps) * (2 + floor if limits.bits == 16 else 100)
+            tolerance = max(tolerance, rounding)
+    return tolerance
+
+
+def check_totals(a: Weights, b: Weights, tolerance: float) -> None:
+    if abs(a.total - b.total) > tolerance * max(a.total, b.total):
+        raise ValueError(
+            f"a and b must have equal totals, but a sums to {a.total:.10g} and b to {b.total:.10g} "
+            "(weights that are left out sum to 1)"
+        )
+
+
+def whole_units(a: Weights, b: Weights) -> tuple[Units, Units]:
+    """Positive integers in the weights' proportions, with one total."""
+    if a.positive is None and b.positive is None:
+        return equal_units(a.n_kept, b.n_kept)
+    supply, demand = (np.rint(w.shares() * _TOTAL_UNITS).astype(np.int64).clip(1) for w in (a, b))
+    shortfall = int(supply.sum()) - int(demand.sum())
+    lighter = demand if shortfall > 0 else supply
+    extra = (lighter * (abs(shortfall) / _TOTAL_UNITS / (1 + 1e-9))).astype(np.int64)
+    each, remainder = divmod(abs(shortfall) - int(extra.sum()), len(lighter))
+    lighter += extra + each
+    lighter[:remainder] += 1
+    return supply, demand

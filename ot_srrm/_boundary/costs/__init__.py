@@ -1,0 +1,1 @@
+"""The ground costs, as far as the boundary must know them."""

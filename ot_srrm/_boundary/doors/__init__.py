@@ -1,0 +1,1 @@
+"""One way through the boundary for each kind of public function."""

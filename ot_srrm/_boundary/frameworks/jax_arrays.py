@@ -1,0 +1,111 @@
+"""JAX arrays and tracers."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.sparse import BCOO
+from numpy.typing import NDArray
+
+from .jax_callback import call_on_host
+from .protocol import Array, Differentiable, Entries, HostFunction, Layout
+
+
+def _whole(array: Array) -> Array:
+    """On every device of its mesh: a plan pairs rows from any shards."""
+    sharding = jax.typeof(array).sharding
+    if not any(sharding.spec):
+        return array
+    return jax.device_put(array, sharding.update(spec=jax.sharding.PartitionSpec()))
+
+
+def _readable(array: Array) -> Array:
+    return array.astype(np.float32) if array.dtype == jnp.bfloat16 else array
+
+
+class Jax(Differentiable):
+    name = "JAX"
+    name_in_pot = "JaxBackend"
+
+    def __init__(self, clouds: Sequence[Array]) -> None:
+        dtypes = {cloud.dtype for cloud in clouds if self.finfo(cloud.dtype)}
+        self.dtype = jnp.result_type(*dtypes or [float])
+        self._working_dtype = jnp.promote_types(self.dtype, jnp.float32)
+        # Outputs that are tied to one device could not meet arrays that are spread over several.
+        is_traced = any(map(self.is_tracked, clouds))
+        devices = () if is_traced else {d for x in clouds if x.committed for d in x.devices()}
+        self._device = next(iter(devices)) if len(devices) == 1 else None
+
+    @staticmethod
+    def known_values(array: Array) -> NDArray | None:
+        if isinstance(array, jax.core.Tracer):
+            array = jax.lax.stop_gradient(array)  # under jax.grad alone, this shows the values
+        return None if isinstance(array, jax.core.Tracer) else _readable(np.asarray(array))
+
+    @staticmethod
+    def finfo(dtype: Any) -> Any:
+        return jnp.finfo(dtype) if jnp.issubdtype(dtype, jnp.floating) else None
+
+    def _array(self, values: Array, dtype: Any) -> Array:
+        if isinstance(values, jax.Array):
+            return _whole(values).astype(dtype)
+        return jax.device_put(np.asarray(values).astype(dtype), self._device)
+
+    def working(self, array: Array) -> Array:
+        return self._array(array, self._working_dtype)
+
+    def floats(self, values: Array) -> Array:
+        return self._array(values, self.dtype)
+
+    def integers(self, values: Array) -> Array:
+        return self._array(values, jnp.result_type(int))
+
+    def stack(self, arrays: list[Array]) -> Array:
+        return jnp.stack(arrays)
+
+    def sum_into(self, size: int, places: Array, values: Array) -> Array:
+        return jnp.zeros_like(values, shape=size).at[places].add(values)
+
+    def sparse(self, entries: Entries) -> Array:
+        places = jnp.stack([self.integers(entries.rows), self.integers(entries.cols)], -1)
+        return BCOO((self.floats(entries.masses), places), shape=entries.shape)
+
+    def entries_of(self, sparse: Array) -> Entries:
+        return Entries(sparse.indices[:, 0], sparse.indices[:, 1], sparse.data, sparse.shape)
+
+    def pot_backend(self) -> Any:
+        with jax.ensure_compile_time_eval():  # POT keeps it for good, so it must hold no tracer
+            return super().pot_backend()
+
+    def is_tracked(self, array: Array) -> bool:
+        return isinstance(array, jax.core.Tracer)
+
+    def detach(self, array: Array) -> Array:
+        return jax.lax.stop_gradient(array)
+
+    def without_derivative(self, array: Array, notify: Callable[[], None]) -> Array:
+        zero = jax.custom_jvp(lambda array: jnp.zeros((), self._working_dtype))
+
+        @zero.defjvp
+        def derivative(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+            notify()
+            return zero(*primals), jnp.zeros((), self._working_dtype)
+
+        return zero(array)
+
+    def take_rows(self, points: Array, rows: Array) -> Array:
+        return (
+            points[rows] if points.ndim == 2 else jnp.take_along_axis(points, rows[..., None], -2)
+        )
+
+    def call_later(
+        self, function: HostFunction, traced: Sequence[Array], layouts: Sequence[Layout]
+    ) -> Sequence[Array]:
+        operands = [_readable(_whole(self.detach(array))) for array in traced]
+        outputs = [
+            jax.ShapeDtypeStruct(shape, np.int32 if is_integer else self._working_dtype)
+            for shape, is_integer in layouts
+        ]
+        return call_on_host(function, operands, outputs)

@@ -1,0 +1,56 @@
+"""NumPy arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from .protocol import Array, Entries, Framework
+
+_DOUBLE = np.dtype(np.float64)
+
+
+class NumPy(Framework):
+    name = "NumPy"
+    name_in_pot = "NumpyBackend"
+
+    def __init__(self, clouds: Sequence[Array]) -> None:
+        dtypes = {cloud.dtype if cloud.dtype.kind == "f" else _DOUBLE for cloud in clouds}
+        self.dtype = _DOUBLE if dtypes == {_DOUBLE} else np.result_type(*dtypes).newbyteorder("=")
+
+    @staticmethod
+    def known_values(array: Array) -> NDArray:
+        return np.asarray(array)
+
+    @staticmethod
+    def finfo(dtype: Any) -> Any:
+        return np.finfo(dtype) if dtype.kind == "f" else None
+
+    def working(self, array: Array) -> Array:
+        return np.asarray(array, np.float64)
+
+    def floats(self, values: Array) -> Array:
+        return np.asarray(values, self.dtype)[()]
+
+    def integers(self, values: Array) -> Array:
+        return np.asarray(values, np.int64)
+
+    def stack(self, arrays: list[Array]) -> Array:
+        return np.stack(arrays)
+
+    @staticmethod
+    def sum_into(size: int, places: Array, values: Array) -> Array:
+        sums = np.zeros(size, values.dtype)
+        np.add.at(sums, places, values)
+        return sums
+
+    def sparse(self, entries: Entries) -> Array:
+        rows, cols, masses, shape = entries
+        dtype = np.promote_types(self.dtype, np.float32)  # SciPy has no sparse float16
+        return scipy.sparse.coo_array((masses.astype(dtype), (rows, cols)), shape=shape)
+
+    def entries_of(self, sparse: Array) -> Entries:
+        sparse = sparse.tocoo()
+        return Entries(sparse.row, sparse.col, sparse.data, sparse.shape)

@@ -1,0 +1,107 @@
+"""What the boundary asks of a framework. `ot.backend` would disturb the caller's program."""
+
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import ot.backend
+from numpy.typing import NDArray
+
+Array = Any  # of any framework
+HostFunction = Callable[..., Sequence[NDArray]]
+
+
+class Entries(NamedTuple):
+    """A sparse plan: ``masses[k]`` goes from source ``rows[k]`` to target ``cols[k]``."""
+
+    rows: Array
+    cols: Array
+    masses: Array
+    shape: tuple[int, int]
+
+
+class Layout(NamedTuple):
+    """All that is known of an array before it is computed."""
+
+    shape: tuple[int, ...]
+    is_integer: bool = False
+
+
+class Framework(ABC):
+    """Holds one call's floating dtype and device."""
+
+    name: str
+    name_in_pot: str
+    dtype: Any
+
+    @abstractmethod
+    def __init__(self, clouds: Sequence[Array]) -> None: ...
+
+    @staticmethod
+    @abstractmethod
+    def known_values(array: Array) -> NDArray | None:
+        """The values on the host, or None if the array is traced and has none yet."""
+
+    @staticmethod
+    @abstractmethod
+    def finfo(dtype: Any) -> Any:
+        """The limits of a floating dtype, or None for another."""
+
+    @abstractmethod
+    def working(self, array: Array) -> Array:
+        """As floats of this framework, in at least single precision."""
+
+    @abstractmethod
+    def floats(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def integers(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def stack(self, arrays: list[Array]) -> Array: ...
+
+    @abstractmethod
+    def sum_into(self, size: int, places: Array, values: Array) -> Array:
+        """For each of so many places, the sum of the values that go there."""
+
+    @abstractmethod
+    def sparse(self, entries: Entries) -> Array: ...
+
+    @abstractmethod
+    def entries_of(self, sparse: Array) -> Entries: ...
+
+    def fresh_seed(self) -> int:
+        return secrets.randbits(63)
+
+    def pot_backend(self) -> ot.backend.Backend:
+        """NumPy's if POT was told to do without this framework."""
+        kinds = ot.backend.get_available_backend_implementations()
+        kind = next((kind for kind in kinds if kind.__name__ == self.name_in_pot), kinds[0])
+        # `get_backend` would build the others too, and JAX's starts a client.
+        return ot.backend._get_backend_instance(kind)
+
+
+class Differentiable(Framework):
+    """A framework that takes derivatives and traces functions."""
+
+    @abstractmethod
+    def is_tracked(self, array: Array) -> bool:
+        """Whether a derivative may be asked for."""
+
+    @abstractmethod
+    def detach(self, array: Array) -> Array: ...
+
+    @abstractmethod
+    def without_derivative(self, array: Array, notify: Callable[[], None]) -> Array:
+        """A zero that calls `notify` if it is differentiated in the array."""
+
+    @abstractmethod
+    def take_rows(self, points: Array, rows: Array) -> Array:
+        """points[..., rows, :], batch by batch."""
+
+    @abstractmethod
+    def call_later(
+        self, function: HostFunction, traced: Sequence[Array], layouts: Sequence[Layout]
+    ) -> Sequence[Array]:
+        """Run a NumPy function once the traced values arrive; under vmap, item by item."""

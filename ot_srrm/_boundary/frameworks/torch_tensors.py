@@ -1,0 +1,146 @@
+"""PyTorch tensors, also inside the transforms of `torch.func`."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch.autograd.forward_ad import unpack_dual
+from torch.func import debug_unwrap
+
+from .protocol import Array, Differentiable, Entries, HostFunction, Layout
+
+
+class _Untransformed(torch.autograd.Function):
+    """Calls a function on plain tensors, which alone have values to read."""
+
+    @staticmethod
+    def forward(function: Callable[..., Any], *tensors: Array) -> Any:
+        return function(*tensors)
+
+    @staticmethod
+    def setup_context(context: Any, inputs: Any, output: Any) -> None:
+        """`torch.func` asks for this method. The tensors come detached, so nothing is saved."""
+
+    @staticmethod
+    def vmap(info: Any, axes: tuple, function: Callable[..., Any], *tensors: Array) -> Any:
+        def item(k: int) -> list[Array]:
+            mapped = zip(tensors, axes[1:], strict=True)
+            return [tensor if axis is None else tensor.select(axis, k) for tensor, axis in mapped]
+
+        outputs = [_Untransformed.apply(function, *item(k)) for k in range(info.batch_size)]
+        return tuple(map(torch.stack, zip(*outputs, strict=True))), 0
+
+
+def _is_mapped(tensor: Array) -> bool:
+    return debug_unwrap(tensor).ndim != tensor.ndim
+
+
+def _as_numpy(tensor: Array) -> NDArray:
+    return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
+
+
+def _has_derivative(tensor: Array) -> bool:
+    """At any level of `torch.func`, whose wrappers hide what the tensor inside requires."""
+    inner = debug_unwrap(tensor, recurse=False)
+    if tensor.requires_grad and torch.is_grad_enabled():
+        return True
+    if inner.ndim == tensor.ndim and unpack_dual(tensor).tangent is not None:
+        return True
+    return inner is not tensor and _has_derivative(inner)
+
+
+class PyTorch(Differentiable):
+    name = "PyTorch"
+    name_in_pot = "TorchBackend"
+
+    def __init__(self, clouds: Sequence[Array]) -> None:
+        dtypes = {cloud.dtype for cloud in clouds if cloud.is_floating_point()}
+        self.dtype = reduce(torch.promote_types, dtypes or {torch.get_default_dtype()})
+        self._working_dtype = torch.promote_types(self.dtype, torch.float32)
+        self._device, *others = {cloud.device for cloud in clouds}
+        if others:
+            raise ValueError(
+                f"the clouds must be on one device, not {self._device} and {others[0]}"
+            )
+
+    @staticmethod
+    def known_values(array: Array) -> NDArray | None:
+        if _is_mapped(array):
+            return None
+        try:
+            return _as_numpy(array)
+        except RuntimeError:  # inside torch.func.grad, even a plain tensor refuses
+            return _Untransformed.apply(_as_numpy, array.detach())
+
+    @staticmethod
+    def finfo(dtype: Any) -> Any:
+        return torch.finfo(dtype) if dtype.is_floating_point else None
+
+    def _tensor(self, values: Array, dtype: Any) -> Array:
+        if not isinstance(values, torch.Tensor):
+            values = torch.from_numpy(np.array(values))
+        return values.to(self._device, dtype)
+
+    def working(self, array: Array) -> Array:
+        return self._tensor(array, self._working_dtype)
+
+    def floats(self, values: Array) -> Array:
+        return self._tensor(values, self.dtype)
+
+    def integers(self, values: Array) -> Array:
+        return self._tensor(values, torch.int64)
+
+    def stack(self, arrays: list[Array]) -> Array:
+        return torch.stack(arrays)
+
+    def sum_into(self, size: int, places: Array, values: Array) -> Array:
+        return values.new_zeros(size).scatter_add_(0, places, values)
+
+    def sparse(self, entries: Entries) -> Array:
+        rows, cols, masses, shape = entries
+        if isinstance(masses, torch.Tensor) and _is_mapped(masses):
+            raise TypeError("torch.func.vmap takes no sparse tensors; ask for the dense plan")
+        places, masses = self.stack([self.integers(rows), self.integers(cols)]), self.floats(masses)
+        return torch.sparse_coo_tensor(
+            places, masses, shape, device=self._device, check_invariants=False
+        ).coalesce()
+
+    def entries_of(self, sparse: Array) -> Entries:
+        sparse = sparse.coalesce()
+        rows, cols = sparse.indices()
+        return Entries(rows, cols, sparse.values(), tuple(sparse.shape))
+
+    def fresh_seed(self) -> int:
+        # Checkpointing restores PyTorch's generator, and so recomputes the same plan.
+        return _Untransformed.apply(lambda: int(torch.randint(2**63 - 1, (), device="cpu")))
+
+    def is_tracked(self, array: Array) -> bool:
+        if not isinstance(array, torch.Tensor):
+            return False
+        return debug_unwrap(array) is not array or _has_derivative(array)
+
+    def detach(self, array: Array) -> Array:
+        return array.detach()
+
+    def without_derivative(self, array: Array, notify: Callable[[], None]) -> Array:
+        if _has_derivative(array):
+            notify()
+        return 0
+
+    def take_rows(self, points: Array, rows: Array) -> Array:
+        return points[rows] if points.ndim == 2 else points.take_along_dim(rows[..., None], -2)
+
+    def call_later(
+        self, function: HostFunction, traced: Sequence[Array], layouts: Sequence[Layout]
+    ) -> Sequence[Array]:
+        def on_tensors(*tensors: Array) -> tuple[Array, ...]:
+            outputs = zip(function(*map(_as_numpy, tensors)), layouts, strict=True)
+            return tuple(
+                self.integers(values) if layout.is_integer else self.working(values)
+                for values, layout in outputs
+            )
+
+        return _Untransformed.apply(on_tensors, *map(self.detach, traced))

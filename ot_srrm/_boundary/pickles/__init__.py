@@ -1,0 +1,1 @@
+"""What our pickles hold, and how those of earlier releases open."""

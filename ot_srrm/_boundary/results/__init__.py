@@ -1,0 +1,1 @@
+"""What goes out: values, gradients, plans and potentials in the caller's framework."""

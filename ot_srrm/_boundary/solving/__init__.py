@@ -1,0 +1,1 @@
+"""Runs the algorithms on checked NumPy arrays, and answers in the user's units."""
