@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 KERNELS := $(wildcard $(addprefix ot_srrm/_cython/*/*.,pyx pxd hpp))
 export PYTHON
 
-.PHONY: demo test docs lint bench sanitize check-install check-lowest clean
+.PHONY: demo test docs lint bench sanitize check-install check-lowest check-clang clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.has-demo $(VENV)/.built
@@ -23,6 +23,7 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(filter-out %.hpp,$(KERNELS))
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.has-bench $(VENV)/.built
 	$(BIN)/python -m benchmarks.compare $(ARGS)
@@ -36,6 +37,9 @@ check-install:
 check-lowest:
 	bash scripts/check_lowest.sh $(ARGS)
 
+check-clang:
+	bash scripts/check_clang.sh $(ARGS)
+
 clean:
 	rm -rf $(VENV) build dist *.egg-info ot_srrm/_cython/*/*.so
 	rm -rf docs/_build docs/gallery docs/generated
@@ -44,9 +48,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 # Apart from the package, so that one more extra does not compile the kernels again.
-$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+$(VENV)/.has-%: pyproject.toml scripts/constraints.txt | $(BIN)/pip
 	$(BIN)/python scripts/requirements.py $* > $@.txt
-	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	$(BIN)/python -m pip install --quiet --constraint scripts/constraints.txt --requirement $@.txt
 	mv $@.txt $@
 
 $(VENV)/.built: $(KERNELS) setup.py pyproject.toml | $(BIN)/pip

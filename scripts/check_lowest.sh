@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Runs the tests and doctests with the lowest declared version of each runtime dependency.
-# Tests that need an optional library are skipped.
+# Runs the tests and doctests with the lowest declared version of each runtime dependency, of JAX
+# and of PyTorch. Tests that need another optional library are skipped.
 source "$(dirname "$0")/scratch.sh"
 
 cd source
-"$base_python" scripts/requirements.py --lowest | tee "$scratch/lowest.txt"
-new_environment lowest --constraint "$scratch/lowest.txt" --editable . hypothesis pytest
+"$base_python" scripts/requirements.py --lowest frameworks | tee "$scratch/lowest.txt"
+new_environment lowest --constraint "$scratch/lowest.txt" --editable ".[frameworks]" hypothesis pytest
 "$scratch/lowest/bin/python" -m pytest --quiet "$@"

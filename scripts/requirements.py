@@ -21,12 +21,12 @@ def requirements_of(extras: Iterable[str]) -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("extras", nargs="*")
-    parser.add_argument("--lowest", action="store_true", help="pin the runtime lower bounds")
+    parser.add_argument("--lowest", action="store_true", help="pin each lower bound")
     arguments = parser.parse_args()
-    runtime = PROJECT["dependencies"]
+    requirements = [*PROJECT["dependencies"], *requirements_of(arguments.extras)]
     if arguments.lowest:
-        runtime = [requirement.replace(">=", "==") for requirement in runtime]
-    print(*runtime, *requirements_of(arguments.extras), sep="\n")
+        requirements = [requirement.replace(">=", "==") for requirement in requirements]
+    print(*requirements, sep="\n")
 
 
 if __name__ == "__main__":

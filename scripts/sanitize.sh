@@ -24,5 +24,5 @@ for path in $paths; do
     # The default capture would swallow the report of a process that aborts.
     # The process tests limit the address space, which AddressSanitizer cannot run under.
     OT_SRRM_SIMD=$path checked_python -m pytest --quiet --capture=sys --numprocesses=auto \
-        --ignore=tests/boundary/test_processes.py "$@"
+        --ignore=tests/boundary/solving/test_processes.py "$@"
 done

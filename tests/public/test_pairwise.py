@@ -107,6 +107,17 @@ def test_the_workers_change_nothing(backend, n_jobs):
         assert_array_equal(ot_srrm.pairwise(CLOUDS, n_plans=3, seed=0, n_jobs=n_jobs), expected)
 
 
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+def test_an_unproven_gap_is_reported_once_from_any_worker(backend, rng):
+    clouds, options = rng.random((3, 1000, 2)), {"method": "auction", "tol": 0, "max_iter": 1}
+    with pytest.warns(UserWarning, match="3 of the pairs.*max_iter.*gap") as caught:
+        expected = ot_srrm.pairwise(clouds, n_jobs=1, **options)
+        with joblib.parallel_config(backend, n_jobs=2):
+            assert_array_equal(ot_srrm.pairwise(clouds, **options), expected)
+    assert [each.filename for each in caught if each.category is UserWarning] == [__file__] * 2
+
+
 def test_a_dask_cluster_gives_the_same_result(monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
     for framework in "PYTORCH", "JAX":  # the workers start sooner without them

@@ -13,8 +13,6 @@ def scaled(cloud: Array, scaler: Any, framework: Framework) -> Array:
         raise TypeError(f"scaler must have a transform method or be callable, not {scaler!r}")
     if cloud.ndim == 3:
         return framework.stack([scaled(item, scaler, framework) for item in cloud])
-    if str(getattr(transform, "__module__", "")).startswith("ot."):
-        framework.pot_backend()  # before POT's scaler builds it around a tracer
     name = "scaler's output"
     output = as_cloud(name, as_array(name, transform(framework.working(cloud))), 2)
     if len(output) != len(cloud):

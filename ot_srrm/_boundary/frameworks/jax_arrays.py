@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental.sparse import BCOO
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from .jax_callback import call_on_host
@@ -14,11 +15,22 @@ from .protocol import Array, Differentiable, Entries, HostFunction, Layout
 
 
 def _whole(array: Array) -> Array:
-    """On every device of its mesh: a plan pairs rows from any shards."""
+    """Without shards in its type, since a plan pairs rows from any of them."""
     sharding = jax.typeof(array).sharding
+    if not sharding.mesh.explicit_axes:
+        return array
+    if jax.sharding.get_abstract_mesh().empty:
+        known = jax.lax.stop_gradient(array)
+        if not isinstance(known, jax.core.Tracer):
+            # With no mesh set, jax.grad cannot start from a value on one with explicit axes.
+            mesh = known.sharding.mesh
+            kinds = (AxisType.Auto,) * len(mesh.axis_names)
+            automatic = Mesh(mesh.devices, mesh.axis_names, axis_types=kinds)
+            return jax.device_put(array, NamedSharding(automatic, PartitionSpec()))
     if not any(sharding.spec):
         return array
-    return jax.device_put(array, sharding.update(spec=jax.sharding.PartitionSpec()))
+    replicated = sharding.update(spec=PartitionSpec())
+    return array.at[jnp.arange(len(array))].get(out_sharding=replicated)
 
 
 def _readable(array: Array) -> Array:

@@ -40,8 +40,9 @@ def call_on_host(
     else:  # NumPy cannot read the buffers of other devices
         found = jax.pure_callback(on_values, outputs, *operands, vmap_method="expand_dims")
     # JAX takes a callback's outputs to be the same on all devices of a `shard_map`, and would
-    # then sum gradients too early. A zero made from the operands varies as they do.
-    zero = np.False_
+    # then sum gradients too early. A condition made from the operands varies as they do.
+    never = np.False_
     for operand in operands:
-        zero = zero & (operand.ravel()[0] == 0)
-    return [array + zero.astype(array.dtype) for array in found]
+        never = never & (operand.ravel()[0] == 0)
+    # The product first puts them on the mesh, which a vmap over an explicit axis needs.
+    return [array * jax.numpy.ones((), array.dtype) + never.astype(array.dtype) for array in found]

@@ -1,96 +1,13 @@
 """NumPy, PyTorch and JAX: types, gradients, transformations and batches."""
 
-import pickle
-
 import numpy as np
 import ot
 import pytest
-import scipy.sparse
+from backends import Torch, differentiable
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import ot_srrm
-
-
-class NumPy:
-    array_type = np.ndarray | np.floating
-
-    def array(self, values, dtype="float64"):
-        if dtype == "bfloat16":
-            pytest.skip("NumPy has no bfloat16")
-        return np.asarray(values, dtype)
-
-    def host(self, array):
-        return np.asarray(array, float)
-
-    def densify(self, plan):
-        assert isinstance(plan, scipy.sparse.coo_array)
-        return plan.toarray()
-
-
-class Torch:
-    def __init__(self):
-        self.torch = pytest.importorskip("torch")
-        self.array_type = self.torch.Tensor
-
-    def array(self, values, dtype="float64"):
-        return self.torch.tensor(values, dtype=getattr(self.torch, dtype))
-
-    def host(self, array):
-        return array.detach().double().numpy()
-
-    def densify(self, plan):
-        assert plan.is_sparse
-        return plan.to_dense()
-
-    def gradients(self, function, *values, dtype="float64"):
-        leaves = [self.array(value, dtype).requires_grad_() for value in values]
-        return [self.host(g) for g in self.torch.autograd.grad(function(*leaves), leaves)]
-
-
-class Jax:
-    def __init__(self):
-        self.jax = pytest.importorskip("jax")
-        self.array_type = self.jax.Array
-
-    def array(self, values, dtype="float64"):
-        return self.jax.numpy.asarray(values, dtype)
-
-    def host(self, array):
-        return np.asarray(array).astype(float)
-
-    def densify(self, plan):
-        from jax.experimental.sparse import BCOO
-
-        assert isinstance(plan, BCOO)
-        return plan.todense()
-
-    def gradients(self, function, *values, dtype="float64"):
-        gradient = self.jax.grad(function, tuple(range(len(values))))
-        return [self.host(g) for g in gradient(*(self.array(value, dtype) for value in values))]
-
-
-@pytest.fixture(params=[NumPy, Torch, Jax])
-def backend(request):
-    if request.param is not Jax:
-        yield request.param()
-        return
-    with pytest.importorskip("jax").enable_x64(True):
-        yield Jax()
-
-
-@pytest.fixture
-def jax():
-    """In its default single precision."""
-    return pytest.importorskip("jax")
-
-
-@pytest.fixture
-def torch():
-    return pytest.importorskip("torch")
-
-
-differentiable = pytest.mark.parametrize("backend", [Torch, Jax], indirect=True)
 
 COSTS = {
     "rrm2": ot_srrm.rrm2,
@@ -179,12 +96,6 @@ def test_lists_go_with_any_backend(backend):
     value = ot_srrm.rrm2(backend.array(X), Z.tolist(), A.tolist(), C.tolist())
     assert isinstance(value, backend.array_type)
     assert_allclose(backend.host(value), ot_srrm.rrm2(X, Z, A, C))
-
-
-def test_results_can_be_pickled(backend):
-    result = ot_srrm.solve_sample(backend.array(X), backend.array(Y))
-    copy = pickle.loads(pickle.dumps(result))
-    assert_array_equal(backend.host(copy.plan), backend.host(result.plan))
 
 
 def test_a_collection_takes_its_widest_dtype(backend):
@@ -342,6 +253,7 @@ def test_indices_under_jit_and_vmap(jax):
         assert_array_equal(traced[:, k], indices(xs[k], ys[k]))
 
 
+@pytest.mark.filterwarnings("ignore:.*no gradient")
 @pytest.mark.parametrize("method", ["rrm", "srrm", "auction"])
 def test_weighted_results_under_jit(jax, method):
     def outputs(*arrays):

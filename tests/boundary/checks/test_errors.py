@@ -190,6 +190,39 @@ def test_bad_options_are_named(solver, name, value, error):
         solver(X, Y, **{name: value})
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: ot_srrm.solve_sample(X, Y, seed=0), "seed from random_state"),
+        (lambda: ot_srrm.solve_sample(X, Y, potentials_init=(EQUAL, None)), "must be a pair"),
+        (lambda: ot_srrm.rrm2(X, Y, scaler=lambda x: x * np.nan), "the scaled X_s must be finite"),
+        (lambda: ot_srrm.merge_matchings(X, Y[:5], [range(6)]), "X_t has 5$"),
+        (lambda: ot_srrm.pairwise([X], n_threads=0), "n_threads must not"),
+        (lambda: ot_srrm.pairwise([X], random_state=-1), "random_state must"),
+        (lambda: ot_srrm.pairwise([X], seed=0, random_state=0), "pass only one"),
+        (lambda: ot_srrm.da.SRRMTransport(seed=-1).fit(Xs=X, Xt=Y), "^seed must"),
+    ],
+)
+def test_messages_name_the_real_cause(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_a_list_of_tensors_is_told_to_stack_only_if_it_can(torch):
+    x = torch.tensor(X, requires_grad=True)
+    with pytest.raises(ValueError, match="X_s is a list of PyTorch arrays; stack"):
+        ot_srrm.rrm2([x, x], x)
+    with pytest.raises(ValueError, match=r"of different shapes$"):
+        ot_srrm.rrm2([x, x[:3]], x)
+
+
+@pytest.mark.parametrize("library", ["cupy", "tensorflow"])
+def test_arrays_of_other_libraries_are_refused(library):
+    foreign = type("Foreign", (), {"__module__": f"{library}.core"})()
+    with pytest.raises(TypeError, match="X_s must be a NumPy, PyTorch or JAX array, not Foreign"):
+        ot_srrm.rrm2(foreign, Y)
+
+
 @pytest.mark.parametrize("plan", [ot_srrm.rrm_plan, ot_srrm.srrm_plan])
 @pytest.mark.parametrize("shape", [(2**15 + 1, 1), (5, 2**14, 1)])
 def test_an_oversized_dense_plan_is_refused_before_the_values_are_read(plan, shape):

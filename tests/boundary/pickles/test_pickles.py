@@ -1,0 +1,136 @@
+"""Pickles outlive the layout of the package.
+
+Release 0.1.0 wrote those in release_0_1/, with NumPy 2.4, SciPy 1.17, PyTorch 2.13 and JAX 0.10,
+from the calls in `made_today`. They are never to be written again.
+"""
+
+import copy
+import io
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from backends import NumPy, Torch
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+
+from ot_srrm import solve_sample
+from ot_srrm.da import SRRMTransport
+from ot_srrm.diagnostics import RankTree, anchored_rrm, last_mile
+
+RELEASED = Path(__file__).with_name("release_0_1")
+X = np.array([[0, 0], [1, 3], [2, 1], [4, 2], [5, 5], [7, 1]], float)
+Y = np.array([[1, 1], [6, 4], [3, 0], [0, 5], [8, 2], [2, 2]], float)
+A = np.array([2, 1, 0, 1, 3, 1]) / 8
+
+
+def made_today(backend):
+    dtype = "float64" if isinstance(backend, NumPy) else "float32"
+    x, y, a, xs = (backend.array(values, dtype) for values in (X, Y, A, np.stack([X, X + 1])))
+    made = {
+        "result": solve_sample(x, y, tol=0),
+        "weighted": solve_sample(x, y[:4], a, tol=0),
+        "batch": solve_sample(xs, y, tol=0),
+        "transport": SRRMTransport(method="auction", tol=0, log=True).fit(Xs=x, Xt=y),
+    }
+    if isinstance(backend, Torch):
+        made["tracked"] = solve_sample(x.clone().requires_grad_(), y, tol=0)
+    if isinstance(backend, NumPy):
+        made["read"] = solve_sample(x, y, tol=0)  # with its plans built
+        made["srrm"] = solve_sample(x, y, method="srrm", random_state=0)
+        made |= {"tree": RankTree(x), "last_mile": last_mile(x, y)}
+    return made
+
+
+def result_arrays(result, backend):
+    sparse = result.sparse_plan if result.value.ndim == 0 else result.sparse_plan[1]
+    arrays = [result.value, result.value_linear, result.plan, backend.densify(sparse)]
+    arrays += [*result.marginals, *([result.log["perm"]] if "perm" in result.log else [])]
+    if result.potentials is not None:
+        a, b = result.marginals  # the dual value, since other potentials prove as much
+        dual = (a * result.potential_a).sum(-1) + (b * result.potential_b).sum(-1)
+        arrays += result.lower_bound, result.gap, dual
+    return arrays
+
+
+def transport_arrays(transport, backend):
+    moved = transport.transform(Xs=transport.xt_), transport.inverse_transform(Xt=transport.xt_)
+    fitted = transport.mu_s, transport.mu_t, backend.densify(transport.coupling_)
+    return *moved, *fitted, transport.log_["cost"]
+
+
+def tree_arrays(tree):
+    placed = tree.address(Y), tree.curve([0, 0.5]), anchored_rrm(Y, tree)
+    return tree.depth, tree.order, tree.leaves, tree.thresholds, tree.cells(), *placed
+
+
+def assert_whole(opened, backend):
+    made = made_today(backend)
+    assert opened.keys() == made.keys()
+    for name, expected in made.items():
+        found = opened[name]
+        assert type(found) is type(expected)
+        if name == "tree":
+            assert_equal(tree_arrays(found), tree_arrays(expected))
+        elif name == "last_mile":
+            assert_equal(found._asdict(), expected._asdict())
+        else:
+            if name == "transport":
+                assert found.get_params() == expected.get_params()
+            else:
+                assert (found.status, found.log.keys()) == (expected.status, expected.log.keys())
+                assert found._backend is expected._backend
+            arrays = transport_arrays if name == "transport" else result_arrays
+            for one, other in zip(arrays(found, backend), arrays(expected, backend), strict=True):
+                assert type(one) is type(other)
+                assert one.dtype == other.dtype or "int" in str(one.dtype)
+                assert_allclose(backend.host(one), backend.host(other), rtol=1e-5, atol=1e-8)
+
+
+def test_pickles_of_release_0_1_open_whole(backend):
+    pytest.importorskip("numpy", "2.0", "an earlier NumPy cannot read these arrays")
+    opened = pickle.loads((RELEASED / f"{type(backend).__name__.lower()}.pickle").read_bytes())
+    assert_whole(opened, backend)
+    assert_whole(pickle.loads(pickle.dumps(opened)), backend)
+
+
+def test_an_old_name_may_be_the_first_import():
+    without_frameworks = {f"POT_BACKEND_DISABLE_{name}": "1" for name in ("PYTORCH", "JAX")}
+    code = r"import pickle; print(pickle.loads(b'cot_srrm._boundary.result\nTransportResult\n.'))"
+    said = subprocess.check_output(
+        [sys.executable, "-c", code], env=os.environ | without_frameworks, text=True
+    )
+    assert "ot_srrm.solvers.TransportResult" in said
+
+
+def test_new_pickles_name_only_public_modules(backend):
+    modules = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            assert "sparse" not in f"{module}.{name}"
+            return super().find_class(module, name)
+
+    assert_whole(Recorder(io.BytesIO(pickle.dumps(made_today(backend)))).load(), backend)
+    ours = {module for module in modules if module.startswith("ot_srrm")}
+    assert ours <= {"ot_srrm.solvers", "ot_srrm.da", "ot_srrm.diagnostics"}
+
+
+def test_copies_keep_potentials_and_added_attributes():
+    result = solve_sample(X, Y)
+    result.note = "kept"
+    for other in copy.copy(result), copy.deepcopy(result):
+        assert other.note == "kept"
+        assert_array_equal(other.potentials, result.potentials)
+    assert not hasattr(copy.deepcopy(SRRMTransport()), "coupling_")
+
+
+@pytest.mark.parametrize("name", ["result", "transport", "tree", "last_mile"])
+def test_a_later_version_is_refused(name):
+    made = made_today(NumPy())[name]
+    with pytest.raises(ValueError, match="upgrade ot_srrm"):
+        made.__setstate__(made.__getstate__() | {"pickle_version": 99})
