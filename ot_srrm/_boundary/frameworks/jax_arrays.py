@@ -7,30 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental.sparse import BCOO
-from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from .jax_callback import call_on_host
+from .jax_sharding import whole
 from .protocol import Array, Differentiable, Entries, HostFunction, Layout
-
-
-def _whole(array: Array) -> Array:
-    """Without shards in its type, since a plan pairs rows from any of them."""
-    sharding = jax.typeof(array).sharding
-    if not sharding.mesh.explicit_axes:
-        return array
-    if jax.sharding.get_abstract_mesh().empty:
-        known = jax.lax.stop_gradient(array)
-        if not isinstance(known, jax.core.Tracer):
-            # With no mesh set, jax.grad cannot start from a value on one with explicit axes.
-            mesh = known.sharding.mesh
-            kinds = (AxisType.Auto,) * len(mesh.axis_names)
-            automatic = Mesh(mesh.devices, mesh.axis_names, axis_types=kinds)
-            return jax.device_put(array, NamedSharding(automatic, PartitionSpec()))
-    if not any(sharding.spec):
-        return array
-    replicated = sharding.update(spec=PartitionSpec())
-    return array.at[jnp.arange(len(array))].get(out_sharding=replicated)
 
 
 def _readable(array: Array) -> Array:
@@ -62,7 +43,7 @@ class Jax(Differentiable):
 
     def _array(self, values: Array, dtype: Any) -> Array:
         if isinstance(values, jax.Array):
-            return _whole(values).astype(dtype)
+            return whole(values).astype(dtype)
         return jax.device_put(np.asarray(values).astype(dtype), self._device)
 
     def working(self, array: Array) -> Array:
@@ -115,7 +96,7 @@ class Jax(Differentiable):
     def call_later(
         self, function: HostFunction, traced: Sequence[Array], layouts: Sequence[Layout]
     ) -> Sequence[Array]:
-        operands = [_readable(_whole(self.detach(array))) for array in traced]
+        operands = [_readable(whole(self.detach(array))) for array in traced]
         outputs = [
             jax.ShapeDtypeStruct(shape, np.int32 if is_integer else self._working_dtype)
             for shape, is_integer in layouts

@@ -8,6 +8,7 @@ import numpy as np
 from jax.experimental.buffer_callback import buffer_callback
 from numpy.typing import NDArray
 
+from .jax_sharding import beside
 from .protocol import Array, HostFunction
 
 
@@ -44,5 +45,4 @@ def call_on_host(
     never = np.False_
     for operand in operands:
         never = never & (operand.ravel()[0] == 0)
-    # The product first puts them on the mesh, which a vmap over an explicit axis needs.
-    return [array * jax.numpy.ones((), array.dtype) + never.astype(array.dtype) for array in found]
+    return [beside(never, array) + never.astype(array.dtype) for array in found]
