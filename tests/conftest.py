@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 import pytest
+from backends import Jax, NumPy, Torch
 from hypothesis import HealthCheck, settings
 
 from ot_srrm._cython.core import simd
@@ -49,3 +50,24 @@ def on_every_simd_path(use_simd_path):
         return found
 
     return results
+
+
+@pytest.fixture(params=[NumPy, Torch, Jax])
+def backend(request):
+    """Runs the test in each framework that is installed, JAX in double precision."""
+    if request.param is not Jax:
+        yield request.param()
+        return
+    with Jax().double_precision():
+        yield Jax()
+
+
+@pytest.fixture
+def jax():
+    """In its default single precision."""
+    return pytest.importorskip("jax")
+
+
+@pytest.fixture
+def torch():
+    return pytest.importorskip("torch")
