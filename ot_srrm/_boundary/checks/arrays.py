@@ -24,7 +24,7 @@ def as_array(name: str, value: Any) -> Array:
     if kind_of(value) is NumPy:
         value = _as_numpy(name, value)
     if "complex" in str(value.dtype):
-        raise TypeError(f"{name} must hold real numbers, not complex ones")
+        raise TypeError(f"{name} has complex values; it must hold real numbers")
     return value
 
 
