@@ -153,6 +153,7 @@ def test_many_threads_at_once():
 def test_a_failed_allocation_is_a_memory_error():
     child = run_python("""
 import resource
+import joblib  # now, since an import that runs out of memory leaves broken modules
 import numpy as np
 import ot_srrm
 
