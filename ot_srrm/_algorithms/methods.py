@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .auction.multiscale import certified_transport
+from .certified.solver import certified_transport
 from .core.problem import Coupling, Floats, Indices, Problem
 from .rrm.merging import merge, merged_rrm
 from .srrm.anchors import screen_with_anchors

@@ -7,7 +7,8 @@ import numpy as np
 from .._cython.core.clouds import take_rows
 from .._cython.core.interrupts import checkpoint
 from .._cython.rrm.merge import merged_costs
-from .core.problem import Cloud, Floats, Indices, Metric, Problem, equal_units, indices
+from .core.metric import Metric
+from .core.problem import Cloud, Floats, Indices, Problem, equal_units, indices
 from .methods import RRM, Method, Start
 from .rrm.merging import Best, rotation_seeds
 from .rrm.ordering import random_axes, rotated_order, tree_order

@@ -1,1 +1,1 @@
-"""The certified solver."""
+"""The auction, which solves the finest level of an assignment."""

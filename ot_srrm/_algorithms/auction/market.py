@@ -4,9 +4,9 @@ import numpy as np
 
 from ..._cython.auction.auction import Auction
 from ..._cython.auction.network import Network
+from ..core.certificate import Certificate, without_idle_gaps
 from ..core.problem import Coupling, Floats, Indices, Problem, dot, indices
-from ..core.search import Search, Shortlists, tree_pays
-from .certificate import Certificate
+from ..core.search import PairSearch, Shortlists, tree_pays
 from .patching import Patcher
 
 _CANDIDATES = 8  # for each source
@@ -26,21 +26,20 @@ class Market:
     shortlist. One epsilon for all would scramble dense regions or crawl in sparse ones.
     """
 
-    def __init__(self, problem: Problem, start: Coupling, prices: Floats, leeway: float) -> None:
+    def __init__(self, search: PairSearch, start: Coupling, prices: Floats, leeway: float) -> None:
         """Searches may miss the best value by `leeway` times the mean cost."""
-        self.problem = problem
-        self._sources, self._targets = problem.source.points, problem.target.points
+        self.problem = problem = search.problem
+        self._search = search
         start_cost = problem.mean_cost(start)
         self._leeway, self._slack = leeway, leeway * start_cost
-        self.source_search = Search(self._sources, problem.metric, problem.n_threads)
-        self._target_search = Search(self._targets, problem.metric, problem.n_threads)
-        self._network = Network(self._sources, self._targets, problem.metric, *start)
+        self._network = Network(
+            problem.source.points, problem.target.points, problem.metric, *start
+        )
         self.prices = prices - np.median(prices)
         self.is_patched = False  # whether the last phase was
         shortlists = self._admit_all_shortlists()
         spreads = shortlists.last - shortlists.least
         self._typical_move = _typical_move(problem, shortlists)
-        self.opening_gap = start_cost - self.known_bound()
         typical = dot(spreads, problem.source.units) / problem.total or start_cost
         self._spreads = spreads.clip(1e-6 * typical, typical)
         self.spread = dot(self._spreads, problem.source.units) / problem.total
@@ -69,7 +68,7 @@ class Market:
                     break
             # A long phase hints that the mass is squeezing through too few edges.
             if n_routes in _SEARCHES_IN_A_PHASE:
-                self.source_values = self._search(self._sources, 1).least
+                self.source_values = self._best_targets(1).least
                 if self.admit_better_edges():
                     auction = self._auction(step)
             before = auction.n_overfull
@@ -80,7 +79,7 @@ class Market:
         self.is_patched = coupling is not None
         rows, cols, masses, costs = self._network.entries()
         self._slack = self._leeway * dot(costs, masses) / problem.total
-        self.prices = _without_idle_gaps(self.prices, costs.max())
+        self.prices = without_idle_gaps(self.prices, costs.max())
         return coupling or Coupling(rows, cols, masses)
 
     def step_gap(self) -> float:
@@ -95,7 +94,7 @@ class Market:
 
     def certify(self, coupling: Coupling) -> Certificate:
         """Also leaves each source's least cost + price in `source_values`."""
-        self.source_values = self._search(self._sources, 1).least
+        self.source_values = self._best_targets(1).least
         f = self.source_values - self._slack
         return Certificate.of(self.problem, coupling, f, -self.prices)
 
@@ -104,22 +103,22 @@ class Market:
         known, n_edges = self._network.least_values(self.prices), self._network.n_edges
         rows = np.flatnonzero(self.source_values < known).astype(np.int32)
         if len(rows):
-            self._admit(rows, self._search(self._sources[rows], _CANDIDATES).points, known)
+            self._admit(rows, self._best_targets(_CANDIDATES, rows).points, known)
         return self._network.n_edges > n_edges
 
     def _auction(self, step: float) -> Auction:
         return Auction(self._network, self.prices, step * self._spreads)
 
-    def _search(self, sources: Floats, k: int) -> Shortlists:
-        return self._target_search.best(sources, self.prices, k, self._slack)
+    def _best_targets(self, k: int, rows: Indices | None = None) -> Shortlists:
+        return self._search.best_targets(self.prices, k, self._slack, rows)
 
     def _admit_all_shortlists(self) -> Shortlists:
-        found = self._search(self._sources, _CANDIDATES)
-        self._admit(indices(len(self._sources)), found.points, found.least)
+        found = self._best_targets(_CANDIDATES)
+        self._admit(indices(self.problem.size), found.points, found.least)
         return found
 
     def _admit(self, rows: Indices, wanted: Indices, source_values: Floats) -> None:
-        suitors = self.source_search.best(self._targets, -source_values, _SUITORS, self._slack)
+        suitors = self._search.best_sources(source_values, _SUITORS, self._slack)
         self._network.extend(rows, wanted, suitors.points)
         # A price above what any source would pay only hides its target.
         np.minimum(self.prices, -suitors.least, out=self.prices)
@@ -134,18 +133,3 @@ def _typical_move(problem: Problem, shortlists: Shortlists) -> tuple[float, floa
     offsets = problem.target.points[wanted[:, 0]] - problem.target.points[wanted[:, -1]]
     middle = len(wanted) // 2
     return np.sort((offsets * offsets).sum(axis=1))[middle] ** 0.5, np.sort(rises)[middle]
-
-
-def _without_idle_gaps(prices: Floats, dearest_cost: float) -> Floats:
-    """Centred prices in which no gap is far wider than any cost that is paid.
-
-    A wider gap deters no more, and around a far outlier it would drown the bound in rounding.
-    """
-    ranked = np.sort(prices)
-    middle, widest = len(ranked) // 2, 4 * dearest_cost
-    gaps = np.diff(ranked)
-    if not gaps.max(initial=0) > widest:
-        return prices - ranked[middle]
-    gaps = gaps.clip(max=widest)
-    closed = np.concatenate([-gaps[:middle][::-1].cumsum()[::-1], [0], gaps[middle:].cumsum()])
-    return closed[np.searchsorted(ranked, prices)]

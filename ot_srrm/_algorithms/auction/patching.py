@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._cython.auction.network import Network
 from ..._cython.auction.relay import Relay
-from ..core.problem import Cloud, Coupling, Floats, Indices, Metric, Problem, Units, dot
+from ..core.metric import EUCLIDEAN, Metric
+from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, Units, dot
 from ..rrm.polishing import polish
 
 # The slope is what a typical source pays to move, for each unit of length.
@@ -47,7 +48,7 @@ class Patcher:
         return self._relay(strays, excess, prices, budget)
 
     def _may_relay(self, strays: "_Strays", budget: float, detour: float) -> bool:
-        lengths = strays.costs(Metric.EUCLIDEAN) / detour
+        lengths = strays.costs(EUCLIDEAN) / detour
         added = self._relay_cost * dot(lengths, strays.pairing.masses) / self._problem.total
         work = _WORK_PER_STRIDE * (len(lengths) + lengths.sum() / self._stride)
         return 0 < added <= budget and work <= self._work
@@ -57,7 +58,7 @@ class Patcher:
     ) -> Coupling | None:
         """Updates `excess` as the mass moves."""
         problem = self._problem
-        expected = self._relay_cost * strays.mean_cost(Metric.EUCLIDEAN)
+        expected = self._relay_cost * strays.mean_cost(EUCLIDEAN)
         pull = _PULL * self._slope * budget / max(expected, budget / 4)  # haste, if there is room
         relay = Relay(self._network, prices)
         rows, old, new, masses = relay.carry(*strays.pairs(), pull, self._stride, 2 * self._work)
@@ -84,14 +85,14 @@ class _Strays:
         self._total = problem.total
         self._over, over = _positive_part(problem.target.points, excess)
         self._under, under = _positive_part(problem.target.points, -excess)
-        self._rest = Problem(over, under, Metric.EUCLIDEAN, 1)
+        self._rest = Problem(over, under, EUCLIDEAN, 1)
         self.pairing = self._rest.pair_as_listed()
 
     def improve_pairing(self) -> float:
         """Returns how many times shorter it has become."""
-        before, rng = self.mean_cost(Metric.EUCLIDEAN), np.random.default_rng(0)
+        before, rng = self.mean_cost(EUCLIDEAN), np.random.default_rng(0)
         self.pairing = polish(self._rest, self.pairing, rng, _PAIRING_SWEEPS)
-        after = self.mean_cost(Metric.EUCLIDEAN)
+        after = self.mean_cost(EUCLIDEAN)
         return before / after if after else 1
 
     def pairs(self) -> Coupling:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -13,13 +12,12 @@ from numpy.typing import NDArray
 from ..._cython import Floats, Indices, Units
 from ..._cython.core.clouds import pair_costs, take_rows
 from ..._cython.core.corner import corner_rule
+from ..._cython.core.edges import joined_edges, sums_at
+from .marginal import FIXED, Marginal, dot
+from .metric import Metric
 from .threads import Item, Outcome, for_slices, parallel_map
 
-
-class Metric(IntEnum):
-    SQEUCLIDEAN = 0
-    EUCLIDEAN = 1
-    CITYBLOCK = 2
+_NO_LISTS = np.empty((0, 0), np.int32)
 
 
 def indices(count: int, step: int = 1) -> Indices:
@@ -33,11 +31,6 @@ def equal_units(n: int, m: int) -> tuple[Units, Units]:
     supply.fill(m // common)
     demand.fill(n // common)
     return supply, demand
-
-
-def dot(first: NDArray, second: NDArray) -> float:
-    """Unlike ``@``, wakes no BLAS threads and so rounds alike on any number of them."""
-    return float(np.add.reduce(first * second, None))
 
 
 class Coupling(NamedTuple):
@@ -68,12 +61,9 @@ class Coupling(NamedTuple):
     def coalesced(self) -> "Coupling":
         """Sorted by row, without empty or repeated entries."""
         filled = self.select(np.flatnonzero(self.masses))
-        keys = filled.rows.astype(np.int64) << 32 | filled.cols
-        order = np.argsort(keys)
-        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        masses = np.add.reduceat(filled.masses[order], firsts)
-        entries = order[firsts[masses != 0]]
-        return Coupling(filled.rows[entries], filled.cols[entries], masses[masses != 0])
+        shape = (int(ends.max(initial=0)) + 1 for ends in filled[:2])
+        joined = Coupling(*joined_edges(*shape, *filled, indices(0), _NO_LISTS, _NO_LISTS)[1:])
+        return joined.select(np.flatnonzero(joined.masses))
 
     @staticmethod
     def summed(*terms: "Coupling") -> "Coupling":
@@ -92,6 +82,7 @@ class Cloud:
     points: Floats
     units: Units
     weights: Floats | None = None
+    marginal: Marginal = FIXED
 
     @classmethod
     def uniform(cls, points: Floats) -> Self:
@@ -102,12 +93,15 @@ class Cloud:
 
     def select(self, rows: Indices) -> "Cloud":
         weights = None if self.weights is None else self.weights.take(rows)
-        return Cloud(take_rows(self.points, rows), self.units.take(rows), weights)
+        return Cloud(take_rows(self.points, rows), self.units.take(rows), weights, self.marginal)
+
+    def tamed(self, potential: Floats) -> Floats:
+        return self.marginal.tamed(potential, self.units)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Two clouds of one total mass."""
+    """Two clouds; if both marginals are fixed, of one total mass."""
 
     source: Cloud
     target: Cloud
@@ -140,8 +134,12 @@ class Problem:
         return int(np.add.reduce(self.source.units))
 
     @property
+    def is_balanced(self) -> bool:
+        return self.source.marginal.is_fixed and self.target.marginal.is_fixed
+
+    @property
     def is_assignment(self) -> bool:
-        return len(self.source.units) == len(self.target.units) == self.total
+        return self.is_balanced and len(self.source.units) == len(self.target.units) == self.total
 
     def between(self, source: Cloud, target: Cloud) -> "Problem":
         return Problem(source, target, self.metric, self.n_threads)
@@ -173,12 +171,43 @@ class Problem:
     def mean_cost(self, coupling: Coupling) -> float:
         return dot(self.costs(coupling.rows, coupling.cols), coupling.masses) / self.total
 
+    def loads(self, coupling: Coupling) -> list[Units]:
+        """What each source sends, and what each target gets."""
+        sides = zip(coupling[:2], self.shape, strict=True)
+        return [sums_at(ends, coupling.masses, size) for ends, size in sides]
+
+    def value(self, coupling: Coupling, costs: Floats | None = None) -> float:
+        """The mean cost, with any penalties."""
+        costs = self.costs(coupling.rows, coupling.cols) if costs is None else costs
+        value = dot(costs, coupling.masses)
+        if not self.is_balanced:
+            sides = zip(self.clouds, self.loads(coupling), strict=True)
+            value += sum(cloud.marginal.penalty(loads, cloud.units) for cloud, loads in sides)
+        return value / self.total
+
+    def bound(self, f: Floats, g: Floats) -> float:
+        """What tamed potentials prove, if they are feasible."""
+        sides = zip(self.clouds, (f, g), strict=True)
+        return sum(cloud.marginal.bound(h, cloud.units) for cloud, h in sides) / self.total
+
     def spread(
         self, coupling: Coupling, source_starts: Indices, target_starts: Indices
     ) -> Coupling:
         """Turn a coupling of runs of consecutive points into one of the points."""
-        units = self.source.units, self.target.units
-        return Coupling(*corner_rule(*coupling, source_starts, target_starts, *units))
+        starts = source_starts, target_starts
+        loads = [
+            cloud.units
+            if cloud.marginal.is_fixed
+            else cloud.marginal.shared_out(sums_at(ends, coupling.masses, len(at)), at, cloud.units)
+            for cloud, ends, at in zip(self.clouds, coupling[:2], starts, strict=True)
+        ]
+        return Coupling(*corner_rule(*coupling, *starts, *loads))
+
+    def any_plan(self) -> Coupling:
+        totals = [cloud.marginal.required_total(cloud.units) for cloud in self.clouds]
+        total = totals[0] or totals[1] or min(self.total, int(self.target.units.sum()))
+        first = indices(1)
+        return self.spread(Coupling(first, first, np.array([total])), first, first)
 
     def pair_as_listed(self) -> Coupling:
         return self.pair_in_order(*map(indices, self.shape))

@@ -8,7 +8,8 @@ from ..._cython.core.clouds import first_copies, take_rows
 from ..._cython.core.median_tree import median_order
 from ..._cython.search.scan_search import ScanSearch
 from ..._cython.search.tree_search import LEAF_SIZE, MAX_DIMENSION, PACKET_SIZE, TreeSearch
-from .problem import Floats, Indices, Metric, indices
+from .metric import SQEUCLIDEAN, Metric
+from .problem import Floats, Indices, Problem, indices
 from .threads import for_slices, parallel_map
 
 _SLICE = 2048  # queries to a tree that are worth a thread
@@ -50,6 +51,28 @@ class Search:
         return found
 
 
+class PairSearch:
+    """Searches both ways in a problem whose clouds are in median order."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._sources, self._targets = problem.source.points, problem.target.points
+        self.of_sources, self.of_targets = problem.side_by_side(
+            lambda cloud: Search(cloud.points, problem.metric, problem.n_threads), problem.clouds
+        )
+
+    def best_targets(
+        self, prices: Floats, k: int, slack: float, rows: Indices | None = None
+    ) -> Shortlists:
+        """By cost + price, for these sources or for all."""
+        sources = self._sources if rows is None else take_rows(self._sources, rows)
+        return self.of_targets.best(sources, prices, k, slack)
+
+    def best_sources(self, values: Floats, k: int, slack: float) -> Shortlists:
+        """By cost - value, for each target."""
+        return self.of_sources.best(self._targets, -values, k, slack)
+
+
 def search_once(
     points: Floats, prices: Floats, queries: Floats, metric: Metric, n_threads: int, k: int = 1
 ) -> Shortlists:
@@ -68,4 +91,4 @@ def nearest(points: Floats, queries: Floats, n_threads: int, k: int = 1) -> Indi
     """The k nearest points to each query. Of identical points, only the first counts."""
     rows = np.flatnonzero(first_copies(points) == indices(len(points))).astype(np.int32)
     distinct, free = take_rows(points, rows), np.zeros(len(rows))
-    return rows[search_once(distinct, free, queries, Metric.SQEUCLIDEAN, n_threads, k).points]
+    return rows[search_once(distinct, free, queries, SQEUCLIDEAN, n_threads, k).points]

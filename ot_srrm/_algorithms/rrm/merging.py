@@ -1,9 +1,8 @@
 """Merged RRM: rank matching after random rotations, keeping the best of each."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from ..._cython.rrm.components import winning_entries
 from ..._cython.rrm.exchange import exchange_mass
 from ..._cython.rrm.merge import Merger
 from ..core.problem import Coupling, Problem
@@ -88,12 +87,7 @@ def _cheaper_components(
     problem: Problem, first: Coupling, second: Coupling
 ) -> tuple[Coupling, Coupling]:
     """The entries that win and that lose. Each component of the union can take either side."""
-    n, m = problem.shape
-    both = Coupling(*(np.r_[ours, theirs] for ours, theirs in zip(first, second, strict=True)))
-    is_second = np.arange(len(both.rows)) >= len(first.rows)
-    graph = coo_array((np.ones(len(both.rows)), (both.rows, both.cols + n)), shape=(n + m, n + m))
-    components = connected_components(graph, directed=False)[1][both.rows]
-    costs = problem.costs(both.rows, both.cols) * both.masses
-    second_wins = np.bincount(components, np.where(is_second, costs, -costs)) < 0
-    wins = second_wins[components] == is_second
+    both = Coupling(*map(np.concatenate, zip(first, second, strict=True)))
+    costs = problem.costs(both.rows, both.cols)
+    wins = winning_entries(*problem.shape, *both, costs, len(first.rows))
     return both.select(wins), both.select(~wins)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._cython.core.clouds import bounding_box
-from ..auction.multiscale import certified_transport
+from ..certified.solver import certified_transport
 from ..core.problem import Cloud, Coupling, Floats, Problem
 from ..rrm.merging import merged_rrm
 from .screening import Screening

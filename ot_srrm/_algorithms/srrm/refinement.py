@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..auction.levels import COARSENING, Arranged, coarse_to_fine
-from ..auction.multiscale import solve_level
-from ..core.problem import Coupling, Metric, Problem
+from ..certified.levels import COARSENING, Arranged, coarse_to_fine
+from ..certified.multiscale import solve_level
+from ..core.problem import Coupling, Problem
 from ..core.search import tree_pays
 from ..rrm.merging import Ranked, merge
 from ..rrm.polishing import polish
 from .screening import Screening, are_close, fix_mutual_neighbours
+from .splitting import simplex_match
 
 _FEWEST_CELLS = 1024
 _POINTS_PER_CELL = 8  # at least, in large clouds
@@ -29,6 +30,11 @@ def refined_srrm(
     """The coupling, and the count of unresolved points after each screening round."""
     ranked = Ranked(original)
     problem = ranked.problem
+    if _suits_the_simplex(problem):
+        jobs = (lambda: simplex_match(problem)), (lambda: ranked.merged_rrm(n_plans, rng))
+        best = merge(problem, *problem.side_by_side(lambda job: job(), jobs))
+        report("merged RRM and simplex")
+        return ranked.restore(best), []
     best = ranked.merged_rrm(n_plans, rng)
     cost = problem.mean_cost(best)
     report("merged RRM")
@@ -48,12 +54,20 @@ def refined_srrm(
     return ranked.restore(best), counts
 
 
+def _suits_the_simplex(problem: Problem) -> bool:
+    """Whether mass is split, RRM is not optimal, and searches are log-linear or few."""
+    if problem.is_assignment or problem.dimension == 1 or min(problem.shape) == 1:
+        return False
+    smaller = min(problem.shape)
+    return tree_pays(smaller, problem.dimension) or smaller <= _MOST_CELLS_WITHOUT_TREE
+
+
 def coarse_match(problem: Problem) -> Coupling:
     """Couple small cells near-optimally, and their points by RRM."""
     arranged = Arranged(problem)
     n_cells = max(_FEWEST_CELLS, arranged.problem.size // _POINTS_PER_CELL)
     # Elsewhere the auction's searches are quadratic, so a constant bounds the cells.
-    is_fast = problem.metric == Metric.SQEUCLIDEAN and tree_pays(n_cells, problem.dimension)
+    is_fast = problem.metric.is_squared and tree_pays(n_cells, problem.dimension)
     n_cells = min(n_cells, _MOST_CELLS if is_fast else _MOST_CELLS_WITHOUT_TREE)
     solved = None
     for level in coarse_to_fine(arranged.problem):

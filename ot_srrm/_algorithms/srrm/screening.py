@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._cython.core.clouds import project, take_rows
-from ..core.problem import Coupling, Floats, Indices, Metric, Problem, indices
+from ..core.metric import SQEUCLIDEAN
+from ..core.problem import Coupling, Floats, Indices, Problem, indices
 from ..core.search import Search, nearest
 from ..rrm.ordering import draw_seeds, random_axes
 
@@ -50,7 +51,7 @@ def are_close(problem: Problem) -> bool:
     n, m = problem.shape
     if m < 2:
         return False
-    search = Search(problem.target.points, Metric.SQEUCLIDEAN, problem.n_threads)
+    search = Search(problem.target.points, SQEUCLIDEAN, problem.n_threads)
     found = search.best(
         take_rows(problem.source.points, indices(n, n // _SAMPLE + 1)), np.zeros(m), 2
     )

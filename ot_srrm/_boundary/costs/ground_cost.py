@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..._algorithms.core.problem import Metric
+from ..._algorithms.core.metric import Metric
 from ..frameworks.protocol import Array
 
 

@@ -1,6 +1,6 @@
 """The costs that are a norm of the move, or its square."""
 
-from ..._algorithms.core.problem import Metric
+from ..._algorithms.core import metric
 from ..frameworks.protocol import Array
 from .ground_cost import GroundCost, safe_root
 
@@ -19,6 +19,6 @@ def _length_along_axes(sources: Array, targets: Array, unit: Array) -> Array:
     return (moves * (moves > 0) - moves * (moves < 0)).sum(-1)  # JAX's abs has slope 1 at 0
 
 
-SQEUCLIDEAN = GroundCost(Metric.SQEUCLIDEAN, 2, _squared_length)
-EUCLIDEAN = GroundCost(Metric.EUCLIDEAN, 1, _length)
-CITYBLOCK = GroundCost(Metric.CITYBLOCK, 1, _length_along_axes)
+SQEUCLIDEAN = GroundCost(metric.SQEUCLIDEAN, 2, _squared_length)
+EUCLIDEAN = GroundCost(metric.EUCLIDEAN, 1, _length)
+CITYBLOCK = GroundCost(metric.CITYBLOCK, 1, _length_along_axes)

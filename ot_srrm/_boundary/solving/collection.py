@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._algorithms.auction.certificate import relative_gap
+from ..._algorithms.core.certificate import relative_gap
 from ..._algorithms.core.problem import Floats, Metric, Problem, dot
 from ..._algorithms.core.threads import parallel_map
 from ..._algorithms.methods import RRM, Answer, Certified, Method, Report, Start

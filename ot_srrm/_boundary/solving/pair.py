@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._algorithms.auction.certificate import c_transform, relative_gap
+from ..._algorithms.core.certificate import c_transform, relative_gap
 from ..._algorithms.core.problem import Coupling, Floats, dot
 from ..._algorithms.methods import Potentials, Report
 from ..checks.call import Call

@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, int64_t
 from libcpp.vector cimport vector
 
 from ..core.memory cimport prefetch
+from ..costs.ground cimport Metric
 
 cdef enum:
     NONE = -1
@@ -31,7 +32,7 @@ cdef struct Target:
 
 cdef class Network:
     cdef const double[:, ::1] sources, points
-    cdef int metric
+    cdef Metric metric
     cdef Py_ssize_t n, m
     cdef int64_t[::1] starts
     cdef Edge* edges

@@ -5,7 +5,7 @@ class Network:
         self,
         sources: Floats,
         targets: Floats,
-        metric: int,
+        metric: tuple[int, float],
         rows: Indices,
         cols: Indices,
         masses: Units,

@@ -8,7 +8,7 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from ..core.ground cimport ground_cost
+from ..costs.ground cimport Metric, ground_cost
 from ..core.interrupts cimport poll
 from ..core.memory cimport reserve_large, resize_large
 
@@ -48,7 +48,7 @@ cdef inline bint note(Edge* edge, int32_t source, int32_t target, int32_t* seen_
 
 cdef class Network:
     def __cinit__(
-        self, const double[:, ::1] sources, const double[:, ::1] targets, int metric,
+        self, const double[:, ::1] sources, const double[:, ::1] targets, Metric metric,
         const int32_t[::1] rows, const int32_t[::1] cols, const int64_t[::1] masses,
     ):
         """Start from a coupling without repeated entries."""

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t
 from libcpp.vector cimport vector
 
-from ..core.ground cimport squared_distance
+from ..costs.ground cimport squared_distance
 from ..core.interrupts cimport poll
 from ..core.memory cimport resize_large
 from .network cimport NONE, Edge, Holding, Network, list_holders

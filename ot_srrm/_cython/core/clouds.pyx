@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 from libcpp.algorithm cimport nth_element
 
-from .ground cimport ground_cost
+from ..costs.ground cimport Metric, ground_cost
 from .interrupts cimport poll
 
 cdef enum:
@@ -66,7 +66,7 @@ def take_rows(const double[:, ::1] points, const int32_t[::1] rows):
 
 def pair_costs(
     const double[:, ::1] sources, const double[:, ::1] targets, const int32_t[::1] rows,
-    const int32_t[::1] cols, int metric, double[::1] out,
+    const int32_t[::1] cols, Metric metric, double[::1] out,
 ):
     """out[k] = the cost from sources[rows[k]] to targets[cols[k]]"""
     cdef Py_ssize_t k, d = sources.shape[1]

@@ -29,7 +29,7 @@ def corner_rule(
             while left > 0:
                 moved = min(left, to_send[i], to_receive[j])
                 rows[count], cols[count], masses[count] = i, j, moved
-                count += 1
+                count += moved > 0
                 left -= moved
                 to_send[i] -= moved
                 to_receive[j] -= moved

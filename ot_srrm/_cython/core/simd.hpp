@@ -29,7 +29,6 @@
 namespace srrm {
 
 enum Level { PORTABLE, AVX2, AVX512 };
-enum Metric { SQEUCLIDEAN, EUCLIDEAN, CITYBLOCK };  // as in ground.pxd
 
 inline int best_level() {
 #ifdef SRRM_X86

@@ -5,7 +5,7 @@ BLOCK_SIZE: int
 def solve_blocks(
     sources: Floats,
     targets: Floats,
-    metric: int,
+    metric: tuple[int, float],
     rows: Indices,
     cols: Indices,
     masses: Units,

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
-from ..core.ground cimport SQEUCLIDEAN, ground_cost
+from ..costs.ground cimport SQEUCLIDEAN, Metric, ground_cost
 from ..core.simd cimport active_level, lowest_bit
 
 
@@ -44,13 +44,13 @@ cdef class Block:
     cdef uint32_t senders[BLOCK]  # for each column, the rows that send to it
 
     cdef void fill_costs(
-        self, const double* sources, const double* targets, Py_ssize_t d, int metric
+        self, const double* sources, const double* targets, Py_ssize_t d, Metric metric
     ) noexcept nogil:
         cdef int i, j
         cdef Py_ssize_t k
         cdef double along[BLOCK]
         cdef double x
-        if metric != SQEUCLIDEAN:
+        if metric[0] != SQEUCLIDEAN:
             for j in range(self.n_cols):
                 self.prices[j] = 0
                 for i in range(self.n_rows):
@@ -190,7 +190,7 @@ cdef class Block:
 
 
 def solve_blocks(
-    const double[:, ::1] sources, const double[:, ::1] targets, int metric,
+    const double[:, ::1] sources, const double[:, ::1] targets, Metric metric,
     const int32_t[::1] rows, const int32_t[::1] cols, const int64_t[::1] masses, bint is_bijection,
     int32_t[:, ::1] new_rows, int32_t[:, ::1] new_cols, int64_t[:, ::1] new_masses,
 ):

@@ -3,7 +3,7 @@ from .. import Floats, Indices, Units
 def exchange_mass(
     sources: Floats,
     targets: Floats,
-    metric: int,
+    metric: tuple[int, float],
     entries: tuple[Indices, Indices, Units],
     hint_rows: Indices,
     hint_cols: Indices,

@@ -4,12 +4,12 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..core.ground cimport ground_cost
+from ..costs.ground cimport Metric, ground_cost
 from ..core.interrupts cimport poll
 
 
 def exchange_mass(
-    const double[:, ::1] sources, const double[:, ::1] targets, int metric, entries,
+    const double[:, ::1] sources, const double[:, ::1] targets, Metric metric, entries,
     const int32_t[::1] hint_rows, const int32_t[::1] hint_cols, Py_ssize_t room,
 ):
     """Move mass onto each hinted edge, from the dearest entries at its two ends, if that pays.

@@ -1,7 +1,7 @@
 from .. import Floats, Indices
 
 class Merger:
-    def __init__(self, sources: Floats, targets: Floats, metric: int, perm: Indices) -> None: ...
+    def __init__(self, sources: Floats, targets: Floats, metric: tuple[int, float], perm: Indices) -> None: ...
     def merge(self, rows: Indices, cols: Indices) -> None: ...
     def perm(self) -> Indices: ...
 
@@ -10,6 +10,6 @@ def merged_costs(
     targets: Floats,
     source_orders: Indices,
     target_orders: Indices,
-    metric: int,
+    metric: tuple[int, float],
     upper_only: bool,
 ) -> Floats: ...

@@ -11,7 +11,7 @@ import numpy as np
 from libc.stdint cimport int32_t
 from libcpp.vector cimport vector
 
-from ..core.ground cimport EUCLIDEAN, ground_cost
+from ..costs.ground cimport CITYBLOCK, SQEUCLIDEAN, Metric, ground_cost
 from ..core.interrupts cimport poll
 from ..core.memory cimport resize_large
 
@@ -33,13 +33,13 @@ cdef class Merger:
     cdef const double* targets
     cdef object clouds
     cdef Py_ssize_t n, d, poll_mask
-    cdef int metric
+    cdef Metric metric
     cdef vector[int32_t] target_of, source_of, cycle
     cdef vector[double] costs
     cdef vector[Offer] offers
 
     def __cinit__(
-        self, const double[:, ::1] sources, const double[:, ::1] targets, int metric,
+        self, const double[:, ::1] sources, const double[:, ::1] targets, Metric metric,
         const int32_t[::1] perm,
     ):
         self.clouds = sources, targets
@@ -128,7 +128,7 @@ cdef class Merger:
 
 def merged_costs(
     const double[:, :, ::1] sources, const double[:, :, ::1] targets,
-    const int32_t[:, :, ::1] source_orders, const int32_t[:, :, ::1] target_orders, int metric,
+    const int32_t[:, :, ::1] source_orders, const int32_t[:, :, ::1] target_orders, Metric metric,
     bint upper_only,
 ):
     """The mean cost of merged RRM for every pair of clouds, which are in tree order.
@@ -144,7 +144,7 @@ def merged_costs(
     with nogil:
         for s in range(sources.shape[0]):
             for t in range(s + 1 if upper_only else 0, targets.shape[0]):
-                if source_orders.shape[1] == 0 and metric != EUCLIDEAN:  # a sum over axes
+                if source_orders.shape[1] == 0 and metric[0] in (SQEUCLIDEAN, CITYBLOCK):  # sums
                     total = ground_cost(metric, &sources[s, 0, 0], &targets[t, 0, 0], n * merger.d)
                 else:
                     merger.restart(&sources[s, 0, 0], &targets[t, 0, 0], &identity[0])

@@ -4,8 +4,11 @@
 #include <cstddef>
 
 #include "core/simd.hpp"
+#include "costs/convex.hpp"
 
 namespace srrm::scan {
+
+using namespace costs;
 
 constexpr int PANEL = 32;     // points of a tile in the matrix product
 constexpr int TILE_ROWS = 4;  // its queries
@@ -89,7 +92,7 @@ struct Avx512 {
 template <class Set>
 inline Filter filter_of(int metric) {
     if (metric == SQEUCLIDEAN) return Set::template filter<SQEUCLIDEAN>;
-    return metric == EUCLIDEAN ? Set::template filter<EUCLIDEAN> : Set::template filter<CITYBLOCK>;
+    return metric == CITYBLOCK ? Set::template filter<CITYBLOCK> : Set::template filter<EUCLIDEAN>;
 }
 
 inline Filter filter_for(int level, int metric) {

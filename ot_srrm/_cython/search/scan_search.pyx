@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int32_t, uint32_t
 from libcpp.vector cimport vector
 
-from ..core.ground cimport CITYBLOCK, SQEUCLIDEAN, ground_cost
+from ..costs.ground cimport CITYBLOCK, SQEUCLIDEAN, Metric, euclidean_floor, ground_cost
 from ..core.interrupts cimport poll
 from ..core.simd cimport active_level, lowest_bit
 
@@ -21,7 +21,7 @@ cdef extern from "search/scan_search.hpp" namespace "srrm::scan" nogil:
     enum:
         PANEL, TILE_ROWS
     ctypedef void (*Filter)(const float*, const float*, Py_ssize_t, uint32_t*) noexcept
-    Filter filter_for(int level, int metric)
+    Filter filter_for(int level, int kind)
 
 cdef enum:
     KEPT = 8
@@ -62,18 +62,20 @@ cdef class ScanSearch:
     cdef float[:, :, ::1] panels
     cdef Py_ssize_t n, d, panel_step
     cdef double scale, cost_scale, allowance
-    cdef int metric
+    cdef Metric metric
     cdef Filter filter
 
-    def __cinit__(self, const double[:, ::1] points, int metric):
+    def __cinit__(self, const double[:, ::1] points, Metric metric):
         self.points, self.metric, self.n, self.d = points, metric, points.shape[0], points.shape[1]
-        self.filter = filter_for(active_level(), metric)
+        self.filter = filter_for(active_level(), metric[0])
         self.allowance = (self.d + 8) * 2.0 ** -22
         sample = np.asarray(points)[::self.n // 32 + 1]
         self.centre = np.median(sample, axis=0)
         spread = np.abs(sample - self.centre).max()
         self.scale = 1 / spread if spread > 1e-100 else 1
-        self.cost_scale = self.scale * self.scale if metric == SQEUCLIDEAN else self.scale
+        self.cost_scale = self.scale * self.scale if metric[0] == SQEUCLIDEAN else self.scale
+        if metric[0] > CITYBLOCK:  # filtered by the Euclidean distance
+            self.cost_scale /= euclidean_floor(metric[0], metric[1], self.d)
         cdef Py_ssize_t i, n_panels = (self.n + PANEL - 1) // PANEL
         self.panels = np.zeros((n_panels, self.d + 2, PANEL), np.float32)
         # Scattered visits: in spatial order the shortlist would improve at every step.
@@ -94,12 +96,12 @@ cdef class ScanSearch:
         cdef Py_ssize_t k
         for k in range(self.d):
             value = (point[k] - self.centre[k]) * self.scale
-            norm += fabs(value) if self.metric == CITYBLOCK else value * value
+            norm += fabs(value) if self.metric[0] == CITYBLOCK else value * value
             out[k * stride] = <float>(factor * min(max(value, -1e15), 1e15))
         if norm >= 1e15:  # too far out for float32: never rule it out
             out[self.d * stride] = -INFINITY
         else:
-            value = 0 if self.metric == CITYBLOCK else norm
+            value = 0 if self.metric[0] == CITYBLOCK else norm
             out[self.d * stride] = <float>(value - self.allowance * norm - 1e-30)
 
     def set_prices(self, const double[::1] prices):
@@ -117,7 +119,7 @@ cdef class ScanSearch:
         cdef Py_ssize_t _, i, j, tile, panel = 0, work = 0, d = self.d
         cdef uint32_t masks[TILE_ROWS]
         cdef uint32_t mask
-        cdef double value, factor = 1 if self.metric == CITYBLOCK else -2
+        cdef double value, factor = 1 if self.metric[0] == CITYBLOCK else -2
         for i in range(count):
             clear(&best[i])
             self.convert(queries + i * d, factor, rows + i * (d + 2), 1)

@@ -3,8 +3,11 @@
 // vector lane, and shares the cost of every branch that the processor cannot predict.
 #pragma once
 #include "core/simd.hpp"
+#include "costs/convex.hpp"
 
 namespace srrm::tree {
+
+using namespace costs;
 
 constexpr int PACKET = 8;  // queries
 constexpr int KEPT = 8;    // the longest shortlist
@@ -23,7 +26,7 @@ struct alignas(64) Packet {
     double values[KEPT][PACKET];  // the shortlists, ascending
     double points[KEPT][PACKET];  // as doubles, to move with the same instructions
     double cutoffs[PACKET];       // a box whose bound is not below is skipped
-    double slack;
+    double slack, p;            // p is the cost's parameter
     int d, k;
 };
 
@@ -216,8 +219,70 @@ inline Steps steps_in(int d) {
     return d == 2 ? STEPS<Set, METRIC, 2> : d == 3 ? STEPS<Set, METRIC, 3> : STEPS<Set, METRIC, 0>;
 }
 
+// Any convex cost lies above its tangent plane at the centre of a box. The planes come one lane at
+// a time, as they need roots and angles.
+template <class Cost>
+void expand_convex(const double* boxes, const Packet* packet, uint32_t lanes, Children* out) {
+    const int d = packet->d;
+    for (int c = 0; c < FAN; ++c) out->open[c] = out->favourite[c] = 0;
+    for (; lanes; lanes &= lanes - 1) {
+        const int q = lowest_bit(lanes);
+        double query[MAX_D], centre[MAX_D], slope[MAX_D];
+        for (int k = 0; k < d; ++k) query[k] = packet->queries[k][q];
+        int best = 0;
+        for (int c = 0; c < FAN; ++c) {
+            const double *box = boxes + c * (BOX_HEAD + PER_AXIS * d), *axes = box + BOX_HEAD;
+            for (int k = 0; k < d; ++k) centre[k] = axes[PER_AXIS * k + CENTRE];
+            double nearest = SHRINK * Cost::tangent(query, centre, d, packet->p, slope);
+            double sloped = nearest + box[OFFSET];
+            for (int k = 0; k < d; ++k, axes += PER_AXIS) {
+                nearest -= std::fabs(slope[k]) * axes[RADIUS] / SHRINK;
+                sloped -= std::fabs(slope[k] + axes[SLOPE]) * axes[RADIUS] / SHRINK;
+            }
+            out->bounds[c][q] = most(sloped, most(nearest, 0) + box[LEAST_PRICE]);
+            out->open[c] |= uint32_t(out->bounds[c][q] < packet->cutoffs[q]) << q;
+            best = out->bounds[c][q] < out->bounds[best][q] ? c : best;
+        }
+        out->favourite[best] |= out->open[best] & 1 << q;
+    }
+}
+
+template <class Cost>
+void visit_convex(const double* leaf, int64_t first, Packet* packet, uint32_t lanes) {
+    const int d = packet->d, last = packet->k - 1;
+    const double* middle = leaf + LEAF / 2 * (d + 1);
+    for (; lanes; lanes &= lanes - 1) {
+        const int q = lowest_bit(lanes);
+        double query[MAX_D], slope[MAX_D];
+        for (int k = 0; k < d; ++k) query[k] = packet->queries[k][q];
+        const double height = SHRINK * Cost::tangent(query, middle, d, packet->p, slope);
+        for (int p = 0; p < LEAF; ++p) {
+            const double* point = leaf + p * (d + 1);
+            double rise = 0;
+            for (int k = 0; k < d; ++k) {
+                const double step = slope[k] * (point[k] - middle[k]);
+                rise += step - (1 - SHRINK) * std::fabs(step);
+            }
+            if (!(most(height + rise, 0) + point[d] < packet->values[last][q])) continue;
+            const double value = Cost::of(query, point, d, packet->p) + point[d];
+            if (!(value < packet->values[last][q])) continue;
+            int place = last;
+            for (; place && value < packet->values[place - 1][q]; --place) {
+                packet->values[place][q] = packet->values[place - 1][q];
+                packet->points[place][q] = packet->points[place - 1][q];
+            }
+            packet->values[place][q] = value, packet->points[place][q] = double(first + p);
+        }
+        packet->cutoffs[q] = packet->values[last][q] - packet->slack;
+    }
+}
+
 template <class Set>
 inline Steps steps_of(int metric, int d) {
+    if (metric > CITYBLOCK)
+        return with_convex(metric, [](auto cost) {
+            return Steps{Set::below, expand_convex<decltype(cost)>, visit_convex<decltype(cost)>};
+        });
     if (metric == SQEUCLIDEAN) return steps_in<Set, SQEUCLIDEAN>(d);
     return metric == EUCLIDEAN ? steps_in<Set, EUCLIDEAN>(d) : steps_in<Set, CITYBLOCK>(d);
 }

@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libcpp.vector cimport vector
 
-from ..core.ground cimport SQEUCLIDEAN
+from ..costs.ground cimport SQEUCLIDEAN, Metric
 from ..core.interrupts cimport poll
 from ..core.simd cimport active_level
 
@@ -28,7 +28,7 @@ cdef extern from "search/tree_search.hpp" namespace "srrm::tree" nogil:
         double values[8][8]
         double points[8][8]
         double cutoffs[8]
-        double slack
+        double slack, p
         int d, k
 
     cdef cppclass Children:
@@ -41,7 +41,7 @@ cdef extern from "search/tree_search.hpp" namespace "srrm::tree" nogil:
         void expand(const double*, const Packet*, uint32_t, Children*)
         void visit(const double*, int64_t, Packet*, uint32_t)
 
-    Steps steps_for(int level, int metric, int d)
+    Steps steps_for(int level, int kind, int d)
 
 cdef enum:
     MAX_HEIGHT = 12
@@ -82,13 +82,14 @@ cdef class TreeSearch:
     cdef double[:, ::1] priced, boxes
     cdef vector[Py_ssize_t] first_box  # by height
     cdef Py_ssize_t n
-    cdef int d, metric
+    cdef int d
+    cdef Metric metric
     cdef Steps steps
 
-    def __cinit__(self, const double[:, ::1] points, int metric):
+    def __cinit__(self, const double[:, ::1] points, Metric metric):
         self.points, self.metric = points, metric
         self.n, self.d = points.shape[0], <int>points.shape[1]
-        self.steps = steps_for(active_level(), metric, self.d)
+        self.steps = steps_for(active_level(), metric[0], self.d)
         cdef Py_ssize_t count = (self.n + LEAF - 1) // LEAF, n_boxes = 0
         self.priced = np.empty((count * LEAF, self.d + 1))
         while count > 1 or n_boxes == 0:
@@ -146,7 +147,7 @@ cdef class TreeSearch:
     ) noexcept nogil:
         """Least squares on a sample, then lowered until it touches the prices."""
         cdef int d = self.d, k, j
-        cdef bint is_curved = self.metric == SQEUCLIDEAN
+        cdef bint is_curved = self.metric[0] == SQEUCLIDEAN
         cdef int width = d + is_curved
         cdef double rows[MAX_D + 1][MAX_D + 2]
         cdef double terms[MAX_D + 2]
@@ -259,7 +260,7 @@ cdef class TreeSearch:
         cdef Py_ssize_t i, first, count = queries.shape[0], visits = 0
         cdef int lane, axis, place, k = <int>found.shape[1]
         cdef Packet packet
-        packet.d, packet.k, packet.slack = self.d, k, slack
+        packet.d, packet.k, packet.slack, packet.p = self.d, k, slack, self.metric[1]
         with nogil:
             first = 0
             while first < count:

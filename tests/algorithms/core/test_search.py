@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from oracles import METRICS, cost_matrix
 from samples import two_clouds
 
-from ot_srrm._algorithms.core.problem import Metric
+from ot_srrm._algorithms.core.metric import Kind, Metric
 from ot_srrm._algorithms.core.search import Search, search_once
 
 PRICES = {
@@ -32,7 +32,7 @@ def test_shortlists_are_the_best(simd_path, rng, m, d, prices, metric):
     prices = PRICES[prices](rng, points)
     values = cost_matrix(queries, points, metric) + prices
     for k in 1, 4, 8:
-        found = search_once(points, prices, queries, Metric[metric.upper()], 1, k)
+        found = search_once(points, prices, queries, Metric(Kind[metric.upper()]), 1, k)
         check_shortlists(found, values, k)
 
 
@@ -41,7 +41,7 @@ def test_scattered_queries_among_ties_agree_on_every_path(on_every_simd_path, rn
     queries, points = two_clouds("lattice", rng, 301, 3, 20_000)
     prices = np.zeros(len(points))
     first, *others = on_every_simd_path(
-        lambda: Search(points, Metric[metric.upper()], 1).best(queries, prices, 8)
+        lambda: Search(points, Metric(Kind[metric.upper()]), 1).best(queries, prices, 8)
     )
     check_shortlists(first, cost_matrix(queries, points, metric), 8)
     for other in others:

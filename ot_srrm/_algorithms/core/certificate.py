@@ -5,8 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from ..core.problem import Coupling, Floats, Metric, Problem, dot
-from ..core.search import search_once
+from .metric import Metric
+from .problem import Coupling, Floats, Problem
+from .search import PairSearch, search_once
+
+EXACT = 1e-10  # the gap that tol=0 stands for; rounding rarely allows much less
 
 
 @dataclass(frozen=True)
@@ -20,13 +23,31 @@ class Certificate:
     lower_bound: float
 
     @classmethod
-    def of(cls, problem: Problem, coupling: Coupling, f: Floats, g: Floats) -> Self:
-        """From potentials that are feasible but for rounding."""
-        f, g = (below_rounding(potential, problem.dimension) for potential in (f, g))
-        bound = (dot(f, problem.source.units) + dot(g, problem.target.units)) / problem.total
+    def of(
+        cls, problem: Problem, coupling: Coupling, f: Floats, g: Floats, value: float | None = None
+    ) -> Self:
+        """From potentials that are feasible but for rounding, and the value if that is known."""
+        sides = zip(problem.clouds, (f, g), strict=True)
+        f, g = (below_rounding(np.minimum(h, c.tamed(h)), problem.dimension) for c, h in sides)
+        bound = problem.bound(f, g)
         if not bound > 0:
             f, g, bound = np.zeros_like(f), np.zeros_like(g), 0.0
-        return cls(coupling, problem.mean_cost(coupling), f, g, bound)
+        return cls(coupling, problem.value(coupling) if value is None else value, f, g, bound)
+
+    @classmethod
+    def of_search(
+        cls,
+        search: PairSearch,
+        coupling: Coupling,
+        f: Floats,
+        g: Floats,
+        value: float | None = None,
+    ) -> Self:
+        """The same, where g is tamed but f may be too low for its marginal."""
+        tamed = search.problem.source.tamed(f)
+        if (tamed > f).any():
+            g = np.minimum(g, search.best_sources(tamed, 1, 0).least)
+        return cls.of(search.problem, coupling, tamed, g, value)
 
     @property
     def gap(self) -> float:
@@ -62,3 +83,18 @@ def c_transform(
     prices = below_rounding(-potential, points.shape[1])
     least = search_once(points, prices, queries, metric, n_threads).least
     return below_rounding(least, points.shape[1])
+
+
+def without_idle_gaps(prices: Floats, dearest_cost: float) -> Floats:
+    """Centred prices in which no gap is far wider than any cost that is paid.
+
+    A wider gap deters no more, and around a far outlier it would drown the bound in rounding.
+    """
+    ranked = np.sort(prices)
+    middle, widest = len(ranked) // 2, 4 * dearest_cost
+    gaps = np.diff(ranked)
+    if not gaps.max(initial=0) > widest:
+        return prices - ranked[middle]
+    gaps = gaps.clip(max=widest)
+    closed = np.concatenate([-gaps[:middle][::-1].cumsum()[::-1], [0], gaps[middle:].cumsum()])
+    return closed[np.searchsorted(ranked, prices)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..core.interrupts cimport poll
+from .interrupts cimport poll
 
 cdef enum:
     POLL_WORK = 1 << 22
@@ -35,23 +35,26 @@ cdef struct Moments:
     double mass, inertia
 
 
-cdef Moments measure(
+cdef int measure(
     const double* points, const int64_t* masses, Py_ssize_t size, Py_ssize_t d, double* centre,
-    double* inertias, double* gains,
-) except * nogil:
+    double* inertias, double* gains, Moments* out,
+) except -1 nogil:
     """Leaves the cell's centre in `centre`, and uses the room behind that for its parts."""
     cdef Py_ssize_t k, cut = 1
     if size == 1:
         for k in range(d):
             centre[k] = points[k]
-        return Moments(<double>masses[0], 0)
+        out[0] = Moments(<double>masses[0], 0)
+        return 0
     if size * d >= POLL_WORK:
         poll()
     while 2 * cut < size:
         cut *= 2
-    cdef Moments left = measure(points, masses, cut, d, centre, inertias, gains)
-    cdef Moments right = measure(
-        points + cut * d, masses + cut, size - cut, d, centre + d, inertias + cut, gains + cut
+    cdef Moments left, right
+    measure(points, masses, cut, d, centre, inertias, gains, &left)
+    measure(
+        points + cut * d, masses + cut, size - cut, d, centre + d, inertias + cut, gains + cut,
+        &right,
     )
     cdef double offset, apart = 0, share = right.mass / (left.mass + right.mass)
     for k in range(d):
@@ -60,7 +63,8 @@ cdef Moments measure(
         centre[k] += share * offset
     gains[cut] = left.mass * share * apart
     inertias[cut] = left.inertia + right.inertia + gains[cut]
-    return Moments(left.mass + right.mass, inertias[cut])
+    out[0] = Moments(left.mass + right.mass, inertias[cut])
+    return 0
 
 
 def cut_inertias(const double[:, ::1] points, const int64_t[::1] masses):
@@ -69,6 +73,7 @@ def cut_inertias(const double[:, ::1] points, const int64_t[::1] masses):
     moments = np.zeros((2, n))
     cdef double[:, ::1] out = moments
     cdef double[::1] centres = np.empty((int(n).bit_length() + 2) * d)
+    cdef Moments whole
     with nogil:
-        measure(&points[0, 0], &masses[0], n, d, &centres[0], &out[0, 0], &out[1, 0])
+        measure(&points[0, 0], &masses[0], n, d, &centres[0], &out[0, 0], &out[1, 0], &whole)
     return moments

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._cython.auction.cells import centroids, cut_inertias
+from ..._cython.core.cells import centroids, cut_inertias
 from ..._cython.core.clouds import first_copies
 from ..._cython.core.median_tree import median_order
 from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, indices
@@ -27,7 +27,8 @@ class Arrangement:
 
     @classmethod
     def of(cls, cloud: Cloud) -> "Arrangement":
-        firsts = first_copies(cloud.points)
+        is_by_point = cloud.weights is None or cloud.marginal.merges_unequal_weights
+        firsts = first_copies(cloud.points if is_by_point else np.c_[cloud.points, cloud.weights])
         distinct = np.flatnonzero(firsts == indices(len(cloud))).astype(np.int32)
         if len(distinct) == len(cloud):
             order = median_order(cloud.points, 2)
@@ -39,7 +40,8 @@ class Arrangement:
         rows = keys.astype(np.int32)
         starts = np.flatnonzero(np.diff(keys >> 32, prepend=-1)).astype(np.int32)
         units = np.add.reduceat(cloud.units[rows], starts)
-        return cls(Cloud(cloud.points[order], units), rows, starts)
+        marginal = cloud.marginal.merged(starts, len(cloud))
+        return cls(Cloud(cloud.points[order], units, None, marginal), rows, starts)
 
     def gather(self, values: Floats) -> Floats:
         """One value for each distinct point, from values by original row."""
@@ -138,4 +140,5 @@ def _partitions(cloud: Cloud, runs: tuple[int, ...]) -> Iterator[tuple[Cloud, Ce
             is_start[widest] = np.logical_and.accumulate(is_wide)
         starts = np.flatnonzero(is_start).astype(np.int32)
         cells = Cells(starts, float(gains.sum(where=~is_start)))
-        yield Cloud(*centroids(cloud.points, cloud.units, starts)), cells
+        marginal = cloud.marginal.merged(starts, len(cloud))
+        yield Cloud(*centroids(cloud.points, cloud.units, starts), None, marginal), cells

@@ -1,11 +1,14 @@
-# The ground costs, inlined into every kernel that needs them.
-
 from libc.math cimport fabs, sqrt
 
-cdef enum:  # the values of ot_srrm._algorithms.core.problem.Metric
-    SQEUCLIDEAN = 0
-    EUCLIDEAN = 1
-    CITYBLOCK = 2
+
+cdef extern from "costs/convex.hpp" namespace "srrm::costs" nogil:
+    enum:
+        SQEUCLIDEAN, EUCLIDEAN, CITYBLOCK
+
+    double convex_cost(int kind, double p, const double* x, const double* y, Py_ssize_t d) noexcept
+    double euclidean_floor(int kind, double p, Py_ssize_t d) noexcept
+
+ctypedef (int, double) Metric  # the kind, and its parameter
 
 
 cdef inline double square(double value) noexcept nogil:
@@ -35,12 +38,14 @@ cdef inline double squared_distance(
 
 
 cdef inline double ground_cost(
-    int metric, const double* x, const double* y, Py_ssize_t d
+    Metric metric, const double* x, const double* y, Py_ssize_t d
 ) noexcept nogil:
-    if metric == SQEUCLIDEAN:
+    if metric[0] == SQEUCLIDEAN:
         return squared_distance(x, y, d)
-    if metric == EUCLIDEAN:
+    if metric[0] == EUCLIDEAN:
         return sqrt(squared_distance(x, y, d))
+    if metric[0] != CITYBLOCK:
+        return convex_cost(metric[0], metric[1], x, y, d)
     cdef double total = 0
     cdef Py_ssize_t k
     for k in range(d):

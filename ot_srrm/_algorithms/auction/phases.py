@@ -1,0 +1,48 @@
+"""The auction's phases on the finest level, until the gap is proven."""
+
+from collections.abc import Iterator
+
+from ..core.certificate import EXACT, Certificate
+from .market import Market
+
+# A step is a source's epsilon over the spread of its shortlist. A large one ends a phase sooner
+# and leaves more gap; the bounds below were chosen on two samples of one distribution.
+_FIRST_STEP = 1 / 128  # from prices that are near already
+_FINEST_FIRST_STEP = 1 / 512  # after the warm-up; a finer first phase is slower than two phases
+_COLD_STEP = 1 / 8  # a coarser step needs no warm-up
+_LAST_SCALED_STEP = 1e-3  # below this, shortest paths do the work and scaling gains nothing
+_GAP_PER_STEP = 0.65  # the share of its mean epsilon that a phase leaves as gap, at most
+
+# Shares of the allowed gap. Larger ones make a phase faster, and a second phase likelier.
+_STEP_SHARE = 0.4
+_STEP_AND_PATCH_SHARE = 0.85  # the rest is for edges that turn out to be missing
+
+
+def auction_phases(market: Market, tol: float, is_warm: bool) -> Iterator[Certificate]:
+    """Each removes the larger cause of the gap before it. They end when none can do better."""
+    step = _FIRST_STEP if is_warm else _step_for(market, tol)
+    if step < _COLD_STEP and not is_warm:
+        market.warm_up()
+        step = _step_for(market, tol)
+    share = _STEP_AND_PATCH_SHARE if tol > EXACT else 0
+    n_idle = 0
+    while n_idle < 2:
+        budget = share * min(tol, 1) * max(market.known_bound(), 0)
+        attempt = market.certify(market.clear(step, budget / 8, budget))
+        yield attempt
+        from_steps, from_edges = market.step_gap(), market.known_bound() - attempt.lower_bound
+        may_improve = market.admit_better_edges() or market.is_patched
+        n_idle = 0 if may_improve or step else n_idle + 1
+        share = 0.7 * share if share > 0.05 else 0
+        allowed = 0.6 * tol * attempt.value
+        if not may_improve or (
+            from_steps > allowed and (from_edges < 4 * from_steps or not attempt.lower_bound)
+        ):
+            factor = min(0.5, 0.7 * allowed / max(from_steps, allowed, 1e-300))
+            step *= factor if step < _LAST_SCALED_STEP else max(factor, 1 / 16)
+            step *= step > 1e-10
+
+
+def _step_for(market: Market, tol: float) -> float:
+    step = _STEP_SHARE * tol * market.known_bound() / (_GAP_PER_STEP * market.spread)
+    return min(max(step, _FINEST_FIRST_STEP), 1 / 4)

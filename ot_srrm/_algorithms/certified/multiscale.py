@@ -1,0 +1,130 @@
+"""From coarse to fine: each level starts from the prices and the plan of the one before."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..auction.market import Market
+from ..auction.phases import auction_phases
+from ..core.certificate import Certificate
+from ..core.problem import Coupling, Floats, Problem
+from ..core.search import PairSearch, Search
+from ..rrm.merging import merged_rrm
+from ..rrm.polishing import solve_in_blocks
+from ..simplex.exchange import Exchange
+from ..simplex.rounds import simplex_rounds
+from .first_prices import first_prices, greedy_plan
+from .levels import Level, coarse_to_fine
+
+# A coarse level is done at a gap of this share of a shortlist's spread. A rougher solution leaves
+# long flows to the finer levels, where they are dear.
+_COARSE_GAP = 1 / 16
+_MOST_COARSE_ROUNDS = 12  # a guard; two are usual
+# Shares of the allowed gap.
+_COARSE_SHARE = 0.1  # a coarse gap that is harmless however wide the spread
+_SEARCH_SHARE = 0.02  # for searches that stop early
+
+
+@dataclass(frozen=True)
+class SolvedLevel:
+    level: Level
+    coupling: Coupling
+    value: float
+    source_search: Search
+    source_values: Floats
+    expected_gap: float  # absolute, of a certificate for the points made from this level
+
+    def prices_at(self, targets: Floats, slack: float = 0) -> Floats:
+        return -self.source_search.best(targets, -self.source_values, 1, slack).least
+
+    def start_of(self, finer: Level, leeway: float) -> tuple[Coupling, Floats]:
+        prices = self.prices_at(finer.problem.target.points, leeway * self.value)
+        return self.level.spread(self.coupling, finer), prices
+
+
+def attempts(
+    problem: Problem, tol: float, prices: Floats | None, max_iter: int | None
+) -> Iterator[Certificate | None]:
+    """After each level or round, a certificate if one was worth trying.
+
+    The problem is between distinct points in median order.
+    """
+    search, leeway = PairSearch(problem), leeway_for(problem, tol)
+    if problem.is_balanced:
+        ranked = merged_rrm(problem, 1, 0)
+        if problem.mean_cost(ranked) == 0:
+            yield Certificate.of(problem, ranked, *map(np.zeros, problem.shape))
+            return
+        prices = first_prices(search, prices, tol)
+        if prices is not None:
+            start = ranked if problem.is_assignment else greedy_plan(search, prices)
+            yield from _on_the_points(search, start, prices, tol, is_warm=True)
+            return
+    solved = None
+    for count, level in enumerate(coarse_to_fine(problem), 1):
+        if level.problem.shape == problem.shape:
+            break
+        solved = solve_level(level, solved, tol)
+        is_due = count == max_iter or solved.expected_gap <= tol * solved.value
+        yield _certify_early(search, solved, tol) if is_due else None
+    yield from _on_the_points(search, *start_of(level, solved, leeway), tol, is_warm=False)
+
+
+def solve_level(
+    level: Level, coarser: SolvedLevel | None, tol: float = 1e-2, effort: float = np.inf
+) -> SolvedLevel:
+    """Solve a coarse level until few better edges are missing."""
+    leeway = leeway_for(level.problem, tol)
+    exchange = Exchange(PairSearch(level.problem), *start_of(level, coarser, leeway), leeway)
+
+    def allowed() -> float:
+        fine_enough = _COARSE_GAP * min(exchange.spread, exchange.value)
+        return max(fine_enough, _COARSE_SHARE * min(tol, 1e-2) * exchange.value)
+
+    for _ in range(_MOST_COARSE_ROUNDS):
+        exchange.improve(allowed(), effort)
+        attempt = exchange.certify()
+        gap = attempt.value - attempt.lower_bound
+        if gap <= allowed() or (not exchange.admit_better_edges() and level.problem.is_balanced):
+            break
+    # What spreading the level before has cost tells what spreading this one will.
+    resolved = coarser.level.coarseness - level.coarseness if coarser else 0
+    spreading = exchange.opening_gap * level.coarseness / resolved if resolved > 0 else np.inf
+    values = level.problem.source.tamed(exchange.source_values)
+    return SolvedLevel(
+        level, attempt.coupling, attempt.value, exchange.search.of_sources, values, gap + spreading
+    )
+
+
+def start_of(level: Level, coarser: SolvedLevel | None, leeway: float) -> tuple[Coupling, Floats]:
+    if coarser:
+        return coarser.start_of(level, leeway)
+    return level.problem.any_plan(), np.zeros(len(level.problem.target))
+
+
+def leeway_for(problem: Problem, tol: float) -> float:
+    """Unsquared costs tie along whole rays, which an exact search would have to walk."""
+    return 0 if problem.metric.is_squared else _SEARCH_SHARE * min(tol, 1e-2)
+
+
+def _on_the_points(
+    search: PairSearch, start: Coupling, prices: Floats, tol: float, is_warm: bool
+) -> Iterator[Certificate]:
+    """Bids are faster where no mass is split, and pivots everywhere else."""
+    leeway = leeway_for(search.problem, tol)
+    if search.problem.is_assignment:
+        return auction_phases(Market(search, start, prices, leeway), tol, is_warm)
+    return simplex_rounds(Exchange(search, start, prices, leeway), tol)
+
+
+def _certify_early(search: PairSearch, solved: SolvedLevel, tol: float) -> Certificate:
+    """A certificate for the points from a coarse level's solution, by two c-transforms."""
+    problem, slack = search.problem, _SEARCH_SHARE * min(tol, 1) * solved.value
+    g = problem.target.tamed(-solved.prices_at(problem.target.points, slack))
+    f = search.best_targets(-g, 1, slack).least - slack
+    coupling = solved.level.spread_by_rank(solved.coupling, problem)
+    attempt = Certificate.of_search(search, coupling, f, g)
+    if tol < attempt.gap < 2 * tol and len(coupling.rows):
+        return Certificate.of(problem, solve_in_blocks(problem, coupling), attempt.f, attempt.g)
+    return attempt

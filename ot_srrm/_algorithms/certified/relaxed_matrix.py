@@ -1,0 +1,89 @@
+"""Partial and unbalanced transport on a cost matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._cython.matrix.whole import search_rows, solve_units
+from ..core.certificate import EXACT, Certificate
+from ..core.problem import Coupling, Floats, Indices, Problem, Units, indices
+from ..core.search import PairSearch, Shortlists
+from ..core.threads import for_slices
+from ..simplex.exchange import Exchange
+from ..simplex.rounds import simplex_rounds
+from .solver import best_of, is_backwards
+
+_ENTRIES_PER_JOB = 2**20  # enough to be worth a thread
+
+
+@dataclass(frozen=True)
+class MatrixProblem(Problem):
+    """Its clouds' points have no axes. No cost is negative, NaN or -inf."""
+
+    matrix: Floats
+
+    def costs(self, rows: Indices, cols: Indices) -> Floats:
+        return self.matrix[rows, cols]
+
+
+class MatrixSearch(PairSearch):
+    def __init__(self, problem: MatrixProblem) -> None:
+        self.problem = problem
+        self._by_row, self._by_column = problem.matrix, np.ascontiguousarray(problem.matrix.T)
+
+    def best_targets(
+        self, prices: Floats, k: int, slack: float, rows: Indices | None = None
+    ) -> Shortlists:
+        return self._best(
+            self._by_row, prices, k, indices(len(self._by_row)) if rows is None else rows
+        )
+
+    def best_sources(self, values: Floats, k: int, slack: float) -> Shortlists:
+        return self._best(self._by_column, -values, k, indices(len(self._by_column)))
+
+    def _best(self, lines: Floats, prices: Floats, k: int, asked: Indices) -> Shortlists:
+        found, least = np.empty((len(asked), k), np.int32), np.empty(len(asked))
+
+        def fill(part: slice) -> None:
+            block = lines[part] if len(asked) == len(lines) else lines[asked[part]]
+            search_rows(block, prices, found[part], least[part])
+
+        for_slices(fill, len(asked), 1 + _ENTRIES_PER_JOB // len(prices), self.problem.n_threads)
+        return Shortlists(found, least, least)
+
+
+def unbalanced_on_matrix(
+    problem: MatrixProblem, tol: float, max_iter: int | None, report: Callable[[str], None]
+) -> Certificate:
+    """At most one side is fixed, and then each of its points has a finite cost."""
+    if is_backwards(problem):
+        turned = replace(problem, source=problem.target, target=problem.source, matrix=np.ascontiguousarray(problem.matrix.T))
+        return unbalanced_on_matrix(turned, tol, max_iter, report).transposed()
+    search = MatrixSearch(problem)
+    start = problem.any_plan()
+    if problem.value(start) == np.inf:
+        start = _allowed_plan(search)
+    rounds = simplex_rounds(Exchange(search, start, np.zeros(problem.shape[1]), 0), tol or EXACT)
+    return best_of(rounds, tol or EXACT, max_iter, report)
+
+
+def _allowed_plan(search: MatrixSearch) -> Coupling:
+    """A fixed side goes to its cheapest partners. Without one, nothing moves."""
+    (n, m), source = search.problem.shape, search.problem.source
+    if source.marginal.is_fixed:
+        return Coupling(indices(n), search.best_targets(np.zeros(m), 1, 0).points[:, 0], source.units)
+    return Coupling(indices(0), indices(0), np.zeros(0, np.int64))
+
+
+def partial_on_matrix(
+    costs: Floats, supply: Units, demand: Units, mass: int
+) -> tuple[Coupling, Floats, Floats]:
+    """An optimal plan and potentials, from a balanced problem with a spare point on each side."""
+    n, m = costs.shape
+    padded = np.zeros((n + 1, m + 1))
+    padded[:n, :m], padded[n, m] = costs, np.inf
+    supply, demand = np.r_[supply, demand.sum() - mass], np.r_[demand, supply.sum() - mass]
+    *entries, values, prices = solve_units(padded, supply, demand)
+    plan = Coupling(*entries)
+    return plan.select((plan.rows < n) & (plan.cols < m)), values[:n], -prices[:m]

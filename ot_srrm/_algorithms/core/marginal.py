@@ -1,0 +1,63 @@
+"""What a side of a problem asks of its marginal. The kinds that let it change are in marginals/."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._cython import Floats, Indices, Units
+
+MOST_UNITS = 2**61  # above any total mass
+
+
+def dot(first: NDArray, second: NDArray) -> float:
+    """Unlike ``@``, wakes no BLAS threads and so rounds alike on any number of them."""
+    return float(np.add.reduce(first * second, None))
+
+
+class Rungs(NamedTuple):
+    """A penalty as linear pieces: from ``bounds[i, k]`` on, its slope is ``-potentials[i, k]``."""
+
+    bounds: Units
+    potentials: Floats
+
+
+class Marginal:
+    """This one must equal the weights. All amounts are in units of mass."""
+
+    is_fixed = True
+    is_anchored = False  # whether a constant added to the potential changes the bound
+    merges_unequal_weights = True  # whether copies of a point always act as one point
+
+    def penalty(self, loads: Units, units: Units) -> float:
+        return 0.0
+
+    def bound(self, potential: Floats, units: Units) -> float:
+        """This side's share of the lower bound, for a tamed potential."""
+        return dot(potential, units)
+
+    def tamed(self, potential: Floats, units: Units) -> Floats:
+        """Cut off where more would add nothing to the bound, and where less would void it."""
+        return potential
+
+    def rungs(self, potential: Floats, loads: Units, units: Units, allowed: float) -> Rungs | None:
+        """Near the potential, they err by about `allowed` for each unit of mass."""
+        return None
+
+    def required_total(self, units: Units) -> int | None:
+        return int(units.sum())
+
+    def merged(self, starts: Indices, n_points: int) -> "Marginal":
+        """The same for the runs of points from each start, each as one point."""
+        return self
+
+    def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:
+        """The points' loads from those of their runs, in proportion to the weights."""
+        sizes, wholes = np.diff(starts, append=len(units)), np.add.reduceat(units, starts)
+        changes = ((loads - wholes) / wholes).repeat(sizes) * units
+        shares = (units + np.floor(changes - 2.0**-50 * np.abs(changes)).astype(np.int64)).clip(0)
+        shares[starts] += loads - np.add.reduceat(shares, starts)
+        return shares
+
+
+FIXED = Marginal()

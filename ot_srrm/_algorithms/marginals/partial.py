@@ -1,0 +1,36 @@
+"""A given mass moves, and no point takes part with more than its weight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._cython import Floats, Indices, Units
+from ..core.marginal import Marginal, Rungs, dot
+
+
+@dataclass(frozen=True)
+class Partial(Marginal):
+    mass: int
+
+    is_fixed = False
+
+    def bound(self, potential: Floats, units: Units) -> float:
+        top = float(potential.max())
+        return self.mass * top - (1 + 2.0**-48) * dot(top - potential, units)  # rounded down
+
+    def tamed(self, potential: Floats, units: Units) -> Floats:
+        """Cut off at the last point that is needed, if the lowest go first."""
+        order = np.argsort(potential)
+        return potential.clip(max=potential[order[units[order].cumsum().searchsorted(self.mass)]])
+
+    def rungs(self, potential: Floats, loads: Units, units: Units, allowed: float) -> Rungs:
+        return Rungs(np.column_stack([np.zeros_like(units), units]), np.zeros((len(units), 1)))
+
+    def required_total(self, units: Units) -> int:
+        return self.mass
+
+    def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:
+        """One point after the other, which keeps whole weights whole."""
+        before = units.cumsum() - units
+        ends = (before[starts] + loads).repeat(np.diff(starts, append=len(units)))
+        return (ends - before).clip(0, units)

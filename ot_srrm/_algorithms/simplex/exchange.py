@@ -1,0 +1,139 @@
+"""The network simplex on one level: pivots on candidate edges, and searches that find more."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._cython.core.edges import joined_edges, least_values
+from ..._cython.simplex.regions import Regions
+from ..core.certificate import Certificate, without_idle_gaps
+from ..core.problem import Cloud, Coupling, Floats, Indices, Units, indices
+from ..core.search import PairSearch
+from ..core.threads import parallel_map
+from .ladders import Ladders, steadied
+
+# More candidates save rounds of search, and slow every pass over the edges.
+_CANDIDATES = 8  # for each source
+_SUITORS = 4  # for each target, so that an overpriced one can still be reached
+# The sizes of the regions that are solved before the whole. Each stage leaves the next fewer
+# pivots, which are dearer there, but has to build its trees anew.
+_STAGES = (64, 512, 4096, 32768)
+_SOURCES_PER_JOB = 2048  # enough to be worth a thread
+_SLACK_SHARE = 0.2  # of the allowed gap, that an edge must gain; more saves next to no pivots
+_RUNG_SHARE = 0.3  # of the allowed gap, for the linear pieces of a smooth penalty
+_RUNG_PROGRESS = 16  # by how much one round's pieces try to divide the gap, at least
+
+
+class Edges(NamedTuple):
+    starts: Units
+    rows: Indices
+    cols: Indices
+    flows: Units
+    costs: Floats
+
+
+class Exchange:
+    """A plan that is always feasible, prices for the targets, and the edges found so far."""
+
+    def __init__(self, search: PairSearch, start: Coupling, prices: Floats, leeway: float) -> None:
+        """Searches may miss the best value by `leeway` times the plan's value."""
+        problem = search.problem
+        self.problem, self.search, self._leeway = problem, search, leeway
+        self.coupling, self.value = start, problem.value(start)
+        self._set_prices(prices, np.inf)
+        found = self.search.best_targets(self.prices, _CANDIDATES, leeway * self.value)
+        self.source_values = found.least
+        self.spread = float(np.median((found.last - found.least)[:: len(found.least) // 256 + 1]))
+        self._join(start, indices(problem.shape[0]), found.points)
+        self.opening_gap = self.gap = self.value - self._known_bound()
+        self._is_new, self._progress = True, _RUNG_PROGRESS
+
+    def improve(self, allowed: float, effort: float = np.inf) -> None:
+        """Pivot until the gap on the known edges is well within `allowed`.
+
+        No region gets more than `effort` steps for each of its edges.
+        """
+        problem, n, rungs = self.problem, self.problem.shape[0], None
+        if not problem.is_balanced:
+            rungs = Ladders(problem, self.coupling, *self._steadied(allowed), self._error(allowed))
+        for size in [size for size in _STAGES if 2 * size <= n and self._is_new] + [n]:
+            self._solve_regions(size, rungs, _SLACK_SHARE * allowed, effort)
+        self.coupling, costs = self._plan()
+        self.value, before = problem.value(self.coupling, costs), self.value
+        self.prices = -self._steadied(allowed)[1]
+        # Pieces that are too coarse gain nothing, and those that are too fine do not reach far.
+        has_gained = before - self.value > self.gap / self._progress
+        self._progress = max(self._progress / 4, _RUNG_PROGRESS) if has_gained else self._progress * 4
+        self._set_prices(self.prices, costs.max(initial=0))
+        self._is_new = False
+
+    def certify(self) -> Certificate:
+        """Also leaves each source's least cost + price in `source_values`."""
+        slack = self._leeway * self.value
+        self.source_values = self.search.best_targets(self.prices, 1, slack).least
+        attempt = Certificate.of_search(
+            self.search, self.coupling, self.source_values - slack, -self.prices, self.value
+        )
+        self.gap = self.value - self._known_bound()
+        return attempt
+
+    def admit_better_edges(self) -> bool:
+        """Add the edges that `source_values` shows to be missing; say if there were any."""
+        values, edges = self.source_values, self._edges
+        known = least_values(edges.starts, edges.cols, edges.costs, self.prices)
+        matters = values <= self.problem.source.tamed(values)
+        rows = np.flatnonzero((values < known) & matters).astype(np.int32)
+        slack = self._leeway * self.value
+        wanted = self.search.best_targets(self.prices, _CANDIDATES, slack, rows).points
+        self._join(Coupling(edges.rows, edges.cols, edges.flows), rows, wanted)
+        return len(self._edges.rows) > len(edges.rows)
+
+    def _plan(self) -> tuple[Coupling, Floats]:
+        """With its entries' costs."""
+        _, rows, cols, flows, costs = self._edges
+        used = np.flatnonzero(flows)
+        return Coupling(rows[used], cols[used], flows[used]), costs[used]
+
+    def _error(self, allowed: float) -> float:
+        """What the linear pieces of a smooth penalty may cost, for each unit of the larger total."""
+        heavier = max(1, int(self.problem.target.units.sum()) / self.problem.total)
+        return 1 / heavier * max(_RUNG_SHARE * allowed, min(self.gap, _RUNG_PROGRESS * self.value) / self._progress)
+
+    def _steadied(self, allowed: float) -> tuple[Floats, Floats]:
+        potentials = self.source_values, -self.prices
+        return steadied(self.problem, self.coupling, *potentials, self._error(allowed))
+
+    def _known_bound(self) -> float:
+        source, target = self.problem.clouds
+        return self.problem.bound(source.tamed(self.source_values), target.tamed(-self.prices))
+
+    def _set_prices(self, prices: Floats, dearest_cost: float) -> None:
+        if not any(cloud.marginal.is_anchored for cloud in self.problem.clouds):
+            prices = without_idle_gaps(-self.problem.target.tamed(-prices), dearest_cost)
+        self.prices = -self.problem.target.tamed(-prices)
+
+    def _join(self, known: Coupling, askers: Indices, wanted: Indices) -> None:
+        problem, values = self.problem, self.problem.source.tamed(self.source_values)
+        suitors = self.search.best_sources(values, _SUITORS, self._leeway * self.value)
+        starts, rows, cols, flows = joined_edges(
+            *problem.shape, *known, askers, wanted, suitors.points
+        )
+        self._edges = Edges(starts, rows, cols, flows, problem.costs(rows, cols))
+        self._best_suitors = suitors.points[:, 0].copy()
+        # A price above what any source would pay only hides its target.
+        self.prices = -problem.target.tamed(np.maximum(-self.prices, suitors.least))
+
+    def _solve_regions(self, size: int, rungs: Ladders | None, slack: float, effort: float) -> None:
+        problem, (starts, _, cols, flows, costs) = self.problem, self._edges
+        ladders, owners = [None, None], self._best_suitors
+        if rungs:
+            plan, owners = self._plan()[0], owners.copy()
+            ladders, owners[plan.cols] = rungs.at(plan), plan.rows
+        n, values = problem.shape[0], self.source_values.copy()
+        regions = Regions(starts, cols, costs, flows, values, self.prices, slack, *ladders, owners)
+        count = -(-n // size)
+        bounds = np.minimum(np.arange(count + 1) * size, n)
+        step = max(1, _SOURCES_PER_JOB // size, count // 64)
+        jobs = [bounds[first : first + step + 1] for first in range(0, count, step)]
+        parallel_map(lambda job: regions.improve(job, effort), jobs, problem.n_threads)
+        self.source_values = values

@@ -1,0 +1,15 @@
+from .. import Floats, Indices, Units
+
+def joined_edges(
+    n: int,
+    m: int,
+    rows: Indices,
+    cols: Indices,
+    flows: Units,
+    askers: Indices,
+    wanted: Indices,
+    suitors: Indices,
+) -> tuple[Units, Indices, Indices, Units]: ...
+def least_values(starts: Units, cols: Indices, costs: Floats, prices: Floats) -> Floats: ...
+def sums_at(places: Indices, amounts: Units, size: int) -> Units: ...
+def take_greedily(wanted: Indices, supply: Units, demand: Units) -> Units: ...

@@ -1,0 +1,1 @@
+"""The ground costs, inlined into every kernel that needs them."""

@@ -1,0 +1,1 @@
+"""Exact transport on a cost matrix, given or built from small clouds."""

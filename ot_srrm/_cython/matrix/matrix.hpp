@@ -1,0 +1,102 @@
+// A cost matrix, dense or sparse, and the search for a row's best columns.
+#pragma once
+#include <algorithm>
+#include <limits>
+#include <vector>
+
+#include "matrix/row_steps.hpp"
+
+namespace srrm::matrix {
+
+constexpr int MOST_LISTED = 16;
+
+struct Matrix {
+    const double* costs;
+    int32_t n, m;
+    const int64_t* starts = nullptr;  // of the rows, if sparse; a pair that is left out is forbidden
+    const int32_t* columns = nullptr;
+
+    int64_t start(int32_t i) const { return starts ? starts[i] : int64_t(i) * m; }
+    int32_t length(int32_t i) const { return int32_t(start(i + 1) - start(i)); }
+};
+
+struct Choice {
+    double value, cost;
+    int32_t column;
+};
+
+class RowSearch {
+  public:
+    explicit RowSearch(int level) : steps(row_steps_for(level)) {}
+
+    // Looks at a row, and returns its least cost + price: NaN if it holds NaN or -inf.
+    double open(const Matrix& matrix, int32_t i, const double* all_prices) {
+        costs = matrix.costs + matrix.start(i), length = matrix.length(i), prices = all_prices;
+        columns = matrix.starts ? matrix.columns + matrix.start(i) : nullptr;
+        if (columns) {
+            gathered.resize(length);
+            for (int32_t k = 0; k < length; ++k) gathered[k] = all_prices[columns[k]];
+            prices = gathered.data();
+        }
+        if (!steps.least_by_lane(costs, prices, length, lows)) return NAN;
+        double least = lows[0];
+        for (double low : lows) least = low < least ? low : least;
+        return least;
+    }
+
+    // Up to k of the open row's best choices, ascending, and how many. Among ties it prefers those
+    // from a share `turn` of the row on, so that rows need not all want the same columns.
+    int best(int k, double turn, Choice* out) {
+        int32_t found[MOST_FOUND];
+        const int32_t first = std::min(int32_t(turn * length), length);
+        double limit = std::min(low_of_rank(k - 1), std::numeric_limits<double>::max());
+        int count = 0;
+        // A list that fills up tightens the limit for the rest of the row.
+        for (auto [from, to] : {std::pair{first, length}, std::pair{0, first}})
+            for (int32_t* end = found + MOST_FOUND; end == found + MOST_FOUND; from = end[-1] + 1) {
+                end = steps.collect(costs, prices, from, to, limit, found, found + MOST_FOUND);
+                for (const int32_t* place = found; place < end; ++place) insert(*place, k, out, count);
+                if (count == k) limit = std::nextafter(out[k - 1].value, -HUGE_VAL);
+                if (end == found) break;
+            }
+        return count;
+    }
+
+    // Raises each column's offer to what the open row would pay for it, noting the bidder.
+    void offer(double value, int32_t i, double* offers, double* bidders) const {
+        if (!columns) return steps.offer(costs, length, value, i, offers, bidders);
+        for (int32_t k = 0; k < length; ++k)
+            offer_in_row(costs + k, 1, value, i, offers + columns[k], bidders + columns[k]);
+    }
+
+  private:
+    static constexpr int MOST_FOUND = 24;
+
+    RowSteps steps;
+    const double *costs = nullptr, *prices = nullptr;
+    const int32_t* columns = nullptr;
+    int32_t length = 0;
+    double lows[LANES];
+    std::vector<double> gathered;
+
+    // At least rank + 1 values are no higher than this.
+    double low_of_rank(int rank) const {
+        double limit = -HUGE_VAL;
+        for (double low : lows) {
+            int below = 0;
+            for (double other : lows) below += other < low;
+            limit = below <= rank && low > limit ? low : limit;
+        }
+        return limit;
+    }
+
+    void insert(int32_t place, int k, Choice* out, int& count) const {
+        const double value = costs[place] + prices[place];
+        if (count == k && !(value < out[k - 1].value)) return;
+        int hole = count < k ? count++ : k - 1;
+        for (; hole && value < out[hole - 1].value; --hole) out[hole] = out[hole - 1];
+        out[hole] = {value, costs[place], columns ? columns[place] : place};
+    }
+};
+
+}  // namespace srrm::matrix

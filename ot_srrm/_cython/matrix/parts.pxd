@@ -1,0 +1,62 @@
+from libc.stdint cimport int32_t, int64_t
+from libcpp.vector cimport vector
+
+ctypedef int (*Poll)() except -1 nogil
+
+
+cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
+    enum Status:
+        INTERRUPTED, SOLVED, INVALID, INFEASIBLE
+
+    cdef cppclass Matrix:
+        const double* costs
+        int32_t n, m
+        const int64_t* starts
+        const int32_t* columns
+
+    cdef struct Answer:
+        int32_t* rows
+        int32_t* columns
+        double* masses
+        double* f
+        double* g
+        int32_t n_entries
+        double value, bound
+
+    cdef struct Pair:
+        int64_t flow
+        int32_t row, column
+
+    cdef cppclass Solver:
+        vector[Pair] pool
+        vector[double] values, prices
+
+        Solver(int level, Poll poll) except +
+        Status solve(const Matrix&, const int64_t* sent, const int64_t* wanted, double tol) except +
+
+    cdef cppclass Side:
+        vector[int64_t] units
+        double total
+
+    cdef struct Choice:
+        double value
+        int32_t column
+
+    cdef cppclass RowSearch:
+        RowSearch(int level) except +
+        double open(const Matrix&, int32_t row, const double* prices) except +
+        int best(int k, double turn, Choice* out)
+
+    cdef cppclass Exact:
+        Side sources, targets
+
+        Exact(int level, Poll poll) except +
+        bint weigh(const double* a, int32_t n, const double* b, int32_t m, double tolerance) except +
+        bint is_bijection()
+        Status solve(const Matrix& matrix, double tol, double rounding, Answer& out) except +
+
+
+cdef extern from "matrix/filling.hpp" namespace "srrm::matrix" nogil:
+    cdef cppclass Filler:
+        Filler(int level, int kind, double p) except +
+        void fill(const double*, Py_ssize_t n, const double*, Py_ssize_t m, Py_ssize_t d, double*) except +

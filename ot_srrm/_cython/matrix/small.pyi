@@ -1,0 +1,26 @@
+from .. import Floats, Indices, Units
+
+class SmallProblems:
+    starts: Units
+    ends: Indices
+    masses: Floats
+    potentials: Floats
+    values: Floats
+    bounds: Floats
+    n_entries: Indices
+    is_bijection: Indices
+    def __init__(
+        self,
+        sources: Floats | list[Floats],
+        targets: Floats | list[Floats],
+        a: Floats | list[Floats | None] | None,
+        b: Floats | list[Floats | None] | None,
+        count: int,
+        dimension: int,
+        metric: tuple[int, float],
+        tol: float,
+        tolerance: float,
+        pairs: Units | None = None,
+        keeps_plans: bool = True,
+    ) -> None: ...
+    def solve(self, first: int, last: int) -> None: ...

@@ -1,0 +1,276 @@
+// Exact transport on a cost matrix: the network simplex on a growing pool of promising pairs.
+//
+// The pool need not hold a plan. A target may take more or less than its weight from a spare node,
+// at its last price plus or minus a margin. That keeps prices from jumping where pairs are missing,
+// and as the margin grows no further than it must, huge costs never spoil the small ones' precision.
+#pragma once
+#include <memory>
+
+#include "matrix/grouping.hpp"
+#include "matrix/matrix.hpp"
+#include "simplex/simplex.hpp"
+
+namespace srrm::matrix {
+
+enum Status { INTERRUPTED = -1, SOLVED, INVALID, INFEASIBLE };
+
+struct Pair {
+    double cost;
+    int64_t flow;
+    int32_t row, column;
+};
+
+class Solver {
+  public:
+    std::vector<Pair> pool;              // the plan is the pairs with flow
+    std::vector<double> values, prices;  // values[i] is the least cost + price in row i
+
+    Solver(int level, int (*poll)()) : level(level), poll(poll), search(level) {}
+
+    // Masses may be 0, and have one total. It stops at a relative gap of `tol`.
+    Status solve(const Matrix& costs, const int64_t* sent, const int64_t* wanted, double tol) {
+        Status status = begin(costs, sent, wanted);
+        bool has_reset = false;
+        for (int n_stalls = 0; status == SOLVED;) {
+            if (!optimise()) return INTERRUPTED;
+            const size_t before = pool.size();
+            if (!add_better_pairs()) return INTERRUPTED;
+            const Totals totals = add_up();
+            const bool is_stalled = pool.size() == before;
+            if (totals.misplaced && !(is_stalled && is_only_rounding(totals))) {
+                if (is_stalled && ++n_stalls > 1 && margin > widest_margin()) return INFEASIBLE;
+                margin *= is_stalled ? 64 : margin < totals.dearest ? TUNE[6] : 1;
+            } else if (tol && totals.cost - totals.bound <= tol * std::fabs(totals.bound)) {
+                break;
+            } else if (is_stalled) {
+                if (has_reset || totals.potentials <= DWARFED * totals.paid) break;
+                has_reset = true, margin = totals.dearest ? totals.dearest : margin;
+                for (int32_t j = 0; j < m; ++j) prices[j] = demand[j] ? 0 : HUGE_VAL;
+            }
+        }
+        if (status == SOLVED) price_empty_columns();
+        return status;
+    }
+
+  private:
+    static constexpr double DWARFED = 1e4;  // potentials so far above the costs paid lose digits
+    static constexpr int64_t POLL_WORK = 1 << 23;
+
+    struct Totals {
+        double cost = 0, bound = 0, paid = 0, dearest = 0, potentials = 0;
+        int64_t misplaced = 0;
+    };
+
+    int level;
+    int (*poll)();
+    RowSearch search;
+    simplex::Simplex simplex;
+    Matrix matrix{};
+    int32_t n = 0, m = 0;
+    const int64_t *supply = nullptr, *demand = nullptr;
+    int64_t total = 0, work = 0;
+    double margin = 0, spread = 0, cost_range = 0;
+    std::vector<int64_t> excess;
+    std::vector<int32_t> latest, earlier;  // each row's pairs, as a list through the pool
+    std::vector<double> offers, bidders, scratch;
+    std::unique_ptr<Solver> coarser;
+
+    bool keeps_going(int64_t more) {
+        if ((work += more) < POLL_WORK) return true;
+        work = 0;
+        return poll() == 0;
+    }
+
+    double turn(int32_t i) const { return (i + 0.5) / n; }
+
+    Status begin(const Matrix& costs, const int64_t* sent, const int64_t* wanted) {
+        matrix = costs, n = costs.n, m = costs.m, supply = sent, demand = wanted;
+        total = 0, cost_range = -1;
+        for (int32_t i = 0; i < n; ++i) total += supply[i];
+        prices.assign(m, 0), values.resize(n);
+        if (!matrix.starts && std::max(n, m) > TUNE[9] && std::min(n, m) > 16 && !guess_prices()) return INTERRUPTED;
+        for (int32_t j = 0; j < m; ++j) prices[j] = demand[j] ? prices[j] : HUGE_VAL;
+        return fill_pool();
+    }
+
+    // Lists each row's best columns and each column's best row, and places all mass greedily.
+    Status fill_pool() {
+        pool.clear(), earlier.clear(), latest.assign(n, -1), scratch.clear();
+        offers.assign(m, -HUGE_VAL), bidders.assign(m, 0), excess.resize(m);
+        for (int32_t j = 0; j < m; ++j) excess[j] = -demand[j];
+        Choice choices[MOST_LISTED];
+        bool is_feasible = true;
+        for (int32_t i = 0; i < n; ++i) {
+            if (!keeps_going(3 * matrix.length(i))) return INTERRUPTED;
+            if (std::isnan(values[i] = search.open(matrix, i, prices.data()))) return INVALID;
+            if (!supply[i] || !(is_feasible &= values[i] < HUGE_VAL)) continue;
+            const int count = search.best(TUNE[7], turn(i), choices);
+            search.offer(values[i], i, offers.data(), bidders.data());
+            if (choices[count - 1].value > values[i]) scratch.push_back(choices[count - 1].value - values[i]);
+            int64_t left = supply[i];
+            for (int k = 0; k < count; ++k) {
+                const int64_t flow = std::clamp(-excess[choices[k].column], int64_t(0), left);
+                append({choices[k].cost, flow, i, choices[k].column});
+                left -= flow, excess[choices[k].column] += flow;
+            }
+            pool[pool.size() - count].flow += left, excess[choices[0].column] += left;
+        }
+        for (int32_t j = 0; j < m; ++j) {
+            if (!demand[j]) continue;
+            if (!(is_feasible &= offers[j] > -HUGE_VAL)) return INFEASIBLE;
+            prices[j] = offers[j];
+            if (!matrix.starts) admit(int32_t(bidders[j]), j, matrix.costs[matrix.start(bidders[j]) + j]);
+        }
+        spread = quantile(0.5);
+        margin = TUNE[5] * spread;
+        for (size_t k = 0; !margin && k < pool.size(); ++k) margin = std::fabs(pool[k].cost);
+        margin = margin ? std::min(margin, 1e280) : 1;
+        return SOLVED;
+    }
+
+    double quantile(double share) {
+        if (scratch.empty()) return 0;
+        const auto place = scratch.begin() + size_t(share * scratch.size());
+        std::nth_element(scratch.begin(), place, scratch.end());
+        return *place;
+    }
+
+    void append(const Pair& pair) {
+        earlier.push_back(latest[pair.row]);
+        latest[pair.row] = int32_t(pool.size());
+        pool.push_back(pair);
+    }
+
+    void admit(int32_t i, int32_t j, double cost) {
+        for (int32_t k = latest[i]; k >= 0; k = earlier[k])
+            if (pool[k].column == j) return;
+        append({cost, 0, i, j});
+    }
+
+    // Node 0 is the spare one; the targets follow, and then the sources.
+    bool optimise() {
+        using simplex::NO_NAME, simplex::UNLIMITED;
+        simplex.reset(1 + m + n);
+        for (int32_t j = 0; j < m; ++j) {
+            if (!demand[j]) continue;
+            simplex.guess(1 + j, prices[j]);
+            simplex.add(1 + j, 0, margin + prices[j], std::max<int64_t>(excess[j], 0), UNLIMITED, NO_NAME);
+            simplex.add(0, 1 + j, margin - prices[j], std::max<int64_t>(-excess[j], 0), UNLIMITED, NO_NAME);
+            excess[j] = -demand[j];
+        }
+        for (int32_t k = 0; k < int32_t(pool.size()); ++k) {
+            Pair& pair = pool[k];
+            simplex.add(1 + m + pair.row, 1 + pair.column, pair.cost, pair.flow, UNLIMITED, k);
+            pair.flow = 0;
+        }
+        simplex.start();
+        COUNT[5]++; COUNT[6] += pool.size();
+        while (!simplex.improve(0, POLL_WORK))
+            if (poll()) return false;
+        simplex.for_flows([&](int32_t k, int64_t flow) { pool[k].flow = flow, excess[pool[k].column] += flow; });
+        const double origin = simplex.potential(1 + int32_t(std::max_element(demand, demand + m) - demand));
+        for (int32_t j = 0; j < m; ++j)
+            if (demand[j]) prices[j] = simplex.potential(1 + j) - origin;
+        return keeps_going(16 * pool.size());
+    }
+
+    bool add_better_pairs() {
+        std::fill(values.begin(), values.end(), HUGE_VAL);
+        for (const Pair& pair : pool)
+            values[pair.row] = std::min(values[pair.row], pair.cost + prices[pair.column]);
+        Choice choices[MOST_LISTED];
+        for (int32_t i = 0; i < n; ++i) {
+            if (!keeps_going(matrix.length(i))) return false;
+            const double known = values[i];
+            values[i] = search.open(matrix, i, prices.data());
+            COUNT[7] += m;
+            if (!supply[i] || !(values[i] < known - 0x1p-49 * std::fabs(known))) continue;
+            const double later = turn(i) + 0.618 * (pool.size() % 1024);
+            const int count = search.best(TUNE[7], later - std::floor(later), choices);
+            for (int k = 0; k < count; ++k) admit(i, choices[k].column, choices[k].cost);
+        }
+        return true;
+    }
+
+    Totals add_up() const {
+        Totals totals;
+        for (const Pair& pair : pool) {
+            if (!pair.flow) continue;
+            totals.cost += pair.flow * pair.cost, totals.paid += pair.flow * std::fabs(pair.cost);
+            totals.dearest = std::max(totals.dearest, std::fabs(pair.cost));
+        }
+        for (int32_t i = 0; i < n; ++i) totals.bound += supply[i] ? supply[i] * values[i] : 0;
+        for (int32_t j = 0; j < m; ++j) {
+            if (!demand[j]) continue;
+            totals.bound -= demand[j] * prices[j], totals.potentials += demand[j] * std::fabs(prices[j]);
+            totals.misplaced += std::max<int64_t>(excess[j], 0);
+        }
+        return totals;
+    }
+
+    // Groups that balance but for the weights' last bits must not pay a penalty for those bits.
+    bool is_only_rounding(const Totals& totals) const {
+        return totals.misplaced <= total >> 50 && margin > 1e3 * totals.dearest;
+    }
+
+    // No path through the allowed pairs costs more than this.
+    double widest_margin() {
+        if (cost_range < 0) {
+            cost_range = 0;
+            for (int64_t k = 0; k < matrix.start(n); ++k)
+                if (matrix.costs[k] < HUGE_VAL) cost_range = std::max(cost_range, std::fabs(matrix.costs[k]));
+        }
+        return std::min(8.0 * (n + m) * cost_range, 1e290);
+    }
+
+    void price_empty_columns() {
+        for (double& value : values) value = value < HUGE_VAL ? value : 0;
+        if (std::find(demand, demand + m, 0) == demand + m) return;
+        offers.assign(m, -HUGE_VAL);
+        for (int32_t i = 0; i < n; ++i) {
+            search.open(matrix, i, prices.data());
+            search.offer(values[i], i, offers.data(), bidders.data());
+        }
+        for (int32_t j = 0; j < m; ++j)
+            if (!demand[j]) prices[j] = offers[j] > -HUGE_VAL ? offers[j] : 0;
+    }
+
+    // Prices from a rough solution for groups of rows and of columns.
+    bool guess_prices() {
+        // A far shorter side waits for the other to catch up.
+        Grouping sources, targets;
+        sources.build(matrix.costs, n, m, m, 1, supply, 2 * n > m ? TUNE[11] : 1);
+        targets.build(matrix.costs, m, 1, n, m, demand, 2 * m > n ? TUNE[11] : 1);
+        const std::vector<int32_t>&rows = sources.delegates, &columns = targets.delegates;
+        std::vector<double> sample;
+        sample.reserve(rows.size() * columns.size());
+        for (int32_t i : rows) {
+            for (int32_t j : columns) sample.push_back(matrix.costs[matrix.start(i) + j]);
+            if (!keeps_going(m)) return false;
+        }
+        if (!coarser) coarser = std::make_unique<Solver>(level, poll);
+        Solver& rough = *coarser;
+        const Status status = rough.begin({sample.data(), int32_t(rows.size()), int32_t(columns.size())},
+                                          sources.masses.data(), targets.masses.data());
+        if (status != SOLVED) return status != INTERRUPTED;
+        for (int round = 0; round < TUNE[10]; ++round, rough.margin *= TUNE[6]) {
+            if (!rough.optimise() || !rough.add_better_pairs()) return false;
+            if (!rough.add_up().misplaced) break;
+        }
+        scratch = rough.prices;
+        // Prices that vary no more than a row's first choices do are the sample's noise.
+        if (rough.m >= 4 * TUNE[7] && quantile(0.9) - quantile(0.1) <= TUNE[8] * rough.spread) return true;
+        offers.assign(m, -HUGE_VAL), bidders.resize(m);
+        for (size_t k = 0; k < rows.size(); ++k) {
+            search.open(matrix, rows[k], prices.data());
+            search.offer(rough.values[k], 0, offers.data(), bidders.data());
+            if (!keeps_going(2 * m)) return false;
+        }
+        // A column that the sample could reach only at a penalty must not look that cheap.
+        const double floor = 2 * quantile(0) - quantile(0.999);
+        for (int32_t j = 0; j < m; ++j) prices[j] = offers[j] < HUGE_VAL ? std::max(offers[j], floor) : 0;
+        return true;
+    }
+};
+
+}  // namespace srrm::matrix

@@ -1,0 +1,140 @@
+"""One cost matrix at a time: building it, searching its rows and solving it."""
+
+import numpy as np
+
+from cython.operator cimport dereference
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+from libcpp.memory cimport unique_ptr
+
+from ..core.interrupts cimport poll
+from ..core.simd cimport active_level
+from ..costs.ground cimport Metric
+from .parts cimport (
+    INFEASIBLE, INTERRUPTED, INVALID, SOLVED, Answer, Choice, Exact, Filler, Matrix, RowSearch,
+    Solver, Status,
+)
+
+
+class BadWeights(ValueError):
+    """They are negative, not finite or all zero, or their totals differ."""
+
+
+class BadCosts(ValueError):
+    """One is NaN or -inf."""
+
+
+class Infeasible(ValueError):
+    """Every plan needs a forbidden pair."""
+
+
+cdef int raise_unless_solved(Status status) except -1 nogil:
+    if status == SOLVED or status == INTERRUPTED:  # poll has raised already
+        return status
+    with gil:
+        raise {INVALID: BadCosts, INFEASIBLE: Infeasible}[status]
+
+
+cdef Matrix dense(const double[:, ::1] costs) noexcept:
+    cdef Matrix matrix
+    matrix.costs, matrix.n, matrix.m = &costs[0, 0], costs.shape[0], costs.shape[1]
+    return matrix
+
+
+cdef const double* or_null(const double[::1] weights) noexcept:
+    if weights is None:
+        return NULL
+    return &weights[0]
+
+
+cdef tuple solve_weighted(
+    const Matrix& matrix, const double[::1] a, const double[::1] b, double tolerance, double tol
+):
+    cdef unique_ptr[Exact] exact
+    exact.reset(new Exact(active_level(), poll))
+    if not exact.get().weigh(or_null(a), matrix.n, or_null(b), matrix.m, tolerance):
+        raise BadWeights
+    cdef Py_ssize_t n = matrix.n, room = n + matrix.m
+    places, numbers = np.empty((2, room), np.int32), np.empty((2, room))
+    cdef int32_t[:, ::1] ends = places
+    cdef double[:, ::1] reals = numbers
+    cdef Answer out = Answer(
+        &ends[0, 0], &ends[1, 0], &reals[0, 0], &reals[1, 0], &reals[1, n], 0, 0, 0
+    )
+    with nogil:
+        raise_unless_solved(exact.get().solve(matrix, tol, 2.0 ** -51, out))
+    return (
+        places[0, :out.n_entries], places[1, :out.n_entries], numbers[0, :out.n_entries],
+        numbers[1, :n], numbers[1, n:], out.value, out.bound, exact.get().is_bijection(),
+    )
+
+
+def solve_dense(const double[:, ::1] costs, a, b, double tolerance, double tol):
+    """Rows, columns and masses of the plan, f, g, its cost, their bound, and if it is a bijection.
+
+    The weights may be None. Their totals may differ by the relative `tolerance`.
+    """
+    return solve_weighted(dense(costs), a, b, tolerance, tol)
+
+
+def solve_sparse(
+    const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] costs, int m, a, b,
+    double tolerance, double tol,
+):
+    """As solve_dense, for a matrix in compressed rows that has an entry."""
+    cdef Matrix matrix
+    matrix.costs, matrix.n, matrix.m = &costs[0], starts.shape[0] - 1, m
+    matrix.starts, matrix.columns = &starts[0], &columns[0]
+    return solve_weighted(matrix, a, b, tolerance, tol)
+
+
+def solve_units(const double[:, ::1] costs, const int64_t[::1] supply, const int64_t[::1] demand):
+    """Rows, columns and flows of an optimal plan, each row's least cost + price, and the prices."""
+    cdef unique_ptr[Solver] owner
+    owner.reset(new Solver(active_level(), poll))
+    cdef Solver* solver = owner.get()
+    cdef Matrix matrix = dense(costs)
+    with nogil:
+        raise_unless_solved(solver.solve(matrix, &supply[0], &demand[0], 0))
+    cdef Py_ssize_t count = 0, room = matrix.n + matrix.m
+    plan = [np.empty(room, kind) for kind in (np.int32, np.int32, np.int64)]
+    cdef int32_t[::1] rows = plan[0], cols = plan[1]
+    cdef int64_t[::1] flows = plan[2]
+    for pair in solver.pool:
+        if pair.flow:
+            rows[count], cols[count], flows[count] = pair.row, pair.column, pair.flow
+            count += 1
+    values = np.array(<double[:matrix.n]>solver.values.data())
+    prices = np.array(<double[:matrix.m]>solver.prices.data())
+    return plan[0][:count], plan[1][:count], plan[2][:count], values, prices
+
+
+def fill_costs(
+    const double[:, ::1] sources, const double[:, ::1] targets, Metric metric, double[:, ::1] out
+):
+    """out[i, j] = the cost from sources[i] to targets[j]"""
+    cdef unique_ptr[Filler] filler
+    filler.reset(new Filler(active_level(), metric[0], metric[1]))
+    with nogil:
+        filler.get().fill(
+            &sources[0, 0], out.shape[0], &targets[0, 0], out.shape[1], sources.shape[1], &out[0, 0]
+        )
+
+
+def search_rows(
+    const double[:, ::1] costs, const double[::1] prices, int32_t[:, ::1] found, double[::1] least
+):
+    """Each row's columns of least cost + price, and that least. A short list repeats its end."""
+    cdef unique_ptr[RowSearch] owner
+    owner.reset(new RowSearch(active_level()))
+    cdef Matrix matrix = dense(costs)
+    cdef Choice choices[16]
+    cdef int32_t i, k, count
+    with nogil:
+        for i in range(matrix.n):
+            least[i] = dereference(owner).open(matrix, i, &prices[0])
+            choices[0].column, count = 0, 1
+            if least[i] < INFINITY:
+                count = dereference(owner).best(found.shape[1], (i + 0.5) / matrix.n, choices)
+            for k in range(found.shape[1]):
+                found[i, k] = choices[min(k, count - 1)].column

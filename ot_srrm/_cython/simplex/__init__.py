@@ -1,0 +1,1 @@
+"""The network simplex on candidate edges."""
