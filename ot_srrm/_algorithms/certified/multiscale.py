@@ -15,14 +15,16 @@ from ..rrm.polishing import solve_in_blocks
 from ..simplex.exchange import Exchange
 from ..simplex.rounds import simplex_rounds
 from .first_prices import first_prices, greedy_plan
+from .lattice import lattice_of, lattice_rounds
 from .levels import Level, coarse_to_fine
 
 # A coarse level is done at a gap of this share of a shortlist's spread. A rougher solution leaves
 # long flows to the finer levels, where they are dear.
-_COARSE_GAP = 1 / 16
+_COARSE_GAP = 1 / 64
 _MOST_COARSE_ROUNDS = 12  # a guard; two are usual
 # Shares of the allowed gap.
 _COARSE_SHARE = 0.1  # a coarse gap that is harmless however wide the spread
+_LAST_SHARE = 0.7  # of what spreading leaves, on a level that may prove the gap for the points
 _SEARCH_SHARE = 0.02  # for searches that stop early
 
 
@@ -56,6 +58,8 @@ def attempts(
         if problem.mean_cost(ranked) == 0:
             yield Certificate.of(problem, ranked, *map(np.zeros, problem.shape))
             return
+        if axes := lattice_of(problem):
+            yield from lattice_rounds(problem, axes, tol)
         prices = first_prices(search, prices, tol)
         if prices is not None:
             start = ranked if problem.is_assignment else greedy_plan(search, prices)
@@ -78,9 +82,15 @@ def solve_level(
     leeway = leeway_for(level.problem, tol)
     exchange = Exchange(PairSearch(level.problem), *start_of(level, coarser, leeway), leeway)
 
+    # What spreading the level before has cost tells what spreading this one will.
+    resolved = coarser.level.coarseness - level.coarseness if coarser else 0
+    spreading = exchange.opening_gap * level.coarseness / resolved if resolved > 0 else np.inf
+
     def allowed() -> float:
-        fine_enough = _COARSE_GAP * min(exchange.spread, exchange.value)
-        return max(fine_enough, _COARSE_SHARE * min(tol, 1e-2) * exchange.value)
+        value = exchange.value
+        as_the_last = _LAST_SHARE * (tol * value - spreading)
+        harmless = _COARSE_SHARE * min(tol, 1e-2) * value
+        return max(_COARSE_GAP * min(exchange.spread, value), harmless, as_the_last)
 
     for _ in range(_MOST_COARSE_ROUNDS):
         exchange.improve(allowed(), effort)
@@ -88,9 +98,6 @@ def solve_level(
         gap = attempt.value - attempt.lower_bound
         if gap <= allowed() or (not exchange.admit_better_edges() and level.problem.is_balanced):
             break
-    # What spreading the level before has cost tells what spreading this one will.
-    resolved = coarser.level.coarseness - level.coarseness if coarser else 0
-    spreading = exchange.opening_gap * level.coarseness / resolved if resolved > 0 else np.inf
     values = level.problem.source.tamed(exchange.source_values)
     return SolvedLevel(
         level, attempt.coupling, attempt.value, exchange.search.of_sources, values, gap + spreading

@@ -8,18 +8,17 @@ from ..._cython.core.edges import joined_edges, least_values
 from ..._cython.simplex.regions import Regions
 from ..core.certificate import Certificate, without_idle_gaps
 from ..core.problem import Cloud, Coupling, Floats, Indices, Units, indices
-from ..core.search import PairSearch
-from ..core.threads import parallel_map
+from ..core.search import PairSearch, Shortlists
 from .ladders import Ladders, steadied
+from .stages import for_regions, stage_sizes
 
 # More candidates save rounds of search, and slow every pass over the edges.
 _CANDIDATES = 8  # for each source
 _SUITORS = 4  # for each target, so that an overpriced one can still be reached
-# The sizes of the regions that are solved before the whole. Each stage leaves the next fewer
-# pivots, which are dearer there, but has to build its trees anew.
-_STAGES = (64, 512, 4096, 32768)
-_SOURCES_PER_JOB = 2048  # enough to be worth a thread
-_SLACK_SHARE = 0.2  # of the allowed gap, that an edge must gain; more saves next to no pivots
+# After the first stage of regions this large, their prices choose candidates again. That costs two
+# searches, and mostly saves a round on the whole.
+_SEARCHED_REGION = 1024
+_SLACK_SHARE = 0.5  # of the allowed gap, that the known edges may still gain; the rest is for others
 _RUNG_SHARE = 0.3  # of the allowed gap, for the linear pieces of a smooth penalty
 _RUNG_PROGRESS = 16  # by how much one round's pieces try to divide the gap, at least
 
@@ -41,11 +40,9 @@ class Exchange:
         self.problem, self.search, self._leeway = problem, search, leeway
         self.coupling, self.value = start, problem.value(start)
         self._set_prices(prices, np.inf)
-        found = self.search.best_targets(self.prices, _CANDIDATES, leeway * self.value)
-        self.source_values = found.least
+        found = self._search_all(start)
         self.spread = float(np.median((found.last - found.least)[:: len(found.least) // 256 + 1]))
-        self._join(start, indices(problem.shape[0]), found.points)
-        self.opening_gap = self.gap = self.value - self._known_bound()
+        self.opening_gap = self.gap = self.value - self._bound(self.source_values, self.prices)
         self._is_new, self._progress = True, _RUNG_PROGRESS
 
     def improve(self, allowed: float, effort: float = np.inf) -> None:
@@ -56,8 +53,12 @@ class Exchange:
         problem, n, rungs = self.problem, self.problem.shape[0], None
         if not problem.is_balanced:
             rungs = Ladders(problem, self.coupling, *self._steadied(allowed), self._error(allowed))
-        for size in [size for size in _STAGES if 2 * size <= n and self._is_new] + [n]:
+        sizes = stage_sizes(n) if self._is_new else []
+        searched = next((size for size in sizes if size >= _SEARCHED_REGION), None)
+        for size in [*sizes, n]:
             self._solve_regions(size, rungs, _SLACK_SHARE * allowed, effort)
+            if size == searched:
+                self._search_all(Coupling(*self._edges[1:4]))
         self.coupling, costs = self._plan()
         self.value, before = problem.value(self.coupling, costs), self.value
         self.prices = -self._steadied(allowed)[1]
@@ -74,7 +75,7 @@ class Exchange:
         attempt = Certificate.of_search(
             self.search, self.coupling, self.source_values - slack, -self.prices, self.value
         )
-        self.gap = self.value - self._known_bound()
+        self.gap = self.value - self._bound(self.source_values, self.prices)
         return attempt
 
     def admit_better_edges(self) -> bool:
@@ -103,14 +104,20 @@ class Exchange:
         potentials = self.source_values, -self.prices
         return steadied(self.problem, self.coupling, *potentials, self._error(allowed))
 
-    def _known_bound(self) -> float:
+    def _bound(self, values: Floats, prices: Floats) -> float:
         source, target = self.problem.clouds
-        return self.problem.bound(source.tamed(self.source_values), target.tamed(-self.prices))
+        return self.problem.bound(source.tamed(values), target.tamed(-prices))
 
     def _set_prices(self, prices: Floats, dearest_cost: float) -> None:
         if not any(cloud.marginal.is_anchored for cloud in self.problem.clouds):
             prices = without_idle_gaps(-self.problem.target.tamed(-prices), dearest_cost)
         self.prices = -self.problem.target.tamed(-prices)
+
+    def _search_all(self, known: Coupling) -> Shortlists:
+        found = self.search.best_targets(self.prices, _CANDIDATES, self._leeway * self.value)
+        self.source_values = found.least
+        self._join(known, indices(len(found.least)), found.points)
+        return found
 
     def _join(self, known: Coupling, askers: Indices, wanted: Indices) -> None:
         problem, values = self.problem, self.problem.source.tamed(self.source_values)
@@ -119,21 +126,15 @@ class Exchange:
             *problem.shape, *known, askers, wanted, suitors.points
         )
         self._edges = Edges(starts, rows, cols, flows, problem.costs(rows, cols))
-        self._best_suitors = suitors.points[:, 0].copy()
+        self._best_suitors = suitors.points[:, 0]
         # A price above what any source would pay only hides its target.
         self.prices = -problem.target.tamed(np.maximum(-self.prices, suitors.least))
 
     def _solve_regions(self, size: int, rungs: Ladders | None, slack: float, effort: float) -> None:
-        problem, (starts, _, cols, flows, costs) = self.problem, self._edges
-        ladders, owners = [None, None], self._best_suitors
-        if rungs:
-            plan, owners = self._plan()[0], owners.copy()
-            ladders, owners[plan.cols] = rungs.at(plan), plan.rows
-        n, values = problem.shape[0], self.source_values.copy()
-        regions = Regions(starts, cols, costs, flows, values, self.prices, slack, *ladders, owners)
-        count = -(-n // size)
-        bounds = np.minimum(np.arange(count + 1) * size, n)
-        step = max(1, _SOURCES_PER_JOB // size, count // 64)
-        jobs = [bounds[first : first + step + 1] for first in range(0, count, step)]
-        parallel_map(lambda job: regions.improve(job, effort), jobs, problem.n_threads)
-        self.source_values = values
+        n, (starts, _, cols, flows, costs) = self.problem.shape[0], self._edges
+        plan, owners = self._plan()[0], self._best_suitors.copy()
+        owners[plan.cols] = plan.rows
+        ladders = rungs.at(plan) if rungs else (None, None)
+        potentials = self.source_values, self.prices = self.source_values.copy(), self.prices.copy()
+        regions = Regions(starts, cols, costs, flows, *potentials, slack, *ladders, owners)
+        for_regions(lambda run: regions.improve(run, effort), n, size, self.problem.n_threads)

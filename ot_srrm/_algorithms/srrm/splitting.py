@@ -2,6 +2,7 @@
 
 
 from ..certified.first_prices import first_prices, greedy_plan
+from ..certified.lattice import lattice_of, lattice_rounds
 from ..certified.levels import Arranged, coarse_to_fine
 from ..certified.multiscale import leeway_for, solve_level, start_of
 from ..core.problem import Coupling, Problem
@@ -15,6 +16,8 @@ _MOST_ROUNDS = 3
 
 def simplex_match(problem: Problem) -> Coupling:
     arranged = Arranged(problem)
+    if axes := lattice_of(arranged.problem):
+        return arranged.restore(next(lattice_rounds(arranged.problem, axes, _TOLERANCE)).coupling)
     search, leeway = PairSearch(arranged.problem), leeway_for(problem, _TOLERANCE)
     prices = first_prices(search, None, _TOLERANCE)
     if prices is not None:

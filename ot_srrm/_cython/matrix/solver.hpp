@@ -150,7 +150,7 @@ class Solver {
     // Node 0 is the spare one; the targets follow, and then the sources.
     bool optimise() {
         using simplex::NO_NAME, simplex::UNLIMITED;
-        simplex.reset(1 + m + n);
+        simplex.reset(1 + m + n, pool.size() + 2 * m);
         for (int32_t j = 0; j < m; ++j) {
             if (!demand[j]) continue;
             simplex.guess(1 + j, prices[j]);

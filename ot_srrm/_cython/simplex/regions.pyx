@@ -13,22 +13,7 @@ from libc.stdint cimport int32_t, int64_t
 from libcpp.vector cimport vector
 
 from ..core.interrupts cimport poll
-
-
-cdef extern from "simplex/simplex.hpp" namespace "srrm::simplex" nogil:
-    const int64_t UNLIMITED
-    const int32_t NO_NAME
-
-    cdef cppclass Simplex:
-        void reset(int32_t n_nodes) except +
-        double potential(int32_t node)
-        void guess(int32_t node, double potential)
-        int64_t work()
-        void add(int32_t tail, int32_t head, double cost, int64_t, int64_t, int32_t name) except +
-        void start() except +
-        bint improve(double slack, int64_t budget) except +
-        void stop() except +
-        void write_flows(int64_t* flows)
+from .simplex cimport NO_NAME, UNLIMITED, Simplex
 
 cdef extern from "simplex/simplex.hpp":
     double TUNE[16]
@@ -63,10 +48,12 @@ cdef class Ladder:
         self.spare, self.spare_potential = spare, spare_potential
 
     cdef int add_rungs(
-        self, Simplex* simplex, Py_ssize_t point, int32_t tail, int32_t head
+        self, Simplex* simplex, Py_ssize_t point, int32_t node, bint is_source
     ) except -1 nogil:
         cdef Py_ssize_t k
         cdef int64_t room, flow
+        cdef int32_t tail = self.spare if is_source else node, head = tail ^ self.spare ^ node
+        simplex.guess(self.spare, self.spare_potential)
         for k in range(self.potentials.shape[1]):
             room = self.bounds[point, k + 1] - self.bounds[point, k]
             flow = min(max(self.loads[point] - self.bounds[point, k], 0), room)
@@ -89,10 +76,10 @@ cdef class Regions:
         self, starts, cols, costs, flows, values, prices, double slack, Ladder source_ladder,
         Ladder target_ladder, owners,
     ):
-        """Works in place on the flows, the sources' values and, as one region, the prices.
+        """Works in place on the flows, the sources' values and the prices.
 
-        A side without a ladder keeps its marginals. Target j climbs its ladder in the region of
-        source ``owners[j]``. An edge that gains less than `slack` is left alone.
+        A side without a ladder keeps its marginals. The region of source ``owners[j]`` sets target
+        j's price and load. A region is done once its edges gain `slack` a source.
         """
         self.starts, self.cols, self.costs, self.flows = starts, cols, costs, flows
         self.values, self.prices, self.slack = values, prices, slack
@@ -100,91 +87,113 @@ cdef class Regions:
 
     def improve(self, const int64_t[::1] bounds, double effort):
         """Solve the regions between consecutive bounds, each in `effort` steps an edge at most."""
-        cdef int32_t[::1] nodes = np.full(self.prices.shape[0], NONE, np.int32)
-        cdef vector[int32_t] targets
-        cdef Simplex simplex
+        cdef Region region = Region(self)
         cdef Py_ssize_t k
-        cdef int32_t j
         with nogil:
             for k in range(bounds.shape[0] - 1):
-                self.list_targets(bounds[k], bounds[k + 1], &nodes[0], targets)
-                self.build(&simplex, bounds[k], bounds[k + 1], &nodes[0], targets)
-                self.solve(&simplex, bounds[k], bounds[k + 1], effort)
-                self.read_potentials(&simplex, bounds[k], bounds[k + 1], &nodes[0], targets)
-                for j in targets:
-                    nodes[j] = NONE
+                region.open(bounds[k], bounds[k + 1])
+                region.solve(effort)
 
-    cdef inline bint owns(self, int64_t first, int64_t last, int32_t j) noexcept nogil:
-        return self.target_ladder is not None and first <= self.owners[j] < last
 
-    cdef int list_targets(
-        self, int64_t first, int64_t last, int32_t* nodes, vector[int32_t]& targets
-    ) except -1 nogil:
-        """The spare nodes come first, then the sources, then these."""
+@cython.final
+cdef class Region:
+    cdef Regions all
+    cdef Simplex simplex
+    cdef int64_t first, last
+    cdef int32_t[::1] nodes  # of the targets; the spare nodes come first, and then the sources
+    cdef vector[int32_t] targets
+
+    def __cinit__(self, Regions regions):
+        self.all, self.nodes = regions, np.full(regions.prices.shape[0], NONE, np.int32)
+
+    cdef inline int32_t node_of(self, int64_t source) noexcept nogil:
+        return <int32_t>(N_SPARES + source - self.first)
+
+    cdef inline bint owns(self, int32_t j) noexcept nogil:
+        return self.first <= self.all.owners[j] < self.last
+
+    cdef int open(self, int64_t first, int64_t last) except -1 nogil:
         cdef int64_t k
         cdef int32_t j
-        targets.clear()
-        for k in range(self.starts[first], self.starts[last]):
-            j = self.cols[k]
-            if nodes[j] == NONE and (self.flows[k] or self.owns(first, last, j)):
-                nodes[j] = <int32_t>(N_SPARES + last - first + targets.size())
-                targets.push_back(j)
+        for j in self.targets:
+            self.nodes[j] = NONE
+        self.targets.clear()
+        self.first, self.last = first, last
+        for k in range(self.all.starts[first], self.all.starts[last]):
+            j = self.all.cols[k]
+            if self.nodes[j] == NONE and (self.all.flows[k] or self.owns(j)):
+                self.nodes[j] = self.node_of(last + self.targets.size())
+                self.targets.push_back(j)
+        k = self.all.starts[last] - self.all.starts[first]
+        self.simplex.reset(self.node_of(last + self.targets.size()), k)
+        self.add_nodes()
+        self.add_edges()
+        self.simplex.start()
         return 0
 
-    cdef int build(
-        self, Simplex* simplex, int64_t first, int64_t last, const int32_t* nodes,
-        vector[int32_t]& targets,
-    ) except -1 nogil:
-        """The ladders come first: a tree of their arcs is shallow."""
-        cdef int64_t i, k, base = self.starts[first]
-        cdef int32_t j, node
-        simplex.reset(<int32_t>(N_SPARES + last - first + targets.size()))
-        for i in range(first, last):
-            node = <int32_t>(N_SPARES + i - first)
-            simplex.guess(node, self.values[i])
-            if self.source_ladder is not None:
-                simplex.guess(self.source_ladder.spare, self.source_ladder.spare_potential)
-                self.source_ladder.add_rungs(simplex, i, self.source_ladder.spare, node)
-        for j in targets:
-            simplex.guess(nodes[j], self.prices[j])
-            if self.owns(first, last, j):
-                simplex.guess(self.target_ladder.spare, self.target_ladder.spare_potential)
-                self.target_ladder.add_rungs(simplex, j, nodes[j], self.target_ladder.spare)
-        for i in range(first, last):
-            for k in range(self.starts[i], self.starts[i + 1]):
-                if nodes[self.cols[k]] != NONE and self.costs[k] < INFINITY:
-                    simplex.add(
-                        <int32_t>(N_SPARES + i - first), nodes[self.cols[k]], self.costs[k],
-                        self.flows[k], UNLIMITED, <int32_t>(k - base),
-                    )
-                    self.flows[k] = 0
-        return 0
-
-    cdef int solve(
-        self, Simplex* simplex, int64_t first, int64_t last, double effort
-    ) except -1 nogil:
-        cdef double deadline = simplex.work() + effort * (self.starts[last] - self.starts[first])
-        simplex.start()
-        while not simplex.improve(self.slack, POLL_WORK):
-            poll()
-            if simplex.work() > deadline:
-                simplex.stop()
-                break
-        simplex.write_flows(&self.flows[self.starts[first]])
-        return 0
-
-    cdef void read_potentials(
-        self, Simplex* simplex, int64_t first, int64_t last, const int32_t* nodes,
-        vector[int32_t]& targets,
-    ) noexcept nogil:
-        cdef bint is_relaxed = self.source_ladder is not None or self.target_ladder is not None
-        cdef double origin = simplex.potential(0) if is_relaxed else 0
+    cdef int add_nodes(self) except -1 nogil:
+        """The ladders come before the edges: a tree of their arcs is shallow."""
         cdef int64_t i
         cdef int32_t j
-        if self.source_ladder is not None:
-            origin -= self.source_ladder.spare_potential
-        for i in range(first, last):
-            self.values[i] = simplex.potential(<int32_t>(N_SPARES + i - first)) - origin
-        if last - first == self.values.shape[0]:
-            for j in targets:
-                self.prices[j] = simplex.potential(nodes[j]) - origin
+        for i in range(self.first, self.last):
+            self.simplex.guess(self.node_of(i), self.all.values[i])
+            if self.all.source_ladder is not None:
+                self.all.source_ladder.add_rungs(&self.simplex, i, self.node_of(i), True)
+        for j in self.targets:
+            if not self.owns(j):
+                continue
+            self.simplex.guess(self.nodes[j], self.all.prices[j])
+            if self.all.target_ladder is not None:
+                self.all.target_ladder.add_rungs(&self.simplex, j, self.nodes[j], False)
+        return 0
+
+    cdef int add_edges(self) except -1 nogil:
+        cdef int64_t i, k, base = self.all.starts[self.first]
+        cdef int32_t node
+        for i in range(self.first, self.last):
+            for k in range(self.all.starts[i], self.all.starts[i + 1]):
+                node = self.nodes[self.all.cols[k]]
+                if node != NONE and self.all.costs[k] < INFINITY:
+                    self.simplex.add(
+                        self.node_of(i), node, self.all.costs[k], self.all.flows[k], UNLIMITED,
+                        <int32_t>(k - base),
+                    )
+        return 0
+
+    cdef int solve(self, double effort) except -1 nogil:
+        cdef int64_t k, first = self.all.starts[self.first], last = self.all.starts[self.last]
+        cdef double deadline = self.simplex.work() + effort * (last - first)
+        cdef bint is_done = False
+        while not is_done and self.simplex.work() < deadline:
+            is_done = self.simplex.improve(
+                self.all.slack * (self.last - self.first),
+                <int64_t>min(<double>POLL_WORK, deadline - self.simplex.work()),
+            )
+            if not is_done:
+                poll()
+        if not is_done:
+            self.simplex.stop()
+        for k in range(first, last):
+            self.all.flows[k] = 0
+        self.simplex.write_flows(&self.all.flows[first])
+        self.read_potentials()
+        return 0
+
+    cdef void read_potentials(self) noexcept nogil:
+        """Without a spare node to go by, they keep the mean of the values before."""
+        cdef double origin = 0
+        cdef int64_t i
+        cdef int32_t j
+        if self.all.source_ladder is not None:
+            origin = self.simplex.potential(0) - self.all.source_ladder.spare_potential
+        elif self.all.target_ladder is not None:
+            origin = self.simplex.potential(0)
+        elif self.last - self.first < self.all.values.shape[0]:
+            for i in range(self.first, self.last):
+                origin += self.simplex.potential(self.node_of(i)) - self.all.values[i]
+            origin /= self.last - self.first
+        for i in range(self.first, self.last):
+            self.all.values[i] = self.simplex.potential(self.node_of(i)) - origin
+        for j in self.targets:
+            if self.owns(j):
+                self.all.prices[j] = self.simplex.potential(self.nodes[j]) - origin

@@ -1,23 +1,28 @@
 // The network simplex: improves any flow on a set of arcs until it is optimal on them.
 #pragma once
-inline double TUNE[16] = {0.2, 1200, 0.3, 3, 0.2, 1, 2, 12, 1.5, 96, 12, 4};
-inline long COUNT[8];
+inline double TUNE[16] = {0.2, 1200, 0.15, 4, 0.08, 1, 2, 12, 1.5, 96, 12, 4, 50, 10000};
+inline thread_local long COUNT[8];
+#include <numeric>
+
 #include "basis.hpp"
 
 namespace srrm::simplex {
 
 class Simplex {
   public:
-    void reset(int32_t count) {
+    void reset(int32_t count, size_t n_arcs) {
+        reserve_large(idle, n_arcs);
         n_nodes = count;
         basis.reset(count);
-        idle.clear(), loaded.clear();
+        idle.clear(), loaded.clear(), numbers.resize(count);
+        std::iota(numbers.begin(), numbers.end(), 0);
+        near = 0, sorted_at = basis.work;
     }
 
     // Before `start`; it places the parts that no flow joins.
     void guess(int32_t node, double potential) { basis.potentials[node] = potential; }
 
-    double potential(int32_t node) const { return basis.potentials[node]; }
+    double potential(int32_t node) const { return basis.potentials[numbers[node]]; }
 
     int64_t work() const { return basis.work; }
 
@@ -54,17 +59,18 @@ class Simplex {
         is_fresh = true;
     }
 
-    // Pivots until no arc gains more than `slack` for each unit, or for about so much work.
+    // Pivots until the arcs' gains add up to `tolerated` at most, or for about so much work.
     // Returns whether it is done; only then are the potentials valid.
-    bool improve(double slack, int64_t budget) {
+    bool improve(double tolerated, int64_t budget) {
         const int64_t deadline = basis.work + budget;
         for (; !loaded.empty(); loaded.pop_back()) {
             if (basis.work > deadline) return false;
             cancel_cycle(loaded.back());
         }
         while (basis.work <= deadline) {
-            if (const size_t n_hot = gather_hot(slack)) {
-                pivot_among(n_hot, slack, deadline);
+            if (basis.work - sorted_at > TUNE[12] * (idle.size() + n_nodes) && n_nodes > TUNE[13]) renumber();
+            if (gather_hot() > tolerated) {
+                pivot_among_hot(tolerated / n_nodes, deadline);
             } else if (is_fresh) {
                 return true;
             } else {
@@ -100,11 +106,14 @@ class Simplex {
     Basis basis;
     int32_t n_nodes = 0;
     bool is_fresh = false;  // no pivot has touched the potentials since they were worked out
-    double typical_gain = 0, best_gain = 0, doubt = 0;
+    double best_gain = 0, near = 0;
+    int64_t sorted_at = 0;
     std::vector<Arc> idle;  // the arcs outside the tree, each the way that has room
     std::vector<Loaded> loaded;
     std::vector<int32_t> leaders, degrees, incident, order;
-    std::vector<double> reduced;
+    std::vector<Offer> hot;
+    std::vector<uint32_t> places;  // of the hot arcs among the idle
+    std::vector<int32_t> numbers;  // the basis's for each node
 
     int32_t leader(int32_t node) {
         while (leaders[node] != node) node = leaders[node] = leaders[leaders[node]];
@@ -133,58 +142,72 @@ class Simplex {
         is_fresh = false;
     }
 
-    // Moves the arcs that gain, or nearly do, to the front, and returns their count.
-    size_t gather_hot(double slack) {
+    // Lists the arcs that gain, or nearly do, and returns the sum of the gains.
+    double gather_hot() {
         basis.flush();
         const double* potentials = basis.potentials.data();
-        double largest = 0;
-        for (int32_t node = 0; node < n_nodes; ++node)
-            largest = std::max(largest, std::fabs(potentials[node]));
-        doubt = 0x1p-32 * largest;
-        reduced.resize(idle.size());
-        double sum = 0;
-        size_t n_gaining = 0;
-        best_gain = 0;
+        const Arc* arcs = idle.data();
+        places.resize(idle.size());
+        uint32_t* const listed = places.data();
+        size_t count = 0;
+        const double limit = near;
         for (size_t k = 0; k < idle.size(); ++k) {
-            const Arc& arc = idle[k];
-            const double tail = potentials[arc.tail];
-            reduced[k] = arc.cost + potentials[arc.head] - tail;
-            const bool gains = -reduced[k] > slack + 0x1p-50 * std::fabs(tail);
-            const double gain = gains ? -reduced[k] : 0;
-            n_gaining += gains, sum += gain, best_gain = std::max(best_gain, gain);
+            listed[count] = uint32_t(k);
+            count += arcs[k].cost + potentials[arcs[k].head] - potentials[arcs[k].tail] < limit;
         }
         basis.work += idle.size();
         COUNT[3] += idle.size();
-        if (!n_gaining) return 0;
-        const double near = TUNE[2] * sum / n_gaining;
-        size_t n_hot = 0;
-        for (size_t k = 0; k < idle.size(); ++k)
-            if (reduced[k] < near) std::swap(idle[k], idle[n_hot++]);
-        return n_hot;
+        double sum = 0, best = 0;
+        size_t n_gaining = 0;
+        hot.resize(count);
+        for (size_t k = 0; k < count; ++k) {
+            const Arc& arc = arcs[listed[k]];
+            hot[k] = {arc.cost, arc.tail, arc.head};
+            const double tail = potentials[arc.tail], gain = tail - (arc.cost + potentials[arc.head]);
+            const bool gains = gain > 0x1p-50 * std::fabs(tail);
+            n_gaining += gains, sum += gains ? gain : 0, best = std::max(best, gains ? gain : 0);
+        }
+        best_gain = best, near = n_gaining ? TUNE[2] * sum / n_gaining : 0;
+        return sum;
     }
 
     // Each pass takes the arcs that gain a good share of the best gain in the pass before.
-    void pivot_among(size_t n_hot, double slack, int64_t deadline) {
-        for (double left = TUNE[3] * idle.size(); left > 0 && best_gain > slack; left -= n_hot) {
+    void pivot_among_hot(double slack, int64_t deadline) {
+        for (double left = TUNE[3] * idle.size(); left > 0 && best_gain > slack; left -= hot.size()) {
             const double wanted = std::max(slack, TUNE[4] * best_gain);
             best_gain = 0;
-            basis.work += n_hot;
-            COUNT[4] += n_hot;
-            for (size_t k = 0; k < n_hot; ++k) {
-                const double gain = -basis.reduced(idle[k]);
-                best_gain = std::max(best_gain, gain);
-                if (gain <= wanted) continue;
-                const Basis::Outcome outcome = basis.pivot(idle[k], gain < doubt);
-                if (outcome == Basis::JOINED) idle[k] = {HUGE_VAL, 0, 0, 0, NO_NAME};
-                if (outcome != Basis::USELESS)
-                    is_fresh = false;
-                else if (is_fresh)
-                    idle[k].cost += std::max(2 * gain, 0x1p-51 * std::fabs(idle[k].cost));
-                else
-                    return refresh();
-                if (basis.work > deadline) return;
-            }
+            if (!take_gains(wanted, deadline)) return;
         }
+    }
+
+    // Returns whether another pass may follow.
+    bool take_gains(double wanted, int64_t deadline) {
+        basis.work += hot.size();
+        COUNT[4] += hot.size();
+        Offer *const first = hot.data(), *const last = first + hot.size();
+        for (size_t k = 0; (k = basis.find(first + k, last, wanted, best_gain) - first) < hot.size(); ++k) {
+            Arc& arc = idle[places[k]];
+            const double gain = -basis.reduced(arc);
+            const Basis::Outcome outcome = basis.pivot(arc, gain < basis.doubt);
+            if (outcome == Basis::JOINED) arc = {HUGE_VAL, 0, 0, 0, NO_NAME};
+            if (outcome != Basis::USELESS)
+                is_fresh = false;
+            else if (is_fresh)
+                arc.cost += std::max(2 * gain, 0x1p-51 * std::fabs(arc.cost));
+            else
+                return refresh(), false;
+            hot[k] = {arc.cost, arc.tail, arc.head};
+            if (basis.work > deadline) return false;
+        }
+        return true;
+    }
+
+    void renumber() {
+        const std::vector<int32_t>& renamed = basis.renumber();
+        for (int32_t& number : numbers) number = renamed[number];
+        for (Arc& arc : idle) arc.tail = renamed[arc.tail], arc.head = renamed[arc.head];
+        is_fresh = true, sorted_at = basis.work;
+        COUNT[5]++;
     }
 
     void refresh() {

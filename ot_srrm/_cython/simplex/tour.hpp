@@ -12,8 +12,8 @@ class Tour {
         // Longer blocks are slower to split, and shorter ones slower to pass.
         longest = 16 + int32_t(TUNE[0] * std::sqrt(n_nodes));
         const int32_t first_half = n_nodes + n_nodes % 2;
-        stops.resize(first_half + 2 * size_t(n_nodes)), descents.resize(n_nodes);
-        block_of.resize(stops.size());
+        resize_large(stops, first_half + 2 * size_t(n_nodes)), descents.resize(n_nodes);
+        resize_large(block_of, stops.size());
         blocks.clear(), offsets.clear(), unused.clear();
         const int32_t root = order[0];
         blocks.push_back({root, root, 1, 0, 0}), block_of[root] = 0;
@@ -30,11 +30,13 @@ class Tour {
         offsets.assign(blocks.size(), 0);
     }
 
-    double offset(int32_t node) const { return offsets[block_of[node]]; }
+    auto offset_of() const {
+        return [values = offsets.data(), block = block_of.data()](int32_t node) { return values[block[node]]; };
+    }
 
     // Moves the offsets into the potentials.
     void flush(double* potentials) {
-        for (int32_t node = 0; node < n_nodes; ++node) potentials[node] += offset(node);
+        for (int32_t node = 0; node < n_nodes; ++node) potentials[node] += offsets[block_of[node]];
         std::fill(offsets.begin(), offsets.end(), 0);
     }
 

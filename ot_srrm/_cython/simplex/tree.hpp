@@ -5,6 +5,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "core/memory.hpp"
+
 namespace srrm::simplex {
 
 constexpr int64_t UNLIMITED = int64_t(1) << 62;  // above any total mass
@@ -18,6 +20,12 @@ struct Arc {
     int32_t name;
 
     Arc reversed(int64_t carried) const { return {-cost, head, tail, carried, ~name}; }
+};
+
+// What pricing needs of an arc.
+struct Offer {
+    double cost;
+    int32_t tail, head;
 };
 
 struct Node {
