@@ -71,7 +71,7 @@ def attempts(
             break
         solved = solve_level(level, solved, tol)
         is_due = count == max_iter or solved.expected_gap <= tol * solved.value
-        yield _certify_early(search, solved, tol) if is_due else None
+        yield certify_early(search, solved, tol) if is_due else None
     yield from _on_the_points(search, *start_of(level, solved, leeway), tol, is_warm=False)
 
 
@@ -122,10 +122,10 @@ def _on_the_points(
     leeway = leeway_for(search.problem, tol)
     if search.problem.is_assignment:
         return auction_phases(Market(search, start, prices, leeway), tol, is_warm)
-    return simplex_rounds(Exchange(search, start, prices, leeway), tol)
+    return simplex_rounds(Exchange(search, start, prices, leeway, not is_warm), tol)
 
 
-def _certify_early(search: PairSearch, solved: SolvedLevel, tol: float) -> Certificate:
+def certify_early(search: PairSearch, solved: SolvedLevel, tol: float) -> Certificate:
     """A certificate for the points from a coarse level's solution, by two c-transforms."""
     problem, slack = search.problem, _SEARCH_SHARE * min(tol, 1) * solved.value
     g = problem.target.tamed(-solved.prices_at(problem.target.points, slack))

@@ -9,7 +9,7 @@ from ..._cython.simplex.regions import Regions
 from ..core.certificate import Certificate, without_idle_gaps
 from ..core.problem import Cloud, Coupling, Floats, Indices, Units, indices
 from ..core.search import PairSearch, Shortlists
-from .ladders import Ladders, steadied
+from .ladders import Ladders, has_smooth_side, steadied
 from .stages import for_regions, stage_sizes
 
 # More candidates save rounds of search, and slow every pass over the edges.
@@ -18,7 +18,8 @@ _SUITORS = 4  # for each target, so that an overpriced one can still be reached
 # After the first stage of regions this large, their prices choose candidates again. That costs two
 # searches, and mostly saves a round on the whole.
 _SEARCHED_REGION = 1024
-_SLACK_SHARE = 0.5  # of the allowed gap, that the known edges may still gain; the rest is for others
+_PROVEN_SHARE = 0.9  # of the allowed gap; the rest is for the leeway of searches
+_SLACK_SHARE = 0.7  # of the allowed gap, that the known edges may still gain; the rest is for others
 _RUNG_SHARE = 0.3  # of the allowed gap, for the linear pieces of a smooth penalty
 _RUNG_PROGRESS = 16  # by how much one round's pieces try to divide the gap, at least
 
@@ -34,8 +35,11 @@ class Edges(NamedTuple):
 class Exchange:
     """A plan that is always feasible, prices for the targets, and the edges found so far."""
 
-    def __init__(self, search: PairSearch, start: Coupling, prices: Floats, leeway: float) -> None:
-        """Searches may miss the best value by `leeway` times the plan's value."""
+    def __init__(self, search: PairSearch, start: Coupling, prices: Floats, leeway: float, is_local: bool = True) -> None:
+        """Searches may miss the best value by `leeway` times the plan's value.
+
+        `is_local` says that the start is right but for moves between neighbours.
+        """
         problem = search.problem
         self.problem, self.search, self._leeway = problem, search, leeway
         self.coupling, self.value = start, problem.value(start)
@@ -43,30 +47,22 @@ class Exchange:
         found = self._search_all(start)
         self.spread = float(np.median((found.last - found.least)[:: len(found.least) // 256 + 1]))
         self.opening_gap = self.gap = self.value - self._bound(self.source_values, self.prices)
-        self._is_new, self._progress = True, _RUNG_PROGRESS
+        self._is_staged, self._progress = is_local, _RUNG_PROGRESS
 
-    def improve(self, allowed: float, effort: float = np.inf) -> None:
+    def improve(self, allowed: float, effort: float = np.inf, largest: float = np.inf) -> None:
         """Pivot until the gap on the known edges is well within `allowed`.
 
-        No region gets more than `effort` steps for each of its edges.
+        No region gets more than `effort` steps for each of its edges, or `largest` sources.
         """
-        problem, n, rungs = self.problem, self.problem.shape[0], None
-        if not problem.is_balanced:
-            rungs = Ladders(problem, self.coupling, *self._steadied(allowed), self._error(allowed))
-        sizes = stage_sizes(n) if self._is_new else []
-        searched = next((size for size in sizes if size >= _SEARCHED_REGION), None)
-        for size in [*sizes, n]:
-            self._solve_regions(size, rungs, _SLACK_SHARE * allowed, effort)
-            if size == searched:
-                self._search_all(Coupling(*self._edges[1:4]))
-        self.coupling, costs = self._plan()
-        self.value, before = problem.value(self.coupling, costs), self.value
-        self.prices = -self._steadied(allowed)[1]
+        problem, n, before = self.problem, self.problem.shape[0], self.value
+        sizes = [*stage_sizes(n), n] if self._is_staged else [n]
+        self._solve_stages([size for size in sizes if size <= largest], allowed, effort)
+        self.prices = -self._steadied(self._error(allowed))[1]
         # Pieces that are too coarse gain nothing, and those that are too fine do not reach far.
         has_gained = before - self.value > self.gap / self._progress
         self._progress = max(self._progress / 4, _RUNG_PROGRESS) if has_gained else self._progress * 4
-        self._set_prices(self.prices, costs.max(initial=0))
-        self._is_new = False
+        self._set_prices(self.prices, self._dearest_cost)
+        self._is_staged = has_smooth_side(problem)  # new pieces move every load a little
 
     def certify(self) -> Certificate:
         """Also leaves each source's least cost + price in `source_values`."""
@@ -89,20 +85,13 @@ class Exchange:
         self._join(Coupling(edges.rows, edges.cols, edges.flows), rows, wanted)
         return len(self._edges.rows) > len(edges.rows)
 
-    def _plan(self) -> tuple[Coupling, Floats]:
-        """With its entries' costs."""
-        _, rows, cols, flows, costs = self._edges
-        used = np.flatnonzero(flows)
-        return Coupling(rows[used], cols[used], flows[used]), costs[used]
-
-    def _error(self, allowed: float) -> float:
+    def _error(self, allowed: float, haste: float = 1) -> float:
         """What the linear pieces of a smooth penalty may cost, for each unit of the larger total."""
         heavier = max(1, int(self.problem.target.units.sum()) / self.problem.total)
-        return 1 / heavier * max(_RUNG_SHARE * allowed, min(self.gap, _RUNG_PROGRESS * self.value) / self._progress)
+        return 1 / heavier * max(_RUNG_SHARE * allowed, min(self.gap, _RUNG_PROGRESS * self.value) / (haste * self._progress))
 
-    def _steadied(self, allowed: float) -> tuple[Floats, Floats]:
-        potentials = self.source_values, -self.prices
-        return steadied(self.problem, self.coupling, *potentials, self._error(allowed))
+    def _steadied(self, error: float) -> tuple[Floats, Floats]:
+        return steadied(self.problem, self.coupling, self.source_values, -self.prices, error)
 
     def _bound(self, values: Floats, prices: Floats) -> float:
         source, target = self.problem.clouds
@@ -130,11 +119,34 @@ class Exchange:
         # A price above what any source would pay only hides its target.
         self.prices = -problem.target.tamed(np.maximum(-self.prices, suitors.least))
 
+    def _solve_stages(self, sizes: list[int], allowed: float, effort: float) -> None:
+        """Ends early if the plan comes near enough to what the first prices prove."""
+        first, rungs = (self.source_values, self.prices), self._ladders(self._error(allowed))
+        bound = self._bound(*first)
+        searched = next((size for size in sizes[:-1] if size >= _SEARCHED_REGION), None)
+        for size in sizes:
+            if size == searched and rungs:
+                rungs = self._ladders(self._error(allowed, _RUNG_PROGRESS))
+            self._solve_regions(size, rungs, _SLACK_SHARE * allowed, effort)
+            if self.value - bound <= _PROVEN_SHARE * allowed:
+                self.source_values, self.prices = first
+                return
+            if size == searched:
+                self._search_all(Coupling(*self._edges[1:4]))
+
+    def _ladders(self, error: float) -> Ladders | None:
+        if self.problem.is_balanced:
+            return None
+        return Ladders(self.problem, self.coupling, *self._steadied(error), error)
+
     def _solve_regions(self, size: int, rungs: Ladders | None, slack: float, effort: float) -> None:
-        n, (starts, _, cols, flows, costs) = self.problem.shape[0], self._edges
-        plan, owners = self._plan()[0], self._best_suitors.copy()
+        n, (starts, rows, cols, flows, costs) = self.problem.shape[0], self._edges
+        plan, owners = self.coupling, self._best_suitors.copy()
         owners[plan.cols] = plan.rows
         ladders = rungs.at(plan) if rungs else (None, None)
         potentials = self.source_values, self.prices = self.source_values.copy(), self.prices.copy()
         regions = Regions(starts, cols, costs, flows, *potentials, slack, *ladders, owners)
         for_regions(lambda run: regions.improve(run, effort), n, size, self.problem.n_threads)
+        used = np.flatnonzero(flows)
+        self.coupling, costs = Coupling(rows[used], cols[used], flows[used]), costs[used]
+        self.value, self._dearest_cost = self.problem.value(self.coupling, costs), costs.max(initial=0)

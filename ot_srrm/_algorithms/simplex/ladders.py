@@ -29,6 +29,10 @@ class Ladders:
         return [side and Ladder(loads, *side) for loads, side in sides]
 
 
+def has_smooth_side(problem: Problem) -> bool:
+    return any(isinstance(cloud.marginal, Smooth) for cloud in problem.clouds)
+
+
 def steadied(
     problem: Problem, plan: Coupling, f: Floats, g: Floats, allowed: float
 ) -> tuple[Floats, Floats]:

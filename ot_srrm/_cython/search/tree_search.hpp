@@ -104,21 +104,25 @@ SRRM_INLINE void bound_box(const double* __restrict box, const Packet* __restric
         SRRM_LANES(q, PACKET) out[q] += bound_along<METRIC>(box, k, packet->queries[k][q]);
 }
 
+template <class Set>
+SRRM_INLINE void rank_children(const Packet* __restrict packet, uint32_t lanes, Children* __restrict out) {
+    double lowest[PACKET];
+    SRRM_LANES(q, PACKET) lowest[q] = least(out->bounds[0][q], out->bounds[1][q]);
+    for (int c = 2; c < FAN; ++c) SRRM_LANES(q, PACKET) lowest[q] = least(lowest[q], out->bounds[c][q]);
+    for (int c = 0; c < FAN; ++c) {
+        out->open[c] = lanes & Set::below(out->bounds[c], packet->cutoffs);
+        out->favourite[c] = out->open[c] & ~Set::below(lowest, out->bounds[c]);
+    }
+}
+
 // D is the dimension where that is fixed at compile time, else 0.
 template <class Set, int METRIC, int D>
 SRRM_INLINE void expand_node(const double* __restrict boxes, const Packet* __restrict packet,
                              uint32_t lanes, Children* __restrict out) {
     const int d = D ? D : packet->d;
-    double lowest[PACKET];
-    SRRM_LANES(q, PACKET) lowest[q] = HUGE_VAL;
-    for (int c = 0; c < FAN; ++c) {
+    for (int c = 0; c < FAN; ++c)
         bound_box<METRIC>(boxes + c * (BOX_HEAD + PER_AXIS * d), packet, d, out->bounds[c]);
-        SRRM_LANES(q, PACKET) lowest[q] = least(lowest[q], out->bounds[c][q]);
-    }
-    for (int c = 0; c < FAN; ++c) {
-        out->open[c] = lanes & Set::below(out->bounds[c], packet->cutoffs);
-        out->favourite[c] = out->open[c] & ~Set::below(lowest, out->bounds[c]);
-    }
+    rank_children<Set>(packet, lanes, out);
 }
 
 // Slides a value into each lane's shortlist, without a branch.
@@ -167,6 +171,73 @@ SRRM_INLINE void visit_leaf(const double* __restrict leaf, int64_t first, Packet
     SRRM_LANES(q, PACKET) packet->cutoffs[q] = packet->values[k - 1][q] - packet->slack;
 }
 
+// A convex cost lies above each of its tangent planes. One, for the move from a lane's query to a
+// point, serves all lanes; `heights` are its values there.
+template <class Cost>
+SRRM_INLINE void tangent_plane(const Packet* __restrict packet, int lane, const double* point,
+                               double* __restrict slope, double* __restrict heights) {
+    double query[MAX_D];
+    for (int k = 0; k < packet->d; ++k) query[k] = packet->queries[k][lane];
+    const double height = SHRINK * Cost::tangent(query, point, packet->d, packet->p, slope);
+    SRRM_LANES(q, PACKET) heights[q] = height;
+    for (int k = 0; k < packet->d; ++k) SRRM_LANES(q, PACKET) {
+        double rise = slope[k] * (query[k] - packet->queries[k][q]);
+        heights[q] += rise - (1 - SHRINK) * std::fabs(rise);
+    }
+}
+
+// The better of the tangent plane and the distance to the box.
+template <class Cost>
+SRRM_INLINE void bound_convex(const double* __restrict box, const Packet* __restrict packet, int lane,
+                              double* __restrict out) {
+    double centre[MAX_D], slope[MAX_D], outside[PACKET] = {}, drop = 0;
+    for (int k = 0; k < packet->d; ++k) centre[k] = box[BOX_HEAD + PER_AXIS * k + CENTRE];
+    tangent_plane<Cost>(packet, lane, centre, slope, out);
+    for (int k = 0; k < packet->d; ++k) {
+        const double* axis = box + BOX_HEAD + PER_AXIS * k;
+        drop += std::fabs(slope[k] + axis[SLOPE]) * axis[RADIUS];
+        SRRM_LANES(q, PACKET)
+        outside[q] = most(outside[q], std::fabs(packet->queries[k][q] - axis[CENTRE]) - axis[RADIUS] / SHRINK);
+    }
+    SRRM_LANES(q, PACKET)
+    out[q] = most(out[q] + (box[OFFSET] - drop / SHRINK), SHRINK * outside[q] + box[LEAST_PRICE]);
+}
+
+template <class Set, class Cost>
+SRRM_INLINE void expand_convex(const double* __restrict boxes, const Packet* __restrict packet,
+                               uint32_t lanes, Children* __restrict out) {
+    for (int c = 0; c < FAN; ++c)
+        bound_convex<Cost>(boxes + c * (BOX_HEAD + PER_AXIS * packet->d), packet, lowest_bit(lanes), out->bounds[c]);
+    rank_children<Set>(packet, lanes, out);
+}
+
+// Only the points that the plane cannot rule out are measured.
+template <class Set, class Cost>
+SRRM_INLINE void visit_convex(const double* __restrict leaf, int64_t first, Packet* __restrict packet,
+                              uint32_t lanes) {
+    const int d = packet->d;
+    const double* middle = leaf + LEAF / 2 * (d + 1);
+    alignas(64) double slope[MAX_D], heights[PACKET], values[PACKET], query[MAX_D];
+    tangent_plane<Cost>(packet, lowest_bit(lanes), middle, slope, heights);
+    for (int p = 0; p < LEAF; ++p, leaf += d + 1) {
+        double rise = leaf[d];
+        for (int k = 0; k < d; ++k) {
+            const double step = slope[k] * (leaf[k] - middle[k]);
+            rise += step - (1 - SHRINK) * std::fabs(step);
+        }
+        SRRM_LANES(q, PACKET) values[q] = heights[q] + rise;
+        uint32_t open = lanes & Set::below(values, packet->cutoffs);
+        if (!open) continue;
+        SRRM_LANES(q, PACKET) values[q] = HUGE_VAL;
+        for (; open; open &= open - 1) {
+            for (int k = 0; k < d; ++k) query[k] = packet->queries[k][lowest_bit(open)];
+            values[lowest_bit(open)] = Cost::of(query, leaf, d, packet->p) + leaf[d];
+        }
+        insert(packet, values, double(first + p), packet->k);
+        SRRM_LANES(q, PACKET) packet->cutoffs[q] = packet->values[packet->k - 1][q] - packet->slack;
+    }
+}
+
 // A template cannot vary a target attribute, hence the macro.
 #define SRRM_TREE_STEPS(Set, TARGET)                                                            \
     template <int METRIC, int D>                                                                \
@@ -177,6 +248,16 @@ SRRM_INLINE void visit_leaf(const double* __restrict leaf, int64_t first, Packet
     template <int METRIC, int D>                                                                \
     TARGET static void visit(const double* leaf, int64_t first, Packet* packet, uint32_t lanes) { \
         visit_leaf<Set, METRIC, D>(leaf, first, packet, lanes);                                 \
+    }                                                                                           \
+    template <class Cost>                                                                       \
+    TARGET static void expand_under(const double* boxes, const Packet* packet, uint32_t lanes,  \
+                                    Children* out) {                                            \
+        expand_convex<Set, Cost>(boxes, packet, lanes, out);                                    \
+    }                                                                                           \
+    template <class Cost>                                                                       \
+    TARGET static void visit_under(const double* leaf, int64_t first, Packet* packet,           \
+                                   uint32_t lanes) {                                            \
+        visit_convex<Set, Cost>(leaf, first, packet, lanes);                                    \
     }
 
 struct Portable {
@@ -219,69 +300,12 @@ inline Steps steps_in(int d) {
     return d == 2 ? STEPS<Set, METRIC, 2> : d == 3 ? STEPS<Set, METRIC, 3> : STEPS<Set, METRIC, 0>;
 }
 
-// Any convex cost lies above its tangent plane at the centre of a box. The planes come one lane at
-// a time, as they need roots and angles.
-template <class Cost>
-void expand_convex(const double* boxes, const Packet* packet, uint32_t lanes, Children* out) {
-    const int d = packet->d;
-    for (int c = 0; c < FAN; ++c) out->open[c] = out->favourite[c] = 0;
-    for (; lanes; lanes &= lanes - 1) {
-        const int q = lowest_bit(lanes);
-        double query[MAX_D], centre[MAX_D], slope[MAX_D];
-        for (int k = 0; k < d; ++k) query[k] = packet->queries[k][q];
-        int best = 0;
-        for (int c = 0; c < FAN; ++c) {
-            const double *box = boxes + c * (BOX_HEAD + PER_AXIS * d), *axes = box + BOX_HEAD;
-            for (int k = 0; k < d; ++k) centre[k] = axes[PER_AXIS * k + CENTRE];
-            double nearest = SHRINK * Cost::tangent(query, centre, d, packet->p, slope);
-            double sloped = nearest + box[OFFSET];
-            for (int k = 0; k < d; ++k, axes += PER_AXIS) {
-                nearest -= std::fabs(slope[k]) * axes[RADIUS] / SHRINK;
-                sloped -= std::fabs(slope[k] + axes[SLOPE]) * axes[RADIUS] / SHRINK;
-            }
-            out->bounds[c][q] = most(sloped, most(nearest, 0) + box[LEAST_PRICE]);
-            out->open[c] |= uint32_t(out->bounds[c][q] < packet->cutoffs[q]) << q;
-            best = out->bounds[c][q] < out->bounds[best][q] ? c : best;
-        }
-        out->favourite[best] |= out->open[best] & 1 << q;
-    }
-}
-
-template <class Cost>
-void visit_convex(const double* leaf, int64_t first, Packet* packet, uint32_t lanes) {
-    const int d = packet->d, last = packet->k - 1;
-    const double* middle = leaf + LEAF / 2 * (d + 1);
-    for (; lanes; lanes &= lanes - 1) {
-        const int q = lowest_bit(lanes);
-        double query[MAX_D], slope[MAX_D];
-        for (int k = 0; k < d; ++k) query[k] = packet->queries[k][q];
-        const double height = SHRINK * Cost::tangent(query, middle, d, packet->p, slope);
-        for (int p = 0; p < LEAF; ++p) {
-            const double* point = leaf + p * (d + 1);
-            double rise = 0;
-            for (int k = 0; k < d; ++k) {
-                const double step = slope[k] * (point[k] - middle[k]);
-                rise += step - (1 - SHRINK) * std::fabs(step);
-            }
-            if (!(most(height + rise, 0) + point[d] < packet->values[last][q])) continue;
-            const double value = Cost::of(query, point, d, packet->p) + point[d];
-            if (!(value < packet->values[last][q])) continue;
-            int place = last;
-            for (; place && value < packet->values[place - 1][q]; --place) {
-                packet->values[place][q] = packet->values[place - 1][q];
-                packet->points[place][q] = packet->points[place - 1][q];
-            }
-            packet->values[place][q] = value, packet->points[place][q] = double(first + p);
-        }
-        packet->cutoffs[q] = packet->values[last][q] - packet->slack;
-    }
-}
-
 template <class Set>
 inline Steps steps_of(int metric, int d) {
     if (metric > CITYBLOCK)
         return with_convex(metric, [](auto cost) {
-            return Steps{Set::below, expand_convex<decltype(cost)>, visit_convex<decltype(cost)>};
+            using Cost = decltype(cost);
+            return Steps{Set::below, Set::template expand_under<Cost>, Set::template visit_under<Cost>};
         });
     if (metric == SQEUCLIDEAN) return steps_in<Set, SQEUCLIDEAN>(d);
     return metric == EUCLIDEAN ? steps_in<Set, EUCLIDEAN>(d) : steps_in<Set, CITYBLOCK>(d);
