@@ -49,7 +49,9 @@ def lattice_rounds(problem: Problem, axes: list[Floats], tol: float) -> Iterator
     for share in 1 / 4, 1 / 16, 0, 0:
         plan = follow_flow(flow.heads, flow.flows, sources, problem.source.units, targets)
         f, g = _feasible(flow.potentials[flow.nodes], axes)
-        yield Certificate.of(problem, Coupling(*plan).coalesced(), f.flat[places[0]], g.flat[places[1]])
+        yield Certificate.of(
+            problem, Coupling(*plan).coalesced(), f.flat[places[0]], g.flat[places[1]]
+        )
         flow.improve(len(flow.heads), share * tol / problem.total)
 
 
@@ -65,7 +67,9 @@ class _Flow:
         heads = np.full(flows.shape, -1, np.int32)
         for k in range(len(axes)):
             heads[k].swapaxes(0, k)[:-1] = self.nodes.swapaxes(0, k)[1:]
-        self.heads, self.flows = (each.reshape(len(axes), -1).T[order].copy() for each in (heads, flows))
+        self.heads, self.flows = (
+            each.reshape(len(axes), -1).T[order].copy() for each in (heads, flows)
+        )
         ranked = points[order]
         self._lengths = np.take_along_axis(ranked, self.heads.clip(0), 0) - ranked
         self.potentials = np.zeros(len(order))
@@ -78,7 +82,9 @@ class _Flow:
             pyramid.append(np.add.reduceat(pyramid[-1], indices(len(axis), 2), k))
         flows = np.zeros((len(axes), *pyramid[-1].shape), np.int64)
         if pyramid[-1].size > 1:
-            middles = [axis[::2] / 2 + np.r_[axis[1::2], axis[-1]][: len(axis[::2])] / 2 for axis in axes]
+            middles = [
+                axis[::2] / 2 + np.r_[axis[1::2], axis[-1]][: len(axis[::2])] / 2 for axis in axes
+            ]
             coarse = cls.solved(middles, pyramid[-1], tol / 4, n_threads)
             flows = np.moveaxis(coarse.flows[coarse.nodes], -1, 0)
         for k in reversed(range(len(axes))):
@@ -90,7 +96,9 @@ class _Flow:
 
     def improve(self, size: int, tol: float) -> None:
         slack = _SLACK_SHARE * tol * dot(np.abs(self.flows), self._lengths)
-        solve = partial(improve_flow, self.heads, self._lengths, self.flows, self.potentials, slack=slack)
+        solve = partial(
+            improve_flow, self.heads, self._lengths, self.flows, self.potentials, slack=slack
+        )
         for_regions(solve, len(self.heads), size, self._n_threads)
 
 
@@ -102,7 +110,9 @@ def _refined(coarse: Units, surplus: Units, k: int) -> Units:
     fine[:, 1::2] = coarse[:, :n_pairs] // 2
     fine[:, ::2] = coarse
     fine[:, : 2 * n_pairs : 2] -= fine[:, 1::2]
-    leaving = sum(np.diff(flows[other], axis=other, prepend=0) for other in range(len(flows)) if other != k)
+    leaving = sum(
+        np.diff(flows[other], axis=other, prepend=0) for other in range(len(flows)) if other != k
+    )
     flows[k] = np.cumsum(surplus - leaving, k)
     return flows
 

@@ -58,7 +58,12 @@ def unbalanced_on_matrix(
 ) -> Certificate:
     """At most one side is fixed, and then each of its points has a finite cost."""
     if is_backwards(problem):
-        turned = replace(problem, source=problem.target, target=problem.source, matrix=np.ascontiguousarray(problem.matrix.T))
+        turned = replace(
+            problem,
+            source=problem.target,
+            target=problem.source,
+            matrix=np.ascontiguousarray(problem.matrix.T),
+        )
         return unbalanced_on_matrix(turned, tol, max_iter, report).transposed()
     search = MatrixSearch(problem)
     start = problem.any_plan()
@@ -72,7 +77,9 @@ def _allowed_plan(search: MatrixSearch) -> Coupling:
     """A fixed side goes to its cheapest partners. Without one, nothing moves."""
     (n, m), source = search.problem.shape, search.problem.source
     if source.marginal.is_fixed:
-        return Coupling(indices(n), search.best_targets(np.zeros(m), 1, 0).points[:, 0], source.units)
+        return Coupling(
+            indices(n), search.best_targets(np.zeros(m), 1, 0).points[:, 0], source.units
+        )
     return Coupling(indices(0), indices(0), np.zeros(0, np.int64))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._cython.core.edges import joined_edges, least_values
 from ..._cython.simplex.regions import Regions
 from ..core.certificate import Certificate, without_idle_gaps
-from ..core.problem import Cloud, Coupling, Floats, Indices, Units, indices
+from ..core.problem import Coupling, Floats, Indices, Units, indices
 from ..core.search import PairSearch, Shortlists
 from .ladders import Ladders, has_smooth_side, steadied
 from .stages import for_regions, stage_sizes
@@ -19,7 +19,9 @@ _SUITORS = 4  # for each target, so that an overpriced one can still be reached
 # searches, and mostly saves a round on the whole.
 _SEARCHED_REGION = 1024
 _PROVEN_SHARE = 0.9  # of the allowed gap; the rest is for the leeway of searches
-_SLACK_SHARE = 0.7  # of the allowed gap, that the known edges may still gain; the rest is for others
+_SLACK_SHARE = (
+    0.7  # of the allowed gap, that the known edges may still gain; the rest is for others
+)
 _RUNG_SHARE = 0.3  # of the allowed gap, for the linear pieces of a smooth penalty
 _RUNG_PROGRESS = 16  # by how much one round's pieces try to divide the gap, at least
 
@@ -35,7 +37,14 @@ class Edges(NamedTuple):
 class Exchange:
     """A plan that is always feasible, prices for the targets, and the edges found so far."""
 
-    def __init__(self, search: PairSearch, start: Coupling, prices: Floats, leeway: float, is_local: bool = True) -> None:
+    def __init__(
+        self,
+        search: PairSearch,
+        start: Coupling,
+        prices: Floats,
+        leeway: float,
+        is_local: bool = True,
+    ) -> None:
         """Searches may miss the best value by `leeway` times the plan's value.
 
         `is_local` says that the start is right but for moves between neighbours.
@@ -60,7 +69,9 @@ class Exchange:
         self.prices = -self._steadied(self._error(allowed))[1]
         # Pieces that are too coarse gain nothing, and those that are too fine do not reach far.
         has_gained = before - self.value > self.gap / self._progress
-        self._progress = max(self._progress / 4, _RUNG_PROGRESS) if has_gained else self._progress * 4
+        self._progress = (
+            max(self._progress / 4, _RUNG_PROGRESS) if has_gained else self._progress * 4
+        )
         self._set_prices(self.prices, self._dearest_cost)
         self._is_staged = has_smooth_side(problem)  # new pieces move every load a little
 
@@ -88,7 +99,14 @@ class Exchange:
     def _error(self, allowed: float, haste: float = 1) -> float:
         """What the linear pieces of a smooth penalty may cost, for each unit of the larger total."""
         heavier = max(1, int(self.problem.target.units.sum()) / self.problem.total)
-        return 1 / heavier * max(_RUNG_SHARE * allowed, min(self.gap, _RUNG_PROGRESS * self.value) / (haste * self._progress))
+        return (
+            1
+            / heavier
+            * max(
+                _RUNG_SHARE * allowed,
+                min(self.gap, _RUNG_PROGRESS * self.value) / (haste * self._progress),
+            )
+        )
 
     def _steadied(self, error: float) -> tuple[Floats, Floats]:
         return steadied(self.problem, self.coupling, self.source_values, -self.prices, error)
@@ -149,4 +167,7 @@ class Exchange:
         for_regions(lambda run: regions.improve(run, effort), n, size, self.problem.n_threads)
         used = np.flatnonzero(flows)
         self.coupling, costs = Coupling(rows[used], cols[used], flows[used]), costs[used]
-        self.value, self._dearest_cost = self.problem.value(self.coupling, costs), costs.max(initial=0)
+        self.value, self._dearest_cost = (
+            self.problem.value(self.coupling, costs),
+            costs.max(initial=0),
+        )

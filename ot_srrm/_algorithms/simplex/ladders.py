@@ -13,7 +13,9 @@ _REACH = 8  # steps from its load's own potential, beyond which a target's is on
 class Ladders:
     """The linear pieces of both marginals for one round."""
 
-    def __init__(self, problem: Problem, plan: Coupling, f: Floats, g: Floats, allowed: float) -> None:
+    def __init__(
+        self, problem: Problem, plan: Coupling, f: Floats, g: Floats, allowed: float
+    ) -> None:
         self._problem, self._sides = problem, []
         # With a given mass, what one side leaves out must not go to the other.
         is_anchored = any(cloud.marginal.is_anchored for cloud in problem.clouds)

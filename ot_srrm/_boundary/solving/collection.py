@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..._algorithms.core.certificate import relative_gap
-from ..._algorithms.core.problem import Floats, Metric, Problem, dot
+from ..._algorithms.core.metric import Metric
+from ..._algorithms.core.problem import Floats, Problem, dot
 from ..._algorithms.core.threads import parallel_map
 from ..._algorithms.methods import RRM, Answer, Certified, Method, Report, Start
 from ..._algorithms.tiles import Prepared, rotations_for, tile_costs

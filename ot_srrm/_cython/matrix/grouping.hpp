@@ -1,7 +1,7 @@
 // Groups the rows, or the columns, of a dense cost matrix that are alike.
 //
 // Lines are compared at a few places, less their mean there. For squared distances that is an
-// affine image of the points themselves; on a matrix without any pattern the groups do no harm.
+// affine image of the points themselves.
 #pragma once
 #include <algorithm>
 #include <array>
@@ -32,11 +32,17 @@ class Grouping {
             for (int k = 0; k < PLACES; ++k) line.profile[k] = entries[k] - mean;
             lines.push_back(line);
         }
+        within = 0;
         split(lines.data(), lines.size(), line_masses, group_size);
+        overall = scatter(lines.data(), lines.size());
     }
+
+    // Whether the groups are as tight as those of points in a few dimensions.
+    bool has_pattern() const { return within <= overall * std::pow(delegates.size(), -2 / MOST_DIMENSIONS); }
 
   private:
     static constexpr int PLACES = 8;
+    static constexpr double MOST_DIMENSIONS = 4.5;  // lines without a pattern show PLACES - 1
     using Profile = std::array<double, PLACES>;
 
     struct Line {
@@ -45,6 +51,15 @@ class Grouping {
     };
 
     std::vector<Line> lines;
+    double within = 0, overall = 0;
+
+    // The sum of the squared distances between lines that are half the list apart.
+    static double scatter(const Line* first, size_t size) {
+        double sum = 0;
+        for (size_t i = 0, other = size / 2; i < size; ++i, other = other + 1 < size ? other + 1 : 0)
+            for (int k = 0; k < PLACES; ++k) sum += std::pow(first[i].profile[k] - first[other].profile[k], 2);
+        return sum;
+    }
 
     void split(Line* first, size_t size, const int64_t* line_masses, size_t group_size) {
         if (size <= group_size) return add_group(first, size, line_masses);
@@ -67,6 +82,7 @@ class Grouping {
 
     // Its delegate is the line nearest to its centre of mass.
     void add_group(const Line* first, size_t size, const int64_t* line_masses) {
+        within += scatter(first, size);
         int64_t mass = 0;
         Profile centre{};
         for (const Line* line = first; line < first + size; ++line) {

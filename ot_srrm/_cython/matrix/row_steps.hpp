@@ -6,6 +6,13 @@ namespace srrm::matrix {
 
 constexpr int LANES = 16;
 
+// Dijkstra's algorithm over the columns.
+struct Paths {
+    double *distances, *open_prices;  // both infinite once a column is settled
+    double* rows;                     // that each was reached from
+    double* barriers;                 // 0 for a free column, else infinite
+};
+
 struct RowSteps {
     // The least value in each class of columns modulo LANES. Returns whether all are above -inf.
     bool (*least_by_lane)(const double* costs, const double* prices, int32_t m, double* least);
@@ -16,6 +23,9 @@ struct RowSteps {
     // Raises each offer to value - cost, noting the row where it does.
     void (*offer)(const double* costs, int32_t m, double value, double row, double* offers,
                   double* bidders);
+    // Lowers the distances to base + value. Returns the nearest column, a free one if there is a
+    // tie, or -1 if none can be reached.
+    int32_t (*relax)(const double* costs, int32_t m, double base, double row, const Paths& paths);
 };
 
 SRRM_INLINE bool least_in_rest(const double* costs, const double* prices, int32_t j, int32_t m,
@@ -53,6 +63,18 @@ struct PortableRows {
                       double* bidders) {
         offer_in_row(costs, m, value, row, offers, bidders);
     }
+    static int32_t relax(const double* costs, int32_t m, double base, double row, const Paths& paths) {
+        int32_t nearest = -1;
+        double least = HUGE_VAL;
+        for (int32_t j = 0; j < m; ++j) {
+            const double through = base + (costs[j] + paths.open_prices[j]);
+            if (through < paths.distances[j]) paths.distances[j] = through, paths.rows[j] = row;
+            const bool wins_tie = nearest >= 0 && paths.barriers[j] < paths.barriers[nearest];
+            if (paths.distances[j] < least || (paths.distances[j] == least && wins_tie))
+                least = paths.distances[j], nearest = j;
+        }
+        return nearest;
+    }
 };
 
 #ifdef SRRM_X86
@@ -88,14 +110,46 @@ struct Avx2Rows {
                                 double* offers, double* bidders) {
         offer_in_row(costs, m, value, row, offers, bidders);
     }
+    // The last vector overlaps the one before it.
+    SRRM_AVX2 static int32_t relax(const double* costs, int32_t m, double base, double row,
+                                   const Paths& given) {
+        if (m < 4) return PortableRows::relax(costs, m, base, row, given);
+        const Paths paths = given;
+        __m256d least = _mm256_set1_pd(HUGE_VAL), least_free = least;
+        for (int32_t next = 0; next < m; next += 4) {
+            const int32_t j = next < m - 4 ? next : m - 4;
+            __m256d through = base + (_mm256_loadu_pd(costs + j) + _mm256_loadu_pd(paths.open_prices + j));
+            __m256d old = _mm256_loadu_pd(paths.distances + j), lowered = _mm256_min_pd(through, old);
+            __m256d is_nearer = _mm256_cmp_pd(through, old, _CMP_LT_OQ);
+            _mm256_storeu_pd(paths.rows + j,
+                             _mm256_blendv_pd(_mm256_loadu_pd(paths.rows + j), _mm256_set1_pd(row), is_nearer));
+            _mm256_storeu_pd(paths.distances + j, lowered);
+            least = _mm256_min_pd(least, lowered);
+            least_free = _mm256_min_pd(least_free, lowered + _mm256_loadu_pd(paths.barriers + j));
+        }
+        least = _mm256_min_pd(least, _mm256_permute2f128_pd(least, least, 1));
+        least = _mm256_min_pd(least, _mm256_permute_pd(least, 5));
+        if (_mm256_cvtsd_f64(least) == HUGE_VAL) return -1;
+        const bool ends = _mm256_movemask_pd(_mm256_cmp_pd(least_free, least, _CMP_EQ_OQ));
+        for (int32_t first = 0;; first += 32) {
+            uint64_t found = 0;
+            for (int32_t next = first; next < m && next < first + 32; next += 4) {
+                const int32_t j = next < m - 4 ? next : m - 4;
+                __m256d distances = _mm256_loadu_pd(paths.distances + j);
+                if (ends) distances += _mm256_loadu_pd(paths.barriers + j);
+                found |= uint64_t(_mm256_movemask_pd(_mm256_cmp_pd(distances, least, _CMP_EQ_OQ))) << (j + 4 - first);
+            }
+            if (found) return first + lowest_bit(uint32_t(found >> 4));
+        }
+    }
 };
 #endif
 
 inline RowSteps row_steps_for(int level) {
 #ifdef SRRM_X86
-    if (level >= AVX2) return {Avx2Rows::least_by_lane, Avx2Rows::collect, Avx2Rows::offer};
+    if (level >= AVX2) return {Avx2Rows::least_by_lane, Avx2Rows::collect, Avx2Rows::offer, Avx2Rows::relax};
 #endif
-    return {PortableRows::least_by_lane, PortableRows::collect, PortableRows::offer};
+    return {PortableRows::least_by_lane, PortableRows::collect, PortableRows::offer, PortableRows::relax};
 }
 
 }  // namespace srrm::matrix

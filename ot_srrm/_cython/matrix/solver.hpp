@@ -6,6 +6,7 @@
 #pragma once
 #include <memory>
 
+#include "matrix/assignment.hpp"
 #include "matrix/grouping.hpp"
 #include "matrix/matrix.hpp"
 #include "simplex/simplex.hpp"
@@ -25,10 +26,11 @@ class Solver {
     std::vector<Pair> pool;              // the plan is the pairs with flow
     std::vector<double> values, prices;  // values[i] is the least cost + price in row i
 
-    Solver(int level, int (*poll)()) : level(level), poll(poll), search(level) {}
+    Solver(int level, int (*poll)()) : level(level), poll(poll), search(level), assignment(level) {}
 
     // Masses may be 0, and have one total. It stops at a relative gap of `tol`.
     Status solve(const Matrix& costs, const int64_t* sent, const int64_t* wanted, double tol) {
+        if (is_small_assignment(costs, sent, wanted)) return assign(costs);
         Status status = begin(costs, sent, wanted);
         bool has_reset = false;
         for (int n_stalls = 0; status == SOLVED;) {
@@ -39,7 +41,7 @@ class Solver {
             const bool is_stalled = pool.size() == before;
             if (totals.misplaced && !(is_stalled && is_only_rounding(totals))) {
                 if (is_stalled && ++n_stalls > 1 && margin > widest_margin()) return INFEASIBLE;
-                margin *= is_stalled ? 64 : margin < totals.dearest ? TUNE[6] : 1;
+                margin *= is_stalled ? 64 : margin < totals.dearest ? 2 : 1;
             } else if (tol && totals.cost - totals.bound <= tol * std::fabs(totals.bound)) {
                 break;
             } else if (is_stalled) {
@@ -53,6 +55,12 @@ class Solver {
     }
 
   private:
+    // Chosen on random and geometric matrices of 16 to 4,096 rows.
+    static constexpr int CANDIDATES = 12;           // for each row; more save scans and slow pivots
+    static constexpr int LARGEST_ASSIGNMENT = 256;  // beyond, augmenting paths get too long
+    static constexpr int LARGEST_UNGUESSED = 40;    // up to here, a guess costs more than it saves
+    static constexpr int GROUP = 4;                 // larger groups give a faster, worse guess
+    static constexpr int MOST_ROUGH_ROUNDS = 12;    // so few that penalties stay out of a guess
     static constexpr double DWARFED = 1e4;  // potentials so far above the costs paid lose digits
     static constexpr int64_t POLL_WORK = 1 << 23;
 
@@ -64,12 +72,13 @@ class Solver {
     int level;
     int (*poll)();
     RowSearch search;
+    Assignment assignment;
     simplex::Simplex simplex;
     Matrix matrix{};
     int32_t n = 0, m = 0;
     const int64_t *supply = nullptr, *demand = nullptr;
     int64_t total = 0, work = 0;
-    double margin = 0, spread = 0, cost_range = 0;
+    double margin = 0, cost_range = 0;
     std::vector<int64_t> excess;
     std::vector<int32_t> latest, earlier;  // each row's pairs, as a list through the pool
     std::vector<double> offers, bidders, scratch;
@@ -83,12 +92,41 @@ class Solver {
 
     double turn(int32_t i) const { return (i + 0.5) / n; }
 
+    static bool is_small_assignment(const Matrix& costs, const int64_t* sent, const int64_t* wanted) {
+        const auto is_one = [](int64_t units) { return units == 1; };
+        return !costs.starts && costs.n == costs.m && costs.n <= LARGEST_ASSIGNMENT &&
+               std::all_of(sent, sent + costs.n, is_one) && std::all_of(wanted, wanted + costs.n, is_one);
+    }
+
+    // Starts from the highest prices at which some row would take each column.
+    Status assign(const Matrix& costs) {
+        n = costs.n;
+        prices.assign(n, 0), offers.assign(n, -HUGE_VAL), bidders.assign(n, 0), values.resize(n);
+        bool is_feasible = true;
+        for (int32_t i = 0; i < n; ++i) {
+            const double least = search.open(costs, i, prices.data());
+            if (std::isnan(least)) return INVALID;
+            if ((is_feasible &= least < HUGE_VAL)) search.offer(least, i, offers.data(), bidders.data());
+        }
+        prices.swap(offers);
+        if (!is_feasible || *std::min_element(prices.begin(), prices.end()) == -HUGE_VAL ||
+            !assignment.solve(costs.costs, n, prices.data()))
+            return INFEASIBLE;
+        pool.resize(n);
+        for (int32_t j = 0; j < n; ++j) {
+            const int32_t i = assignment.holders[j];
+            pool[i] = {costs.costs[costs.start(i) + j], 1, i, j};
+            values[i] = search.open(costs, i, prices.data());
+        }
+        return SOLVED;
+    }
+
     Status begin(const Matrix& costs, const int64_t* sent, const int64_t* wanted) {
         matrix = costs, n = costs.n, m = costs.m, supply = sent, demand = wanted;
         total = 0, cost_range = -1;
         for (int32_t i = 0; i < n; ++i) total += supply[i];
         prices.assign(m, 0), values.resize(n);
-        if (!matrix.starts && std::max(n, m) > TUNE[9] && std::min(n, m) > 16 && !guess_prices()) return INTERRUPTED;
+        if (!matrix.starts && std::max(n, m) > LARGEST_UNGUESSED && std::min(n, m) > 16 && !guess_prices()) return INTERRUPTED;
         for (int32_t j = 0; j < m; ++j) prices[j] = demand[j] ? prices[j] : HUGE_VAL;
         return fill_pool();
     }
@@ -104,7 +142,7 @@ class Solver {
             if (!keeps_going(3 * matrix.length(i))) return INTERRUPTED;
             if (std::isnan(values[i] = search.open(matrix, i, prices.data()))) return INVALID;
             if (!supply[i] || !(is_feasible &= values[i] < HUGE_VAL)) continue;
-            const int count = search.best(TUNE[7], turn(i), choices);
+            const int count = search.best(CANDIDATES, turn(i), choices);
             search.offer(values[i], i, offers.data(), bidders.data());
             if (choices[count - 1].value > values[i]) scratch.push_back(choices[count - 1].value - values[i]);
             int64_t left = supply[i];
@@ -121,8 +159,7 @@ class Solver {
             prices[j] = offers[j];
             if (!matrix.starts) admit(int32_t(bidders[j]), j, matrix.costs[matrix.start(bidders[j]) + j]);
         }
-        spread = quantile(0.5);
-        margin = TUNE[5] * spread;
+        margin = quantile(0.5);
         for (size_t k = 0; !margin && k < pool.size(); ++k) margin = std::fabs(pool[k].cost);
         margin = margin ? std::min(margin, 1e280) : 1;
         return SOLVED;
@@ -164,7 +201,6 @@ class Solver {
             pair.flow = 0;
         }
         simplex.start();
-        COUNT[5]++; COUNT[6] += pool.size();
         while (!simplex.improve(0, POLL_WORK))
             if (poll()) return false;
         simplex.for_flows([&](int32_t k, int64_t flow) { pool[k].flow = flow, excess[pool[k].column] += flow; });
@@ -183,10 +219,9 @@ class Solver {
             if (!keeps_going(matrix.length(i))) return false;
             const double known = values[i];
             values[i] = search.open(matrix, i, prices.data());
-            COUNT[7] += m;
             if (!supply[i] || !(values[i] < known - 0x1p-49 * std::fabs(known))) continue;
             const double later = turn(i) + 0.618 * (pool.size() % 1024);
-            const int count = search.best(TUNE[7], later - std::floor(later), choices);
+            const int count = search.best(CANDIDATES, later - std::floor(later), choices);
             for (int k = 0; k < count; ++k) admit(i, choices[k].column, choices[k].cost);
         }
         return true;
@@ -239,8 +274,10 @@ class Solver {
     bool guess_prices() {
         // A far shorter side waits for the other to catch up.
         Grouping sources, targets;
-        sources.build(matrix.costs, n, m, m, 1, supply, 2 * n > m ? TUNE[11] : 1);
-        targets.build(matrix.costs, m, 1, n, m, demand, 2 * m > n ? TUNE[11] : 1);
+        sources.build(matrix.costs, n, m, m, 1, supply, 2 * n > m ? GROUP : 1);
+        if (!sources.has_pattern()) return true;
+        targets.build(matrix.costs, m, 1, n, m, demand, 2 * m > n ? GROUP : 1);
+        if (!targets.has_pattern()) return true;
         const std::vector<int32_t>&rows = sources.delegates, &columns = targets.delegates;
         std::vector<double> sample;
         sample.reserve(rows.size() * columns.size());
@@ -253,13 +290,11 @@ class Solver {
         const Status status = rough.begin({sample.data(), int32_t(rows.size()), int32_t(columns.size())},
                                           sources.masses.data(), targets.masses.data());
         if (status != SOLVED) return status != INTERRUPTED;
-        for (int round = 0; round < TUNE[10]; ++round, rough.margin *= TUNE[6]) {
+        for (int round = 0; round < MOST_ROUGH_ROUNDS; ++round, rough.margin *= 2) {
             if (!rough.optimise() || !rough.add_better_pairs()) return false;
             if (!rough.add_up().misplaced) break;
         }
         scratch = rough.prices;
-        // Prices that vary no more than a row's first choices do are the sample's noise.
-        if (rough.m >= 4 * TUNE[7] && quantile(0.9) - quantile(0.1) <= TUNE[8] * rough.spread) return true;
         offers.assign(m, -HUGE_VAL), bidders.resize(m);
         for (size_t k = 0; k < rows.size(); ++k) {
             search.open(matrix, rows[k], prices.data());

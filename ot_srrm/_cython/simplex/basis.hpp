@@ -144,7 +144,6 @@ class Basis {
             }
         }
         work += 16 + 4 * (n_down + n_up);
-        COUNT[0]++, COUNT[1] += n_down + n_up;
         if (is_doubtful && !gains(arc, n_down, n_up)) return USELESS;
         const bool is_up = least_up <= least_down;
         const int64_t amount = std::min(least_up, least_down);
@@ -235,9 +234,8 @@ class Basis {
             arc = turned, carried = behind, size = next_size;
         }
         work += steps, n_raised += steps, ++n_pivots;
-        COUNT[2] += steps;
         // A tour's pivot takes about as long as raising so many nodes, and building it as 16 passes.
-        if (!is_toured && n_raised > TUNE[1] * n_pivots + 16 * int64_t(root)) {
+        if (!is_toured && n_raised > 1200 * n_pivots + 16 * int64_t(root)) {
             is_toured = true;
             refresh();
         } else if (n_pivots == 4096) {

@@ -15,13 +15,6 @@ from libcpp.vector cimport vector
 from ..core.interrupts cimport poll
 from .simplex cimport NO_NAME, UNLIMITED, Simplex
 
-cdef extern from "simplex/simplex.hpp":
-    double TUNE[16]
-    long COUNT[8]
-
-def tune(int k, double v): TUNE[k] = v
-def counts(): return np.array([COUNT[k] for k in range(8)])
-
 cdef enum:
     NONE = -1
     POLL_WORK = 1 << 23

@@ -1,7 +1,5 @@
 // The network simplex: improves any flow on a set of arcs until it is optimal on them.
 #pragma once
-inline double TUNE[16] = {0.2, 1200, 0.15, 4, 0.08, 1, 2, 12, 1.5, 96, 12, 4, 50, 10000};
-inline thread_local long COUNT[8];
 #include <numeric>
 
 #include "basis.hpp"
@@ -16,7 +14,7 @@ class Simplex {
         basis.reset(count);
         idle.clear(), loaded.clear(), numbers.resize(count);
         std::iota(numbers.begin(), numbers.end(), 0);
-        near = 0, sorted_at = basis.work;
+        near = 0, numbered_at = basis.work;
     }
 
     // Before `start`; it places the parts that no flow joins.
@@ -68,7 +66,7 @@ class Simplex {
             cancel_cycle(loaded.back());
         }
         while (basis.work <= deadline) {
-            if (basis.work - sorted_at > TUNE[12] * (idle.size() + n_nodes) && n_nodes > TUNE[13]) renumber();
+            if (size_t(basis.work - numbered_at) > PASSES_PER_NUMBERING * (idle.size() + n_nodes) && n_nodes > CACHED_NODES) renumber();
             if (gather_hot() > tolerated) {
                 pivot_among_hot(tolerated / n_nodes, deadline);
             } else if (is_fresh) {
@@ -98,6 +96,13 @@ class Simplex {
     }
 
   private:
+    // Chosen on weighted clouds and images of 100,000 points; half or twice each does about as well.
+    static constexpr double NEAR = 0.15;    // of the mean gain: a wider hot list lasts longer
+    static constexpr double HOT_PASSES = 4;  // the work on one hot list, in passes over all arcs
+    static constexpr double WANTED = 0.05;  // of the best gain: more means fewer, longer pivots
+    static constexpr size_t PASSES_PER_NUMBERING = 50;  // which takes about five
+    static constexpr int32_t CACHED_NODES = 10000;      // a smaller tree is fast in any order
+
     struct Loaded {
         Arc arc;
         int64_t carried;
@@ -107,7 +112,7 @@ class Simplex {
     int32_t n_nodes = 0;
     bool is_fresh = false;  // no pivot has touched the potentials since they were worked out
     double best_gain = 0, near = 0;
-    int64_t sorted_at = 0;
+    int64_t numbered_at = 0;
     std::vector<Arc> idle;  // the arcs outside the tree, each the way that has room
     std::vector<Loaded> loaded;
     std::vector<int32_t> leaders, degrees, incident, order;
@@ -156,7 +161,6 @@ class Simplex {
             count += arcs[k].cost + potentials[arcs[k].head] - potentials[arcs[k].tail] < limit;
         }
         basis.work += idle.size();
-        COUNT[3] += idle.size();
         double sum = 0, best = 0;
         size_t n_gaining = 0;
         hot.resize(count);
@@ -167,14 +171,14 @@ class Simplex {
             const bool gains = gain > 0x1p-50 * std::fabs(tail);
             n_gaining += gains, sum += gains ? gain : 0, best = std::max(best, gains ? gain : 0);
         }
-        best_gain = best, near = n_gaining ? TUNE[2] * sum / n_gaining : 0;
+        best_gain = best, near = n_gaining ? NEAR * sum / n_gaining : 0;
         return sum;
     }
 
     // Each pass takes the arcs that gain a good share of the best gain in the pass before.
     void pivot_among_hot(double slack, int64_t deadline) {
-        for (double left = TUNE[3] * idle.size(); left > 0 && best_gain > slack; left -= hot.size()) {
-            const double wanted = std::max(slack, TUNE[4] * best_gain);
+        for (double left = HOT_PASSES * idle.size(); left > 0 && best_gain > slack; left -= hot.size()) {
+            const double wanted = std::max(slack, WANTED * best_gain);
             best_gain = 0;
             if (!take_gains(wanted, deadline)) return;
         }
@@ -183,7 +187,6 @@ class Simplex {
     // Returns whether another pass may follow.
     bool take_gains(double wanted, int64_t deadline) {
         basis.work += hot.size();
-        COUNT[4] += hot.size();
         Offer *const first = hot.data(), *const last = first + hot.size();
         for (size_t k = 0; (k = basis.find(first + k, last, wanted, best_gain) - first) < hot.size(); ++k) {
             Arc& arc = idle[places[k]];
@@ -206,8 +209,7 @@ class Simplex {
         const std::vector<int32_t>& renamed = basis.renumber();
         for (int32_t& number : numbers) number = renamed[number];
         for (Arc& arc : idle) arc.tail = renamed[arc.tail], arc.head = renamed[arc.head];
-        is_fresh = true, sorted_at = basis.work;
-        COUNT[5]++;
+        is_fresh = true, numbered_at = basis.work;
     }
 
     void refresh() {

@@ -10,7 +10,7 @@ class Tour {
     void build(const std::vector<int32_t>& order, const std::vector<Node>& nodes) {
         n_nodes = int32_t(order.size());
         // Longer blocks are slower to split, and shorter ones slower to pass.
-        longest = 16 + int32_t(TUNE[0] * std::sqrt(n_nodes));
+        longest = 16 + int32_t(0.3 * std::sqrt(n_nodes));
         const int32_t first_half = n_nodes + n_nodes % 2;
         resize_large(stops, first_half + 2 * size_t(n_nodes)), descents.resize(n_nodes);
         resize_large(block_of, stops.size());

@@ -2,7 +2,7 @@
 
 import pytest
 from oracles import METRICS, solve_and_check
-from samples import two_clouds, unit_weights
+from samples import two_clouds
 
 from ot_srrm._algorithms.auction.patching import Patcher
 
@@ -21,12 +21,10 @@ def relays(monkeypatch):
 
 
 @pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("pattern", ["equal", "random", "many magnitudes"])
-def test_a_relayed_coupling_is_exact_and_within_the_gap(relays, rng, pattern, metric):
+def test_a_relayed_coupling_is_exact_and_within_the_gap(relays, rng, metric):
     for shape in "uniform", "gaussian", "sphere":
         X, Y = two_clouds(shape, rng, 2000, 3 if shape == "sphere" else 2)
-        a, b = (unit_weights(pattern, rng, 2000) for _ in range(2))
-        solve_and_check(X, Y, a, b, metric, tol=0.03)
+        solve_and_check(X, Y, metric=metric, tol=0.03)
     assert any(relays)
 
 

@@ -17,7 +17,8 @@ import numpy as np
 import pytest
 
 import ot_srrm
-from ot_srrm._algorithms.core.problem import Cloud, Metric, Problem
+from ot_srrm._algorithms.core.metric import SQEUCLIDEAN
+from ot_srrm._algorithms.core.problem import Cloud, Problem
 from ot_srrm._algorithms.core.threads import checkpoint, parallel_map
 from ot_srrm._algorithms.rrm.merging import merged_rrm
 from ot_srrm._cython.core.interrupts import Cancelled, watched
@@ -97,7 +98,7 @@ def test_a_worker_on_a_small_problem_notices_that_it_is_cancelled(monkeypatch):
     stop = threading.Event()
     stop.set()
     monkeypatch.setattr(watched, "events", (stop,))
-    problem = Problem(*map(Cloud.uniform, clouds(50, 2)), Metric.SQEUCLIDEAN, 1)
+    problem = Problem(*map(Cloud.uniform, clouds(50, 2)), SQEUCLIDEAN, 1)
     with pytest.raises(Cancelled):
         merged_rrm(problem, 3, 0)
 
