@@ -97,9 +97,14 @@ def whole_units(a: Weights, b: Weights) -> tuple[Units, Units]:
     if a.positive is None and b.positive is None:
         return equal_units(a.n_kept, b.n_kept)
     supply, demand = (np.rint(w.shares() * _TOTAL_UNITS).astype(np.int64).clip(1) for w in (a, b))
+    return balanced(supply, demand)
+
+
+def balanced(supply: Units, demand: Units) -> tuple[Units, Units]:
+    """The lighter side is topped up in place, in proportion."""
     shortfall = int(supply.sum()) - int(demand.sum())
     lighter = demand if shortfall > 0 else supply
-    extra = (lighter * (abs(shortfall) / _TOTAL_UNITS / (1 + 1e-9))).astype(np.int64)
+    extra = (lighter * (abs(shortfall) / int(lighter.sum()) / (1 + 1e-9))).astype(np.int64)
     each, remainder = divmod(abs(shortfall) - int(extra.sum()), len(lighter))
     lighter += extra + each
     lighter[:remainder] += 1

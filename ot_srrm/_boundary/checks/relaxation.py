@@ -1,0 +1,128 @@
+"""The options `mass` and `unbalanced`, checked and turned into the solvers' marginals."""
+
+import math
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._algorithms.core.marginal import FIXED, Marginal
+from ..._algorithms.core.problem import Floats, Units
+from ..._algorithms.marginals.kl import KL
+from ..._algorithms.marginals.l2 import L2
+from ..._algorithms.marginals.partial import Partial
+from ..._algorithms.marginals.tv import TV
+from .weights import Weights, balanced
+
+_PENALTIES = "KL", "TV", "L2"
+_TOTAL_BITS = 58  # of the larger total's units; loads may grow beyond it
+_ROUNDING = 1e-14  # totals that agree this well are meant to be equal
+_WIDEST_RATIO = 1e9  # of the totals; the smaller one then keeps 28 bits
+_RHO_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range
+
+
+class Sides(NamedTuple):
+    """A unit is so much mass. It is a power of two, so whole weights stay whole."""
+
+    units: tuple[Units, Units]
+    marginals: tuple[Marginal, Marginal]
+    unit: float
+
+
+class Relaxation(NamedTuple):
+    mass: float | None
+    rho: tuple[float, float] = (math.inf, math.inf)
+    penalty: str = "KL"
+
+    def sides(self, a: Weights, b: Weights, tolerance: float, exponent: int = 0) -> Sides:
+        """For the points of positive weight, and costs that were divided by ``2**exponent``."""
+        weights = [
+            side.shares() * side.total if side.positive is None else side.positive
+            for side in (a, b)
+        ]
+        if self.mass is None:
+            _check_ratio(a.total, b.total)
+        else:
+            _check_mass(self.mass, a.total, b.total, tolerance)
+            weights = [
+                side.clip(max=2 * self.mass) for side in weights
+            ]  # keeps a tiny mass precise
+        shift = _TOTAL_BITS - math.frexp(max(side.sum() for side in weights))[1]
+        supply, demand = (
+            np.rint(np.ldexp(side, shift)).astype(np.int64).clip(1) for side in weights
+        )
+        unit = math.ldexp(1, -shift)
+        if self.mass is not None:
+            moved = min(round(math.ldexp(self.mass, shift)), int(supply.sum()), int(demand.sum()))
+            return Sides((supply, demand), (Partial(moved), Partial(moved)), unit)
+        if abs(a.total - b.total) <= _ROUNDING * a.total:
+            supply, demand = balanced(supply, demand)
+        source, target = (self._marginal(rho, unit, exponent) for rho in self.rho)
+        return Sides((supply, demand), (source, target), unit)
+
+    def slope(self, side: int, potential: Floats) -> Floats:
+        """The value's gradient in one side's weights, from its potential."""
+        rho = self.rho[side]
+        if self.mass is not None:
+            return potential - potential.max()
+        if self.penalty == "KL" and rho < math.inf:
+            return -rho * np.expm1(-potential / rho)
+        return potential
+
+    def _marginal(self, rho: float, unit: float, exponent: int) -> Marginal:
+        if rho == math.inf:
+            return FIXED
+        with np.errstate(over="ignore"):
+            rho = float(np.ldexp(rho * unit if self.penalty == "L2" else rho, -exponent))
+        if not _RHO_RANGE[0] < rho < _RHO_RANGE[1]:
+            raise ValueError("unbalanced is too far from the scale of the costs for float64")
+        return L2(rho) if self.penalty == "L2" else KL(rho) if self.penalty == "KL" else TV(rho)
+
+
+def check_relaxation(mass: Any, unbalanced: Any, unbalanced_type: Any) -> Relaxation | None:
+    """None for balanced transport."""
+    if mass is not None and unbalanced is not None:
+        raise ValueError("mass and unbalanced state different problems; give only one of them")
+    penalty = unbalanced_type.upper() if isinstance(unbalanced_type, str) else None
+    if penalty is None or penalty not in _PENALTIES:
+        raise ValueError(f"unbalanced_type must be 'KL', 'TV' or 'L2', not {unbalanced_type!r}")
+    if mass is not None:
+        if not 0 < (amount := _number("mass", mass)) < math.inf:
+            raise ValueError(f"mass must be positive and finite, not {mass}")
+        return Relaxation(amount)
+    if unbalanced is None:
+        return None
+    is_pair = isinstance(unbalanced, list | tuple) or getattr(unbalanced, "ndim", 0) == 1
+    pair = [_number("unbalanced", rho) for rho in (unbalanced if is_pair else [unbalanced])]
+    if len(pair) not in (1, 2):
+        raise ValueError(f"unbalanced must be a number or a pair, but has {len(pair)} items")
+    if not (pair[0] > 0 and pair[-1] > 0):
+        raise ValueError(f"unbalanced must be positive, not {unbalanced}")
+    return None if min(pair) == math.inf else Relaxation(None, (pair[0], pair[-1]), penalty)
+
+
+def _number(name: str, value: Any) -> float:
+    """A scalar array of any framework will do."""
+    is_number = isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
+    try:
+        if is_number and not isinstance(value, bool):
+            return float(value)
+    except TypeError:
+        pass
+    raise TypeError(f"{name} must be a number that is known at the call, not {value!r}")
+
+
+def _check_mass(mass: float, total_a: float, total_b: float, tolerance: float) -> None:
+    if mass > (1 + tolerance) * min(total_a, total_b):
+        raise ValueError(
+            f"mass must not exceed either total, but it is {mass:.10g}, a sums to {total_a:.10g} "
+            f"and b to {total_b:.10g} (weights that are left out sum to 1)"
+        )
+
+
+def _check_ratio(total_a: float, total_b: float) -> None:
+    if max(total_a, total_b) > _WIDEST_RATIO * min(total_a, total_b):
+        raise ValueError(
+            f"with unbalanced, the totals of a and b may differ by a factor of {_WIDEST_RATIO:g} "
+            f"at most, but they are {total_a:.3g} and {total_b:.3g}"
+        )
