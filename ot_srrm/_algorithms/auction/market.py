@@ -10,6 +10,9 @@ from ..core.search import PairSearch, Shortlists, tree_pays
 from .patching import Patcher
 
 _CANDIDATES = 8  # for each source
+_SCANNED_CANDIDATES = 16
+_NEGLECTED = 4
+RESEARCH = False
 _SUITORS = 4  # for each target, so that an overpriced one can still be reached
 _WARM_UP = (1 / 4, 1 / 16)
 _WARM_UP_PASSES = 3
@@ -29,7 +32,9 @@ class Market:
     def __init__(self, search: PairSearch, start: Coupling, prices: Floats, leeway: float) -> None:
         """Searches may miss the best value by `leeway` times the mean cost."""
         self.problem = problem = search.problem
-        self._search = search
+        self._search, self._is_thrifty = search, search.of_targets.is_quadratic
+        self._partners = start.transposed().perm()
+        self._popularity = np.zeros(problem.size, np.int64)
         start_cost = problem.mean_cost(start)
         self._leeway, self._slack = leeway, leeway * start_cost
         self._network = Network(
@@ -48,7 +53,8 @@ class Market:
         """Coarse phases, left unfinished: they mend local errors, and their ends are dear."""
         for step in _WARM_UP:
             self._auction(step).bid_locally(_WARM_UP_PASSES)
-        self._admit_all_shortlists()
+        if not self._is_thrifty or RESEARCH:
+            self._admit_all_shortlists()
 
     def clear(self, step: float, patch_budget: float = 0, gap_budget: float = 0) -> Coupling:
         """Run a phase to its end, or until a patch is cheap enough.
@@ -67,8 +73,8 @@ class Market:
                 if coupling:
                     break
             # A long phase hints that the mass is squeezing through too few edges.
-            if n_routes in _SEARCHES_IN_A_PHASE:
-                self.source_values = self._best_targets(1).least
+            if n_routes in _SEARCHES_IN_A_PHASE[self._is_thrifty * 2 :]:
+                self._look()
                 if self.admit_better_edges():
                     auction = self._auction(step)
             before = auction.n_overfull
@@ -93,35 +99,48 @@ class Market:
         return (dot(values, source.units) - dot(self.prices, target.units)) / self.problem.total
 
     def certify(self, coupling: Coupling) -> Certificate:
-        """Also leaves each source's least cost + price in `source_values`."""
-        self.source_values = self._best_targets(1).least
-        f = self.source_values - self._slack
+        f = self._look() - self._slack
         return Certificate.of(self.problem, coupling, f, -self.prices)
 
     def admit_better_edges(self) -> bool:
-        """Add the edges that `source_values` shows to be missing; say if there were any."""
+        """Add the edges that the last search showed to be missing; say if there were any."""
         known, n_edges = self._network.least_values(self.prices), self._network.n_edges
-        rows = np.flatnonzero(self.source_values < known).astype(np.int32)
+        rows = np.flatnonzero(self._latest.least < known).astype(np.int32)
         if len(rows):
-            self._admit(rows, self._best_targets(_CANDIDATES, rows).points, known)
+            wanted = self._latest.points[rows] if self._is_thrifty else self._best_targets(_CANDIDATES, rows).points
+            self._admit(rows, wanted, known)
         return self._network.n_edges > n_edges
 
     def _auction(self, step: float) -> Auction:
         return Auction(self._network, self.prices, step * self._spreads)
 
+    def _look(self) -> Floats:
+        """Each source's least cost + price. A scan lists the next best at next to no cost."""
+        self._latest = self._best_targets(_CANDIDATES if self._is_thrifty else 1)
+        return self._latest.least
+
     def _best_targets(self, k: int, rows: Indices | None = None) -> Shortlists:
         return self._search.best_targets(self.prices, k, self._slack, rows)
 
     def _admit_all_shortlists(self) -> Shortlists:
-        found = self._best_targets(_CANDIDATES)
+        found = self._best_targets(_SCANNED_CANDIDATES if self._is_thrifty else _CANDIDATES)
         self._admit(indices(self.problem.size), found.points, found.least)
         return found
 
     def _admit(self, rows: Indices, wanted: Indices, source_values: Floats) -> None:
-        suitors = self._search.best_sources(source_values, _SUITORS, self._slack)
-        self._network.extend(rows, wanted, suitors.points)
+        asked = None
+        if self._is_thrifty:
+            is_first = not self._popularity.any()
+            self._popularity += np.bincount(wanted.ravel(), minlength=self.problem.size)
+            asked = np.flatnonzero(self._popularity < _NEGLECTED * is_first).astype(np.int32)
+        found = self._search.best_sources(source_values, _SUITORS, self._slack, asked)
+        suitors, places = found.points, slice(None) if asked is None else asked
+        if asked is not None:
+            suitors = self._partners[:, None].repeat(found.points.shape[1], 1)
+            suitors[asked] = found.points
+        self._network.extend(rows, wanted, suitors)
         # A price above what any source would pay only hides its target.
-        np.minimum(self.prices, -suitors.least, out=self.prices)
+        self.prices[places] = np.minimum(self.prices[places], -found.least)
 
 
 def _typical_move(problem: Problem, shortlists: Shortlists) -> tuple[float, float]:

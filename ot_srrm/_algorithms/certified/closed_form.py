@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._cython.core.line import line_potentials
 from ..core.certificate import Certificate
-from ..core.problem import Coupling, Problem, indices
+from ..core.problem import Cloud, Coupling, Problem, indices
 
 
 def in_closed_form(problem: Problem) -> Certificate | None:
@@ -18,12 +18,12 @@ def in_closed_form(problem: Problem) -> Certificate | None:
 
 
 def _on_a_line(problem: Problem) -> Certificate:
-    orders = problem.side_by_side(
+    rows, cols = problem.side_by_side(
         lambda cloud: np.argsort(cloud.points[:, 0]).astype(np.int32), problem.clouds
     )
-    ranked = problem.select(*orders)
-    coupling = ranked.pair_as_listed()
-    f, g = (np.empty(size) for size in problem.shape)
-    lines = (cloud.points[:, 0] for cloud in ranked.clouds)
-    line_potentials(*lines, coupling.rows, coupling.cols, problem.metric.is_squared, *orders, f, g)
-    return Certificate.of(problem, coupling.relabel(*orders), f, g, ranked.value(coupling))
+    unweighted = (Cloud(cloud.points, cloud.units) for cloud in problem.clouds)
+    ranked = problem.between(*unweighted).select(rows, cols)
+    plan, (f, g) = ranked.pair_as_listed(), map(np.empty, problem.shape)
+    x, y = ranked.source.points[:, 0], ranked.target.points[:, 0]
+    line_potentials(x, y, plan.rows, plan.cols, problem.metric.is_squared, rows, cols, f, g)
+    return Certificate.of(problem, plan.relabel(rows, cols), f, g, ranked.value(plan))

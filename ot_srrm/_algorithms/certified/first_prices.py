@@ -19,6 +19,8 @@ def first_prices(search: PairSearch, given: Floats | None, tol: float) -> Floats
     if given is not None and _are_near(search, given, tol, contested=0.7):
         return given
     zeros = np.zeros(len(search.problem.target))
+    if search.of_targets.is_quadratic:
+        return None
     return zeros if _are_near(search, zeros, tol, contested=0.2) else None
 
 

@@ -50,7 +50,7 @@ def lattice_rounds(problem: Problem, axes: list[Floats], tol: float) -> Iterator
         plan = follow_flow(flow.heads, flow.flows, sources, problem.source.units, targets)
         f, g = _feasible(flow.potentials[flow.nodes], axes)
         yield Certificate.of(
-            problem, Coupling(*plan).coalesced(), f.flat[places[0]], g.flat[places[1]]
+            problem, Coupling(*plan).coalesced(), f.ravel()[places[0]], g.ravel()[places[1]]
         )
         flow.improve(len(flow.heads), share * tol / problem.total)
 
@@ -67,9 +67,8 @@ class _Flow:
         heads = np.full(flows.shape, -1, np.int32)
         for k in range(len(axes)):
             heads[k].swapaxes(0, k)[:-1] = self.nodes.swapaxes(0, k)[1:]
-        self.heads, self.flows = (
-            each.reshape(len(axes), -1).T[order].copy() for each in (heads, flows)
-        )
+        self.heads = heads.reshape(len(axes), -1).T[order].copy()
+        self.flows = flows.reshape(len(axes), -1).T[order].copy()
         ranked = points[order]
         self._lengths = np.take_along_axis(ranked, self.heads.clip(0), 0) - ranked
         self.potentials = np.zeros(len(order))
@@ -80,7 +79,7 @@ class _Flow:
         pyramid = [surplus]
         for k, axis in enumerate(axes):
             pyramid.append(np.add.reduceat(pyramid[-1], indices(len(axis), 2), k))
-        flows = np.zeros((len(axes), *pyramid[-1].shape), np.int64)
+        flows: Units = np.zeros((len(axes), *pyramid[-1].shape), np.int64)
         if pyramid[-1].size > 1:
             middles = [
                 axis[::2] / 2 + np.r_[axis[1::2], axis[-1]][: len(axis[::2])] / 2 for axis in axes

@@ -56,7 +56,9 @@ def attempts(
     if problem.is_balanced:
         ranked = merged_rrm(problem, 1, 0)
         if problem.mean_cost(ranked) == 0:
-            yield Certificate.of(problem, ranked, *map(np.zeros, problem.shape))
+            yield Certificate.of(
+                problem, ranked, np.zeros(problem.shape[0]), np.zeros(problem.shape[1])
+            )
             return
         if axes := lattice_of(problem):
             yield from lattice_rounds(problem, axes, tol)

@@ -60,15 +60,21 @@ class Coupling(NamedTuple):
 
     def coalesced(self) -> "Coupling":
         """Sorted by row, without empty or repeated entries."""
-        filled = self.select(np.flatnonzero(self.masses))
-        shape = (int(ends.max(initial=0)) + 1 for ends in filled[:2])
-        joined = Coupling(*joined_edges(*shape, *filled, indices(0), _NO_LISTS, _NO_LISTS)[1:])
+        rows, cols, masses = self.select(np.flatnonzero(self.masses))
+        n, m = int(rows.max(initial=0)) + 1, int(cols.max(initial=0)) + 1
+        joined = Coupling(
+            *joined_edges(n, m, rows, cols, masses, rows[:0], _NO_LISTS, _NO_LISTS)[1:]
+        )
         return joined.select(np.flatnonzero(joined.masses))
+
+    @staticmethod
+    def joined(*terms: "Coupling") -> "Coupling":
+        return Coupling(*map(np.concatenate, zip(*terms, strict=True)))
 
     @staticmethod
     def summed(*terms: "Coupling") -> "Coupling":
         """Masses may be negative in a term."""
-        return Coupling(*map(np.concatenate, zip(*terms, strict=True))).coalesced()
+        return Coupling.joined(*terms).coalesced()
 
 
 @dataclass(frozen=True)
@@ -210,13 +216,19 @@ class Problem:
         return self.spread(Coupling(first, first, np.array([total])), first, first)
 
     def pair_as_listed(self) -> Coupling:
-        return self.pair_in_order(*map(indices, self.shape))
+        """The north-west corner rule."""
+        if self.is_assignment:
+            return Coupling(indices(self.size), indices(self.size), self.source.units)
+        return _corner(self.source.units, self.target.units, self.total)
 
     def pair_in_order(self, rows: Indices, cols: Indices) -> Coupling:
-        """The north-west corner rule along two orders."""
+        """The same along two orders."""
         if self.is_assignment:
             return Coupling(rows, cols, self.source.units)
-        first, total = indices(1), np.array([self.total])
         units = self.source.units.take(rows), self.target.units.take(cols)
-        ranked = Coupling(*corner_rule(first, first, total, first, first, *units))
-        return ranked.relabel(rows, cols)
+        return _corner(*units, self.total).relabel(rows, cols)
+
+
+def _corner(supply: Units, demand: Units, total: int) -> Coupling:
+    first = indices(1)
+    return Coupling(*corner_rule(first, first, np.array([total]), first, first, supply, demand))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._cython.core.clouds import first_copies, take_rows
 from ..._cython.core.median_tree import median_order
+from ..._cython.search.product_search import ProductSearch
 from ..._cython.search.scan_search import ScanSearch
 from ..._cython.search.tree_search import LEAF_SIZE, MAX_DIMENSION, PACKET_SIZE, TreeSearch
 from .metric import SQEUCLIDEAN, Metric
@@ -13,6 +14,7 @@ from .problem import Floats, Indices, Problem, indices
 from .threads import for_slices, parallel_map
 
 _SLICE = 2048  # queries to a tree that are worth a thread
+_SCANNED_SLICE = 260  # the same without a tree; two of the kernel's batches
 
 
 class Shortlists(NamedTuple):
@@ -29,14 +31,20 @@ class Search:
     """A search over points that are in median order. It is fastest if the queries are too."""
 
     def __init__(self, points: Floats, metric: Metric, n_threads: int) -> None:
-        is_tree = tree_pays(*points.shape)
-        self._kernel = (TreeSearch if is_tree else ScanSearch)(points, metric)
-        self._step = _SLICE if is_tree else 256
+        self.is_quadratic = not tree_pays(*points.shape)
+        self._kernel: TreeSearch | ProductSearch | ScanSearch
+        if not self.is_quadratic:
+            self._kernel = TreeSearch(points, metric)
+        else:
+            self._kernel = (
+                ProductSearch(points) if metric.is_squared else ScanSearch(points, metric)
+            )
+        self._step = _SCANNED_SLICE if self.is_quadratic else _SLICE
         self._n_points = len(points)
         self._n_threads = n_threads
 
     def best(self, queries: Floats, prices: Floats, k: int = 1, slack: float = 0) -> Shortlists:
-        """The k <= 8 best points; any other has a value of at least ``last - slack``."""
+        """The k best, up to 8 with a tree and else 16; any other has a value of at least ``last - slack``."""
         count = len(queries)
         points = np.empty((count, min(k, self._n_points)), np.int32)
         found = Shortlists(points, np.empty(count), np.empty(count))
@@ -46,7 +54,12 @@ class Search:
                 queries[part], slack, points[part], found.least[part], found.last[part]
             )
 
-        self._kernel.set_prices(prices)
+        if not count:
+            return found
+        if isinstance(self._kernel, ProductSearch):
+            self._kernel.set_prices(prices, np.median(queries[:: count // 16 + 1], axis=0))
+        else:
+            self._kernel.set_prices(prices)
         for_slices(fill, count, self._step, self._n_threads)
         return found
 
@@ -68,9 +81,12 @@ class PairSearch:
         sources = self._sources if rows is None else take_rows(self._sources, rows)
         return self.of_targets.best(sources, prices, k, slack)
 
-    def best_sources(self, values: Floats, k: int, slack: float) -> Shortlists:
-        """By cost - value, for each target."""
-        return self.of_sources.best(self._targets, -values, k, slack)
+    def best_sources(
+        self, values: Floats, k: int, slack: float, cols: Indices | None = None
+    ) -> Shortlists:
+        """By cost - value, for these targets or for all."""
+        targets = self._targets if cols is None else take_rows(self._targets, cols)
+        return self.of_sources.best(targets, -values, k, slack)
 
 
 def search_once(

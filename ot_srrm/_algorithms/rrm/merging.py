@@ -87,7 +87,9 @@ def _cheaper_components(
     problem: Problem, first: Coupling, second: Coupling
 ) -> tuple[Coupling, Coupling]:
     """The entries that win and that lose. Each component of the union can take either side."""
-    both = Coupling(*map(np.concatenate, zip(first, second, strict=True)))
+    both = Coupling.joined(first, second)
     costs = problem.costs(both.rows, both.cols)
-    wins = winning_entries(*problem.shape, *both, costs, len(first.rows))
+    wins = winning_entries(
+        *problem.shape, both.rows, both.cols, both.masses, costs, len(first.rows)
+    )
     return both.select(wins), both.select(~wins)

@@ -18,11 +18,10 @@ _SUITORS = 4  # for each target, so that an overpriced one can still be reached
 # After the first stage of regions this large, their prices choose candidates again. That costs two
 # searches, and mostly saves a round on the whole.
 _SEARCHED_REGION = 1024
-_PROVEN_SHARE = 0.9  # of the allowed gap; the rest is for the leeway of searches
-_SLACK_SHARE = (
-    0.7  # of the allowed gap, that the known edges may still gain; the rest is for others
-)
-_RUNG_SHARE = 0.3  # of the allowed gap, for the linear pieces of a smooth penalty
+# Shares of the allowed gap. Larger ones make a round faster, and another round likelier.
+_PROVEN_SHARE = 0.9  # at which the first prices will do; the rest is for the leeway of searches
+_SLACK_SHARE = 0.7  # that the known edges may still gain; the rest is for those that are missing
+_RUNG_SHARE = 0.3  # for the linear pieces of a smooth penalty
 _RUNG_PROGRESS = 16  # by how much one round's pieces try to divide the gap, at least
 
 
@@ -36,6 +35,10 @@ class Edges(NamedTuple):
 
 class Exchange:
     """A plan that is always feasible, prices for the targets, and the edges found so far."""
+
+    prices: Floats
+    source_values: Floats  # each source's least cost + price, as far as known
+    _dearest_cost: float
 
     def __init__(
         self,
@@ -56,7 +59,7 @@ class Exchange:
         found = self._search_all(start)
         self.spread = float(np.median((found.last - found.least)[:: len(found.least) // 256 + 1]))
         self.opening_gap = self.gap = self.value - self._bound(self.source_values, self.prices)
-        self._is_staged, self._progress = is_local, _RUNG_PROGRESS
+        self._is_staged, self._progress = is_local, float(_RUNG_PROGRESS)
 
     def improve(self, allowed: float, effort: float = np.inf, largest: float = np.inf) -> None:
         """Pivot until the gap on the known edges is well within `allowed`.
@@ -69,9 +72,7 @@ class Exchange:
         self.prices = -self._steadied(self._error(allowed))[1]
         # Pieces that are too coarse gain nothing, and those that are too fine do not reach far.
         has_gained = before - self.value > self.gap / self._progress
-        self._progress = (
-            max(self._progress / 4, _RUNG_PROGRESS) if has_gained else self._progress * 4
-        )
+        self._progress = max(self._progress * (1 / 4 if has_gained else 4), _RUNG_PROGRESS)
         self._set_prices(self.prices, self._dearest_cost)
         self._is_staged = has_smooth_side(problem)  # new pieces move every load a little
 
@@ -97,16 +98,10 @@ class Exchange:
         return len(self._edges.rows) > len(edges.rows)
 
     def _error(self, allowed: float, haste: float = 1) -> float:
-        """What the linear pieces of a smooth penalty may cost, for each unit of the larger total."""
+        """What a smooth penalty's linear pieces may cost, for each unit of the larger total."""
+        aim = min(self.gap, _RUNG_PROGRESS * self.value) / (haste * self._progress)
         heavier = max(1, int(self.problem.target.units.sum()) / self.problem.total)
-        return (
-            1
-            / heavier
-            * max(
-                _RUNG_SHARE * allowed,
-                min(self.gap, _RUNG_PROGRESS * self.value) / (haste * self._progress),
-            )
-        )
+        return max(_RUNG_SHARE * allowed, aim) / heavier
 
     def _steadied(self, error: float) -> tuple[Floats, Floats]:
         return steadied(self.problem, self.coupling, self.source_values, -self.prices, error)
@@ -130,7 +125,7 @@ class Exchange:
         problem, values = self.problem, self.problem.source.tamed(self.source_values)
         suitors = self.search.best_sources(values, _SUITORS, self._leeway * self.value)
         starts, rows, cols, flows = joined_edges(
-            *problem.shape, *known, askers, wanted, suitors.points
+            *problem.shape, known.rows, known.cols, known.masses, askers, wanted, suitors.points
         )
         self._edges = Edges(starts, rows, cols, flows, problem.costs(rows, cols))
         self._best_suitors = suitors.points[:, 0]
@@ -167,7 +162,5 @@ class Exchange:
         for_regions(lambda run: regions.improve(run, effort), n, size, self.problem.n_threads)
         used = np.flatnonzero(flows)
         self.coupling, costs = Coupling(rows[used], cols[used], flows[used]), costs[used]
-        self.value, self._dearest_cost = (
-            self.problem.value(self.coupling, costs),
-            costs.max(initial=0),
-        )
+        self.value = self.problem.value(self.coupling, costs)
+        self._dearest_cost = costs.max(initial=0)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._cython.simplex.regions import Ladder
+from ..core.marginal import Rungs
 from ..core.problem import Coupling, Floats, Problem
 from ..marginals.penalised import Smooth
 
@@ -16,7 +17,8 @@ class Ladders:
     def __init__(
         self, problem: Problem, plan: Coupling, f: Floats, g: Floats, allowed: float
     ) -> None:
-        self._problem, self._sides = problem, []
+        self._problem = problem
+        self._sides: list[tuple[Rungs | None, int, float]] = []
         # With a given mass, what one side leaves out must not go to the other.
         is_anchored = any(cloud.marginal.is_anchored for cloud in problem.clouds)
         sides = zip(problem.clouds, (f, g), problem.loads(plan), (1, -1), strict=True)
@@ -24,11 +26,15 @@ class Ladders:
             potential = cloud.tamed(potential)
             rungs = cloud.marginal.rungs(potential, loads, cloud.units, allowed)
             spare = (0, 0.0) if is_anchored else (int(sign < 0), sign * potential.max())
-            self._sides.append(rungs and (*rungs, *spare))
+            self._sides.append((rungs, spare[0], spare[1]))
 
-    def at(self, plan: Coupling) -> list[Ladder | None]:
+    def at(self, plan: Coupling) -> tuple[Ladder | None, Ladder | None]:
         sides = zip(self._problem.loads(plan), self._sides, strict=True)
-        return [side and Ladder(loads, *side) for loads, side in sides]
+        source, target = (
+            Ladder(loads, rungs.bounds, rungs.potentials, spare, potential) if rungs else None
+            for loads, (rungs, spare, potential) in sides
+        )
+        return source, target
 
 
 def has_smooth_side(problem: Problem) -> bool:
@@ -42,11 +48,14 @@ def steadied(
 
     A piece may be far steeper than the penalty at its end, and pin all potentials to its slope.
     """
-    smooth = [cloud for cloud in problem.clouds if isinstance(cloud.marginal, Smooth)]
-    if not smooth:
+    steps = [
+        float(np.min(cloud.marginal.step(cloud.units, allowed)))
+        for cloud in problem.clouds
+        if isinstance(cloud.marginal, Smooth)
+    ]
+    if not steps:
         return f, g
-    step = min(float(np.min(cloud.marginal.step(cloud.units, allowed))) for cloud in smooth)
-    shift = _balancing_shift(problem, f, g, step)
+    shift = _balancing_shift(problem, f, g, min(steps))
     f, g, target = f + shift, g - shift, problem.target
     if isinstance(target.marginal, Smooth):
         loads = problem.loads(plan)[1]

@@ -91,7 +91,6 @@ struct Avx512 {
 
 template <class Set>
 inline Filter filter_of(int metric) {
-    if (metric == SQEUCLIDEAN) return Set::template filter<SQEUCLIDEAN>;
     return metric == CITYBLOCK ? Set::template filter<CITYBLOCK> : Set::template filter<EUCLIDEAN>;
 }
 

@@ -1,4 +1,4 @@
-"""Finds the points of least cost + price by blocked matrix products, in high dimension.
+"""Finds the points of least cost + price by blocked matrix products, for unsquared costs.
 
 The products are float32 and only rule points out, with an allowance for their worst rounding.
 Whatever passes is measured again in float64, so the answer is exact.
@@ -12,7 +12,8 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int32_t, uint32_t
 from libcpp.vector cimport vector
 
-from ..costs.ground cimport CITYBLOCK, SQEUCLIDEAN, Metric, euclidean_floor, ground_cost
+from ..costs.ground cimport CITYBLOCK, Metric, euclidean_floor, ground_cost
+from .shortlist cimport Shortlist, clear, offer
 from ..core.interrupts cimport poll
 from ..core.simd cimport active_level, lowest_bit
 
@@ -24,29 +25,8 @@ cdef extern from "search/scan_search.hpp" namespace "srrm::scan" nogil:
     Filter filter_for(int level, int kind)
 
 cdef enum:
-    KEPT = 8
     BATCH = 16 * TILE_ROWS  # queries that share a panel while it is in the cache
     POLL_WORK = 1 << 21
-
-
-cdef struct Shortlist:  # ascending
-    double values[KEPT]
-    int32_t points[KEPT]
-
-
-cdef inline void clear(Shortlist* best) noexcept nogil:
-    cdef int place
-    for place in range(KEPT):
-        best.values[place], best.points[place] = INFINITY, 0
-
-
-cdef inline void offer(Shortlist* best, double value, int32_t point) noexcept nogil:
-    """The value must be below the last on the list."""
-    cdef int place = KEPT - 1
-    while place and value < best.values[place - 1]:
-        best.values[place], best.points[place] = best.values[place - 1], best.points[place - 1]
-        place -= 1
-    best.values[place], best.points[place] = value, point
 
 
 cdef inline float rounded_up(double value) noexcept nogil:
@@ -73,7 +53,7 @@ cdef class ScanSearch:
         self.centre = np.median(sample, axis=0)
         spread = np.abs(sample - self.centre).max()
         self.scale = 1 / spread if spread > 1e-100 else 1
-        self.cost_scale = self.scale * self.scale if metric[0] == SQEUCLIDEAN else self.scale
+        self.cost_scale = self.scale
         if metric[0] > CITYBLOCK:  # filtered by the Euclidean distance
             self.cost_scale /= euclidean_floor(metric[0], metric[1], self.d)
         cdef Py_ssize_t i, n_panels = (self.n + PANEL - 1) // PANEL
@@ -139,7 +119,7 @@ cdef class ScanSearch:
                             self.metric, queries + i * d, &self.points[j, 0], d
                         )
                         if value < best[i].values[k - 1]:
-                            offer(&best[i], value, <int32_t>j)
+                            offer(&best[i], k, value, <int32_t>j)
                             rows[i * (d + 2) + d + 1] = rounded_up(
                                 (best[i].values[k - 1] - slack) * self.cost_scale
                             )
