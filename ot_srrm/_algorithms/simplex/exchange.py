@@ -1,13 +1,11 @@
 """The network simplex on one level: pivots on candidate edges, and searches that find more."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..._cython.core.edges import joined_edges, least_values
 from ..._cython.simplex.regions import Regions
 from ..core.certificate import Certificate, without_idle_gaps
-from ..core.problem import Coupling, Floats, Indices, Units, indices
+from ..core.edges import Edges
+from ..core.problem import Coupling, Floats, Indices, indices
 from ..core.search import PairSearch, Shortlists
 from .ladders import Ladders, has_smooth_side, steadied
 from .stages import for_regions, stage_sizes
@@ -23,14 +21,6 @@ _PROVEN_SHARE = 0.9  # at which the first prices will do; the rest is for the le
 _SLACK_SHARE = 0.7  # that the known edges may still gain; the rest is for those that are missing
 _RUNG_SHARE = 0.3  # for the linear pieces of a smooth penalty
 _RUNG_PROGRESS = 16  # by how much one round's pieces try to divide the gap, at least
-
-
-class Edges(NamedTuple):
-    starts: Units
-    rows: Indices
-    cols: Indices
-    flows: Units
-    costs: Floats
 
 
 class Exchange:
@@ -89,12 +79,12 @@ class Exchange:
     def admit_better_edges(self) -> bool:
         """Add the edges that `source_values` shows to be missing; say if there were any."""
         values, edges = self.source_values, self._edges
-        known = least_values(edges.starts, edges.cols, edges.costs, self.prices)
+        known = edges.least_values(self.prices)
         matters = values <= self.problem.source.tamed(values)
         rows = np.flatnonzero((values < known) & matters).astype(np.int32)
         slack = self._leeway * self.value
         wanted = self.search.best_targets(self.prices, _CANDIDATES, slack, rows).points
-        self._join(Coupling(edges.rows, edges.cols, edges.flows), rows, wanted)
+        self._join(edges.entries(), rows, wanted)
         return len(self._edges.rows) > len(edges.rows)
 
     def _error(self, allowed: float, haste: float = 1) -> float:
@@ -124,10 +114,7 @@ class Exchange:
     def _join(self, known: Coupling, askers: Indices, wanted: Indices) -> None:
         problem, values = self.problem, self.problem.source.tamed(self.source_values)
         suitors = self.search.best_sources(values, _SUITORS, self._leeway * self.value)
-        starts, rows, cols, flows = joined_edges(
-            *problem.shape, known.rows, known.cols, known.masses, askers, wanted, suitors.points
-        )
-        self._edges = Edges(starts, rows, cols, flows, problem.costs(rows, cols))
+        self._edges = Edges.of(problem, known, askers, wanted, suitors.points)
         self._best_suitors = suitors.points[:, 0]
         # A price above what any source would pay only hides its target.
         self.prices = -problem.target.tamed(np.maximum(-self.prices, suitors.least))
@@ -145,7 +132,7 @@ class Exchange:
                 self.source_values, self.prices = first
                 return
             if size == searched:
-                self._search_all(Coupling(*self._edges[1:4]))
+                self._search_all(self._edges.entries())
 
     def _ladders(self, error: float) -> Ladders | None:
         if self.problem.is_balanced:

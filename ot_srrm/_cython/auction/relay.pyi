@@ -1,14 +1,8 @@
-from .. import Floats, Indices, Units
-from .network import Network
+from .. import Floats, Indices
+from .offers import Offers
 
 class Relay:
-    def __init__(self, network: Network, prices: Floats) -> None: ...
+    def __init__(self, offers: Offers, targets: Floats) -> None: ...
     def carry(
-        self,
-        starts: Indices,
-        goals: Indices,
-        amounts: Units,
-        pull: float,
-        stride: float,
-        budget: int,
-    ) -> tuple[Indices, Indices, Indices, Units]: ...
+        self, sources: Indices, goals: Indices, pull: float, stride: float, budget: int
+    ) -> None: ...

@@ -9,7 +9,7 @@ from ot_srrm._algorithms.auction.patching import Patcher
 
 @pytest.fixture
 def relays(monkeypatch):
-    """What each relay gave: a coupling, or None if it was too dear."""
+    """What each relay gave: a matching, or None if it was too dear."""
     outcomes, relay = [], Patcher._relay
 
     def recorded(*arguments):
@@ -25,7 +25,7 @@ def test_a_relayed_coupling_is_exact_and_within_the_gap(relays, rng, metric):
     for shape in "uniform", "gaussian", "sphere":
         X, Y = two_clouds(shape, rng, 2000, 3 if shape == "sphere" else 2)
         solve_and_check(X, Y, metric=metric, tol=0.03)
-    assert any(relays)
+    assert any(perm is not None for perm in relays)
 
 
 def test_the_optimum_is_never_patched(relays, rng):
