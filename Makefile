@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 KERNELS := $(wildcard $(addprefix ot_srrm/_cython/*/*.,pyx pxd hpp))
 export PYTHON
 
-.PHONY: demo test docs lint bench sanitize check-install check-lowest check-clang clean
+.PHONY: demo test docs lint bench sanitize sanitize-threads check-install check-lowest check-clang clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.has-demo $(VENV)/.built
@@ -30,6 +30,9 @@ bench: $(VENV)/.has-bench $(VENV)/.built
 
 sanitize:
 	bash scripts/sanitize.sh $(ARGS)
+
+sanitize-threads:
+	bash scripts/sanitize_threads.sh $(ARGS)
 
 check-install:
 	bash scripts/check_install.sh

@@ -1,4 +1,4 @@
-"""Compiles the kernels. OT_SRRM_SANITIZE=1 adds bounds checks, AddressSanitizer and UBSan."""
+"""Compiles the kernels. OT_SRRM_SANITIZE adds bounds checks and sanitizers."""
 
 import os
 from pathlib import Path
@@ -8,7 +8,8 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("ot_srrm", "_cython")
-SANITIZE = os.environ.get("OT_SRRM_SANITIZE") == "1"
+SANITIZERS = {"1": "address,undefined", "thread": "thread"}.get(os.environ.get("OT_SRRM_SANITIZE"))
+SANITIZE = SANITIZERS is not None
 
 
 class BuildKernels(build_ext):
@@ -26,7 +27,7 @@ class BuildKernels(build_ext):
             # Python's own -fwrapv would keep indexed loops from being vectorised.
             flags += ["-fno-wrapv"]
             if SANITIZE:
-                link_flags = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+                link_flags = [f"-fsanitize={SANITIZERS}", "-fno-sanitize-recover=all"]
                 flags += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *link_flags]
             else:
                 flags += ["-O3", "-g0"]

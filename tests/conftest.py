@@ -7,6 +7,7 @@ import pytest
 from backends import Jax, NumPy, Torch
 from hypothesis import HealthCheck, settings
 
+from ot_srrm._algorithms.certified import dense
 from ot_srrm._cython.core import simd
 
 pytest.register_assert_rewrite("oracles")
@@ -21,6 +22,18 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def without_matrices(monkeypatch):
+    """Sends small problems the way of large ones."""
+    monkeypatch.setattr(dense, "MOST_ENTRIES", 0)
+
+
+@pytest.fixture(params=["matrices", "levels"])
+def with_and_without_matrices(request):
+    if request.param == "levels":
+        request.getfixturevalue("without_matrices")
 
 
 @pytest.fixture

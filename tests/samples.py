@@ -36,7 +36,7 @@ WEIGHTS = {
     "random": lambda rng, n: rng.random(n) + 1e-3,
     "counts": lambda rng, n: rng.integers(1, 5, n).astype(float),
     "zeros": _with_zeros,
-    "many magnitudes": lambda rng, n: 10 ** rng.uniform(-12, 0, n),
+    "many magnitudes": lambda rng, n: 10 ** rng.uniform(-20, 0, n),
     "one heavy": lambda rng, n: np.where(np.arange(n) == rng.integers(n), 100.0 * n, 1),
     "halving": lambda rng, n: 0.5 ** rng.permutation(n),
 }

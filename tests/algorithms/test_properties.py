@@ -1,6 +1,7 @@
 """Properties of all solvers on problems that Hypothesis makes up."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -88,11 +89,13 @@ def test_merged_matchings_are_no_dearer_than_any(problem, metric, rng, count):
     assert all(merged <= matching_cost(X, Y, perm, metric) * (1 + 1e-12) for perm in perms)
 
 
+@pytest.mark.usefixtures("with_and_without_matrices")
 @given(problems(), metrics, st.sampled_from([1e-4, 1e-2, 1]))
 def test_the_auction_proves_the_tolerance(problem, metric, tol):
     solve_and_check(*problem, metric, tol)
 
 
+@pytest.mark.usefixtures("with_and_without_matrices")
 @given(any_problems, metrics, tolerances, st.none() | st.integers(1, 4))
 def test_the_auction_claims_only_what_it_has_proven(problem, metric, tol, max_iter):
     result = solve_or_admit(*problem, metric, tol, max_iter=max_iter)

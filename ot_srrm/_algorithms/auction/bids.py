@@ -1,6 +1,7 @@
 """One phase of the auction: sweeps of bids and rounds of shortest paths, block by block."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -79,9 +80,7 @@ class Phase:
             if not busy or left <= 0:
                 break
             share = int(budget / (len(busy) * min(_SWEEPS, len(self._blocks)))) + 1
-            left -= sum(
-                self._for_blocks(lambda block, share=share: self._bidding.bid(block, share), busy)
-            )
+            left -= sum(self._for_blocks(partial(self._bidding.bid, budget=share), busy))
             counts = self._bidding.start_sweep()
         self.n_free = sum(counts)
 

@@ -1,15 +1,20 @@
 """Prices from which a solver can start on the points themselves, without coarse levels."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from ..._cython.core.clouds import take_rows
 from ..._cython.core.edges import take_greedily
-from ..core.problem import Cloud, Coupling, Floats, indices
-from ..core.search import PairSearch
+from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, indices
+from ..core.search import PairSearch, Search
 from ..rrm.merging import merged_rrm
 
 # Runs of neighbours show whether sources compete; a larger sample would rarely decide otherwise.
 _SAMPLE_RUNS, _SAMPLE_RUN = 4, 48
 _N_REGIONS = 64  # between which little mass may be left to move
+_CHANCE = 0.25  # of the root of a region's size, for each dimension: what its border may lose
+_CLEAR_LEAD = 0.1  # of the squared distance to the runner-up; less lets fewer clouds pass as close
 _GREEDY_CHOICES = 2  # later ones take targets from sources that need them more
 
 
@@ -18,25 +23,43 @@ def first_prices(search: PairSearch, given: Floats | None, tol: float) -> Floats
     # Even optimal prices tie, so under them many sources want the same target.
     if given is not None and _are_near(search, given, tol, contested=0.7):
         return given
+    if search.of_targets.is_quadratic and not are_close(search.of_targets, search.problem):
+        return None  # first choices hardly collide there, so the test would cost a scan
     zeros = np.zeros(len(search.problem.target))
-    if search.of_targets.is_quadratic:
-        return None
     return zeros if _are_near(search, zeros, tol, contested=0.2) else None
 
 
 def greedy_plan(search: PairSearch, prices: Floats) -> Coupling:
     """Sources take what they can of their best targets, and RRM couples the rest."""
     problem = search.problem
+    if problem.is_assignment:  # the auction does the same; this only gives it a solution
+        return merged_rrm(problem, 1, 0)
     wanted = search.best_targets(prices, _GREEDY_CHOICES, 0).points
+    return first_come_first_served(problem, wanted, lambda rest: merged_rrm(rest, 1, 0))
+
+
+def first_come_first_served(
+    problem: Problem, wanted: Indices, couple_rest: Callable[[Problem], Coupling]
+) -> Coupling:
     lefts = [cloud.units.copy() for cloud in problem.clouds]
     taken = take_greedily(wanted, *lefts).ravel()
     plan = Coupling(indices(len(wanted)).repeat(wanted.shape[1]), wanted.ravel(), taken)
     rows, cols = (np.flatnonzero(left).astype(np.int32) for left in lefts)
     if not len(rows):
-        return plan
+        return plan.coalesced()
     clouds = zip(problem.clouds, lefts, strict=True)
     rest = problem.between(*(Cloud(c.points, left, left.astype(float)) for c, left in clouds))
-    return Coupling.summed(plan, merged_rrm(rest.select(rows, cols), 1, 0).relabel(rows, cols))
+    return Coupling.summed(plan, couple_rest(rest.select(rows, cols)).relabel(rows, cols))
+
+
+def are_close(targets: Search, problem: Problem) -> bool:
+    """Whether, in a sample, a good part of the sources has one target far nearer than any other."""
+    n, m = problem.shape
+    sample = take_rows(problem.source.points, indices(n, n // _SAMPLE_RUN + 1))
+    found = targets.best(sample, np.zeros(m), 2)
+    # In high dimension all distances are alike, so a smaller lead is already telling.
+    lead = _CLEAR_LEAD ** ((1 + problem.metric.is_squared) / max(problem.dimension, 2))
+    return bool(np.mean(found.least < min(lead, 0.8) * found.last) > 0.4)
 
 
 def _are_near(search: PairSearch, prices: Floats, tol: float, contested: float) -> bool:
@@ -45,14 +68,20 @@ def _are_near(search: PairSearch, prices: Floats, tol: float, contested: float) 
     n, m = problem.shape
     firsts = indices(n, n // _SAMPLE_RUNS + 1)
     sample = np.unique((firsts[:, None] + indices(_SAMPLE_RUN)).clip(max=n - 1))
-    wanted, least, last = search.best_targets(prices, 8, 0, sample)
-    if len(np.unique(wanted[:, 0])) < (1 - contested) * len(sample) * m / n:
+    wanted = search.best_targets(prices, 1, 0, sample).points[:, 0].copy()
+    if len(np.unique(wanted)) < (1 - contested) * len(sample) * m / n:
         return False
-    if tol * problem.costs(sample, wanted[:, 0].copy()).mean() > 4 * (last - least).mean():
+    if tol * problem.costs(sample, wanted).mean() > _spacing(problem, wanted):
         return False  # a coarse level will prove so loose a gap sooner
     wanted = search.best_targets(prices, 1, 0).points[:, 0]
     excess = (np.bincount(wanted, problem.source.units, m) - problem.target.units) / problem.total
-    region = max(64, 1 << (m // _N_REGIONS).bit_length())
+    region, unplaced = max(64, 1 << (m // _N_REGIONS).bit_length()), excess.clip(0).sum()
     between_regions = np.abs(np.add.reduceat(excess, indices(m, region))).sum()
-    by_chance = contested * (0.01 + 8 / m**0.5)
-    return excess.clip(0).sum() <= contested and between_regions <= by_chance
+    by_chance = _CHANCE * min(problem.dimension, 4) * np.sqrt(contested / region)
+    return unplaced <= contested and between_regions <= by_chance
+
+
+def _spacing(problem: Problem, cols: Indices) -> float:
+    """A typical cost between targets that are a shortlist apart."""
+    within = problem.between(problem.target, problem.target)
+    return float(np.median(within.costs(cols, (cols ^ 7).clip(max=len(problem.target) - 1))))

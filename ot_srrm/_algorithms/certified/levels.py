@@ -12,9 +12,9 @@ from ..._cython.core.median_tree import median_order
 from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, indices
 from ..rrm.ordering import orders_of_runs
 
-COARSENING = 4
-_COARSEST = 64
-_WIDE = 6  # times the mean inertia of a cell
+COARSENING = 4  # cells in a cell; 2 starts each level nearer, but doubles the coarse levels' time
+_COARSEST = 64  # cells; so few are solved from any start at once
+_WIDE = 6  # times the mean inertia; less makes more cells, and more keeps misleading ones
 
 
 @dataclass(frozen=True)

@@ -5,22 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._cython.core.clouds import first_copies
 from ..auction.market import Market
 from ..auction.phases import auction_phases
 from ..core.certificate import Certificate
-from ..core.problem import Coupling, Floats, Problem
+from ..core.problem import Coupling, Floats, Problem, indices
 from ..core.search import PairSearch, Search
-from ..rrm.merging import merged_rrm
 from ..rrm.polishing import solve_in_blocks
 from ..simplex.exchange import Exchange
 from ..simplex.rounds import simplex_rounds
 from .first_prices import first_prices, greedy_plan
+from .hints import Hint
 from .lattice import lattice_of, lattice_rounds
 from .levels import Level, coarse_to_fine
 
 # A coarse level is done at a gap of this share of a shortlist's spread. A rougher solution leaves
 # long flows to the finer levels, where they are dear.
 _COARSE_GAP = 1 / 64
+_PLAN_SHARE = 0.8  # of an early certificate's gap, that is its plan's and not its prices'
 _MOST_COARSE_ROUNDS = 12  # a guard; two are usual
 # Shares of the allowed gap.
 _COARSE_SHARE = 0.1  # a coarse gap that is harmless however wide the spread
@@ -46,35 +48,35 @@ class SolvedLevel:
 
 
 def attempts(
-    problem: Problem, tol: float, prices: Floats | None, max_iter: int | None
+    problem: Problem, tol: float, initial: tuple[Floats, Floats] | None, max_iter: int | None
 ) -> Iterator[Certificate | None]:
     """After each level or round, a certificate if one was worth trying.
 
     The problem is between distinct points in median order.
     """
+    if standstill := _without_moves(problem):
+        yield Certificate.of(problem, standstill, np.zeros(problem.size), np.zeros(problem.size))
+        return
+    if axes := lattice_of(problem):
+        yield from lattice_rounds(problem, axes, tol)
     search, leeway = PairSearch(problem), leeway_for(problem, tol)
     if problem.is_balanced:
-        ranked = merged_rrm(problem, 1, 0)
-        if problem.mean_cost(ranked) == 0:
-            yield Certificate.of(
-                problem, ranked, np.zeros(problem.shape[0]), np.zeros(problem.shape[1])
+        given = -initial[1] if initial and problem.is_assignment else None
+        if (prices := first_prices(search, given, tol)) is not None:
+            yield from _on_the_points(
+                search, greedy_plan(search, prices), prices, tol, is_warm=True
             )
             return
-        if axes := lattice_of(problem):
-            yield from lattice_rounds(problem, axes, tol)
-        prices = first_prices(search, prices, tol)
-        if prices is not None:
-            start = ranked if problem.is_assignment else greedy_plan(search, prices)
-            yield from _on_the_points(search, start, prices, tol, is_warm=True)
-            return
-    solved = None
+    solved, hint = None, initial and Hint(search, *initial)
     for count, level in enumerate(coarse_to_fine(problem), 1):
         if level.problem.shape == problem.shape:
             break
         solved = solve_level(level, solved, tol)
-        is_due = count == max_iter or solved.expected_gap <= tol * solved.value
-        yield certify_early(search, solved, tol) if is_due else None
-    yield from _on_the_points(search, *start_of(level, solved, leeway), tol, is_warm=False)
+        yield certify_early(search, solved, tol, hint, is_due=count == max_iter)
+    start, prices = start_of(level, solved, leeway)
+    if hint and solved and hint.expected_bound > solved.value - solved.expected_gap:
+        prices = hint.better_of(prices, leeway * solved.value)
+    yield from _on_the_points(search, start, prices, tol, is_warm=False)
 
 
 def solve_level(
@@ -127,13 +129,40 @@ def _on_the_points(
     return simplex_rounds(Exchange(search, start, prices, leeway, not is_warm), tol)
 
 
-def certify_early(search: PairSearch, solved: SolvedLevel, tol: float) -> Certificate:
-    """A certificate for the points from a coarse level's solution, by two c-transforms."""
+def _without_moves(problem: Problem) -> Coupling | None:
+    """The plan of no cost between equal clouds."""
+    (source, target), n = problem.clouds, problem.size
+    if len(source) != len(target) or source.points[:, 0].max() != target.points[:, 0].max():
+        return None
+    twins = first_copies(np.vstack([target.points, source.points]))[n:]
+    is_equal = np.array_equal(np.sort(twins), indices(n)) and np.array_equal(
+        source.units, target.units[twins]
+    )
+    return Coupling(indices(n), twins, source.units) if is_equal else None
+
+
+def certify_early(
+    search: PairSearch,
+    solved: SolvedLevel,
+    tol: float,
+    hint: Hint | None = None,
+    is_due: bool = False,
+) -> Certificate | None:
+    """A certificate for the points from a coarse level, if it is due or likely to prove `tol`."""
     problem, slack = search.problem, _SEARCH_SHARE * min(tol, 1) * solved.value
+    is_due = is_due or solved.expected_gap <= tol * solved.value
+    provable = (1 + tol) * (hint.expected_bound - slack) if hint else 0
+    if not is_due and not solved.value + _PLAN_SHARE * solved.expected_gap <= provable:
+        return None
+    coupling = solved.level.spread_by_rank(solved.coupling, problem)
+    value = problem.value(coupling)
+    if hint and value <= provable and (attempt := hint.certify(coupling, value, slack)).gap <= tol:
+        return attempt
+    if not is_due:
+        return None
     g = problem.target.tamed(-solved.prices_at(problem.target.points, slack))
     f = search.best_targets(-g, 1, slack).least - slack
-    coupling = solved.level.spread_by_rank(solved.coupling, problem)
-    attempt = Certificate.of_search(search, coupling, f, g)
+    attempt = Certificate.of_search(search, coupling, f, g, value)
     if tol < attempt.gap < 2 * tol and len(coupling.rows):
         return Certificate.of(problem, solve_in_blocks(problem, coupling), attempt.f, attempt.g)
     return attempt

@@ -36,8 +36,8 @@ def certified_transport(
             return direct
         initial, max_iter = (direct.f, direct.g), max_iter and max_iter - 1
     arranged = Arranged(problem)
-    prices = None if initial is None else -arranged.target.gather(initial[1])
-    best = best_of(attempts(arranged.problem, tol, prices, max_iter), tol, max_iter, report)
+    initial = initial and (arranged.source.gather(initial[0]), arranged.target.gather(initial[1]))
+    best = best_of(attempts(arranged.problem, tol, initial, max_iter), tol, max_iter, report)
     return replace(
         best,
         coupling=arranged.restore(best.coupling),

@@ -44,7 +44,7 @@ class Search:
         self._n_threads = n_threads
 
     def best(self, queries: Floats, prices: Floats, k: int = 1, slack: float = 0) -> Shortlists:
-        """The k best, up to 8 with a tree and else 16; any other has a value of at least ``last - slack``."""
+        """The k best, up to 8 with a tree and else 16. No other is below ``last - slack``."""
         count = len(queries)
         points = np.empty((count, min(k, self._n_points)), np.int32)
         found = Shortlists(points, np.empty(count), np.empty(count))

@@ -8,7 +8,7 @@ from ..._cython.rrm.weighted_order import order_weighted
 from ..core.problem import Floats, Indices, Problem, indices
 from ..core.threads import parallel_map
 
-_SMALLEST_SHARED_CELL = 2**15
+_SMALLEST_SHARED_CELL = 2**15  # a smaller one is ordered before another thread has started
 
 
 def tree_order(points: Floats, weights: Floats | None = None, n_threads: int = 1) -> Indices:

@@ -8,7 +8,7 @@ from ..core.problem import Coupling, Problem
 from ..core.threads import for_slices
 from .ordering import draw_seeds, random_axes, tree_order
 
-_NEGLIGIBLE_GAIN = 1e-4
+_NEGLIGIBLE_GAIN = 1e-4  # of the cost; a sweep that gains less is the last
 
 
 def polish(

@@ -10,8 +10,8 @@ from .screening import Screening
 
 _NOISE = 0.05  # of the unresolved cloud's span
 _LEAST_SPAN = 1e-3  # of the data's span
-_LARGEST_EXACT_RESIDUAL = 2048
-_RESIDUAL_TOLERANCE = 1e-3
+_LARGEST_EXACT_RESIDUAL = 2048  # beyond, an exact finish would take longer than the screening
+_RESIDUAL_TOLERANCE = 1e-3  # far below what the screening itself loses
 
 
 def screen_with_anchors(

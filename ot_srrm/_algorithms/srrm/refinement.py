@@ -1,18 +1,21 @@
 """Default SRRM: merge several cheap candidates, then polish. No step can raise the cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..certified.first_prices import are_close, first_come_first_served
 from ..certified.levels import COARSENING, Arranged, coarse_to_fine
 from ..certified.multiscale import solve_level
 from ..core.problem import Coupling, Problem
-from ..core.search import tree_pays
+from ..core.search import Search, tree_pays
 from ..rrm.merging import Ranked, merge
+from ..rrm.ordering import draw_seeds
 from ..rrm.polishing import polish
-from .screening import Screening, are_close, fix_mutual_neighbours
+from .screening import Screening, fix_mutual_neighbours, low_views, nearest_in_view
 from .splitting import simplex_match
 
+# More cells give a cheaper plan, and a coarse match whose time grows faster than their count.
 _FEWEST_CELLS = 1024
 _POINTS_PER_CELL = 8  # at least, in large clouds
 _MOST_CELLS_WITHOUT_TREE = 2048
@@ -41,7 +44,9 @@ def refined_srrm(
     if cost == 0 or problem.dimension == 1 or min(problem.shape) == 1:  # RRM is optimal
         return ranked.restore(best), []
     counts: list[int] = []
-    if n_rounds and problem.is_assignment and are_close(problem):
+    if n_rounds and not problem.is_assignment:
+        best = merge(problem, best, *_neighbours_first(problem, rng))
+    elif n_rounds and _are_close(problem):
         screening = Screening(problem, report)
         fix_mutual_neighbours(screening, n_rounds, rng)
         screened = screening.finish(lambda rest: polish(rest, coarse_match(rest), rng))
@@ -62,11 +67,24 @@ def _suits_the_simplex(problem: Problem) -> bool:
     return tree_pays(smaller, problem.dimension) or smaller <= _MOST_CELLS_WITHOUT_TREE
 
 
+def _are_close(problem: Problem) -> bool:
+    return are_close(Search(problem.target.points, problem.metric, problem.n_threads), problem)
+
+
+def _neighbours_first(problem: Problem, rng: np.random.Generator) -> Iterator[Coupling]:
+    """Screening where mass is split, if the clouds' distinct points are close."""
+    arranged = Arranged(problem)
+    if _are_close(arranged.problem):
+        views = low_views(arranged.problem, *draw_seeds(rng, 1))
+        wanted = nearest_in_view(arranged.problem, *views)[:, None].copy()
+        yield arranged.restore(first_come_first_served(arranged.problem, wanted, coarse_match))
+
+
 def coarse_match(problem: Problem) -> Coupling:
     """Couple small cells near-optimally, and their points by RRM."""
     arranged = Arranged(problem)
     n_cells = max(_FEWEST_CELLS, arranged.problem.size // _POINTS_PER_CELL)
-    # Elsewhere the auction's searches are quadratic, so a constant bounds the cells.
+    # Elsewhere the searches are quadratic, so a constant bounds the cells.
     is_fast = problem.metric.is_squared and tree_pays(n_cells, problem.dimension)
     n_cells = min(n_cells, _MOST_CELLS if is_fast else _MOST_CELLS_WITHOUT_TREE)
     solved = None

@@ -5,15 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._cython.core.clouds import project, take_rows
-from ..core.metric import SQEUCLIDEAN
+from ..._cython.core.clouds import project
 from ..core.problem import Coupling, Floats, Indices, Problem, indices
-from ..core.search import Search, nearest
+from ..core.search import nearest
 from ..rrm.ordering import draw_seeds, random_axes
 
 _SEARCH_AXES = 5  # more dimensions are projected to so many, where a tree still prunes
-_SAMPLE = 48
-_CLEAR_LEAD = 0.1  # of the squared distance to the runner-up
 
 
 class Screening:
@@ -46,37 +43,28 @@ class Screening:
         return Coupling.of_perm(self._perm)
 
 
-def are_close(problem: Problem) -> bool:
-    """Whether, in a sample, a good part of the sources has one target far nearer than any other."""
-    n, m = problem.shape
-    if m < 2:
-        return False
-    search = Search(problem.target.points, SQEUCLIDEAN, problem.n_threads)
-    found = search.best(
-        take_rows(problem.source.points, indices(n, n // _SAMPLE + 1)), np.zeros(m), 2
-    )
-    # In high dimension all distances are alike, so a smaller lead is already telling.
-    return bool(
-        np.mean(found.least < _CLEAR_LEAD ** (2 / max(problem.dimension, 2)) * found.last) > 0.4
-    )
-
-
 def fix_mutual_neighbours(screening: Screening, n_rounds: int, rng: np.random.Generator) -> None:
     """Fix the pairs that are each other's nearest neighbour, while that resolves many."""
     for seed in draw_seeds(rng, min(n_rounds, 64)):
         rest = screening.rest()
-        views = [cloud.points for cloud in rest.clouds]
-        if rest.dimension > _SEARCH_AXES:
-            axes = random_axes(seed, rest.dimension, 2**_SEARCH_AXES)
-            views = np.split(project(np.vstack(views), axes), 2)
-        partners = _nearest(rest, *views)
-        admirers = _nearest(rest.transposed(), *views[::-1])
+        views = low_views(rest, seed)
+        partners = nearest_in_view(rest, *views)
+        admirers = nearest_in_view(rest.transposed(), *views[::-1])
         screening.fix(partners, admirers[partners] == indices(rest.size))
         if not 0 < screening.n_unresolved < 0.8 * rest.size:
             break
 
 
-def _nearest(problem: Problem, source_view: Floats, target_view: Floats) -> Indices:
+def low_views(problem: Problem, seed: int) -> list[Floats]:
+    """Both clouds in so few dimensions that a tree prunes."""
+    views = [cloud.points for cloud in problem.clouds]
+    if problem.dimension <= _SEARCH_AXES:
+        return views
+    axes = random_axes(seed, problem.dimension, 2**_SEARCH_AXES)
+    return np.split(project(np.vstack(views), axes), [len(problem.source)])
+
+
+def nearest_in_view(problem: Problem, source_view: Floats, target_view: Floats) -> Indices:
     """For each source, the cheapest of the targets that are nearest in the view."""
     is_exact = source_view.shape[1] == problem.dimension
     near = nearest(target_view, source_view, problem.n_threads, 1 if is_exact else 8)

@@ -40,10 +40,9 @@ def _from_coarse_levels(search: PairSearch) -> Coupling:
         if level.problem.shape == search.problem.shape:
             break
         solved = solve_level(level, solved, _TOLERANCE / 2, _EFFORT)
-        if solved.expected_gap <= _TOLERANCE / 2 * solved.value:
-            attempt = certify_early(search, solved, _TOLERANCE)
-            if attempt.gap <= _TOLERANCE:
-                return attempt.coupling
+        attempt = certify_early(search, solved, _TOLERANCE / 2)
+        if attempt and attempt.gap <= _TOLERANCE:
+            return attempt.coupling
     exchange = Exchange(search, *start_of(level, solved, leeway), leeway)
     exchange.improve(_TOLERANCE * exchange.value, _EFFORT, _LARGEST_REGION)
     return exchange.coupling

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import METRICS, cost_matrix
-from samples import two_clouds
+from samples import CLOUDS, two_clouds
+from scipy.spatial.distance import cdist
 
-from ot_srrm._algorithms.core.metric import Kind, Metric
+from ot_srrm._algorithms.core.metric import SQEUCLIDEAN, Kind, Metric
 from ot_srrm._algorithms.core.search import Search, search_once
 
 PRICES = {
@@ -46,3 +47,44 @@ def test_scattered_queries_among_ties_agree_on_every_path(on_every_simd_path, rn
     check_shortlists(first, cost_matrix(queries, points, metric), 8)
     for other in others:
         assert_array_equal(other.points, first.points)
+
+
+@pytest.mark.parametrize("prices", PRICES)
+@pytest.mark.parametrize(("m", "d"), [(700, 2), (1025, 3), (1400, 4), (70, 20)])
+@pytest.mark.parametrize("p", [1.3, 3, 40, 1e9, np.inf])
+def test_any_norm(simd_path, rng, p, m, d, prices):
+    queries, points = two_clouds("heavy tails", rng, 61, d, m)
+    moves, prices = np.abs(queries[:, None] - points), PRICES[prices](rng, points)
+    largest = moves.max(axis=2)
+    values = largest * np.linalg.norm(moves / largest[..., None], p, axis=2) + prices
+    metric = Metric(Kind.MINKOWSKI, p) if p < np.inf else Metric(Kind.CHEBYSHEV)
+    for k in 1, 8:
+        check_shortlists(search_once(points, prices, queries, metric, 1, k), values, k)
+
+
+@pytest.mark.parametrize("slope", [0, 1, -5])
+def test_arcs_up_to_the_antipodes(simd_path, rng, slope):
+    points = CLOUDS["sphere"](rng, 2000, 3)
+    queries, prices = np.vstack([points[:40], -points[:40]]), slope * points[:, 0]
+    values = 2 * np.arctan2(cdist(queries, points), cdist(queries, -points)) + prices
+    check_shortlists(search_once(points, prices, queries, Metric(Kind.ARC), 1, 8), values, 8)
+
+
+@pytest.mark.parametrize("d", [13, 64, 301])
+@pytest.mark.parametrize("trouble", ["apart", "outliers", "wide queries", "ties", "huge prices"])
+def test_rounded_products_lose_no_point(simd_path, rng, trouble, d):
+    queries, points = two_clouds("lattice" if trouble == "ties" else "gaussian", rng, 137, d, 600)
+    prices = np.zeros(600)
+    if trouble == "apart":
+        queries += 300
+        prices = 600 * points.sum(axis=1)
+    elif trouble == "outliers":
+        queries[::9] *= 1e5
+        points[::11] *= 1e5
+    elif trouble == "wide queries":
+        queries *= 7
+    elif trouble == "huge prices":
+        prices = rng.choice([0, 1e6, 1e200], 600)
+    values = cost_matrix(queries, points) + prices
+    for k in 1, 16:
+        check_shortlists(search_once(points, prices, queries, SQEUCLIDEAN, 1, k), values, k)

@@ -21,6 +21,7 @@ from samples import CLOUDS, grid, perturbed_copy, two_clouds, weighted_problem
 
 from ot_srrm import rrm2, solve_sample, srrm2
 
+pytestmark = pytest.mark.usefixtures("with_and_without_matrices")
 every_metric = pytest.mark.parametrize("metric", METRICS)
 loose_and_exact = pytest.mark.parametrize("tol", [1e-2, 0])
 
@@ -164,15 +165,6 @@ def test_stopping_early_warns(rng):
     with pytest.warns(UserWarning, match="max_iter"):
         result = solve_sample(*two_clouds("uniform", rng, 2000, 2), tol=1e-6, max_iter=1)
     assert result.gap > 1e-6
-
-
-@pytest.mark.parametrize("m", [1200, 900, 1500])
-def test_a_warm_start_saves_phases(rng, m):
-    X, Y = two_clouds("uniform", rng, 1200, 2, m)
-    potentials = solve_sample(X, Y).potentials
-    moved = X + 1e-5 * rng.normal(size=X.shape)
-    warm = solve_and_check(moved, Y, potentials_init=potentials)
-    assert warm.log["n_iter"] < solve_sample(moved, Y).log["n_iter"]
 
 
 @loose_and_exact

@@ -1,0 +1,45 @@
+"""The auction in several blocks at once, and with few scans of all pairs."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from oracles import METRICS, close_to, optimum, solve_and_check
+from samples import two_clouds
+
+from ot_srrm import solve_sample
+from ot_srrm._algorithms.auction import bids
+from ot_srrm._algorithms.core.search import Search
+
+pytestmark = pytest.mark.usefixtures("without_matrices")
+
+
+@pytest.mark.parametrize(("shape", "tol"), [("uniform", 0), ("gaussian", 0.01), ("curve", 1e-4)])
+def test_blocks_give_one_result_on_any_threads(monkeypatch, rng, shape, tol):
+    monkeypatch.setattr(bids, "_LEAST_BLOCK_BITS", 11)
+    X, Y = two_clouds(shape, rng, 7000, 2)
+    first = solve_and_check(X, Y, tol=tol, n_threads=1)
+    for n_threads in 2, 5:
+        other = solve_sample(X, Y, tol=tol, n_threads=n_threads)
+        assert_array_equal(other.log["perm"], first.log["perm"])
+        assert_array_equal(other.potentials, first.potentials)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("shape", ["gaussian", "clusters", "lattice", "heavy tails"])
+def test_partial_scans_still_find_the_optimum(rng, shape, metric):
+    X, Y = two_clouds(shape, rng, 900, 24)
+    result = solve_and_check(X, Y, metric=metric, tol=0)
+    assert result.value == close_to(optimum(X, Y, metric=metric))
+
+
+def test_a_proof_in_high_dimension_looks_at_each_pair_about_twice(monkeypatch, rng):
+    n_pairs, best = [], Search.best
+
+    def counted(search, queries, prices, *options):
+        n_pairs.append(len(queries) * len(prices))
+        return best(search, queries, prices, *options)
+
+    monkeypatch.setattr(Search, "best", counted)
+    X, Y = rng.normal(size=(2, 3000, 40))
+    solve_and_check(X, Y * np.linspace(0.5, 1.5, 40))
+    assert sum(n_pairs) < 2.5 * 3000**2
