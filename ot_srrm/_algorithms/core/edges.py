@@ -2,8 +2,13 @@
 
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from ..._cython.core.edges import joined_edges, least_values
 from .problem import Coupling, Floats, Indices, Problem, Units
+from .threads import parallel_map
+
+_PART = 8192  # sources that are worth a thread
 
 
 class Edges(NamedTuple):
@@ -20,9 +25,17 @@ class Edges(NamedTuple):
         cls, problem: Problem, known: Coupling, askers: Indices, wanted: Indices, suitors: Indices
     ) -> Self:
         """The known ones, from ``askers[k]`` to ``wanted[k]``, and from ``suitors[j]`` to j."""
-        starts, rows, cols, flows = joined_edges(
-            *problem.shape, known.rows, known.cols, known.masses, askers, wanted, suitors
-        )
+        (n, m), n_parts = problem.shape, min(problem.n_threads, 1 + problem.shape[0] // _PART)
+
+        def join(part: int) -> tuple:
+            first, last = n * part // n_parts, n * (part + 1) // n_parts
+            return joined_edges(
+                first, last, m, known.rows, known.cols, known.masses, askers, wanted, suitors
+            )
+
+        columns = list(zip(*parallel_map(join, range(n_parts), n_parts), strict=True))
+        counts, rows, cols, flows = parallel_map(np.concatenate, columns, n_parts)
+        starts = np.concatenate([[0], counts.cumsum()])
         return cls(starts, rows, cols, flows, problem.costs(rows, cols))
 
     def entries(self) -> Coupling:

@@ -63,7 +63,7 @@ class Coupling(NamedTuple):
         rows, cols, masses = self.select(np.flatnonzero(self.masses))
         n, m = int(rows.max(initial=0)) + 1, int(cols.max(initial=0)) + 1
         joined = Coupling(
-            *joined_edges(n, m, rows, cols, masses, rows[:0], _NO_LISTS, _NO_LISTS)[1:]
+            *joined_edges(0, n, m, rows, cols, masses, rows[:0], _NO_LISTS, _NO_LISTS)[1:]
         )
         return joined.select(np.flatnonzero(joined.masses))
 

@@ -1,5 +1,6 @@
 """For each query, the points of least cost + price."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,10 @@ class Search:
             return found
         if isinstance(self._kernel, ProductSearch):
             self._kernel.set_prices(prices, np.median(queries[:: count // 16 + 1], axis=0))
+        elif isinstance(self._kernel, TreeSearch):
+            n_parts = min(self._n_threads, 1 + len(prices) // (4 * _SLICE))
+            fit = partial(self._kernel.set_prices, prices, n_parts=n_parts)
+            parallel_map(fit, range(n_parts), n_parts)
         else:
             self._kernel.set_prices(prices)
         for_slices(fill, count, self._step, self._n_threads)

@@ -1,5 +1,7 @@
 """Improves a coupling by solving small blocks of nearby entries exactly."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._cython.core.clouds import project, take_rows
@@ -9,24 +11,6 @@ from ..core.threads import for_slices
 from .ordering import draw_seeds, random_axes, tree_order
 
 _NEGLIGIBLE_GAIN = 1e-4  # of the cost; a sweep that gains less is the last
-
-
-def polish(
-    problem: Problem, coupling: Coupling, rng: np.random.Generator, most_sweeps: int = 9
-) -> Coupling:
-    """Sweeps that group the entries by source, midpoint and target in turn, while they gain."""
-    cost = problem.mean_cost(coupling)
-    for sweep, seed in enumerate(draw_seeds(rng, most_sweeps)):
-        positions = take_rows(problem.source.points, coupling.rows) if sweep % 3 < 2 else 0
-        if sweep % 3:
-            positions = positions + take_rows(problem.target.points, coupling.cols)
-        axes = random_axes(seed, problem.dimension, len(coupling.rows))
-        order = tree_order(project(np.asarray(positions), axes), None, problem.n_threads)
-        coupling = solve_in_blocks(problem, coupling.select(order))
-        cost, before = problem.mean_cost(coupling), cost
-        if len(order) <= BLOCK_SIZE or before - cost <= _NEGLIGIBLE_GAIN * cost:
-            break
-    return coupling
 
 
 def solve_in_blocks(problem: Problem, coupling: Coupling) -> Coupling:
@@ -50,3 +34,25 @@ def solve_in_blocks(problem: Problem, coupling: Coupling) -> Coupling:
     for_slices(solve, n_blocks, 1 + 4096 // (problem.dimension + 32), problem.n_threads)
     result = Coupling(solved.rows.ravel(), solved.cols.ravel(), solved.masses.ravel())
     return result.select(slice(problem.size)) if is_bijection else result.coalesced()
+
+
+def polish(
+    problem: Problem,
+    coupling: Coupling,
+    rng: np.random.Generator,
+    most_sweeps: int = 9,
+    solve: Callable[[Problem, Coupling], Coupling] = solve_in_blocks,
+) -> Coupling:
+    """Sweeps that group the entries by source, midpoint and target in turn, while they gain."""
+    cost = problem.mean_cost(coupling)
+    for sweep, seed in enumerate(draw_seeds(rng, most_sweeps)):
+        positions = take_rows(problem.source.points, coupling.rows) if sweep % 3 < 2 else 0
+        if sweep % 3:
+            positions = positions + take_rows(problem.target.points, coupling.cols)
+        axes = random_axes(seed, problem.dimension, len(coupling.rows))
+        order = tree_order(project(np.asarray(positions), axes), None, problem.n_threads)
+        coupling = solve(problem, coupling.select(order))
+        cost, before = problem.mean_cost(coupling), cost
+        if len(order) <= BLOCK_SIZE or before - cost <= _NEGLIGIBLE_GAIN * cost:
+            break
+    return coupling

@@ -1,14 +1,17 @@
 """Default SRRM: merge several cheap candidates, then polish. No step can raise the cost."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from ..certified.dense import on_a_matrix
 from ..certified.first_prices import are_close, first_come_first_served
 from ..certified.levels import COARSENING, Arranged, coarse_to_fine
 from ..certified.multiscale import solve_level
 from ..core.problem import Coupling, Problem
 from ..core.search import Search, tree_pays
+from ..core.threads import for_slices
 from ..rrm.merging import Ranked, merge
 from ..rrm.ordering import draw_seeds
 from ..rrm.polishing import polish
@@ -20,6 +23,7 @@ _FEWEST_CELLS = 1024
 _POINTS_PER_CELL = 8  # at least, in large clouds
 _MOST_CELLS_WITHOUT_TREE = 2048
 _MOST_CELLS = 2**16
+_LARGE_BLOCK, _LARGE_SWEEPS = 256, 2  # in high dimension; both trade time for a cheaper plan
 _SCREENED_ENOUGH = 4  # screening alone will do if it beats merged RRM by this factor
 
 
@@ -54,7 +58,10 @@ def refined_srrm(
     if _SCREENED_ENOUGH * problem.mean_cost(best) > cost:
         best = merge(problem, coarse_match(problem), best)
         report("coarse match")
-    best = polish(problem, best, rng)
+    if problem.is_assignment and not tree_pays(problem.size, problem.dimension):
+        best = polish(problem, best, rng, _LARGE_SWEEPS, _solve_in_large_blocks)
+    else:
+        best = polish(problem, best, rng)
     report("polish")
     return ranked.restore(best), counts
 
@@ -65,6 +72,18 @@ def _suits_the_simplex(problem: Problem) -> bool:
         return False
     smaller = min(problem.shape)
     return tree_pays(smaller, problem.dimension) or smaller <= _MOST_CELLS_WITHOUT_TREE
+
+
+def _solve_in_large_blocks(problem: Problem, coupling: Coupling) -> Coupling:
+    """In high dimension no entries are neighbours, and a block gains by its size alone."""
+    cols, serial = coupling.cols.copy(), replace(problem, n_threads=1)
+
+    def solve(block: slice) -> None:
+        within = serial.select(coupling.rows[block], cols[block])
+        cols[block] = cols[block][on_a_matrix(within).coupling.perm()]
+
+    for_slices(solve, len(cols), _LARGE_BLOCK, problem.n_threads)
+    return coupling._replace(cols=cols)
 
 
 def _are_close(problem: Problem) -> bool:

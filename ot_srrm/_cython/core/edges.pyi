@@ -1,7 +1,8 @@
 from .. import Floats, Indices, Units
 
 def joined_edges(
-    n: int,
+    first: int,
+    last: int,
     m: int,
     rows: Indices,
     cols: Indices,

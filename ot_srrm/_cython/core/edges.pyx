@@ -7,50 +7,66 @@ from libc.stdint cimport int32_t, int64_t
 
 
 def joined_edges(
-    Py_ssize_t n, Py_ssize_t m, const int32_t[::1] rows, const int32_t[::1] cols,
+    int32_t first, int32_t last, Py_ssize_t m, const int32_t[::1] rows, const int32_t[::1] cols,
     const int64_t[::1] flows, const int32_t[::1] askers, const int32_t[:, ::1] wanted,
     const int32_t[:, ::1] suitors,
 ):
-    """Starts, rows, columns and flows of the given edges, of those from askers[k] to wanted[k] and
-    of those from suitors[j] to j, each once."""
-    cdef Py_ssize_t i, j, k, first, count = 0
-    cdef Py_ssize_t room = rows.shape[0] + askers.shape[0] * wanted.shape[1] + m * suitors.shape[1]
-    out = [np.zeros(n + 2, np.int64)] + [np.zeros(room, kind) for kind in ("i4", "i4", "i8")]
-    cdef int64_t[::1] ends = out[0], new_flows = out[3]
-    cdef int32_t[::1] new_rows = out[1], new_cols = out[2]
-    cdef int64_t[::1] places = np.full(m, -1, np.int64)
+    """For the sources from first up to last: their counts of edges, and rows, columns and flows.
+
+    The edges are the given ones, those from askers[k] to wanted[k], and those from suitors[j] to j,
+    each once.
+    """
+    cdef Py_ssize_t i, j, k, start = 0, count = 0, n = last - first
+    cdef int64_t[::1] ends = np.zeros(n + 2, np.int64)
+    with nogil:
+        for k in range(rows.shape[0]):
+            if first <= rows[k] < last:
+                ends[rows[k] - first + 2] += 1
+        for k in range(askers.shape[0]):
+            if first <= askers[k] < last:
+                ends[askers[k] - first + 2] += wanted.shape[1]
+        for j in range(suitors.shape[0]):
+            for k in range(suitors.shape[1]):
+                if first <= suitors[j, k] < last:
+                    ends[suitors[j, k] - first + 2] += 1
+        for i in range(n):
+            ends[i + 2] += ends[i + 1]
+    out = [np.zeros(ends[n + 1], kind) for kind in (np.int32, np.int32, np.int64)]
+    cdef int32_t[::1] new_rows = out[0], new_cols = out[1]
+    cdef int64_t[::1] new_flows = out[2], places = np.zeros(m, np.int64)  # each past its edge
     cdef int64_t flow
     with nogil:
         for k in range(rows.shape[0]):
-            ends[rows[k] + 2] += 1
+            if first <= rows[k] < last:
+                i = rows[k] - first + 1
+                new_cols[ends[i]] = cols[k]
+                if flows[k]:
+                    new_flows[ends[i]] = flows[k]
+                ends[i] += 1
         for k in range(askers.shape[0]):
-            ends[askers[k] + 2] += wanted.shape[1]
+            if first <= askers[k] < last:
+                i = askers[k] - first + 1
+                for j in range(wanted.shape[1]):
+                    new_cols[ends[i] + j] = wanted[k, j]
+                ends[i] += wanted.shape[1]
         for j in range(suitors.shape[0]):
             for k in range(suitors.shape[1]):
-                ends[suitors[j, k] + 2] += 1
+                if first <= suitors[j, k] < last:
+                    i = suitors[j, k] - first + 1
+                    new_cols[ends[i]] = <int32_t>j
+                    ends[i] += 1
         for i in range(n):
-            ends[i + 2] += ends[i + 1]
-        for k in range(rows.shape[0]):
-            new_cols[ends[rows[k] + 1]], new_flows[ends[rows[k] + 1]] = cols[k], flows[k]
-            ends[rows[k] + 1] += 1
-        for k in range(askers.shape[0]):
-            for j in range(wanted.shape[1]):
-                new_cols[ends[askers[k] + 1] + j] = wanted[k, j]
-            ends[askers[k] + 1] += wanted.shape[1]
-        for j in range(suitors.shape[0]):
-            for k in range(suitors.shape[1]):
-                new_cols[ends[suitors[j, k] + 1]] = <int32_t>j
-                ends[suitors[j, k] + 1] += 1
-        first = 0
-        for i in range(n):
-            for k in range(first, ends[i + 1]):
-                j, flow, new_flows[k] = new_cols[k], new_flows[k], 0
-                if places[j] < ends[i]:
-                    places[j], new_rows[count], new_cols[count] = count, <int32_t>i, <int32_t>j
+            for k in range(start, ends[i + 1]):
+                j, flow = new_cols[k], new_flows[k]
+                if places[j] <= ends[i]:
+                    new_rows[count], new_cols[count] = <int32_t>(first + i), <int32_t>j
                     count += 1
-                new_flows[places[j]] += flow
-            first, ends[i + 1] = ends[i + 1], count
-    return out[0][:n + 1], out[1][:count], out[2][:count], out[3][:count]
+                    places[j] = count
+                if flow:  # pages without flow are never written
+                    new_flows[k] = 0
+                    new_flows[places[j] - 1] += flow
+            start, ends[i + 1] = ends[i + 1], count
+    return np.diff(ends[:n + 1]), out[0][:count], out[1][:count], out[2][:count]
 
 
 def least_values(

@@ -126,14 +126,16 @@ cdef class TreeSearch:
                     axis[RADIUS] = max(high - axis[CENTRE], axis[CENTRE] - low)
             span *= FAN
 
-    def set_prices(self, const double[::1] prices):
-        cdef Py_ssize_t i, index, span = LEAF
+    def set_prices(self, const double[::1] prices, Py_ssize_t part, Py_ssize_t n_parts):
+        """Each part may run on a thread of its own."""
+        cdef Py_ssize_t i, index, count, span = LEAF
         cdef int height
         with nogil:
-            for i in range(self.n):
+            for i in range(self.n * part // n_parts, self.n * (part + 1) // n_parts):
                 self.priced[i, self.d] = prices[i]
             for height in range(<int>self.first_box.size()):
-                for index in range((self.n + span - 1) // span):
+                count = (self.n + span - 1) // span
+                for index in range(count * part // n_parts, count * (part + 1) // n_parts):
                     self.fit(
                         self.box(height, index), &self.points[index * span, 0],
                         &prices[index * span], min(span, self.n - index * span),
