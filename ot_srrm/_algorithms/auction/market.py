@@ -16,6 +16,7 @@ _WARM_UP_PASSES = 3
 _PASSES = 2  # over the edges, between two routes
 _PASSES_AFTER_FORWARD = 0.5  # such a route shows the way from free sources, but not to targets
 _STALLED = 0.55  # if a backward route leaves this share of the free sources, a forward one is due
+_LOST = 0.5  # of the sources; if more lack their best edge in a long phase, pivots do better
 _SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
 
 
@@ -51,11 +52,11 @@ class Market:
         if not self._scout.is_thrifty:
             self._admit_all_shortlists(self._edges.entries())
 
-    def clear(self, step: float, patch_budget: float = 0, gap_budget: float = 0) -> Coupling:
+    def clear(self, step: float, patch_budget: float = 0, gap_budget: float = 0) -> Coupling | None:
         """Run a phase to its end, or until a patch is cheap enough.
 
         A patch may add `patch_budget` to the mean cost, or what the step leaves of `gap_budget`
-        if that is more.
+        if that is more. It gives up where prices swing so far that no list of edges lasts.
         """
         phase, patcher = self._phase(step), Patcher(self.problem, *self._typical_move)
         phase.bid(_PASSES)
@@ -72,6 +73,8 @@ class Market:
             # A long phase hints that the sources are squeezing through too few edges.
             if n_routes in _SEARCHES_IN_A_PHASE:
                 self._look()
+                if np.mean(self._values < self._known) > _LOST:
+                    return None
                 if self.admit_better_edges():
                     phase = self._phase(step)
             before = phase.n_free

@@ -28,7 +28,9 @@ def auction_phases(market: Market, tol: float, is_warm: bool) -> Iterator[Certif
     n_idle = 0
     while n_idle < 2:
         budget = share * min(tol, 1) * max(market.known_bound(), 0)
-        attempt = market.certify(market.clear(step, budget / 8, budget))
+        if not (coupling := market.clear(step, budget / 8, budget)):
+            return
+        attempt = market.certify(coupling)
         yield attempt
         from_steps, from_edges = market.step_gap(), market.known_bound() - attempt.lower_bound
         may_improve = market.admit_better_edges() or market.is_patched

@@ -122,11 +122,14 @@ def leeway_for(problem: Problem, tol: float) -> float:
 def _on_the_points(
     search: PairSearch, start: Coupling, prices: Floats, tol: float, is_warm: bool
 ) -> Iterator[Certificate]:
-    """Bids are faster where no mass is split, and pivots everywhere else."""
+    """Bids are faster where no mass is split, and pivots elsewhere and when bids give up."""
     leeway = leeway_for(search.problem, tol)
     if search.problem.is_assignment:
-        return auction_phases(Market(search, start, prices, leeway), tol, is_warm)
-    return simplex_rounds(Exchange(search, start, prices, leeway, not is_warm), tol)
+        market = Market(search, start, prices, leeway)
+        for attempt in auction_phases(market, tol, is_warm):
+            yield attempt
+            start, prices = attempt.coupling, -attempt.g
+    yield from simplex_rounds(Exchange(search, start, prices, leeway, not is_warm), tol)
 
 
 def _without_moves(problem: Problem) -> Coupling | None:

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from oracles import METRICS, close_to, optimum, solve_and_check
-from samples import two_clouds
+from samples import CLOUDS, two_clouds
 
 from ot_srrm import solve_sample
 from ot_srrm._algorithms.auction import bids
+from ot_srrm._algorithms.auction.market import Market
 from ot_srrm._algorithms.core.search import Search
 
 pytestmark = pytest.mark.usefixtures("without_matrices")
@@ -30,6 +31,15 @@ def test_partial_scans_still_find_the_optimum(rng, shape, metric):
     X, Y = two_clouds(shape, rng, 900, 24)
     result = solve_and_check(X, Y, metric=metric, tol=0)
     assert result.value == close_to(optimum(X, Y, metric=metric))
+
+
+def test_where_no_list_lasts_the_simplex_takes_over(monkeypatch, rng):
+    outcomes, clear = [], Market.clear
+    monkeypatch.setattr(
+        Market, "clear", lambda *given: outcomes.append(clear(*given)) or outcomes[-1]
+    )
+    solve_and_check(CLOUDS["line"](rng, 1000, 20), CLOUDS["heavy tails"](rng, 1000, 20), tol=1e-4)
+    assert outcomes[-1] is None
 
 
 def test_a_proof_in_high_dimension_looks_at_each_pair_about_twice(monkeypatch, rng):
