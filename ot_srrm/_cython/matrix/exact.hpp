@@ -39,6 +39,8 @@ class Exact {
     }
 
   private:
+    static constexpr double MOST = std::numeric_limits<double>::max();
+
     Solver solver;
     std::vector<int32_t> places;
 
@@ -57,7 +59,7 @@ class Exact {
             const bool is_source_lighter = sent < wanted || (sent == wanted && of_source < 2 * of_target);
             const int32_t place = places[pair.row]++;
             out.rows[place] = pair.row, out.columns[place] = pair.column;
-            out.masses[place] = is_source_lighter ? of_source : of_target;
+            out.masses[place] = sources.is_counted ? pair.flow : is_source_lighter ? of_source : of_target;
             out.value += out.masses[place] * pair.cost;
         }
     }
@@ -71,9 +73,11 @@ class Exact {
             return sum;
         };
         const auto moved = [=](double potential, double shift) {
-            return potential + shift - rounding * std::fabs(potential + shift) - 0x1p-52 * std::fabs(potential);
+            const double sum = std::min(potential + shift, MOST);
+            return sum - rounding * std::fabs(sum) - 0x1p-52 * std::fabs(potential);
         };
-        const double shift = (mean(targets, solver.prices.data()) + mean(sources, solver.values.data())) / 2;
+        const double middle = mean(targets, solver.prices.data()) / 2 + mean(sources, solver.values.data()) / 2;
+        const double shift = std::isfinite(middle) ? middle : 0;  // a potential that overflowed becomes -inf
         for (int32_t i = 0; i < matrix.n; ++i) out.f[i] = moved(solver.values[i], -shift);
         for (int32_t j = 0; j < matrix.m; ++j) out.g[j] = moved(-solver.prices[j], shift);
         out.bound = std::min(out.value, sources.total * (mean(sources, out.f) + mean(targets, out.g)));

@@ -30,28 +30,10 @@ class Solver {
 
     // Masses may be 0, and have one total. It stops at a relative gap of `tol`.
     Status solve(const Matrix& costs, const int64_t* sent, const int64_t* wanted, double tol) {
-        if (is_small_assignment(costs, sent, wanted)) return assign(costs);
-        Status status = begin(costs, sent, wanted);
-        bool has_reset = false;
-        for (int n_stalls = 0; status == SOLVED;) {
-            if (!optimise()) return INTERRUPTED;
-            const size_t before = pool.size();
-            if (!add_better_pairs()) return INTERRUPTED;
-            const Totals totals = add_up();
-            const bool is_stalled = pool.size() == before;
-            if (totals.misplaced && !(is_stalled && is_only_rounding(totals))) {
-                if (is_stalled && ++n_stalls > 1 && margin > widest_margin()) return INFEASIBLE;
-                margin *= is_stalled ? 64 : margin < totals.dearest ? 2 : 1;
-            } else if (tol && totals.cost - totals.bound <= tol * std::fabs(totals.bound)) {
-                break;
-            } else if (is_stalled) {
-                if (has_reset || totals.potentials <= DWARFED * totals.paid) break;
-                has_reset = true, margin = totals.dearest ? totals.dearest : margin;
-                for (int32_t j = 0; j < m; ++j) prices[j] = demand[j] ? 0 : HUGE_VAL;
-            }
-        }
-        if (status == SOLVED) price_empty_columns();
-        return status;
+        matrix = costs, n = costs.n, m = costs.m, supply = sent, demand = wanted, cost_range = -1;
+        const Status status = is_small_assignment() ? assign() : transport(tol);
+        const bool may_have_overflowed = status == INFEASIBLE && largest_cost() > LARGEST_SAFE;
+        return may_have_overflowed ? solve_scaled_down(tol) : status;
     }
 
   private:
@@ -62,6 +44,12 @@ class Solver {
     static constexpr int GROUP = 4;                 // larger groups give a faster, worse guess
     static constexpr int MOST_ROUGH_ROUNDS = 12;    // so few that penalties stay out of a guess
     static constexpr double DWARFED = 1e4;  // potentials so far above the costs paid lose digits
+    static constexpr double PROVEN = 1e-11;  // of the costs paid; a smaller gap is often rounding
+    static constexpr double WORTH_A_DETOUR = 100;  // of the dearest pair, for the weights' last bits
+    static constexpr int MOST_NARROWINGS = 2;      // each costs a scan, and a third gains nothing
+    static constexpr double LARGEST_SAFE = 1e270;  // beyond, a price times a mass may overflow
+    static constexpr double SCALE_DOWN = 0x1p-200;  // brings any sum of costs below that
+    static constexpr double SMALLEST = std::numeric_limits<double>::denorm_min();
     static constexpr int64_t POLL_WORK = 1 << 23;
 
     struct Totals {
@@ -92,15 +80,91 @@ class Solver {
 
     double turn(int32_t i) const { return (i + 0.5) / n; }
 
-    static bool is_small_assignment(const Matrix& costs, const int64_t* sent, const int64_t* wanted) {
+    Status transport(double tol) {
+        const Status status = begin(matrix, supply, demand);
+        if (status != SOLVED) return status;
+        double paid_at_restart = HUGE_VAL;
+        for (int n_narrowings = 0;;) {
+            if (!is_safe()) return INFEASIBLE;
+            const double highest_price = largest(prices, demand);
+            if (!optimise()) return INTERRUPTED;
+            const size_t before = pool.size();
+            if (!add_better_pairs()) return INTERRUPTED;
+            const Totals totals = add_up();
+            const bool is_stalled = pool.size() == before;
+            const double gap = totals.cost - totals.bound + 0x1p-51 * totals.potentials;
+            if (totals.misplaced) {
+                const bool is_rounding = is_only_rounding(totals);
+                const bool is_final = is_stalled && (is_rounding ? margin > WORTH_A_DETOUR * totals.dearest
+                                                                 : outweighs_any_path(highest_price, totals));
+                if (is_final && !is_rounding) return INFEASIBLE;
+                if (!is_final) {
+                    margin *= is_stalled ? (is_rounding ? 4 : 64) : margin < totals.dearest ? 2 : 1;
+                    continue;
+                }
+            }
+            if (tol && gap <= tol * std::fabs(totals.bound)) break;
+            if (!is_stalled) continue;
+            // Optimal as far as the prices can tell, but they are only as precise as they and the margin are small.
+            if (totals.potentials > DWARFED * totals.paid && totals.paid < paid_at_restart / 2)
+                paid_at_restart = totals.paid, n_narrowings = 0, restart_prices();
+            else if (gap <= PROVEN * totals.paid || n_narrowings++ == MOST_NARROWINGS)
+                break;
+            margin = totals.paid ? std::max(totals.paid / total, SMALLEST) : std::min(margin, least_cost_in_pool());
+        }
+        price_empty_columns();
+        return SOLVED;
+    }
+
+    // The one case in which the matrix is copied.
+    Status solve_scaled_down(double tol) {
+        std::vector<double> costs(matrix.costs, matrix.costs + matrix.start(n));
+        for (double& cost : costs) cost *= SCALE_DOWN;
+        const Status status = solve({costs.data(), n, m, matrix.starts, matrix.columns}, supply, demand, tol);
+        for (Pair& pair : pool) pair.cost /= SCALE_DOWN;
+        for (double& value : values) value /= SCALE_DOWN;
+        for (double& price : prices) price /= SCALE_DOWN;
+        return status;
+    }
+
+    static double largest(const std::vector<double>& numbers, const int64_t* masses) {
+        double most = 0;
+        for (size_t k = 0; k < numbers.size(); ++k) most = std::max(most, masses[k] ? std::fabs(numbers[k]) : 0);
+        return most;
+    }
+
+    // With costs up to LARGEST_SAFE, the margin may pass it by the length of a path and no more.
+    bool is_safe() {
+        double most = std::max({margin, largest(prices, demand), largest(values, supply)});
+        for (const Pair& pair : pool) most = std::max(most, pair.flow ? std::fabs(pair.cost) : 0);
+        return most <= LARGEST_SAFE || largest_cost() <= LARGEST_SAFE;
+    }
+
+    // The highest prices at which some row would take each column, were all others free.
+    void restart_prices() {
+        values.assign(n, HUGE_VAL);
+        for (const Pair& pair : pool) values[pair.row] = std::min(values[pair.row], pair.cost);
+        for (int32_t j = 0; j < m; ++j) prices[j] = demand[j] ? -HUGE_VAL : HUGE_VAL;
+        for (const Pair& pair : pool) prices[pair.column] = std::max(prices[pair.column], values[pair.row] - pair.cost);
+        for (double& price : prices) price = price > -HUGE_VAL ? price : 0;
+    }
+
+    double least_cost_in_pool() const {
+        double least = HUGE_VAL;
+        for (const Pair& pair : pool) least = pair.cost ? std::min(least, std::fabs(pair.cost)) : least;
+        return least;
+    }
+
+    bool is_small_assignment() const {
         const auto is_one = [](int64_t units) { return units == 1; };
-        return !costs.starts && costs.n == costs.m && costs.n <= LARGEST_ASSIGNMENT &&
-               std::all_of(sent, sent + costs.n, is_one) && std::all_of(wanted, wanted + costs.n, is_one);
+        return !matrix.starts && n == m && n <= LARGEST_ASSIGNMENT && std::all_of(supply, supply + n, is_one) &&
+               std::all_of(demand, demand + n, is_one);
     }
 
     // Starts from the highest prices at which some row would take each column.
-    Status assign(const Matrix& costs) {
-        n = costs.n;
+    Status assign() {
+        const Matrix& costs = matrix;
+        margin = 0;
         prices.assign(n, 0), offers.assign(n, -HUGE_VAL), bidders.assign(n, 0), values.resize(n);
         bool is_feasible = true;
         for (int32_t i = 0; i < n; ++i) {
@@ -118,7 +182,7 @@ class Solver {
             pool[i] = {costs.costs[costs.start(i) + j], 1, i, j};
             values[i] = search.open(costs, i, prices.data());
         }
-        return SOLVED;
+        return is_safe() ? SOLVED : INFEASIBLE;
     }
 
     Status begin(const Matrix& costs, const int64_t* sent, const int64_t* wanted) {
@@ -161,7 +225,7 @@ class Solver {
         }
         margin = quantile(0.5);
         for (size_t k = 0; !margin && k < pool.size(); ++k) margin = std::fabs(pool[k].cost);
-        margin = margin ? std::min(margin, 1e280) : 1;
+        margin = margin ? std::min(margin, LARGEST_SAFE) : 1;
         return SOLVED;
     }
 
@@ -245,17 +309,22 @@ class Solver {
 
     // Groups that balance but for the weights' last bits must not pay a penalty for those bits.
     bool is_only_rounding(const Totals& totals) const {
-        return totals.misplaced <= total >> 50 && margin > 1e3 * totals.dearest;
+        return totals.misplaced <= (total >> 48) + (total >> 56 ? n + m : 0);
     }
 
-    // No path through the allowed pairs costs more than this.
-    double widest_margin() {
+    // The first test is implied by the second, and saves its pass over the matrix.
+    bool outweighs_any_path(double highest_price, const Totals& totals) {
+        const double per_step = (margin - highest_price) / (2.0 * (n + m));
+        return per_step > totals.dearest && per_step > largest_cost();
+    }
+
+    double largest_cost() {
         if (cost_range < 0) {
             cost_range = 0;
             for (int64_t k = 0; k < matrix.start(n); ++k)
                 if (matrix.costs[k] < HUGE_VAL) cost_range = std::max(cost_range, std::fabs(matrix.costs[k]));
         }
-        return std::min(8.0 * (n + m) * cost_range, 1e290);
+        return cost_range;
     }
 
     void price_empty_columns() {
@@ -290,6 +359,7 @@ class Solver {
         const Status status = rough.begin({sample.data(), int32_t(rows.size()), int32_t(columns.size())},
                                           sources.masses.data(), targets.masses.data());
         if (status != SOLVED) return status != INTERRUPTED;
+        if (!rough.is_safe()) return true;
         for (int round = 0; round < MOST_ROUGH_ROUNDS; ++round, rough.margin *= 2) {
             if (!rough.optimise() || !rough.add_better_pairs()) return false;
             if (!rough.add_up().misplaced) break;

@@ -14,10 +14,11 @@ class Side {
     double total = 1;
     int32_t n_positive = 0;
     bool is_uniform = true;  // among the positive weights
+    bool is_counted = false;  // the units are the weights themselves
 
     // No weights mean equal ones. Returns whether they are valid.
     bool read(const double* given, int32_t count) {
-        weights = given, total = 1, n_positive = count, is_uniform = true;
+        weights = given, total = 1, n_positive = count, is_uniform = true, is_counted = false;
         units.resize(count);
         if (!weights) return true;
         double sum = 0, lost = 0, most = 0, least = HUGE_VAL;
@@ -39,17 +40,30 @@ class Side {
             const int32_t common = std::gcd(a.n_positive, b.n_positive);
             return a.fill_equally(b.n_positive / common), b.fill_equally(a.n_positive / common);
         }
+        if (a.total == b.total && a.count() && b.count()) {
+            a.is_counted = b.is_counted = true;
+            return;
+        }
         const int64_t shortfall = a.round() - b.round();
         (shortfall > 0 ? b : a).top_up(std::abs(shortfall));
     }
 
   private:
     static constexpr double TOTAL_UNITS = 0x1p60;
+    static constexpr double MOST_COUNTED = 0x1p47;  // the solver never takes one such unit for rounding
 
     const double* weights = nullptr;
 
     void fill_equally(int64_t each) {
         for (size_t i = 0; i < units.size(); ++i) units[i] = weight(i) ? each : 0;
+    }
+
+    // Whole weights need no rounding, and then give a whole plan.
+    bool count() {
+        if (total > MOST_COUNTED) return false;
+        for (size_t i = 0; i < units.size(); ++i)
+            if ((units[i] = int64_t(weight(i))) != weight(i)) return false;
+        return true;
     }
 
     // A positive weight gets at least one unit.
