@@ -10,6 +10,7 @@ if _find_spec(f"{__name__}._cython.rrm.order") is None:
 
 from . import da, diagnostics, solvers
 from ._boundary.pickles.release_0_1 import restore_names as _restore_names
+from .matrices import accelerate_pot, emd, emd2, solve
 from .pairwise import embed, pairwise
 from .rrm import merge_matchings, rrm2, rrm_distance, rrm_matching, rrm_plan, tree_order
 from .solvers import solve_sample
@@ -20,15 +21,19 @@ _restore_names(solvers.TransportResult, diagnostics.LastMile)
 __version__ = "0.1.0"
 
 __all__ = [
+    "accelerate_pot",
     "da",
     "diagnostics",
     "embed",
+    "emd",
+    "emd2",
     "merge_matchings",
     "pairwise",
     "rrm2",
     "rrm_distance",
     "rrm_matching",
     "rrm_plan",
+    "solve",
     "solve_sample",
     "srrm2",
     "srrm_distance",

@@ -1,0 +1,1 @@
+"""Problems that come as a cost matrix, from our functions or from inside POT."""

@@ -1,0 +1,210 @@
+"""The counterparts of `ot.emd`, `ot.emd2` and `ot.solve`, and POT itself on the same solver."""
+
+from contextlib import AbstractContextManager
+from typing import Any
+
+from ._boundary.frameworks.protocol import Array
+from ._boundary.frameworks.tracing import uncompiled
+from ._boundary.matrices.doors import cost_on_matrix, plan_on_matrix, result_on_matrix
+from ._boundary.matrices.patching import patched
+from ._boundary.matrices.pot_kernels import stand_ins
+from ._boundary.matrices.result import MatrixResult
+from .solvers import solve_sample
+
+__all__ = ["accelerate_pot", "emd", "emd2", "solve"]
+
+
+@uncompiled
+def emd(
+    a: Array,
+    b: Array,
+    M: Array,
+    numItermax: int = 100000,
+    log: bool = False,
+    center_dual: bool = True,
+    numThreads: int | str = 1,
+    check_marginals: bool = True,
+    potentials_init: tuple[Array, Array] | None = None,
+) -> Any:
+    r"""An optimal plan for a cost matrix, as from `ot.emd`.
+
+    .. math:: \arg\min_{P \ge 0} \langle P, M \rangle, \quad P 1 = a, \quad P^T 1 = b.
+
+    Parameters
+    ----------
+    a, b : array-like, shapes (n,) and (m,)
+        Weights with equal totals. None or ``[]`` means equal weights that sum to 1.
+    M : array-like or sparse matrix, shape (n, m)
+        Costs of any sign, from NumPy, SciPy, PyTorch or JAX. ``+inf`` forbids a pair, and so does
+        leaving it out of a sparse matrix.
+    numItermax, center_dual, numThreads, potentials_init : optional
+        Accepted for POT's sake. No solve is cut short, and the potentials are always centred.
+    log : bool, default False
+        Also return a dictionary.
+    check_marginals : bool, default True
+        False scales `b` to the total of `a`, however far apart they are.
+
+    Returns
+    -------
+    plan : array or sparse matrix, shape (n, m)
+        Sparse if `M` is, and typed as the weights are. It has at most n + m - 1 entries, and is
+        a bijection for n = m equal weights.
+    log : dict
+        Only with ``log=True``: ``"cost"``, the potentials ``"u"`` and ``"v"``, ``"warning"``
+        (None) and ``"result_code"`` (1).
+
+    Raises
+    ------
+    ValueError
+        If `M` holds NaN or ``-inf``, the totals differ, or no plan is feasible.
+
+    Examples
+    --------
+    >>> emd([0.5, 0.5], [0.25, 0.75], [[0.0, 1.0], [1.0, 0.0]])
+    array([[0.25, 0.25],
+           [0.  , 0.5 ]])
+    """
+    return plan_on_matrix(a, b, M, log, check_marginals)
+
+
+@uncompiled
+def emd2(
+    a: Array,
+    b: Array,
+    M: Array,
+    processes: int = 1,
+    numItermax: int = 100000,
+    log: bool = False,
+    return_matrix: bool = False,
+    center_dual: bool = True,
+    numThreads: int | str = 1,
+    check_marginals: bool = True,
+    potentials_init: tuple[Array, Array] | None = None,
+) -> Any:
+    r"""The optimal cost for a cost matrix, as from `ot.emd2`.
+
+    .. math:: \min_{P \ge 0} \langle P, M \rangle, \quad P 1 = a, \quad P^T 1 = b.
+
+    Parameters
+    ----------
+    a, b, M, check_marginals
+        As in `emd`. A `b` of shape (m, k) states one problem for each column.
+    processes, numItermax, center_dual, numThreads, potentials_init : optional
+        Accepted for POT's sake. No solve is cut short, and the potentials are always centred.
+    log : bool, default False
+        Also return the dictionary of `emd`.
+    return_matrix : bool, default False
+        Also return that dictionary, with the plan as ``"G"``.
+
+    Returns
+    -------
+    cost : float or scalar array
+        Differentiable in `a`, `b` and `M`. With a dictionary it is the list ``[cost, log]``, and
+        for a two-dimensional `b` there is a list with one answer for each column.
+
+    Examples
+    --------
+    >>> emd2([0.5, 0.5], [0.25, 0.75], [[0.0, 1.0], [1.0, 0.0]])
+    0.25
+    """
+    return cost_on_matrix(a, b, M, log, return_matrix, check_marginals)
+
+
+@uncompiled
+def solve(
+    M: Array,
+    a: Array = None,
+    b: Array = None,
+    reg: float | None = None,
+    c: Array = None,
+    reg_type: Any = "KL",
+    unbalanced: float | tuple[float, float] | None = None,
+    unbalanced_type: str = "KL",
+    method: str | None = None,
+    n_threads: int | str | None = 1,
+    max_iter: int | None = None,
+    plan_init: Array = None,
+    potentials_init: tuple[Array, Array] | None = None,
+    tol: float | None = None,
+    verbose: bool = False,
+    grad: str = "autodiff",
+    *,
+    mass: float | None = None,
+) -> MatrixResult:
+    r"""Balanced, partial or unbalanced transport for a cost matrix, with its proof.
+
+    The potentials satisfy :math:`f_i + g_j \le M_{ij}` for every pair, and the lower bound follows
+    from them alone.
+
+    Parameters
+    ----------
+    M, a, b
+        As in `emd`. With `mass` or `unbalanced` the totals may differ, and a point of zero weight
+        takes no part.
+    reg : None or 0
+        Regularised transport is refused.
+    c, reg_type, method, max_iter, plan_init, potentials_init, grad : optional
+        Accepted for POT's sake; they change nothing.
+    unbalanced : float or pair of floats, optional
+        Lets the marginals differ from the weights, at this multiple of a penalty. ``inf`` holds a
+        side fixed. `M` must then not be negative.
+    unbalanced_type : {"KL", "TV", "L2"}, default "KL"
+        For a marginal p and weights w, the sum of ``p * log(p / w) - p + w``, of ``abs(p - w)`` or
+        of ``(p - w)**2 / 2``.
+    n_threads : int or "max", default 1
+        For the searches of an unbalanced problem. It does not change the result.
+    tol : float, optional
+        Stop at this proven gap. By default the result is optimal to rounding: a gap of 1e-9.
+    verbose : bool, default False
+        Show a progress bar for an unbalanced problem.
+    mass : float, optional
+        Move exactly so much, with marginals of at most `a` and `b`.
+
+    Returns
+    -------
+    result : ot.utils.OTResult
+        With ``value``, ``value_linear`` (without the penalties), ``sparse_plan``, ``plan`` (built
+        on access), ``marginals``, ``potentials`` (centred if balanced), ``lower_bound``, ``gap``,
+        ``status`` and, for a bijection, ``log["perm"]``. The gap is ``value - lower_bound`` over
+        ``abs(lower_bound)``, or over what the plan earns from negative costs if that is more.
+        ``value`` is differentiable in `M`, `a` and `b`; with `unbalanced`, ``value_linear`` is not.
+
+    Warns
+    -----
+    UserWarning
+        If rounding leaves the proven gap above `tol`; ``status`` says the same.
+
+    Examples
+    --------
+    >>> M = [[1.0, 4.0], [3.0, 9.0]]
+    >>> float(solve(M).value), float(solve(M, mass=0.5).value)
+    (3.5, 0.5)
+    """
+    relaxed = mass, unbalanced, unbalanced_type
+    return result_on_matrix(M, a, b, reg, relaxed, n_threads, tol, verbose, grad)
+
+
+def accelerate_pot() -> AbstractContextManager[None]:
+    """A context in which all of POT that needs exact transport runs on our solver.
+
+    That is `ot.emd`, `ot.emd2`, `ot.solve` and what is built on them, such as `ot.da`,
+    `ot.partial`, `ot.gromov` and the barycentres. ``numItermax`` then never cuts a solve short, and
+    where several plans are optimal another may be picked. An invalid or infeasible problem goes to
+    POT's own solver, and gets its warning and result code.
+
+    It holds for all threads of the process, and nests. POT is restored when the last open block
+    ends, in whatever way. A worker process needs a block of its own.
+
+    Raises
+    ------
+    RuntimeError
+        On entry, if the installed POT's compiled solvers are not called as those of 0.9.7 are.
+
+    Examples
+    --------
+    >>> import numpy as np, ot
+    >>> with accelerate_pot():
+    ...     ot.emd2([], [], np.array([[1.0, 4.0], [3.0, 9.0]]))
+    3.5
+    """
+    return patched(stand_ins(solve_sample))

@@ -1,0 +1,126 @@
+"""The solver on cost matrices, against duality, SciPy's assignment solver and linear programs."""
+
+import _thread
+import threading
+
+import numpy as np
+import pytest
+from cost_matrices import COSTS, WEIGHTS, as_sparse, assert_proven, by_linear_program, problem
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import linear_sum_assignment
+
+from ot_srrm import emd, emd2, solve
+
+seeds, sizes = st.integers(0, 10**6), st.integers(1, 60)
+ORDINARY = ["random", "geometric", "ties", "rank one", "negative", "forbidden"]
+
+
+def by_assignment(M):
+    return M[linear_sum_assignment(M)].mean()
+
+
+def assert_solved(a, b, M, is_sparse=False):
+    plan, log = emd(a, b, as_sparse(M) if is_sparse else M, log=True)
+    plan = plan.toarray() if is_sparse else plan
+    assert_proven(a, b, M, plan, log["u"], log["v"])
+    paid = plan[plan > 0] * M[plan > 0]
+    assert_allclose(log["cost"], paid.sum(), rtol=0, atol=1e-12 * abs(paid).sum())
+    return plan, log["cost"]
+
+
+@pytest.mark.parametrize("costs", COSTS)
+@given(st.sampled_from(list(WEIGHTS)), sizes, sizes, seeds, st.booleans())
+def test_duality_proves_the_plan(costs, weights, n, m, seed, is_sparse):
+    is_spread = costs in ("many orders", "penalties", "blocks") and weights == "twenty orders"
+    weights = "equal" if "forbidden" in costs or is_spread else weights
+    assert_solved(*problem(costs, weights, n, m, seed), is_sparse)
+
+
+@pytest.mark.parametrize("n", [1, 3, 40, 41, 256, 257])
+def test_equal_weights_give_scipys_assignment(n, simd_path):
+    for costs in COSTS:
+        a, b, M = problem(costs, "equal", n, n, n)
+        plan, cost = assert_solved(a, b, M)
+        assert np.count_nonzero(plan) == n, costs
+        assert_allclose(cost, by_assignment(M), rtol=1e-11, atol=1e-15 * (costs == "ties"))
+
+
+@pytest.mark.parametrize("shape", [(1, 300), (300, 2), (17, 500), (500, 17), (300, 270)])
+def test_larger_weighted_problems(shape, simd_path):
+    for costs in ("geometric", "ties", "rank one", "huge", "penalties", "blocks"):
+        assert_solved(*problem(costs, "zeros", *shape))
+
+
+@given(st.sampled_from(ORDINARY), st.sampled_from(["random", "whole", "zeros"]), sizes, seeds)
+def test_cost_and_feasibility_are_a_linear_programs(costs, weights, n, seed):
+    a, b, M = problem(costs, weights, n, 1 + seed % 9, seed)
+    if (optimum := by_linear_program(a, b, M)) is None:
+        with pytest.raises(ValueError, match="feasible"):
+            emd2(a, b, M)
+    else:
+        assert_allclose(emd2(a, b, M), optimum, atol=1e-8)
+
+
+@pytest.mark.parametrize("penalty", [1e12, 1e30, 1e300, np.finfo(float).max, np.inf])
+@given(st.integers(1, 20), st.integers(1, 20), seeds)
+def test_blocks_that_balance_but_for_rounding_pay_no_penalty(penalty, n, m, seed):
+    blocks = [problem("geometric", "random", n + k, m, seed + k) for k in range(3)]
+    a, b = (np.concatenate([block[side] for block in blocks]) / 3 for side in (0, 1))
+    M = np.full((len(a), len(b)), penalty)
+    for k, (_, _, block) in enumerate(blocks):
+        M[k * n + k // 2 :][: n + k, k * m : (k + 1) * m] = block
+    assert_allclose(emd2(a, b, M), np.mean([by_linear_program(*x) for x in blocks]), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("costs", "n", "m", "seed"), [("forbidden blocks", 23, 50, 531), ("blocks", 41, 20, 181)]
+)
+def test_prices_that_drift_far_neither_hide_a_plan_nor_blur_its_proof(costs, n, m, seed):
+    a, b, M = problem(costs, "equal", n, m, seed)
+    assert_solved(a, b, np.where(M == 1e12, 1e30, M))
+
+
+@pytest.mark.parametrize("weights", ["equal", "random"])
+@pytest.mark.parametrize("scale", [2.0**-1000, 2.0**1022])
+def test_the_ends_of_the_floating_range(weights, scale):
+    a, b, M = problem("rank one", weights, 30, 30)
+    M /= abs(M).max()
+    assert_allclose(emd2(a, b, M * scale) / scale, emd2(a, b, M), rtol=1e-12)
+
+
+def test_whole_weights_give_a_whole_plan(rng):
+    a = rng.integers(1, 50, 30).astype(float)
+    plan = emd(a, rng.permutation(a), rng.random((30, 30)))
+    assert_array_equal(plan, plan.round())
+    assert_array_equal(plan.sum(1), a)
+
+
+@pytest.mark.parametrize("weights", ["equal", "random"])
+def test_simd_paths_agree(weights, on_every_simd_path):
+    a, b, M = problem("geometric", weights, 100, 100)
+    first, *others = on_every_simd_path(lambda: emd(a, b, M))
+    assert_array_equal([first, *others], [first] * (1 + len(others)))
+
+
+def test_a_tolerance_stops_at_a_true_gap():
+    a, b, M = problem("geometric", "random", 400, 400)
+    result = solve(M, a, b, tol=0.2)
+    assert result.lower_bound <= emd2(a, b, M) <= result.value <= 1.2 * result.lower_bound
+    assert_allclose(result.marginal_b, b)
+
+
+def test_ctrl_c_stops_the_kernel_and_the_next_call_works():
+    M = problem("rank one", "equal", 3000, 3000)[2]
+    timer, frames = threading.Timer(0.02, _thread.interrupt_main), None
+    try:
+        timer.start()
+        while True:
+            emd2([], [], M)
+    except KeyboardInterrupt as stop:
+        frames = [entry.name for entry in pytest.ExceptionInfo.from_exception(stop).traceback]
+    finally:
+        timer.join()
+    assert any(name.endswith("poll") for name in frames)
+    assert_allclose(emd2([], [], M[:50, :50]), by_assignment(M[:50, :50]))
