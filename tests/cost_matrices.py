@@ -57,13 +57,13 @@ def problem(costs, weights, n, m, seed=0):
 
 
 def as_sparse(M):
-    rows, cols = np.nonzero(M < np.inf)
+    rows, cols = np.nonzero(np.inf > M)
     return scipy.sparse.coo_array((M[rows, cols], (rows, cols)), shape=M.shape)
 
 
 def by_linear_program(a, b, M, mass=None, tv=None):
     """The optimum, or None if there is no plan."""
-    (n, m), (rows, cols) = M.shape, np.nonzero(M < np.inf)
+    (n, m), (rows, cols) = M.shape, np.nonzero(np.inf > M)
     edges, costs, weights = np.arange(len(rows)), M[rows, cols], np.r_[a, b]
     places = np.r_[rows, n + cols], np.r_[edges, edges]
     sums = scipy.sparse.coo_array((np.ones(2 * len(rows)), places), shape=(n + m, len(rows)))
@@ -83,4 +83,6 @@ def assert_proven(a, b, M, plan, f, g):
     assert np.isfinite(f).all() and np.isfinite(g).all()
     assert (f[:, None] + g <= M + 1e-15 * abs(M)).all()
     paid = plan[plan > 0] * M[plan > 0]
-    assert paid.sum() - (a @ f + b @ g) <= 1e-9 * abs(paid).sum() + 1e-14 * (a @ abs(f) + b @ abs(g))
+    assert paid.sum() - (a @ f + b @ g) <= 1e-9 * abs(paid).sum() + 1e-14 * (
+        a @ abs(f) + b @ abs(g)
+    )

@@ -64,11 +64,12 @@ def unbalanced_on_matrix(
             target=problem.source,
             matrix=np.ascontiguousarray(problem.matrix.T),
         )
-        return unbalanced_on_matrix(turned, tol, max_iter, report).transposed()
+        found = unbalanced_on_matrix(turned, tol, max_iter, report).transposed()
+        ratio = turned.total / problem.total  # both sums are per unit of the sources' total
+        return replace(found, value=found.value * ratio, lower_bound=found.lower_bound * ratio)
     search = MatrixSearch(problem)
-    start = problem.any_plan()
-    if problem.value(start) == np.inf:
-        start = _allowed_plan(search)
+    with np.errstate(over="ignore"):
+        start = min(problem.any_plan(), _allowed_plan(search), key=problem.value)
     rounds = simplex_rounds(Exchange(search, start, np.zeros(problem.shape[1]), 0), tol or EXACT)
     return best_of(rounds, tol or EXACT, max_iter, report)
 

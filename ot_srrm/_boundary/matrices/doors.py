@@ -51,7 +51,9 @@ def plan_on_matrix(a: Any, b: Any, M: Any, log: bool, check_marginals: bool) -> 
     return (_plan(transport), _log(transport, _value(transport))) if log else _plan(transport)
 
 
-def cost_on_matrix(a: Any, b: Any, M: Any, log: bool, with_plan: bool, check_marginals: bool) -> Any:
+def cost_on_matrix(
+    a: Any, b: Any, M: Any, log: bool, with_plan: bool, check_marginals: bool
+) -> Any:
     if not (log or with_plan) and (optimum := _plain_optimum(a, b, M, check_marginals)):
         return optimum[5]
     call = check_matrix_call(a, b, M, check_marginals, takes_columns=True)

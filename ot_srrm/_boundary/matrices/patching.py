@@ -26,7 +26,9 @@ def patched(stand_ins: dict[str, Kernel]) -> Iterator[None]:
         with _lock:
             _blocks.add(block)
             if not _originals:
-                _originals.update({name: _known(module, name, stand_ins[name]) for name in stand_ins})
+                _originals.update(
+                    {name: _known(module, name, stand_ins[name]) for name in stand_ins}
+                )
                 for name, original in _originals.items():
                     setattr(module, name, _with_fallback(stand_ins[name], original))
         yield

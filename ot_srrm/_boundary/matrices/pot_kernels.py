@@ -46,7 +46,9 @@ def stand_ins(solve_sample: Callable[..., Any]) -> dict[str, Kernel]:
         if edge_sources.max() >= len(a) or edge_targets.max() >= len(b):
             raise ValueError("the weights do not fit the edges")
         pattern = Pattern.of(edge_sources, edge_targets, (len(a), len(b)))
-        rows, cols, masses, f, g, value, *_ = solve_balanced(edge_costs, a, b, _TOLERANCE, 0, pattern)
+        rows, cols, masses, f, g, value, *_ = solve_balanced(
+            edge_costs, a, b, _TOLERANCE, 0, pattern
+        )
         return rows.astype(np.uint64), cols.astype(np.uint64), masses, value, f, g, OPTIMAL
 
     def emd_c_lazy(

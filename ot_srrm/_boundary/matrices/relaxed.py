@@ -63,9 +63,10 @@ def _partial(costs: Floats, sides: Sides) -> Certificate:
     f, g = (marginal.tamed(below_rounding(h, 0), w) for h, w in ((f, supply), (g, demand)))
     total = int(supply.sum())
     value = dot(costs[plan.rows, plan.cols], plan.masses / total)
-    with np.errstate(over="ignore", invalid="ignore"):
-        bound = (marginal.bound(f, supply) + marginal.bound(g, demand)) / total
-    return Certificate(plan, value, f, g, bound if math.isfinite(bound) else -math.inf)
+    # Whole units times a huge potential would overflow.
+    shift = math.frexp(max(abs(f).max(), abs(g).max()))[1]
+    bounds = (marginal.bound(np.ldexp(h, -shift), w) for h, w in ((f, supply), (g, demand)))
+    return Certificate(plan, value, f, g, math.ldexp(sum(bounds) / total, shift))
 
 
 def _unbalanced(costs: Floats, sides: Sides, task: Task) -> Certificate:

@@ -23,7 +23,9 @@ class MatrixTransport:
 
     def value(self) -> Array:
         framework = self.framework
-        if isinstance(framework, Differentiable) and any(map(framework.is_tracked, self.call.arrays)):
+        if isinstance(framework, Differentiable) and any(
+            map(framework.is_tracked, self.call.arrays)
+        ):
             return framework.floats(framework.working(self._numbers.value) + self._zero(framework))
         return self._cost(self._numbers.value)
 

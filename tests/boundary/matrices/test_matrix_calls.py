@@ -112,9 +112,11 @@ def test_sparse_tensors_have_gradients(torch):
 
 
 @differentiable
-@pytest.mark.parametrize("cost", [emd2, lambda a, b, M: solve(M, a, b).value], ids=["emd2", "solve"])
+@pytest.mark.parametrize(
+    "cost", [emd2, lambda a, b, M: solve(M, a, b).value], ids=["emd2", "solve"]
+)
 def test_gradients_are_pots(backend, cost):
-    forbidding = np.where(M == M[PLAN == 0].max(), np.inf, M)
+    forbidding = np.where(M[PLAN == 0].max() == M, np.inf, M)
     for got, want in zip(backend.gradients(cost, a, b, forbidding), GRADIENTS, strict=True):
         assert_allclose(got, want, atol=1e-12)
 
@@ -173,7 +175,7 @@ def test_arguments_that_ask_for_nothing_new():
 
 
 def _holding(value):
-    return np.where(M == M.max(), value, M)
+    return np.where(M.max() == M, value, M)
 
 
 REFUSED = {
