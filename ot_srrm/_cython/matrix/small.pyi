@@ -9,6 +9,7 @@ class SmallProblems:
     bounds: Floats
     n_entries: Indices
     is_bijection: Indices
+    are_all_solved: bool
     def __init__(
         self,
         sources: Floats | list[Floats],

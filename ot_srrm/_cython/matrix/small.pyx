@@ -9,14 +9,14 @@ cimport cython
 import numpy as np
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t
 from libcpp.memory cimport unique_ptr
 from libcpp.vector cimport vector
 
 from ..core.interrupts cimport poll
 from ..core.simd cimport active_level
-from ..costs.ground cimport Metric
+from ..costs.ground cimport CITYBLOCK, Metric, ground_cost
 from .parts cimport INTERRUPTED, SOLVED, Answer, Exact, Filler, Matrix, Status
 
 cdef enum:
@@ -52,25 +52,81 @@ cdef inline Member pick(const vector[Member]& members, Py_ssize_t k) noexcept no
     return members[k if members.size() > 1 else 0]
 
 
-cdef bint has_plain_costs(double* costs, const Exact* exact, int32_t n, int32_t m) noexcept nogil:
-    """Whether the costs are finite and in range. Those of padding that are not get forbidden."""
-    cdef const int64_t* sent = exact.sources.units.data()
-    cdef const int64_t* wanted = exact.targets.units.data()
-    cdef Py_ssize_t i, j, row = 0, column = 0
+cdef struct Kept:  # a cloud without its padding
+    const double* points
+    const double* weights
+    int32_t size
+
+
+cdef Kept without_padding(
+    Member cloud, const double* weights, Py_ssize_t d, vector[double]& copy, vector[int32_t]& rows
+) except * nogil:
+    """If there is padding, `rows` gets the rows that are kept."""
+    cdef Py_ssize_t i, k, count = 0
+    for i in range(cloud.size if weights else 0):
+        count += weights[i] != 0
+    if count == 0 or count == cloud.size:
+        return Kept(cloud.values, weights, cloud.size)
+    rows.clear()
+    copy.resize(count * (d + 1))
+    for i in range(cloud.size):
+        if weights[i] != 0:
+            for k in range(d):
+                copy[count + rows.size() * d + k] = cloud.values[i * d + k]
+            copy[rows.size()] = weights[i]
+            rows.push_back(i)
+    return Kept(&copy[count], &copy[0], <int32_t>count)
+
+
+cdef bint is_finite(Kept cloud, Py_ssize_t d) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(cloud.size * d):
+        if not fabs(cloud.points[k]) < INFINITY:
+            return False
+    return True
+
+
+cdef bint has_plain_costs(const double* costs, Py_ssize_t n, Py_ssize_t m) noexcept nogil:
+    """Whether they are finite and in range. By the triangle inequality, a row and a column tell."""
+    cdef Py_ssize_t i
     cdef double cost, largest = 0
-    while not sent[row]:
-        row += 1
-    while not wanted[column]:
-        column += 1
-    # By the triangle inequality, one row and one column bound them all.
     for i in range(n + m):
-        cost = costs[i * m + column] if i < n else costs[row * m + i - n]
-        if sent[i] if i < n else wanted[i - n]:
-            largest = max(largest, cost) if cost == cost else INFINITY
-        elif not cost < 1e100:
-            for j in range(m if i < n else n):
-                costs[i * m + j if i < n else j * m + i - n] = INFINITY
+        cost = costs[i * m] if i < n else costs[i - n]
+        largest = max(largest, cost) if cost == cost else INFINITY
     return 1e-100 < largest < 1e100
+
+
+cdef void restore_rows(
+    const vector[int32_t]& rows, int32_t* ends, int32_t n_entries, double* potential
+) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(n_entries):
+        ends[k] = rows[ends[k]]
+    for k in range(<Py_ssize_t>rows.size() - 1, -1, -1):
+        potential[rows[k]] = potential[k]
+
+
+cdef void fill_padding(
+    Member cloud, const double* weights, double* potential, Member other,
+    const double* other_weights, const double* other_potential, Py_ssize_t d, Metric metric,
+) noexcept nogil:
+    """The greatest feasible potential beside the other side's points of positive weight."""
+    cdef Py_ssize_t i, j
+    cdef double cost, h, rounding = (d + 8) * 2.0 ** -51
+    for i in range(cloud.size):
+        if weights[i] != 0:
+            continue
+        potential[i] = INFINITY
+        for j in range(other.size):
+            if other_weights == NULL or other_weights[j] != 0:
+                cost = ground_cost(metric, cloud.values + i * d, other.values + j * d, d)
+                cost, h = min(cost, 1e100) if cost == cost else 0, other_potential[j]
+                potential[i] = min(potential[i], cost - h - rounding * (cost + fabs(h)))
+
+
+cdef struct Scratch:
+    vector[double] costs, source, target
+    vector[int32_t] unkept, rows, cols
 
 
 @cython.final
@@ -88,7 +144,8 @@ cdef class SmallProblems:
     cdef Metric metric
     cdef double tol, tolerance
     cdef bint keeps_plans
-    cdef readonly object starts, ends, masses, potentials, values, bounds, n_entries, is_bijection
+    cdef readonly object starts, ends
+    cdef object per_place, per_problem, flags
     cdef int64_t[::1] first_places
     cdef int32_t[:, ::1] places, counts
     cdef double[:, ::1] numbers, sums
@@ -116,12 +173,43 @@ cdef class SmallProblems:
                 + pick(self.targets, self.member(k, 1)).size
             )
         self.places = self.ends = np.empty((2, self.first_places[count]), np.int32)
-        self.numbers = numbers = np.empty((2, self.first_places[count]))
-        self.sums = sums = np.zeros((2, count))
-        self.counts = counts = np.full((2, count), -1, np.int32)
-        self.masses, self.potentials = numbers[0], numbers[1]
-        self.values, self.bounds = sums[0], sums[1]
-        self.n_entries, self.is_bijection = counts[0], counts[1]  # -1 while unsolved
+        self.numbers = self.per_place = np.empty((2, self.first_places[count]))
+        self.sums = self.per_problem = np.zeros((2, count))
+        self.counts = self.flags = np.empty((2, count), np.int32)
+        self.counts[:, :] = -1
+
+    @property
+    def masses(self):
+        return self.per_place[0]
+
+    @property
+    def potentials(self):
+        return self.per_place[1]
+
+    @property
+    def values(self):
+        return self.per_problem[0]
+
+    @property
+    def bounds(self):
+        return self.per_problem[1]
+
+    @property
+    def n_entries(self):
+        """-1 while unsolved."""
+        return self.flags[0]
+
+    @property
+    def is_bijection(self):
+        return self.flags[1]
+
+    @property
+    def are_all_solved(self):
+        cdef Py_ssize_t k
+        for k in range(self.counts.shape[1]):
+            if self.counts[0, k] < 0:
+                return False
+        return True
 
     cdef inline Py_ssize_t member(self, Py_ssize_t k, int side) noexcept nogil:
         return k if self.pairs is None else self.pairs[k, side]
@@ -132,31 +220,35 @@ cdef class SmallProblems:
         cdef unique_ptr[Filler] filler
         exact.reset(new Exact(active_level(), poll))
         filler.reset(new Filler(active_level(), self.metric[0], self.metric[1]))
-        cdef vector[double] costs
-        cdef vector[int32_t] unkept
+        cdef Scratch scratch
         cdef Py_ssize_t k, work = 0
         with nogil:
             for k in range(first, last):
-                self.solve_one(k, exact.get(), filler.get(), costs, unkept)
-                work += costs.size() * (self.d + 64)
+                self.solve_one(k, exact.get(), filler.get(), scratch)
+                work += scratch.costs.size() * (self.d + 64)
                 if work > 64 * POLL_WORK:
                     work = 0
                     poll()
 
     cdef int solve_one(
-        self, Py_ssize_t k, Exact* exact, Filler* filler, vector[double]& costs,
-        vector[int32_t]& unkept,
+        self, Py_ssize_t k, Exact* exact, Filler* filler, Scratch& scratch
     ) except -1 nogil:
-        cdef Member x = pick(self.sources, self.member(k, 0))
-        cdef Member y = pick(self.targets, self.member(k, 1))
+        cdef Member source = pick(self.sources, self.member(k, 0))
+        cdef Member target = pick(self.targets, self.member(k, 1))
         cdef const double* a = pick(self.a, self.member(k, 0)).values
         cdef const double* b = pick(self.b, self.member(k, 1)).values
-        cdef Py_ssize_t place, room = x.size + y.size, size = <Py_ssize_t>x.size * y.size
-        if not exact.weigh(a, x.size, b, y.size, self.tolerance):
+        cdef Kept x = without_padding(source, a, self.d, scratch.source, scratch.rows)
+        cdef Kept y = without_padding(target, b, self.d, scratch.target, scratch.cols)
+        cdef Py_ssize_t place, room = source.size + target.size, size = <Py_ssize_t>x.size * y.size
+        if not exact.weigh(x.weights, x.size, y.weights, y.size, self.tolerance):
             return 0
-        costs.resize(size + 2 * room)
-        filler.fill(x.values, x.size, y.values, y.size, self.d, costs.data())
-        if not has_plain_costs(costs.data(), exact, x.size, y.size):
+        # A cost that takes a maximum may hide a NaN.
+        if self.metric[0] > CITYBLOCK and not (is_finite(x, self.d) and is_finite(y, self.d)):
+            return 0
+        scratch.costs.resize(size + 2 * room)
+        cdef double* costs = scratch.costs.data()
+        filler.fill(x.points, x.size, y.points, y.size, self.d, costs)
+        if not has_plain_costs(costs, x.size, y.size):
             return 0
         cdef Answer out
         if self.keeps_plans:
@@ -164,12 +256,12 @@ cdef class SmallProblems:
             out.rows, out.columns = &self.places[0, place], &self.places[1, place]
             out.masses, out.f = &self.numbers[0, place], &self.numbers[1, place]
         else:
-            unkept.resize(2 * room)
-            out.rows, out.columns = &unkept[0], &unkept[room]
+            scratch.unkept.resize(2 * room)
+            out.rows, out.columns = &scratch.unkept[0], &scratch.unkept[room]
             out.masses, out.f = &costs[size], &costs[size + room]
-        out.g = out.f + x.size
+        out.g = out.f + source.size
         cdef Matrix matrix
-        matrix.costs, matrix.n, matrix.m = costs.data(), x.size, y.size
+        matrix.costs, matrix.n, matrix.m = costs, x.size, y.size
         cdef Status status = exact.solve(matrix, 0, (self.d + 8) * 2.0 ** -52, out)
         if status != SOLVED:
             return -1 if status == INTERRUPTED else 0
@@ -177,10 +269,21 @@ cdef class SmallProblems:
             out.bound = 0
             for place in range(room):
                 out.f[place] = 0
+        if not (out.value <= (1 + self.tol) * out.bound and 1e-100 < exact.sources.total < 1e100):
+            return 0
+        self.sums[0, k], self.sums[1, k] = out.value, out.bound
+        self.counts[0, k] = out.n_entries
+        self.counts[1, k] = exact.is_bijection() and x.size + y.size == room
+        if not self.keeps_plans:
+            return 0
+        if x.size < source.size:
+            restore_rows(scratch.rows, out.rows, out.n_entries, out.f)
+        if y.size < target.size:
+            restore_rows(scratch.cols, out.columns, out.n_entries, out.g)
+            fill_padding(target, b, out.g, source, a, out.f, self.d, self.metric)
+        if x.size < source.size:
+            fill_padding(source, a, out.f, target, NULL, out.g, self.d, self.metric)
         for place in range(out.n_entries, room):
             out.rows[place], out.columns[place] = out.rows[place - 1], out.columns[place - 1]
             out.masses[place] = 0
-        if out.value <= (1 + self.tol) * out.bound and 1e-200 < exact.sources.total < 1e200:
-            self.sums[0, k], self.sums[1, k] = out.value, out.bound
-            self.counts[0, k], self.counts[1, k] = out.n_entries, exact.is_bijection()
         return 0
