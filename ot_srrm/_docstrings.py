@@ -11,7 +11,8 @@ _PARAGRAPHS = {
     "clouds": """\
 X_s : array-like, shape (n, d) or (B, n, d)
     Source points, from NumPy, PyTorch or JAX. A flat vector is n points on a line. A leading
-    axis is a batch of B problems, solved in parallel.
+    axis is a batch of B problems, solved in parallel. So is a list of clouds of different sizes,
+    whose plans are a list.
 X_t : array-like, shape (m, d) or (B, m, d)
     Target points.""",
     "weights": """\
@@ -38,8 +39,11 @@ refine : bool, default True
     "options": """\
 initial_perm : array-like of int, shape (n,), optional
     A matching to merge in; the result is no dearer. Needs equal sizes and equal weights.
-metric : {"sqeuclidean", "euclidean", "cityblock"}, default "sqeuclidean"
-    The ground cost.
+metric : str, default "sqeuclidean"
+    The ground cost: "sqeuclidean", "euclidean", "cityblock", "chebyshev", "minkowski", "cosine",
+    "correlation", or "haversine", the angle between (latitude, longitude) in radians.
+p : float, optional
+    The order of "minkowski", at least 1. By default 2.
 scaler : object with ``transform``, or callable, optional
     Applied to both clouds first, such as a fitted `ot.utils.DataScaler`.
 seed : None, int, Generator or RandomState, optional

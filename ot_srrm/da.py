@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from typing import Any, Self
 
+import numpy as np
 from ot.da import BaseTransport, distribution_estimation_uniform
 
 from ._boundary.checks.arrays import as_array, as_cloud
 from ._boundary.checks.call import Arrays
 from ._boundary.checks.labels import Labels, check_columns, check_labels, columns_of, index_of
+from ._boundary.checks.methods import RELAXING
 from ._boundary.checks.options import Seed, check_seed
 from ._boundary.doors.mapping import Direction, directions, entries_on_host
 from ._boundary.doors.pairs import call_by_name
@@ -27,8 +29,8 @@ class SRRMTransport(BaseTransport):
 
     Parameters
     ----------
-    metric : {"sqeuclidean", "euclidean", "cityblock"}, default "sqeuclidean"
-        The ground cost.
+    metric : str or callable, default "sqeuclidean"
+        The ground cost, as in `ot_srrm.solve_sample`.
     norm : {None, "median", "max"}, optional
         Accepted as in POT. Dividing the costs by a constant does not change the coupling.
     log : bool, default False
@@ -39,6 +41,11 @@ class SRRMTransport(BaseTransport):
         A new point moves as its nearest fitted point does.
     method : {"srrm", "auction", "rrm"}, default "srrm"
         The solver.
+    mass, unbalanced, unbalanced_type : optional
+        Partial or unbalanced transport as in `ot_srrm.solve_sample`, with ``method="auction"``.
+        A point that sends nothing is not moved, and neither is a new point nearest to it.
+    p : float, optional
+        The order of the metric "minkowski".
     tol : float, default 0.01
         The auction's largest relative gap. The other methods ignore it.
     max_iter : int, optional
@@ -74,15 +81,26 @@ class SRRMTransport(BaseTransport):
     _columns: tuple[Labels, Labels] = None, None
     _indices: tuple[Labels, Labels] = None, None
 
+    # For pickles from before these existed.
+    mass: float | None = None
+    unbalanced: float | tuple[float, float] | None = None
+    unbalanced_type: str = "KL"
+    p: float | None = None
+    _is_relaxed = False
+
     def __init__(
         self,
-        metric: str = "sqeuclidean",
+        metric: str | Callable = "sqeuclidean",
         norm: str | None = None,
         log: bool = False,
         distribution_estimation: Callable[[Array], Array] = distribution_estimation_uniform,
         out_of_sample_map: str = "ferradans",
         *,
         method: str = "srrm",
+        mass: float | None = None,
+        unbalanced: float | tuple[float, float] | None = None,
+        unbalanced_type: str = "KL",
+        p: float | None = None,
         tol: float = 1e-2,
         max_iter: int | None = None,
         seed: Seed = None,
@@ -95,6 +113,10 @@ class SRRMTransport(BaseTransport):
         self.distribution_estimation = distribution_estimation
         self.out_of_sample_map = out_of_sample_map
         self.method = method
+        self.mass = mass
+        self.unbalanced = unbalanced
+        self.unbalanced_type = unbalanced_type
+        self.p = p
         self.tol = tol
         self.max_iter = max_iter
         self.seed = seed
@@ -121,7 +143,8 @@ class SRRMTransport(BaseTransport):
         check_columns({"Xs": Xs, "Xt": Xt})
         is_uniform = self.distribution_estimation is distribution_estimation_uniform
         a, b = (None if is_uniform else self.distribution_estimation(X) for X in (source, target))
-        options = dict(self.solver_options or {})
+        options = {name: getattr(self, name) for name in (*RELAXING, "p")}
+        options |= self.solver_options or {}
         method = options.pop("method", self.method)
         if method in ("auction", None):
             options = {"tol": self.tol, "max_iter": self.max_iter} | options
@@ -137,10 +160,18 @@ class SRRMTransport(BaseTransport):
             names=("Xs", "Xt"),
             options=options,
         )
+        if isinstance(call, list) or call.batch:
+            raise ValueError("distribution_estimation must give one vector of weights for a cloud")
         transport = Transport(call, "cost" if self.log else None)
         plans = transport.plans()
         self.xs_, self.xt_, self.coupling_ = source, target, plans.sparse()
-        self.mu_s, self.mu_t = plans.marginal(0), plans.marginal(1)
+        self._is_relaxed = call.relaxation is not None
+        if self._is_relaxed:
+            sides = zip((call.arrays.a, call.arrays.b), call.shape, strict=True)
+            weights = [np.full(n, 1 / n) if w is None else w for w, n in sides]
+            self.mu_s, self.mu_t = map(call.framework.floats, weights)
+        else:
+            self.mu_s, self.mu_t = plans.marginal(0), plans.marginal(1)
         self.log_ = transport.log() | {"cost": transport.value()} if self.log else {}
         self._columns = columns_of(Xs) or columns_of(Xt), columns_of(Xt) or columns_of(Xs)
         self._indices = index_of(Xs), index_of(Xt)
@@ -200,4 +231,5 @@ class SRRMTransport(BaseTransport):
     def _directions(self) -> tuple[Direction, Direction]:
         if not hasattr(self, "coupling_"):
             raise ValueError("this SRRMTransport is not fitted yet; call fit first")
-        return directions(self.coupling_, self.xs_, self.xt_)
+        weights = (self.mu_s, self.mu_t) if self._is_relaxed else None
+        return directions(self.coupling_, self.xs_, self.xt_, weights)

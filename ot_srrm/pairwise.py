@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ._boundary.checks.call import Arrays
 from ._boundary.doors.distance_matrix import distance_matrix
 from ._boundary.doors.embedding import embed_clouds
 from ._boundary.frameworks.protocol import Array
@@ -41,6 +42,8 @@ def pairwise(
     clouds_s: Any,
     clouds_t: Any = None,
     *,
+    a: Any = None,
+    b: Any = None,
     method: str = "rrm",
     n_jobs: int | None = None,
     verbose: bool = False,
@@ -48,18 +51,22 @@ def pairwise(
 ) -> Array:
     """The matrix of distances between clouds, for scikit-learn's ``metric="precomputed"``.
 
-    RRM orders each cloud once for each rotation, not once for each pair. Tiles of the matrix run
-    on threads, or on the backend that joblib is configured with:
+    With equal weights, RRM orders each cloud once for each rotation, not once for each pair. Tiles
+    of the matrix run on threads, or on the backend that joblib is configured with:
     ``joblib.parallel_config(backend="dask")`` spreads them over a Dask cluster with the same
     result.
 
     Parameters
     ----------
     clouds_s : array-like, shape (count, n, d), or list of clouds
-        The rows' clouds, with equal weights. They may differ in size.
+        The rows' clouds. They may differ in size.
     clouds_t : array-like or list of clouds, optional
         The columns' clouds. Without them the matrix is that of `clouds_s` with itself,
-        symmetric and with a zero diagonal.
+        symmetric and with a zero diagonal, unless the two sides' `unbalanced` differ or the metric
+        goes through a matrix.
+    a, b : array-like, shape (count, n), or list of vectors, optional
+        The weights of each cloud of `clouds_s` and of `clouds_t`. None, also in a list, means
+        equal weights that sum to 1. A point of zero weight is padding, and may hold any values.
     method : {"rrm", "srrm", "auction"}, default "rrm"
         The solver.
     n_jobs : int, optional
@@ -67,13 +74,15 @@ def pairwise(
     verbose : bool, default False
         Show a progress bar.
     **options
-        `metric`, `scaler`, `seed`, and the method's own options, such as `n_plans` or `tol`.
+        `metric`, `p`, `scaler`, `seed`, and the method's own options, such as `n_plans` or `tol`.
+        The auction also takes `mass`, `unbalanced` and `unbalanced_type`, as in `solve_sample`.
         Every pair uses the same seed.
 
     Returns
     -------
     distances : array, shape (len(clouds_s), len(clouds_t))
-        Roots of the costs for "sqeuclidean", and else the costs. They carry no gradient.
+        Roots of the costs for "sqeuclidean", and else the costs, with any penalties. They carry
+        no gradient.
 
     Warns
     -----
@@ -87,4 +96,4 @@ def pairwise(
            [2., 0., 2.],
            [4., 2., 0.]])
     """
-    return distance_matrix(clouds_s, clouds_t, method, n_jobs, verbose, options)
+    return distance_matrix(Arrays(clouds_s, clouds_t, a, b), method, n_jobs, verbose, options)

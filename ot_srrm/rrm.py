@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ._boundary.checks.call import Arrays, check_call
+from ._boundary.checks.call import Arrays
 from ._boundary.checks.methods import rrm_method
 from ._boundary.checks.options import Seed
+from ._boundary.checks.ragged import check_calls
 from ._boundary.doors.orders import merge_perms, order_cloud
 from ._boundary.doors.pairs import solve_for_matching, solve_for_plan, solve_for_value
 from ._boundary.frameworks.protocol import Array
@@ -25,6 +26,7 @@ def rrm2(
     n_plans: int = 1,
     initial_perm: Array = None,
     metric: str = "sqeuclidean",
+    p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
     n_threads: int | None = None,
@@ -60,7 +62,7 @@ def rrm2(
     4.0
     """
     method = rrm_method(n_plans, seed)
-    call = check_call(Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads)
+    call = check_calls(Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads)
     return solve_for_value(call, "cost", log)
 
 
@@ -75,6 +77,7 @@ def rrm_distance(
     n_plans: int = 1,
     initial_perm: Array = None,
     metric: str = "sqeuclidean",
+    p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
     n_threads: int | None = None,
@@ -104,7 +107,7 @@ def rrm_distance(
     2.0
     """
     method = rrm_method(n_plans, seed)
-    call = check_call(Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads)
+    call = check_calls(Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads)
     return solve_for_value(call, "distance", log)
 
 
@@ -119,6 +122,7 @@ def rrm_plan(
     n_plans: int = 1,
     initial_perm: Array = None,
     metric: str = "sqeuclidean",
+    p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
     n_threads: int | None = None,
@@ -151,7 +155,7 @@ def rrm_plan(
            [0.25, 0.  ]])
     """
     method = rrm_method(n_plans, seed)
-    call = check_call(Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads)
+    call = check_calls(Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads)
     return solve_for_plan(call, dense, log)
 
 
@@ -164,6 +168,7 @@ def rrm_matching(
     n_plans: int = 1,
     initial_perm: Array = None,
     metric: str = "sqeuclidean",
+    p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
     n_threads: int | None = None,
@@ -190,7 +195,7 @@ def rrm_matching(
     array([1, 2, 0])
     """
     method = rrm_method(n_plans, seed)
-    call = check_call(Arrays(X_s, X_t, perm=initial_perm), method, metric, scaler, n_threads)
+    call = check_calls(Arrays(X_s, X_t, perm=initial_perm), method, metric, p, scaler, n_threads)
     return solve_for_matching(call, "rrm_plan", log)
 
 
@@ -225,7 +230,9 @@ def tree_order(X: Array, a: Array = None, *, n_threads: int | None = None) -> Ar
 
 
 @uncompiled
-def merge_matchings(X_s: Array, X_t: Array, perms: Any, *, metric: str = "sqeuclidean") -> Array:
+def merge_matchings(
+    X_s: Array, X_t: Array, perms: Any, *, metric: str = "sqeuclidean", p: float | None = None
+) -> Array:
     """One matching that is no dearer than any of several.
 
     Two bijections differ on disjoint cycles. Each cycle keeps its cheaper side, and each edge
@@ -237,8 +244,10 @@ def merge_matchings(X_s: Array, X_t: Array, perms: Any, *, metric: str = "sqeucl
         The two clouds.
     perms : sequence of integer arrays of shape (n,)
         The matchings; each sends ``X_s[i]`` to ``X_t[perm[i]]``.
-    metric : {"sqeuclidean", "euclidean", "cityblock"}, default "sqeuclidean"
-        The ground cost.
+    metric : str, default "sqeuclidean"
+        The ground cost, as in `rrm2`.
+    p : float, optional
+        The order of "minkowski".
 
     Returns
     -------
@@ -250,4 +259,4 @@ def merge_matchings(X_s: Array, X_t: Array, perms: Any, *, metric: str = "sqeucl
     >>> merge_matchings([0, 1, 2, 3], [0, 1, 2, 3], [[1, 0, 2, 3], [0, 1, 3, 2]])
     array([0, 1, 2, 3])
     """
-    return merge_perms(X_s, X_t, perms, metric)
+    return merge_perms(X_s, X_t, perms, metric, p)

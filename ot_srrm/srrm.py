@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ._boundary.checks.call import Arrays, check_call
+from ._boundary.checks.call import Arrays
 from ._boundary.checks.methods import srrm_method
 from ._boundary.checks.options import Seed
+from ._boundary.checks.ragged import check_calls
 from ._boundary.doors.pairs import solve_for_matching, solve_for_plan, solve_for_value
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
@@ -27,6 +28,7 @@ def srrm2(
     refine: bool = True,
     initial_perm: Array = None,
     metric: str = "sqeuclidean",
+    p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
     n_threads: int | None = None,
@@ -64,8 +66,8 @@ def srrm2(
     1e-06
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    call = check_call(
-        Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads, verbose
+    call = check_calls(
+        Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads, verbose
     )
     return solve_for_value(call, "cost", log)
 
@@ -84,6 +86,7 @@ def srrm_distance(
     refine: bool = True,
     initial_perm: Array = None,
     metric: str = "sqeuclidean",
+    p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
     n_threads: int | None = None,
@@ -113,8 +116,8 @@ def srrm_distance(
     2.0
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    call = check_call(
-        Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads, verbose
+    call = check_calls(
+        Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads, verbose
     )
     return solve_for_value(call, "distance", log)
 
@@ -133,6 +136,7 @@ def srrm_plan(
     refine: bool = True,
     initial_perm: Array = None,
     metric: str = "sqeuclidean",
+    p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
     n_threads: int | None = None,
@@ -167,8 +171,8 @@ def srrm_plan(
            [0.25, 0.  ]])
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    call = check_call(
-        Arrays(X_s, X_t, a, b, initial_perm), method, metric, scaler, n_threads, verbose
+    call = check_calls(
+        Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads, verbose
     )
     return solve_for_plan(call, dense, log)
 
@@ -185,6 +189,7 @@ def srrm_matching(
     refine: bool = True,
     initial_perm: Array = None,
     metric: str = "sqeuclidean",
+    p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
     n_threads: int | None = None,
@@ -213,7 +218,7 @@ def srrm_matching(
     array([1, 2, 0])
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    call = check_call(
-        Arrays(X_s, X_t, perm=initial_perm), method, metric, scaler, n_threads, verbose
+    call = check_calls(
+        Arrays(X_s, X_t, perm=initial_perm), method, metric, p, scaler, n_threads, verbose
     )
     return solve_for_matching(call, "srrm_plan", log)

@@ -6,8 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._cython.matrix.whole import solve_units
+from .certified.relaxed_matrix import MatrixProblem, partial_on_matrix, unbalanced_on_matrix
 from .certified.solver import certified_transport
+from .core.certificate import below_rounding
 from .core.problem import Coupling, Floats, Indices, Problem
+from .marginals.partial import Partial
 from .rrm.merging import merge, merged_rrm
 from .srrm.anchors import screen_with_anchors
 from .srrm.refinement import refined_srrm
@@ -75,11 +79,29 @@ class Certified:
             stages.append(stage)
             report(stage)
 
-        proof = certified_transport(problem, self.tol, self.max_iter, start.potentials, count)
+        if not isinstance(problem, MatrixProblem):
+            proof = certified_transport(problem, self.tol, self.max_iter, start.potentials, count)
+        elif any(cloud.marginal.is_anchored for cloud in problem.clouds):
+            proof = unbalanced_on_matrix(problem, self.tol, self.max_iter, count)
+        else:
+            return _exactly(problem)
         return Answer(proof.coupling, (proof.f, proof.g), {"n_iter": len(stages)})
 
 
 Method = RRM | SRRM | Certified
+
+
+def _exactly(problem: MatrixProblem) -> Answer:
+    """Balanced or partial transport, whose costs may be negative."""
+    source, target = problem.clouds
+    if isinstance(source.marginal, Partial):
+        mass = source.marginal.mass
+        coupling, f, g = partial_on_matrix(problem.matrix, source.units, target.units, mass)
+    else:
+        rows, cols, masses, f, prices = solve_units(problem.matrix, source.units, target.units)
+        coupling, g = Coupling(rows, cols, masses), -prices
+    potentials = below_rounding(source.tamed(f), 0), below_rounding(target.tamed(g), 0)
+    return Answer(coupling, potentials, {"n_iter": 1})
 
 
 def _with_start(problem: Problem, coupling: Coupling, start: Start) -> Coupling:

@@ -1,4 +1,4 @@
-"""Costs between many clouds, a tile of the matrix at a time."""
+"""RRM's costs between many clouds, a tile of the matrix at a time."""
 
 from typing import NamedTuple, Self
 
@@ -9,13 +9,13 @@ from .._cython.core.interrupts import checkpoint
 from .._cython.rrm.merge import merged_costs
 from .core.metric import Metric
 from .core.problem import Cloud, Floats, Indices, Problem, equal_units, indices
-from .methods import RRM, Method, Start
+from .methods import RRM
 from .rrm.merging import Best, rotation_seeds
 from .rrm.ordering import random_axes, rotated_order, tree_order
 
 
 class Prepared(NamedTuple):
-    """A cloud; for RRM it is in tree order and comes with its order under each rotation."""
+    """A cloud in tree order, with its order under each rotation."""
 
     points: Floats
     orders: Indices
@@ -33,10 +33,10 @@ def rotations_for(method: RRM, dimension: int, largest: int) -> list[Floats]:
 
 
 def tile_costs(
-    sources: list[Prepared], targets: list[Prepared], method: Method, metric: Metric, upper: bool
+    sources: list[Prepared], targets: list[Prepared], metric: Metric, upper: bool
 ) -> Floats:
     """With `upper`, only the pairs above the diagonal; the others stay 0."""
-    if isinstance(method, RRM) and len({len(cloud.points) for cloud in sources + targets}) == 1:
+    if len({len(cloud.points) for cloud in sources + targets}) == 1:
         (xs, x_orders), (ys, y_orders) = (
             map(np.array, zip(*clouds, strict=True)) for clouds in (sources, targets)
         )
@@ -45,15 +45,13 @@ def tile_costs(
     for s, source in enumerate(sources):
         for t in range(s + 1 if upper else 0, len(targets)):
             checkpoint()
-            costs[s, t] = _pair_cost(source, targets[t], method, metric)
+            costs[s, t] = _pair_cost(source, targets[t], metric)
     return costs
 
 
-def _pair_cost(source: Prepared, target: Prepared, method: Method, metric: Metric) -> float:
+def _pair_cost(source: Prepared, target: Prepared, metric: Metric) -> float:
     supply, demand = equal_units(len(source.points), len(target.points))
     problem = Problem(Cloud(source.points, supply), Cloud(target.points, demand), metric, 1)
-    if not isinstance(method, RRM):
-        return problem.mean_cost(method.solve(problem, Start(), lambda stage: None).coupling)
     best = Best(problem, problem.pair_in_order(*map(indices, problem.shape)))
     for rows, cols in zip(source.orders, target.orders, strict=True):
         best.merge(problem.pair_in_order(rows, cols))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._algorithms.methods import Method
+from ..._algorithms.methods import Certified, Method
 from ..costs.ground_cost import GroundCost
 from ..frameworks.detection import framework_of
 from ..frameworks.numpy_arrays import NumPy
@@ -16,7 +16,9 @@ from ..frameworks.protocol import Array, Framework
 from .arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
 from .labels import check_columns, check_index
 from .methods import seeded
-from .options import check_metric, check_threads
+from .metrics import check_fit, check_metric
+from .options import check_threads
+from .relaxation import Relaxation
 from .scaler import scaled
 from .weights import tolerance_of_totals
 
@@ -63,16 +65,21 @@ class Call(NamedTuple):
     n_threads: int
     verbose: bool
     names: Names
+    relaxation: Relaxation | None = None
+    is_detached: bool = False
 
 
 def check_call(
     given: Arrays,
     method: Method,
     metric: Any,
+    p: Any,
     scaler: Any,
     n_threads: Any,
     verbose: bool = False,
     names: Names = NAMES,
+    relaxation: Relaxation | None = None,
+    is_detached: bool = False,
 ) -> Call:
     arrays, framework = check_arrays(given, names)
     if scaler is not None:
@@ -80,17 +87,22 @@ def check_call(
         names = f"the scaled {names[0]}", f"the scaled {names[1]}"
         _check_pair(source, target, names)
         arrays = arrays._replace(source=source, target=target)
+    cost = check_metric(metric, p, isinstance(method, Certified))
+    (n, dimension), m = arrays.source.shape[-2:], arrays.target.shape[-2]
+    check_fit(cost, n, m, dimension)
     return Call(
         arrays,
         framework,
-        _batch_of(arrays.source, arrays.target),
-        (arrays.source.shape[-2], arrays.target.shape[-2]),
+        _batch_of(*arrays[:4]),
+        (n, m),
         seeded(method, framework),
-        check_metric(metric),
+        cost,
         tolerance_of_totals(arrays.a, arrays.b),
         check_threads(n_threads),
         verbose,
         names,
+        relaxation,
+        is_detached,
     )
 
 
@@ -114,7 +126,7 @@ def check_arrays(given: Arrays, names: Names = NAMES) -> tuple[Arrays, Framework
         if array is not None:
             name, side = _PER_POINT[k]
             per_point[k], size = as_array(name, array), (source, target)[side].shape[-2]
-            check_per_point(name, per_point[k], names[side], size, _batch_of(source, target))
+            check_per_point(name, per_point[k], names[side], size, _batch_of(source, target, a, b))
             check_index(name, given[2 + k], names[side], given[side])
     return Arrays(source, target, *per_point), framework
 
@@ -140,8 +152,12 @@ def _is_plain_numpy(given: Arrays) -> bool:
     return set(map(type, given[:4])) <= {np.ndarray, type(None)}
 
 
-def _batch_of(source: Array, target: Array) -> tuple[int, ...]:
-    return tuple(source.shape[:-2] or target.shape[:-2])
+def _batch_of(source: Array, target: Array, a: Array, b: Array) -> tuple[int, ...]:
+    batch = source.shape[:-2] or target.shape[:-2]
+    for weights in a, b:
+        if not batch and weights is not None and weights.ndim == 2 and len(weights):
+            batch = weights.shape[:1]
+    return tuple(batch)
 
 
 def _refuse_cost_matrix(first: Array, second: Array, third: Array) -> None:
@@ -149,8 +165,9 @@ def _refuse_cost_matrix(first: Array, second: Array, third: Array) -> None:
         lengths = zip((len(first), len(second)), third.shape, strict=True)
         if all(length in (0, size) for length, size in lengths):
             raise ValueError(
-                "the arguments look like ot.emd2's (a, b, M), but ot_srrm takes the point clouds "
-                "and no cost matrix: call rrm2(X_s, X_t, a, b) or solve_sample(X_a, X_b, a, b)"
+                "the arguments look like ot.emd2's (a, b, M), but the point clouds go "
+                "here: call rrm2(X_s, X_t, a, b) or solve_sample(X_a, X_b, a, b), or "
+                "emd2(a, b, M) for a cost matrix"
             )
 
 

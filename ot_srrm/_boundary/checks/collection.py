@@ -1,11 +1,27 @@
-"""Checks the types and shapes of collections of clouds."""
+"""Checks collections of clouds and their weights."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+from numpy.typing import NDArray
+
+from ..._algorithms.core.problem import Floats
+from ..costs.ground_cost import GroundCost
 from ..frameworks.detection import framework_of
 from ..frameworks.protocol import Array, Framework
-from .arrays import as_array, as_cloud, neutral_names
-from .labels import check_columns
+from .arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
+from .labels import check_columns, check_index
+from .points import Points, as_doubles, check_embedded
+from .relaxation import Relaxation
+from .weights import Weights, check_totals
+
+
+class Member(NamedTuple):
+    """A checked cloud without its padding."""
+
+    points: NDArray
+    embedded: Points
+    weights: Weights
+    amounts: Floats | None  # the weights as they were given
 
 
 def members_of(name: str, collection: Any) -> dict[str, Any]:
@@ -27,6 +43,51 @@ def check_members(given: dict[str, Any]) -> tuple[dict[str, Array], Framework]:
     check_alike(clouds, 1, "dimension")
     check_columns(given)
     return clouds, framework_of(clouds, neutral=neutral_names(given))
+
+
+def weights_of(name: str, given: Any, clouds: dict[str, Any]) -> dict[str, Array | None]:
+    """One vector or None for each of the clouds, under the names that messages use."""
+    if given is None:
+        return {f"{name}[{k}]": None for k in range(len(clouds))}
+    if not isinstance(given, list | tuple) and getattr(given, "dtype", None) != "O":
+        given = as_array(name, given)
+    if getattr(given, "ndim", 1) == 0 or len(given) != len(clouds):
+        raise ValueError(f"{name} must hold one vector of weights for each of {len(clouds)} clouds")
+    found = {}
+    for k, (vector, (owner, cloud)) in enumerate(zip(given, clouds.items(), strict=True)):
+        found[f"{name}[{k}]"] = weights = as_weights(f"{name}[{k}]", vector)
+        if weights is not None:
+            check_per_point(f"{name}[{k}]", weights, owner, len(cloud), ())
+            check_index(f"{name}[{k}]", vector, owner, cloud)
+    return found
+
+
+def check_member(
+    name: str, cloud: NDArray, weights_name: str, given: NDArray | None, cost: GroundCost
+) -> Member:
+    weights = Weights.check(weights_name, given, len(cloud))
+    embedded = check_embedded(name, cloud, weights.kept, cost)
+    points = embedded.values if cost.embed is None else weights.of_kept(cloud)
+    amounts = None if given is None else as_doubles(weights.of_kept(given))
+    return Member(points, embedded, weights, amounts)
+
+
+def check_all_totals(
+    totals: dict[str, Weights], n_sources: int, relaxation: Relaxation | None, tolerance: float
+) -> None:
+    """If the lightest of each side goes with the heaviest of the other, all pairs do."""
+    names = list(totals)
+    sides = names[:n_sources], names[n_sources:] or names
+    sources, targets = (sorted(side, key=lambda name: totals[name].total) for side in sides)
+    for source, target in (sources[0], targets[-1]), (sources[-1], targets[0]):
+        a, b = totals[source], totals[target]
+        try:
+            if relaxation:
+                relaxation.check_totals(a.total, b.total, tolerance)
+            else:
+                check_totals(a, b, tolerance)
+        except ValueError as error:
+            raise ValueError(f"between {source} and {target}: {error}") from None
 
 
 def check_alike(clouds: dict[str, Array], axis: int, what: str) -> None:

@@ -1,36 +1,26 @@
 """Turns a solver's options into its method."""
 
-import inspect
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import ot
 
 from ..._algorithms.methods import RRM, SRRM, Certified, Method
 from ..frameworks.protocol import Framework
 from .arrays import check_size
 from .options import check_count, check_seed
+from .relaxation import Relaxation, check_relaxation
 
+RELAXING = {"mass": None, "unbalanced": None, "unbalanced_type": "KL"}  # with their defaults
 _FRESH = -1  # stands for the seed until the framework that draws it is known
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "rrm": {"n_plans": 1},
     "srrm": {"n_rounds": 10, "n_anchors": 5, "n_plans": 10, "refine": True},
     "auction": {"tol": 1e-2, "max_iter": None},
 }
-# For each option of `ot.solve_sample` or of ours, the values that ask for nothing special.
-_IDLE_VALUES = {
-    name: (parameter.default,)
-    for name, parameter in inspect.signature(ot.solve_sample).parameters.items()
-} | {
-    "tol": (None, 1e-2),
-    "reg": (None, 0),
-    "grad": ("autodiff", "envelope"),
-    "initial_perm": (None,),
-}
-_PLAIN_TYPES = str, float, int, type(None)
 
 
 def rrm_method(n_plans: Any, seed: Any) -> RRM:
@@ -82,18 +72,16 @@ def method_by_name(name: Any, seed: int | None, options: dict[str, Any]) -> Meth
 
 
 def _reason_against(option: str) -> str:
-    if option.startswith(("reg", "unbalanced")):
-        return "solves balanced transport without regularisation and "
     return "gets its seed from random_state and " if option == "seed" else ""
 
 
-def without_defaults(options: dict[str, Any]) -> dict[str, Any]:
-    """Drop what merely spells out a default of `ot.solve_sample` or of ours."""
-    return {
-        name: value
-        for name, value in options.items()
-        if not (isinstance(value, _PLAIN_TYPES) and value in _IDLE_VALUES.get(name, ()))
-    }
+def relaxation_for(method: Method, options: Sequence[Any]) -> Relaxation | None:
+    """From the values of `RELAXING`."""
+    relaxation = check_relaxation(*options)
+    if relaxation and not isinstance(method, Certified):
+        name = "unbalanced" if relaxation.mass is None else "mass"
+        raise ValueError(f"{name} needs method='auction'; RRM and SRRM move all of the mass")
+    return relaxation
 
 
 def _seed_or_fresh(seed: Any) -> int:

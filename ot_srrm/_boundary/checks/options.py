@@ -7,17 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..costs import norms
-from ..costs.ground_cost import GroundCost
-
 Seed = int | np.random.Generator | np.random.RandomState | None
 
 MAX_COUNT = 2**20
-_COSTS = {
-    "sqeuclidean": norms.SQEUCLIDEAN,
-    "euclidean": norms.EUCLIDEAN,
-    "cityblock": norms.CITYBLOCK,
-}
 
 
 def check_count(name: str, value: Any, least: int, most: float = MAX_COUNT) -> int:
@@ -29,15 +21,9 @@ def check_count(name: str, value: Any, least: int, most: float = MAX_COUNT) -> i
     return int(value)
 
 
-def check_metric(metric: Any) -> GroundCost:
-    if not isinstance(metric, str) or metric not in _COSTS:
-        raise ValueError(f"metric must be one of {', '.join(map(repr, _COSTS))}, not {metric!r}")
-    return _COSTS[metric]
-
-
 def check_threads(n_threads: Any) -> int:
     """The one place that decides how many threads a call uses."""
-    if n_threads is not None:
+    if n_threads is not None and not (isinstance(n_threads, str) and n_threads == "max"):
         return min(check_count("n_threads", n_threads, 1), 256)
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1

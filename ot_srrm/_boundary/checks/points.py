@@ -19,20 +19,34 @@ class Points(NamedTuple):
     box: list[list[float]]  # two opposite corners
 
 
-def _as_doubles(array: NDArray) -> Floats:
+def as_doubles(array: NDArray) -> Floats:
     values = np.ascontiguousarray(array, np.float64)
     return values if values.flags.aligned else values.copy()
 
 
 def check_points(name: str, array: NDArray, kept: Indices | None = None) -> Points:
     """Only the kept rows, if those are given: the others are padding, and may hold anything."""
-    values = _as_doubles(array if kept is None else array[kept])
+    values = as_doubles(array if kept is None else array[kept])
     box = bounding_box(values).tolist()
     if any(map(math.isnan, box[0])):
         place = np.flatnonzero(~np.isfinite(values).all(axis=1))[0]
         cause = "NaN" if np.isnan(values[place]).any() else "infinity"
         row = place if kept is None else kept[place]
         raise ValueError(f"{name} must be finite, but row {row} holds {cause}")
+    return Points(values, box)
+
+
+def check_embedded(name: str, array: NDArray, kept: Indices | None, cost: GroundCost) -> Points:
+    """The points as the kernels take them under the cost."""
+    points = check_points(name, array, kept)
+    if cost.embed is None:
+        return points
+    values = as_doubles(cost.embedded(points.values))
+    box = bounding_box(values).tolist()
+    if any(map(math.isnan, box[0])):
+        place = np.flatnonzero(~np.isfinite(values).all(axis=1))[0]
+        row = place if kept is None else kept[place]
+        raise ValueError(f"under metric={cost.name!r}, row {row} of {name} {cost.fault}")
     return Points(values, box)
 
 
@@ -49,7 +63,7 @@ class Scale(NamedTuple):
         """Any values, drawn to within the safe range of a scaled point. No cost rises by that."""
         reach = 2.0 ** (_SAFE_EXPONENT + 1)
         with np.errstate(over="ignore"):
-            scaled = self.of(np.nan_to_num(_as_doubles(padding)))
+            scaled = self.of(np.nan_to_num(as_doubles(padding)))
         return scaled.clip(anchor - reach, anchor + reach)
 
 
@@ -58,6 +72,8 @@ _UNSCALED = Scale()
 
 def safe_scale(names: Sequence[str], clouds: Sequence[Points], cost: GroundCost) -> Scale:
     """The scale that brings the clouds into the range of the kernels."""
+    if not cost.is_rescaled:
+        return _UNSCALED
     # Plain lists: on a few corners, NumPy's overhead would be much of a small call.
     axes = zip(*[corner for cloud in clouds for corner in cloud.box], strict=True)
     spans = [max(axis) - min(axis) for axis in axes]
@@ -79,7 +95,7 @@ def in_safe_range(names: Sequence[str], clouds: Sequence[Points], cost: GroundCo
 
 
 def check_finite(name: str, array: NDArray) -> Floats:
-    values = _as_doubles(array)
+    values = as_doubles(array)
     if not np.isfinite(values).all():
         raise ValueError(f"{name} must be finite, but holds NaN or infinity")
     return values

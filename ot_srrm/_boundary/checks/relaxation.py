@@ -36,17 +36,10 @@ class Relaxation(NamedTuple):
 
     def sides(self, a: Weights, b: Weights, tolerance: float, exponent: int = 0) -> Sides:
         """For the points of positive weight, and costs that were divided by ``2**exponent``."""
-        weights = [
-            side.shares() * side.total if side.positive is None else side.positive
-            for side in (a, b)
-        ]
-        if self.mass is None:
-            _check_ratio(a.total, b.total)
-        else:
-            _check_mass(self.mass, a.total, b.total, tolerance)
-            weights = [
-                side.clip(max=2 * self.mass) for side in weights
-            ]  # keeps a tiny mass precise
+        self.check_totals(a.total, b.total, tolerance)
+        weights = [a.amounts(), b.amounts()]
+        if self.mass is not None:  # this keeps a tiny mass precise
+            weights = [side.clip(max=2 * self.mass) for side in weights]
         shift = _TOTAL_BITS - math.frexp(max(side.sum() for side in weights))[1]
         supply, demand = (
             np.rint(np.ldexp(side, shift)).astype(np.int64).clip(1) for side in weights
@@ -59,6 +52,12 @@ class Relaxation(NamedTuple):
             supply, demand = balanced(supply, demand)
         source, target = (self._marginal(rho, unit, exponent) for rho in self.rho)
         return Sides((supply, demand), (source, target), unit)
+
+    def check_totals(self, total_a: float, total_b: float, tolerance: float) -> None:
+        if self.mass is None:
+            _check_ratio(total_a, total_b)
+        else:
+            _check_mass(self.mass, total_a, total_b, tolerance)
 
     def slope(self, side: int, potential: Floats) -> Floats:
         """The value's gradient in one side's weights, from its potential."""

@@ -12,6 +12,7 @@ from ..frameworks.protocol import Array
 from .points import check_finite
 
 _TOTAL_UNITS = 2**61  # as fine as int64 allows, with room to add two totals
+_FEW = 512  # below so many weights, NumPy's calls cost more than Python's floats
 _POTS_TOLERANCE = 1.5e-6  # the relative difference of totals that ot.emd accepts
 
 
@@ -36,10 +37,10 @@ class Weights(NamedTuple):
         kept = np.flatnonzero(values).astype(np.int32) if least == 0 else None
         positive = values if kept is None else values[kept]
         try:
-            total = math.fsum(positive.data)  # the same in any order of the rows
+            total = _sum_in_any_order(positive, most)
         except OverflowError:
             raise ValueError(f"the total of {name} overflows float64; rescale it") from None
-        if positive.min() == most:
+        if (least or positive.min()) == most:
             return cls(n_points, total, None, kept)
         return cls(n_points, total, positive, kept)
 
@@ -52,6 +53,12 @@ class Weights(NamedTuple):
         if self.positive is None:
             return np.full(self.n_kept, 1 / self.n_kept)
         return self.positive / self.total
+
+    def amounts(self) -> Floats:
+        """The positive weights."""
+        if self.positive is None:
+            return np.full(self.n_kept, self.total / self.n_kept)
+        return self.positive
 
     def of_kept(self, values: NDArray) -> NDArray:
         return values if self.kept is None else values[self.kept]
@@ -71,6 +78,19 @@ class Weights(NamedTuple):
         return values
 
 
+def _sum_in_any_order(values: Floats, most: float) -> float:
+    """Each value is cut into two integers, whose sums are exact."""
+    if len(values) < _FEW or not 1e-200 < most < 1e200:
+        return math.fsum(values.data)
+    bits = 62 - len(values).bit_length()
+    shift = bits - math.frexp(most)[1]
+    rest = values * 2.0**shift
+    whole = rest.astype(np.int64)
+    rest -= whole
+    rest *= 2.0**bits
+    return math.ldexp((int(whole.sum()) << bits) + int(rest.sum(dtype=np.int64)), -shift - bits)
+
+
 def tolerance_of_totals(*weights: Array | None) -> float:
     """How far rounding to the weights' dtypes may have parted their totals."""
     tolerance = _POTS_TOLERANCE
@@ -88,7 +108,8 @@ def check_totals(a: Weights, b: Weights, tolerance: float) -> None:
     if abs(a.total - b.total) > tolerance * max(a.total, b.total):
         raise ValueError(
             f"a and b must have equal totals, but a sums to {a.total:.10g} and b to {b.total:.10g} "
-            "(weights that are left out sum to 1)"
+            "(weights that are left out sum to 1); to let them differ, pass mass= or unbalanced= "
+            "with method='auction'"
         )
 
 
@@ -96,8 +117,13 @@ def whole_units(a: Weights, b: Weights) -> tuple[Units, Units]:
     """Positive integers in the weights' proportions, with one total."""
     if a.positive is None and b.positive is None:
         return equal_units(a.n_kept, b.n_kept)
-    supply, demand = (np.rint(w.shares() * _TOTAL_UNITS).astype(np.int64).clip(1) for w in (a, b))
-    return balanced(supply, demand)
+    return balanced(_rounded(a), _rounded(b))
+
+
+def _rounded(weights: Weights) -> Units:
+    units = weights.shares()
+    units *= _TOTAL_UNITS
+    return np.rint(units, out=units).clip(1, out=units).astype(np.int64)
 
 
 def balanced(supply: Units, demand: Units) -> tuple[Units, Units]:
@@ -106,6 +132,7 @@ def balanced(supply: Units, demand: Units) -> tuple[Units, Units]:
     lighter = demand if shortfall > 0 else supply
     extra = (lighter * (abs(shortfall) / int(lighter.sum()) / (1 + 1e-9))).astype(np.int64)
     each, remainder = divmod(abs(shortfall) - int(extra.sum()), len(lighter))
-    lighter += extra + each
+    lighter += extra
+    lighter += each
     lighter[:remainder] += 1
     return supply, demand

@@ -4,39 +4,74 @@ from typing import Any
 
 import numpy as np
 
-from ..checks.collection import check_members, members_of
-from ..checks.methods import check_screening, method_by_name, seeded
-from ..checks.options import check_metric, check_seed
-from ..checks.points import check_points, safe_scale
+from ..._algorithms.methods import Certified
+from ..checks.call import Arrays, Call
+from ..checks.collection import (
+    check_all_totals,
+    check_member,
+    check_members,
+    members_of,
+    weights_of,
+)
+from ..checks.methods import RELAXING, check_screening, method_by_name, relaxation_for, seeded
+from ..checks.metrics import check_fit, check_metric
+from ..checks.options import check_seed
 from ..checks.scaler import scaled
+from ..checks.weights import tolerance_of_totals
+from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array
 from ..frameworks.tracing import values_now
-from ..solving.collection import cost_matrix
+from ..solving.collection import distances_between
 from ..solving.workers import Workers
 
 
 def distance_matrix(
-    clouds_s: Any, clouds_t: Any, method_name: Any, n_jobs: Any, verbose: bool, options: dict
+    given: Arrays, method_name: Any, n_jobs: Any, verbose: bool, options: dict
 ) -> Array:
+    """Each of the given arrays is a collection."""
     workers = Workers(*_either({"n_jobs": n_jobs, "n_threads": options.pop("n_threads", None)}))
-    cost, scaler = check_metric(options.pop("metric", "sqeuclidean")), options.pop("scaler", None)
+    metric, p = options.pop("metric", "sqeuclidean"), options.pop("p", None)
+    relaxing = [options.pop(name, default) for name, default in RELAXING.items()]
+    scaler = options.pop("scaler", None)
     seed = check_seed(*_either({key: options.pop(key, None) for key in ("seed", "random_state")}))
     method = method_by_name(method_name, seed, options)
-    sources = members_of("clouds_s", clouds_s)
-    targets = {} if clouds_t is None else members_of("clouds_t", clouds_t)
+    cost = check_metric(metric, p, isinstance(method, Certified))
+    relaxation = relaxation_for(method, relaxing)
+    if given.target is None and given.b is not None:
+        raise ValueError("b weighs clouds_t, which is not given; a alone weighs clouds_s")
+    sources = members_of("clouds_s", given.source)
+    targets = {} if given.target is None else members_of("clouds_t", given.target)
     clouds, framework = check_members(sources | targets)
-    sizes = {len(cloud) for cloud in clouds.values()}
-    check_screening(method, len(sizes) == 1, max(sizes))
+    weights = weights_of("a", given.a, sources) | weights_of("b", given.b, targets)
     if scaler is not None:
         clouds = {f"the scaled {name}": scaled(x, scaler, framework) for name, x in clouds.items()}
-    values = values_now(list(clouds.values()))
-    if values is None:
+    count, shapes = len(sources), [cloud.shape for cloud in clouds.values()]
+    check_fit(cost, max(shapes[:count])[0], *max(shapes[count:] or shapes))
+    values, amounts = values_now(list(clouds.values())), values_now(list(weights.values()))
+    if values is None or amounts is None:
         raise TypeError("pairwise cannot be traced, but its clouds are; use vmap of rrm_distance")
-    checked = list(map(check_points, clouds, values))
-    scale = safe_scale(["the clouds"], checked, cost)
-    points, method = [scale.of(cloud.values) for cloud in checked], seeded(method, framework)
-    costs = cost_matrix(points, len(sources), method, cost.metric, workers, verbose)
-    distances = np.ldexp(np.sqrt(costs) if cost.power == 2 else costs, scale.exponent)
+    members = [check_member(*x, cost) for x in zip(clouds, values, weights, amounts, strict=True)]
+    checked = {name: member.weights for name, member in zip(weights, members, strict=True)}
+    tolerance = tolerance_of_totals(*weights.values())
+    check_all_totals(checked, count, relaxation, tolerance)
+    sizes = {len(member.points) for member in members}
+    is_even = len(sizes) == 1 and all(w.positive is None for w in checked.values())
+    check_screening(method, is_even, max(sizes))
+    # The settings of every pair. They travel to other processes, so they hold no tensors.
+    call = Call(
+        Arrays(None, None),
+        NumPy([np.empty(0)]),
+        (),
+        (0, 0),
+        seeded(method, framework),
+        cost,
+        tolerance,
+        1,
+        verbose,
+        ("clouds_s", "clouds_t"),
+        relaxation,
+    )
+    distances = distances_between(call, members, count, workers)
     if distances.max() > float(framework.finfo(framework.dtype).max):
         raise ValueError(
             f"the distances overflow the clouds' dtype {framework.dtype}; rescale them"

@@ -18,8 +18,11 @@ from ..frameworks.protocol import Array, Entries
 class Direction:
     """One way through a coupling, from the cloud of its rows to that of its columns."""
 
-    def __init__(self, plan: scipy.sparse.sparray, start: Floats, end: Floats) -> None:
-        self._plan, self._start, self._end = plan, start, end
+    def __init__(
+        self, plan: scipy.sparse.sparray, start: Floats, end: Floats, weights: Floats | None
+    ) -> None:
+        """The rows' weights are given where the plan need not move them all."""
+        self._plan, self._start, self._end, self._weights = plan, start, end, weights
 
     def _averages(self, values: Any) -> Any:
         """For each row, the mean of the values at its columns; 0 for a row without mass."""
@@ -36,8 +39,11 @@ class Direction:
                 f"not {cloud.shape[1]}"
             )
         values, images = on_host(name, cloud), self._averages(self._end)
+        is_fitted = sending = np.bincount(self._plan.row, minlength=len(images)) > 0
+        if self._weights is not None:
+            images[~sending], is_fitted = self._start[~sending], self._weights > 0
         if not np.array_equal(values, self._start, equal_nan=True):  # padding may be NaN
-            points, known = check_points(name, values), np.flatnonzero(np.bincount(self._plan.row))
+            points, known = check_points(name, values), np.flatnonzero(is_fitted)
             clouds = check_points(name, self._start[known]), points
             scaled = in_safe_range((name, "the fitted points"), clouds, EUCLIDEAN)
             near = known[nearest(scaled[0], scaled[1], check_threads(n_threads))[:, 0]]
@@ -64,10 +70,13 @@ def entries_on_host(coupling: Array, source: Array, target: Array) -> Entries:
     return Entries(rows, cols, masses, entries.shape)
 
 
-def directions(coupling: Array, source: Array, target: Array) -> tuple[Direction, Direction]:
+def directions(
+    coupling: Array, source: Array, target: Array, weights: tuple[Array, Array] | None
+) -> tuple[Direction, Direction]:
     """Forward and backward through any framework's sparse coupling."""
     rows, cols, masses, shape = entries_on_host(coupling, source, target)
     plan = scipy.sparse.coo_array((masses.astype(float), (rows, cols)), shape=shape, copy=True)
     plan.eliminate_zeros()
     source, target = (np.asarray(on_host("a fitted cloud", x), float) for x in (source, target))
-    return Direction(plan, source, target), Direction(plan.T, target, source)
+    a, b = (on_host("the weights", side) for side in weights) if weights else (None, None)
+    return Direction(plan, source, target, a), Direction(plan.T, target, source, b)

@@ -10,8 +10,9 @@ from ..._algorithms.rrm import merging, ordering
 from ..checks.arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
 from ..checks.call import NAMES, Arrays, check_arrays, check_equal_sizes
 from ..checks.labels import check_index
-from ..checks.options import check_metric, check_threads
-from ..checks.points import check_perm, check_points, in_safe_range
+from ..checks.metrics import check_fit, check_metric
+from ..checks.options import check_threads
+from ..checks.points import check_embedded, check_perm, check_points, in_safe_range
 from ..checks.weights import Weights
 from ..frameworks.detection import framework_of
 from ..frameworks.protocol import Array
@@ -38,11 +39,12 @@ def order_cloud(X: Any, a: Any, n_threads: Any) -> Array:
     return indices_from(framework, order, (cloud, weights), len(cloud))
 
 
-def merge_perms(X_s: Any, X_t: Any, perms: Any, metric: Any) -> Array:
-    cost, (arrays, framework) = check_metric(metric), check_arrays(Arrays(X_s, X_t))
+def merge_perms(X_s: Any, X_t: Any, perms: Any, metric: Any, p: Any) -> Array:
+    cost, (arrays, framework) = check_metric(metric, p, False), check_arrays(Arrays(X_s, X_t))
     if 3 in (arrays.source.ndim, arrays.target.ndim):
         raise ValueError("merge_matchings takes one pair of clouds, X_s and X_t, not a batch")
     check_equal_sizes(arrays)
+    check_fit(cost, len(arrays.source), *arrays.target.shape)
     if not hasattr(perms, "__iter__"):
         raise TypeError(f"perms must be a sequence of permutations, not {type(perms).__name__}")
     given = []
@@ -53,7 +55,10 @@ def merge_perms(X_s: Any, X_t: Any, perms: Any, metric: Any) -> Array:
         raise ValueError("perms is empty; it must hold at least one permutation")
 
     def merge(source: NDArray, target: NDArray, *perms: NDArray) -> NDArray:
-        clouds = check_points("X_s", source), check_points("X_t", target)
+        clouds = (
+            check_embedded("X_s", source, None, cost),
+            check_embedded("X_t", target, None, cost),
+        )
         source, target = in_safe_range(NAMES, clouds, cost)
         problem = Problem(Cloud.uniform(source), Cloud.uniform(target), cost.metric, 1)
         checked = [check_perm(f"perms[{k}]", perm, len(source)) for k, perm in enumerate(perms)]

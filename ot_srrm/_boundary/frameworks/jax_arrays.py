@@ -21,6 +21,7 @@ def _readable(array: Array) -> Array:
 class Jax(Differentiable):
     name = "JAX"
     name_in_pot = "JaxBackend"
+    xp = jnp
 
     def __init__(self, clouds: Sequence[Array]) -> None:
         dtypes = {cloud.dtype for cloud in clouds if self.finfo(cloud.dtype)}

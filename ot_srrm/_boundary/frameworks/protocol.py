@@ -3,6 +3,7 @@
 import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import ot.backend
@@ -84,6 +85,8 @@ class Framework(ABC):
 
 class Differentiable(Framework):
     """A framework that takes derivatives and traces functions."""
+
+    xp: ModuleType  # its functions on arrays
 
     @abstractmethod
     def is_tracked(self, array: Array) -> bool:

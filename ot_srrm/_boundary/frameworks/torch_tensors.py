@@ -55,6 +55,7 @@ def _has_derivative(tensor: Array) -> bool:
 class PyTorch(Differentiable):
     name = "PyTorch"
     name_in_pot = "TorchBackend"
+    xp = torch
 
     def __init__(self, clouds: Sequence[Array]) -> None:
         dtypes = {cloud.dtype for cloud in clouds if cloud.is_floating_point()}

@@ -5,7 +5,7 @@ from typing import Any
 
 State = dict[str, Any]
 
-_VERSION = 1  # raise it with any change that an earlier release would misread
+_VERSION = 2  # raise it with any change that an earlier release would misread
 
 
 def versioned(**fields: Any) -> State:

@@ -14,6 +14,7 @@ class Plans(NamedTuple):
     framework: Framework
     items: list[Entries]  # on the host, or traced
     is_batch: bool
+    is_ragged: bool = False  # then nothing is stacked
 
     def sparse(self) -> Array:
         """For a batch, a list."""
@@ -42,4 +43,6 @@ class Plans(NamedTuple):
         return adder.sum_into(size, places, values)
 
     def _joined(self, arrays: list[Array]) -> Array:
+        if self.is_ragged:
+            return arrays
         return self.framework.stack(arrays) if self.is_batch else arrays[0]

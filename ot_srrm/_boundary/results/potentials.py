@@ -14,6 +14,8 @@ _BEARABLE_LOSS = 1e-10  # the share of the bound that centring may cost; tol=0 a
 
 def centred(proof: Proof) -> Potentials:
     """With ``a @ f == b @ g`` as in POT, unless rounding would then weaken the proof."""
+    if proof.slopes:
+        return proof.f, proof.g
     with np.errstate(all="ignore"):
         of_f, of_g = dot(proof.f, proof.a), dot(proof.g, proof.b)
         shift = of_g / 2 - of_f / 2
@@ -34,8 +36,19 @@ def rounded_down(potential: Floats, limits: Any) -> Floats:
 
 def slope(potential: Floats, weights: Floats, limits: Any) -> Floats:
     """Less its mean as in POT, since only changes that keep the total are feasible."""
-    is_kept, most = weights > 0, float(limits.max)
+    is_kept = np.broadcast_to(weights > 0, potential.shape)
+    return finite(potential - potential.mean(-1, where=is_kept, keepdims=True), weights, limits)
+
+
+def finite(slopes: Floats, weights: Floats, limits: Any) -> Floats:
     # Padding may lie anywhere. Its slope must stay finite under the chain rule, to vanish
     # beside the zero that a mask or a softmax multiplies it with.
-    bounds = np.where(is_kept, most, math.sqrt(most))
-    return (potential - potential[is_kept].mean()).clip(-bounds, bounds)
+    bounds = np.where(weights > 0, float(limits.max), math.sqrt(float(limits.max)))
+    return slopes.clip(-bounds, bounds)
+
+
+def slopes_of(proof: Proof, limits: Any) -> Potentials:
+    """The value's gradients in a and b."""
+    if proof.slopes:
+        return finite(proof.slopes[0], proof.a, limits), finite(proof.slopes[1], proof.b, limits)
+    return slope(proof.f, proof.a, limits), slope(proof.g, proof.b, limits)

@@ -11,6 +11,7 @@ from ..frameworks.protocol import Array, Entries
 from ..pickles import release_0_1
 from ..pickles.versions import State, opened, versioned
 from .plans import Plans
+from .ragged import RaggedTransport
 from .transport import Transport
 
 # The attributes that follow from the transport, under their names in a pickle.
@@ -33,16 +34,18 @@ class TransportResult(OTResult):
 
     __module__ = "ot_srrm.solvers"  # pickles name it there, wherever this file goes
 
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: Transport | RaggedTransport, value_linear: Array = None) -> None:
+        """`value_linear` is given where the value holds penalties."""
         self._transport = transport
-        self._set_value(transport.value())
+        self._set_value(transport.value(), value_linear)
         if type(transport.framework) is not NumPy:
             # Made later, these could meet another trace or precision than the call did.
             for name in _DERIVED.values():
                 getattr(self, name)
 
-    def _set_value(self, value: Array) -> None:
-        self.__dict__.update(_POTS_DEFAULTS, _value=value, _value_linear=value)
+    def _set_value(self, value: Array, linear: Array) -> None:
+        linear = value if linear is None else linear
+        self.__dict__.update(_POTS_DEFAULTS, _value=value, _value_linear=linear)
 
     @cached_property
     def _plans(self) -> Plans:
@@ -98,6 +101,8 @@ class TransportResult(OTResult):
     def __getstate__(self) -> State:
         derived = {key: getattr(self, name) for key, name in _DERIVED.items()}
         plans = [tuple(plan) for plan in self._plans.items]
+        derived["is_ragged"] = self._plans.is_ragged
+        derived["linear"] = None if self.value_linear is self.value else self.value_linear
         return versioned(value=self.value, plans=plans, added=_added_to(self.__dict__), **derived)
 
     def __setstate__(self, state: State) -> None:
@@ -105,8 +110,10 @@ class TransportResult(OTResult):
         value, plans = state["value"], [Entries(*plan) for plan in state["plans"]]
         self.__dict__.update(_added_to(state["added"]))
         self.__dict__.update({name: state[key] for key, name in _DERIVED.items()})
-        self._set_value(value)
-        self._plans = Plans(framework_of({"value": value}), plans, is_batch=value.ndim == 1)
+        self._set_value(value, state.get("linear"))
+        self._plans = Plans(
+            framework_of({"value": value}), plans, value.ndim == 1, state.get("is_ragged", False)
+        )
 
 
 def _added_to(attributes: dict[str, Any]) -> dict[str, Any]:

@@ -1,57 +1,81 @@
 """Solves all the pairs between two collections of checked clouds, a tile at a time."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ..._algorithms.core.certificate import relative_gap
-from ..._algorithms.core.metric import Metric
-from ..._algorithms.core.problem import Floats, Problem, dot
+from ..._algorithms.core.problem import Floats
 from ..._algorithms.core.threads import parallel_map
-from ..._algorithms.methods import RRM, Answer, Certified, Method, Report, Start
+from ..._algorithms.methods import RRM, Certified
 from ..._algorithms.tiles import Prepared, rotations_for, tile_costs
-from .progress import progress
+from ..._cython.core.interrupts import checkpoint
+from ..checks.call import Arrays, Call
+from ..checks.collection import Member
+from ..checks.pair import check_pair
+from ..checks.points import safe_scale
+from .pair import solve_pair
+from .progress import progress, report_nothing
+from .small import is_small, kernel_for, problems_per_job, takes_small_path
 from .status import CONVERGED, status_of, warn
 from .workers import Workers
 
 _TILE_BYTES = 2**19  # of each side's points, so that a tile stays in the cache
 _SMALLEST_THREADED_CLOUD = 2048  # a smaller one is ordered before a thread gets the GIL
+_JOBS_PER_SMALL_TILE = 16  # more spread a tile's Python over more pairs, but balance worse
 
 Miss = tuple[float, str]  # a gap above tol, and its status
+Tile = tuple[Floats, list[Miss]]  # misses are returned, as a warning in another process is lost
 
 
-def cost_matrix(
-    clouds: list[Floats],
-    n_sources: int,
-    method: Method,
-    metric: Metric,
-    workers: Workers,
-    verbose: bool,
+def distances_between(
+    call: Call, members: list[Member], n_sources: int, workers: Workers
 ) -> Floats:
     """The targets follow the sources. Without any, it is that of the sources with themselves."""
-    prepared, step = _prepare(clouds, method, workers.n_threads)
-    sources, is_symmetric = prepared[:n_sources], n_sources == len(clouds)
-    targets = prepared[n_sources:] or sources
-    costs, misses = np.zeros((len(sources), len(targets))), []
+    scale = safe_scale(["the clouds"], [member.embedded for member in members], call.cost)
+    if not isinstance(call.method, RRM) or any(m.weights.positive is not None for m in members):
+        return _tiled(call, _solved_tile, members, n_sources, _side(call, members), workers)
+    clouds = [scale.of(member.embedded.values) for member in members]
+    prepared, side = _prepare(clouds, call.method, workers.n_threads)
+    costs = _tiled(call, _ranked_tile, prepared, n_sources, side, workers)
+    totals = np.array([[member.weights.total] for member in members[:n_sources]])
+    if n_sources == len(members):  # they differ by rounding, which must not break the symmetry
+        totals = np.maximum(totals, totals.T) if np.ptp(totals) else totals
+    if call.cost.is_rooted:
+        return np.ldexp(np.sqrt(costs), scale.exponent) * np.sqrt(totals)
+    return np.ldexp(costs, call.cost.power * scale.exponent) * totals
+
+
+def _tiled(
+    call: Call, tile: Callable[..., Tile], clouds: list, n_sources: int, side: int, workers: Workers
+) -> Floats:
+    sources = clouds[:n_sources]
+    targets = clouds[n_sources:] or sources
+    is_symmetric = n_sources == len(clouds) and _is_symmetric(call)
+    distances, misses = np.zeros((len(sources), len(targets))), []
     places = [
-        (slice(s, s + step), slice(t, t + step))
-        for s in range(0, len(sources), step)
-        for t in range(s if is_symmetric else 0, len(targets), step)
+        (slice(s, s + side), slice(t, t + side))
+        for s in range(0, len(sources), side)
+        for t in range(s if is_symmetric else 0, len(targets), side)
     ]
-    jobs = [(sources[s], targets[t], method, metric, is_symmetric and s == t) for s, t in places]
-    with progress(verbose, "pairwise", len(jobs)) as report:
-        for place, (tile, missed) in zip(places, workers.run(_tile, jobs, report), strict=True):
-            costs[place] = tile
+    jobs = [(call, sources[s], targets[t], is_symmetric and s == t) for s, t in places]
+    with progress(call.verbose, "pairwise", len(jobs)) as report:
+        for place, (found, missed) in zip(places, workers.run(tile, jobs, report), strict=True):
+            distances[place] = found
             misses += missed
     if misses:
         warn(f"pairwise: no proof for {len(misses)} of the pairs. The worst: {max(misses)[1]}")
-    return costs + costs.T if is_symmetric else costs
+    return distances + distances.T if is_symmetric else distances
 
 
-def _prepare(clouds: list[Floats], method: Method, n_threads: int) -> tuple[list[Prepared], int]:
+def _is_symmetric(call: Call) -> bool:
+    """And with a zero diagonal, which a tabulated cost need not give."""
+    return not call.cost.matrix and not (call.relaxation and len(set(call.relaxation.rho)) > 1)
+
+
+def _prepare(clouds: list[Floats], method: RRM, n_threads: int) -> tuple[list[Prepared], int]:
     """The clouds as tiles take them, and how many make a tile's side."""
-    if not isinstance(method, RRM):
-        return [Prepared(cloud, np.empty((0, 0), np.int32)) for cloud in clouds], 2
     largest = max(clouds, key=len)
     rotations = rotations_for(method, largest.shape[1], len(largest))
     n_threads = n_threads if len(largest) >= _SMALLEST_THREADED_CLOUD else 1
@@ -60,28 +84,49 @@ def _prepare(clouds: list[Floats], method: Method, n_threads: int) -> tuple[list
     return prepared, max(1, min(_TILE_BYTES // largest.nbytes, len(clouds) // 8, 256))
 
 
-def _tile(
-    sources: list[Prepared], targets: list[Prepared], method: Method, metric: Metric, upper: bool
-) -> tuple[Floats, list[Miss]]:
-    """The misses are returned, since a warning in another process would be lost."""
-    if not isinstance(method, Certified):
-        return tile_costs(sources, targets, method, metric, upper), []
-    audited = _Audited(method.tol, method.max_iter)
-    return tile_costs(sources, targets, audited, metric, upper), audited.misses
+def _ranked_tile(call: Call, sources: list[Prepared], targets: list[Prepared], upper: bool) -> Tile:
+    return tile_costs(sources, targets, call.cost.metric, upper), []
 
 
-@dataclass(frozen=True)
-class _Audited(Certified):
-    """Notes each gap that it could not prove."""
+def _side(call: Call, members: list[Member]) -> int:
+    if not takes_small_path(call):
+        return 2
+    size = sum(len(member.points) for member in members) // len(members)
+    n_pairs = _JOBS_PER_SMALL_TILE * (problems_per_job(size**2, members[0].points.shape[1]) - 1)
+    return max(2, min(math.isqrt(n_pairs), len(members) // 4, 256))
 
-    misses: list[Miss] = field(default_factory=list)
 
-    def solve(self, problem: Problem, start: Start, report: Report) -> Answer:
-        answer = super().solve(problem, start, report)
-        assert answer.potentials is not None
-        f, g = answer.potentials
-        bound = (dot(f, problem.source.units) + dot(g, problem.target.units)) / problem.total
-        gap = relative_gap(problem.mean_cost(answer.coupling), bound)
-        if (status := status_of(self, gap, answer.log["n_iter"])) != CONVERGED:
-            self.misses.append((gap, status))
-        return answer
+def _solved_tile(call: Call, sources: list[Member], targets: list[Member], upper: bool) -> Tile:
+    """With `upper`, only the pairs above the diagonal; the others stay 0."""
+    distances, misses = np.zeros((len(sources), len(targets))), []
+    is_open = ~np.tri(*distances.shape, dtype=bool) if upper else np.ones(distances.shape, bool)
+    if takes_small_path(call):
+        _solve_small(call, sources, targets, is_open, distances)
+    for s, t in np.argwhere(is_open):
+        checkpoint()
+        x, y = sources[s], targets[t]
+        pair = check_pair(call, Arrays(x.points, y.points, x.amounts, y.amounts), 1)
+        solution = solve_pair(call, pair, report_nothing)
+        distances[s, t] = solution.distance
+        if isinstance(call.method, Certified) and solution.proof:
+            status = status_of(call.method, solution.proof.gap, solution.log["n_iter"])
+            if status != CONVERGED:
+                misses.append((solution.proof.gap, status))
+    return distances, misses
+
+
+def _solve_small(
+    call: Call, sources: list[Member], targets: list[Member], is_open: Any, distances: Floats
+) -> None:
+    """Fills in the open pairs that the small path solves, and closes them."""
+    sides = sources, targets
+    clouds = [[member.embedded.values for member in side] for side in sides]
+    n_entries = np.outer(list(map(len, clouds[0])), list(map(len, clouds[1])))
+    pairs = np.argwhere(is_open & is_small(n_entries, clouds[0][0].shape[1], False)).copy()
+    if not len(pairs):
+        return
+    weights = [[member.amounts for member in side] for side in sides]
+    kernel = kernel_for(call, [*clouds, *weights], len(pairs), pairs=pairs, keeps_plans=False)
+    kernel.solve(0, len(pairs))
+    distances[*pairs.T] = np.sqrt(kernel.values) if call.cost.is_rooted else kernel.values
+    is_open[*pairs.T] = kernel.n_entries < 0

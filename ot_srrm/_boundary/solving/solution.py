@@ -15,13 +15,16 @@ class Proof(NamedTuple):
     b: Floats
     lower_bound: float
     gap: float
+    # Under relaxed marginals, the value's gradients in a and b. Then f and g are not centred.
+    slopes: tuple[Floats, Floats] | None = None
 
 
 class Solution(NamedTuple):
     entries: Entries
-    cost: float
+    cost: float  # with any penalties
     distance: float
     unit: float  # a typical length of the moves, or 1 if there are none
     is_bijection: bool
     log: dict[str, Any]
     proof: Proof | None = None
+    linear: float | None = None  # the cost without the penalties, if there are any

@@ -7,11 +7,11 @@ import warnings
 from ..._algorithms.methods import Certified
 
 CONVERGED = "Converged"
-_OPTIMAL_TO_ROUNDING = 1e-9  # what tol=0 promises; ten times what the auction aims for
+OPTIMAL_TO_ROUNDING = 1e-9  # what tol=0 promises; ten times what the auction aims for
 
 
 def status_of(method: Certified, gap: float, n_iter: int) -> str:
-    if gap <= (method.tol or _OPTIMAL_TO_ROUNDING):
+    if gap <= (method.tol or OPTIMAL_TO_ROUNDING):
         return CONVERGED
     cause = "max_iter reached" if n_iter == method.max_iter else "rounding prevents a tighter proof"
     return f"Not converged: {cause}; the proven gap is {gap:.3g}, above tol={method.tol:g}"

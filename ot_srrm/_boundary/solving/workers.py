@@ -1,5 +1,6 @@
 """Runs jobs where joblib's configuration says."""
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,16 +15,17 @@ class Workers:
     def __init__(self, n_jobs: Any, name: str) -> None:
         from joblib.parallel import ThreadingBackend, get_active_backend
 
+        n_jobs = -1 if isinstance(n_jobs, str) and n_jobs == "max" else n_jobs
         if n_jobs is not None and check_count(name, n_jobs, -MAX_COUNT) == 0:
             raise ValueError(f"{name} must not be 0; use 1 for no parallel work, -1 for all cores")
         backend, configured = get_active_backend(prefer="threads")
-        self._is_local = isinstance(backend, ThreadingBackend)
+        self.is_local = isinstance(backend, ThreadingBackend)
         self._return_as = "generator" if backend.supports_return_generator else "list"
-        if self._is_local:  # joblib answers 1 for the threads that it picks itself
+        if self.is_local:  # joblib answers 1 for the threads that it picks itself
             configured = get_active_backend()[1]
         self._n_jobs = int(n_jobs or configured or -1)
         wanted = self._n_jobs if self._n_jobs > 0 else check_threads(None) + 1 + self._n_jobs
-        self.n_threads = check_threads(max(1, wanted if self._is_local else check_threads(None)))
+        self.n_threads = check_threads(max(1, wanted if self.is_local else check_threads(None)))
 
     def run(self, function: Callable[..., Any], jobs: Sequence[tuple], report: Report) -> list:
         """``function(*job)`` for each job, in order."""
@@ -33,7 +35,18 @@ class Workers:
             report("")
             return outcome
 
-        if self._is_local:
+        if self.is_local:
             return parallel_map(lambda job: reported(function(*job)), jobs, self.n_threads)
         parallel = Parallel(self._n_jobs, return_as=self._return_as)
         return list(map(reported, parallel(delayed(function)(*job) for job in jobs)))
+
+
+def configured_workers() -> Workers | None:
+    """None unless joblib is told to use other processes, which it cannot be before its import."""
+    if "joblib" not in sys.modules:
+        return None
+    from joblib.parallel import SequentialBackend, ThreadingBackend, get_active_backend
+
+    backend = get_active_backend(prefer="threads")[0]
+    is_local = isinstance(backend, ThreadingBackend | SequentialBackend)
+    return None if is_local else Workers(None, "n_jobs")

@@ -1,0 +1,81 @@
+"""Splits a batch that is a list of clouds of different sizes into one call for each item."""
+
+from typing import Any
+
+from ..._algorithms.methods import Method
+from ..frameworks.detection import kind_of
+from ..frameworks.numpy_arrays import NumPy
+from .call import NAMES, Arrays, Call, Names, check_call
+from .relaxation import Relaxation
+
+Calls = Call | list[Call]  # a list for a ragged batch
+
+_PER_POINT_NAMES = "a", "b", "initial_perm", "potentials_init[0]", "potentials_init[1]"
+
+
+def check_calls(
+    given: Arrays,
+    method: Method,
+    metric: Any,
+    p: Any,
+    scaler: Any,
+    n_threads: Any,
+    verbose: bool = False,
+    names: Names = NAMES,
+    relaxation: Relaxation | None = None,
+    is_detached: bool = False,
+) -> Calls:
+    settings = metric, p, scaler, n_threads, verbose, names, relaxation, is_detached
+    if not (_is_ragged(given.source) or _is_ragged(given.target)):
+        return check_call(given, method, *settings)
+    count = len(given.source if _is_ragged(given.source) else given.target)
+    named = zip((*names, *_PER_POINT_NAMES), given, strict=True)
+    columns = [_per_item(*each, count, 2 if k < 2 else 1) for k, each in enumerate(named)]
+    calls: list[Call] = []
+    for k, arrays in enumerate(zip(*columns, strict=True)):
+        try:
+            calls.append(check_call(Arrays(*arrays), method, *settings))
+            _check_like_first(calls[-1], calls[0])
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{error} (in item {k} of the batch)") from None
+        method = calls[0].method  # one seed serves all items
+    return calls
+
+
+def _depth(value: Any) -> int:
+    """How many axes it has, going by the first item of each list that is not None."""
+    if not isinstance(value, list | tuple):
+        return getattr(value, "ndim", 0)
+    first = next((item for item in value if item is not None), None)
+    return 1 + (1 if first is None and len(value) else _depth(first))
+
+
+def _is_ragged(value: Any) -> bool:
+    """Lists that NumPy can stack are an ordinary batch."""
+    if not isinstance(value, list | tuple) or not value or _depth(value[0]) != 2:
+        return False
+    if not all(_depth(cloud) == 2 for cloud in value):
+        return False
+    return kind_of(value[0]) is not NumPy or len(set(map(len, value))) > 1
+
+
+def _per_item(name: str, value: Any, count: int, n_own_axes: int) -> list[Any]:
+    if _depth(value) <= n_own_axes:
+        return [value] * count
+    if len(value) != count:
+        raise ValueError(
+            f"{name} must have one item for each of {count} problems, not {len(value)}"
+        )
+    return list(value.to_numpy() if hasattr(value, "iloc") else value)
+
+
+def _check_like_first(call: Call, first: Call) -> None:
+    if call.batch:
+        raise ValueError("beside a list of clouds, each item's weights must be one vector")
+    if type(call.framework) is not type(first.framework):
+        raise TypeError(
+            f"all clouds must be of one backend, not {first.framework.name} "
+            f"and {call.framework.name}"
+        )
+    if (d := call.arrays.source.shape[1]) != (expected := first.arrays.source.shape[1]):
+        raise ValueError(f"all clouds must have the same dimension, not {expected} and {d}")
