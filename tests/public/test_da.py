@@ -70,7 +70,7 @@ def test_solver_options_reach_the_solver():
     [{"method": "auction", "tol": 9, "solver_options": {"tol": 0}}, {"method": None, "tol": 0}],
 )
 def test_the_tolerance_reaches_the_auction(options, rng):
-    source, target = rng.random((2, 500, 2))
+    source, target = rng.random((2, 900, 2))
     transport = SRRMTransport(log=True, **options).fit(Xs=source, Xt=target)
     optimum, loose = (ot_srrm.solve_sample(source, target, tol=tol).value for tol in (0, 1e-2))
     assert transport.log_["cost"] == optimum < loose

@@ -136,8 +136,10 @@ def test_a_dask_cluster_gives_the_same_result(monkeypatch, tmp_path):
     with cluster, distributed.Client(cluster) as client:
         with joblib.parallel_config(backend="dask"):
             found = [ot_srrm.pairwise(clouds, seed=0, **options) for clouds, options in calls]
+            batch = ot_srrm.solve_sample(RAGGED, CLOUDS[:5]).value
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(executed.values()) > 0
+    assert_array_equal(batch, ot_srrm.solve_sample(RAGGED, CLOUDS[:5]).value)
     for matrix, (clouds, options) in zip(found, calls, strict=True):
         assert_array_equal(matrix, ot_srrm.pairwise(clouds, seed=0, **options))
 

@@ -154,10 +154,10 @@ def test_options_that_need_a_bijection(problem, option):
         (ot_srrm.rrm2, "n_plans", 2.5, TypeError),
         (ot_srrm.rrm2, "n_plans", True, TypeError),
         (ot_srrm.rrm2, "n_threads", 0, ValueError),
-        (ot_srrm.rrm2, "n_threads", "max", TypeError),
+        (ot_srrm.rrm2, "n_threads", "all", TypeError),
         (ot_srrm.rrm2, "seed", -1, ValueError),
         (ot_srrm.rrm2, "seed", 0.5, TypeError),
-        (ot_srrm.rrm2, "metric", "cosine", ValueError),
+        (ot_srrm.rrm2, "metric", "canberra", ValueError),
         (ot_srrm.rrm2, "metric", len, ValueError),
         (ot_srrm.rrm2, "scaler", "minmax", TypeError),
         (ot_srrm.rrm2, "scaler", lambda cloud: cloud[:3], ValueError),
@@ -174,9 +174,9 @@ def test_options_that_need_a_bijection(problem, option):
         (ot_srrm.solve_sample, "potentials_init", (EQUAL, EQUAL[:5]), ValueError),
         (ot_srrm.solve_sample, "potentials_init", (EQUAL, EQUAL * np.nan), ValueError),
         (ot_srrm.solve_sample, "reg", 0.1, ValueError),
-        (ot_srrm.solve_sample, "unbalanced", 1.0, ValueError),
-        (ot_srrm.solve_sample, "lazy", True, ValueError),
-        (ot_srrm.solve_sample, "plan_init", np.eye(6), ValueError),
+        (ot_srrm.solve_sample, "unbalanced", -1.0, ValueError),
+        (ot_srrm.solve_sample, "debias", True, ValueError),
+        (ot_srrm.solve_sample, "grad", "implicit", ValueError),
         (ot_srrm.solve_sample, "n_plans", 3, ValueError),
         (ot_srrm.solve_sample, "misspelt", None, ValueError),
         (partial(ot_srrm.solve_sample, method="rrm"), "tol", 0, ValueError),
@@ -211,9 +211,9 @@ def test_messages_name_the_real_cause(call, message):
 def test_a_list_of_tensors_is_told_to_stack_only_if_it_can(torch):
     x = torch.tensor(X, requires_grad=True)
     with pytest.raises(ValueError, match="X_s is a list of PyTorch arrays; stack"):
-        ot_srrm.rrm2([x, x], x)
+        ot_srrm.rrm2([x[0], x[1]], x)
     with pytest.raises(ValueError, match=r"of different shapes$"):
-        ot_srrm.rrm2([x, x[:3]], x)
+        ot_srrm.rrm2([x, x[0]], x)
 
 
 @pytest.mark.parametrize("library", ["cupy", "tensorflow"])
