@@ -51,8 +51,8 @@ def pairwise(
 ) -> Array:
     """The matrix of distances between clouds, for scikit-learn's ``metric="precomputed"``.
 
-    With equal weights, RRM orders each cloud once for each rotation, not once for each pair. Tiles
-    of the matrix run on threads, or on the backend that joblib is configured with:
+    RRM orders each cloud once for each rotation, not once for each pair. Tiles of the matrix run
+    on threads, or on the backend that joblib is configured with:
     ``joblib.parallel_config(backend="dask")`` spreads them over a Dask cluster with the same
     result.
 

@@ -8,7 +8,7 @@ from .._cython.core.clouds import take_rows
 from .._cython.core.interrupts import checkpoint
 from .._cython.rrm.merge import merged_costs
 from .core.metric import Metric
-from .core.problem import Cloud, Floats, Indices, Problem, equal_units, indices
+from .core.problem import Cloud, Floats, Indices, Problem, Units, equal_units, indices
 from .methods import RRM
 from .rrm.merging import Best, rotation_seeds
 from .rrm.ordering import random_axes, rotated_order, tree_order
@@ -19,12 +19,23 @@ class Prepared(NamedTuple):
 
     points: Floats
     orders: Indices
+    weights: Floats | None  # None if they are equal
+    units: Units | None  # with one total in all clouds; None if no cloud has weights
 
     @classmethod
-    def of(cls, points: Floats, rotations: list[Floats]) -> Self:
-        ranked = take_rows(points, tree_order(points))
-        orders = [rotated_order(ranked, None, axes) for axes in rotations]
-        return cls(ranked, np.array(orders, np.int32).reshape(-1, len(points)))
+    def of(
+        cls, points: Floats, weights: Floats | None, units: Units | None, rotations: list[Floats]
+    ) -> Self:
+        order = tree_order(points, weights)
+        ranked = take_rows(points, order)
+        weights = None if weights is None else weights[order]
+        orders = np.array([rotated_order(ranked, weights, axes) for axes in rotations], np.int32)
+        return cls(
+            ranked,
+            orders.reshape(-1, len(points)),
+            weights,
+            None if units is None else units[order],
+        )
 
 
 def rotations_for(method: RRM, dimension: int, largest: int) -> list[Floats]:
@@ -36,10 +47,10 @@ def tile_costs(
     sources: list[Prepared], targets: list[Prepared], metric: Metric, upper: bool
 ) -> Floats:
     """With `upper`, only the pairs above the diagonal; the others stay 0."""
-    if len({len(cloud.points) for cloud in sources + targets}) == 1:
-        (xs, x_orders), (ys, y_orders) = (
-            map(np.array, zip(*clouds, strict=True)) for clouds in (sources, targets)
-        )
+    clouds = sources + targets
+    if len({len(x.points) for x in clouds}) == 1 and all(x.weights is None for x in clouds):
+        xs, ys = (np.array([cloud.points for cloud in side]) for side in (sources, targets))
+        x_orders, y_orders = (np.array([x.orders for x in side]) for side in (sources, targets))
         return merged_costs(xs, ys, x_orders, y_orders, metric, upper)
     costs = np.zeros((len(sources), len(targets)))
     for s, source in enumerate(sources):
@@ -50,7 +61,9 @@ def tile_costs(
 
 
 def _pair_cost(source: Prepared, target: Prepared, metric: Metric) -> float:
-    supply, demand = equal_units(len(source.points), len(target.points))
+    supply, demand = source.units, target.units
+    if supply is None or demand is None or source.weights is target.weights is None:
+        supply, demand = equal_units(len(source.points), len(target.points))
     problem = Problem(Cloud(source.points, supply), Cloud(target.points, demand), metric, 1)
     best = Best(problem, problem.pair_in_order(*map(indices, problem.shape)))
     for rows, cols in zip(source.orders, target.orders, strict=True):

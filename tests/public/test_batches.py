@@ -138,14 +138,17 @@ def test_bad_ragged_batches(arguments, message):
         solve_sample(*arguments)
 
 
-@pytest.mark.parametrize("method", ["rrm", "srrm", "auction"])
+@pytest.mark.parametrize(
+    "options",
+    [*({"method": m} for m in ("rrm", "srrm", "auction")), {"method": "rrm", "n_plans": 3}],
+)
 @pytest.mark.parametrize("is_uniform", [False, True])
-def test_weights_and_padding_in_pairwise(method, is_uniform):
+def test_weights_and_padding_in_pairwise(options, is_uniform):
     weights = np.ones((5, 12)) if is_uniform else AS.copy()
     weights[np.tri(5, 12, -1, bool)] = 0
     weights *= 3 / weights.sum(1, keepdims=True)
     clouds = np.where(weights[..., None] > 0, XS, np.nan)
-    options = {"method": method, "random_state": 0}
+    options = options | {"random_state": 0}
     found = pairwise(clouds, list(YS), a=weights, b=np.full((5, 12), 0.25), **options)
     for row, x, a in zip(found, clouds, weights, strict=True):
         assert_allclose(row**2, solve_sample(x, YS, a, np.full(12, 0.25), **options).value)

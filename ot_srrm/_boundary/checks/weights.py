@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..._algorithms.core.problem import Floats, Indices, Units, equal_units
 from ..frameworks.detection import kind_of
 from ..frameworks.protocol import Array
+from .arrays import MAX_POINTS
 from .points import check_finite
 
 _TOTAL_UNITS = 2**61  # as fine as int64 allows, with room to add two totals
@@ -118,6 +119,11 @@ def whole_units(a: Weights, b: Weights) -> tuple[Units, Units]:
     if a.positive is None and b.positive is None:
         return equal_units(a.n_kept, b.n_kept)
     return balanced(_rounded(a), _rounded(b))
+
+
+def common_units(weights: Weights) -> Units:
+    """Positive integers in the weights' proportions, with a total that any others get too."""
+    return balanced(_rounded(weights), np.array([_TOTAL_UNITS + 2 * MAX_POINTS]))[0]
 
 
 def _rounded(weights: Weights) -> Units:

@@ -14,7 +14,8 @@ from ..._cython.core.interrupts import checkpoint
 from ..checks.call import Arrays, Call
 from ..checks.collection import Member
 from ..checks.pair import check_pair
-from ..checks.points import safe_scale
+from ..checks.points import Scale, safe_scale
+from ..checks.weights import common_units
 from .pair import solve_pair
 from .progress import progress, report_nothing
 from .small import is_small, kernel_for, problems_per_job, takes_small_path
@@ -34,10 +35,9 @@ def distances_between(
 ) -> Floats:
     """The targets follow the sources. Without any, it is that of the sources with themselves."""
     scale = safe_scale(["the clouds"], [member.embedded for member in members], call.cost)
-    if not isinstance(call.method, RRM) or any(m.weights.positive is not None for m in members):
+    if not isinstance(call.method, RRM):
         return _tiled(call, _solved_tile, members, n_sources, _side(call, members), workers)
-    clouds = [scale.of(member.embedded.values) for member in members]
-    prepared, side = _prepare(clouds, call.method, workers.n_threads)
+    prepared, side = _prepare(members, scale, call.method, workers.n_threads)
     costs = _tiled(call, _ranked_tile, prepared, n_sources, side, workers)
     totals = np.array([[member.weights.total] for member in members[:n_sources]])
     if n_sources == len(members):  # they differ by rounding, which must not break the symmetry
@@ -74,14 +74,24 @@ def _is_symmetric(call: Call) -> bool:
     return not call.cost.matrix and not (call.relaxation and len(set(call.relaxation.rho)) > 1)
 
 
-def _prepare(clouds: list[Floats], method: RRM, n_threads: int) -> tuple[list[Prepared], int]:
+def _prepare(
+    members: list[Member], scale: Scale, method: RRM, n_threads: int
+) -> tuple[list[Prepared], int]:
     """The clouds as tiles take them, and how many make a tile's side."""
-    largest = max(clouds, key=len)
+    largest = max((member.embedded.values for member in members), key=len)
     rotations = rotations_for(method, largest.shape[1], len(largest))
     n_threads = n_threads if len(largest) >= _SMALLEST_THREADED_CLOUD else 1
-    prepared = parallel_map(lambda cloud: Prepared.of(cloud, rotations), clouds, n_threads)
+    is_weighted = any(member.weights.positive is not None for member in members)
+
+    def prepare(member: Member) -> Prepared:
+        units = common_units(member.weights) if is_weighted else None
+        return Prepared.of(
+            scale.of(member.embedded.values), member.weights.positive, units, rotations
+        )
+
+    prepared = parallel_map(prepare, members, n_threads)
     # The side does not depend on the workers, so neither does the rounding.
-    return prepared, max(1, min(_TILE_BYTES // largest.nbytes, len(clouds) // 8, 256))
+    return prepared, max(1, min(_TILE_BYTES // largest.nbytes, len(members) // 8, 256))
 
 
 def _ranked_tile(call: Call, sources: list[Prepared], targets: list[Prepared], upper: bool) -> Tile:
