@@ -15,10 +15,10 @@ for module in ("matplotlib", "pandas", "sklearn", "trimesh"):
 
 with pytest.MonkeyPatch.context() as patch:  # benchmarks is not installed with the package
     patch.syspath_prepend(Path(__file__).parents[1])
-    from benchmarks.paper import classification, methods, shapes
-    from benchmarks.paper.generalized_sliced import gsw2, max_gsw2
+    from benchmarks.paper import classification, digits, methods, shapes
+    from benchmarks.paper.generalized_sliced import gsw2, gsw_vector, max_gsw2
     from benchmarks.paper.hilbert import hilbert_matching, hilbert_order
-    from benchmarks.paper.mmd import rbf_mmd2
+    from benchmarks.paper.mmd import rbf_mmd
 
 
 def clouds(n, d):
@@ -94,6 +94,20 @@ def test_cubic_gsw_is_the_mean_and_max_gsw_the_maximum_over_polynomials():
     assert max_gsw2(source, target, 0, degree=3, n_slices=8) == pytest.approx(max(costs), 0.03)
 
 
+def test_gsw_is_the_distance_between_vectors():
+    source, target = clouds(30, 3)
+    u, v = (gsw_vector(X, 4, degree=3, n_slices=5) for X in (source, target))
+    assert ((u - v) ** 2).sum() == pytest.approx(gsw2(source, target, 4, degree=3, n_slices=5))
+
+
+def test_ink_is_sampled_by_its_darkness():
+    image = np.zeros((28, 28))
+    image[3, 20], image[10, 5] = 0.25, 0.75
+    points = digits.sample_ink(image, 4000, np.random.default_rng(0))
+    counts = np.histogram2d(*points.T, 28, [(0, 1)] * 2)[0]
+    np.testing.assert_allclose(counts / 4000, image, rtol=0.1)
+
+
 def test_max_sw_finds_a_translation():
     source, _ = clouds(50, 3)
     shifted = source + np.array([1, -2, 2])
@@ -118,7 +132,7 @@ def test_mmd_is_the_kernel_norm_of_the_signed_measure():
         a * b * math.exp(-(math.dist(x, y) ** 2) / (2 * 0.7**2))
         for (x, a), (y, b) in product(atoms, repeat=2)
     )
-    assert rbf_mmd2(source, target[:5], 0.7) == pytest.approx(expected)
+    assert rbf_mmd([source], [target[:5]], 0.7)[0, 0] ** 2 == pytest.approx(expected)
 
 
 def test_every_matcher_gives_a_bijection_no_cheaper_than_w2():
@@ -164,7 +178,7 @@ def test_every_distance_tells_floors_from_walls(modelnet):
     size = classification.Size({"train": 5, "test": 2}, (), 1)
     records = classification.classify(classification.draw_meshes(modelnet, size, rng), 40, rng)
     accuracies = {record["method"]: record["accuracy"] for record in records}
-    assert accuracies == dict.fromkeys(classification.distance_matrices(), 100)
+    assert accuracies == dict.fromkeys(classification.distance_matrices(0), 100)
 
 
 def test_modelnet_faults_name_their_place(modelnet):

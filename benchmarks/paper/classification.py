@@ -1,28 +1,25 @@
-"""Five-nearest-neighbour classification of 3D point clouds under each distance."""
+"""Five-nearest-neighbour classification of point clouds under each distance."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import ot
 import pandas as pd
 import trimesh
-from numpy.typing import NDArray
 from sklearn.neighbors import KNeighborsClassifier
 
-import ot_srrm
-
-from .command import make_parser, mean_table, save, show, timed
-from .hilbert import hilbert_order
-from .methods import Cloud, Cost, matching_costs, sliced_costs, unit_box
-from .mmd import rbf_mmd2
+from .command import make_parser, mean_table, save, show, spread_table, timed
+from .digits import mnist, sample_ink
+from .distance_matrices import distance_matrices
+from .methods import Cloud, unit_box
 from .plots import panels
 from .shapes import FURNITURE, generate_mesh, read_modelnet, sample_surfaces
 
-Matrix = Callable[[list[Cloud], list[Cloud]], NDArray[np.floating]]
-Labelled = list[tuple[str, trimesh.Trimesh]]
+Sampler = Callable[[int, np.random.Generator], Cloud]
+Labelled = list[tuple[str, Sampler]]
 
 
 class Size(NamedTuple):
@@ -32,65 +29,46 @@ class Size(NamedTuple):
 
 
 SIZES = {
-    "quick": Size({"train": 6, "test": 4}, (100,), 1),
-    "full": Size({"train": 60, "test": 20}, (100, 200, 500, 1000, 2000), 20),
+    "quick": Size({"train": 3, "test": 1}, (50,), 1),
+    "full": Size({"train": 60, "test": 20}, (100, 500, 2000), 5),
 }
-N_PLANS = 5
-# The largest clouds for which the paper has a result.
-LARGEST = {"GSW": 1000, "MMD": 200, "Sinkhorn": 500}
+# These solve each of the 120,000 pairs on its own, which takes too long on larger clouds.
+LARGEST = {"MMD": 100, "Sinkhorn": 100, "BSP": 100, "W2": 100}
 
 
-def every_pair(cost: Cost, tests: list[Cloud], trains: list[Cloud]) -> NDArray[np.floating]:
-    return np.sqrt([[cost(test, train, 0) for train in trains] for test in tests])
-
-
-def hilbert_matrix(tests: list[Cloud], trains: list[Cloud]) -> NDArray[np.floating]:
-    """Like RRM, HCP needs to order each cloud only once."""
-    vectors = [np.array([X[hilbert_order(X)].ravel() for X in part]) for part in (tests, trains)]
-    return ot.dist(*vectors, metric="euclidean") / np.sqrt(len(tests[0]))
-
-
-def sinkhorn_cost(source: Cloud, target: Cloud, seed: int) -> float:
-    return ot.sinkhorn2([], [], ot.dist(source, target), reg=0.05, stopThr=1e-4)
-
-
-def distance_matrices() -> dict[str, Matrix]:
-    """The paper's "SRRM" does no screening here, so it is merged RRM."""
-    sliced = sliced_costs(n_slices=10, degree=5)
-    ours = partial(ot_srrm.pairwise, n_jobs=1, seed=0)
-    return {
-        "SW": partial(every_pair, sliced["SW"]),
-        "GSW": partial(every_pair, sliced["GSW"]),
-        "MMD": partial(every_pair, lambda X, Y, seed: rbf_mmd2(X, Y, bandwidth=0.25)),
-        "Sinkhorn": partial(every_pair, sinkhorn_cost),
-        "HCP": hilbert_matrix,
-        "BSP": partial(every_pair, matching_costs(N_PLANS)["BSP"]),
-        "RRM": ours,
-        "merged RRM": partial(ours, n_plans=N_PLANS),
-        "SRRM": partial(ours, method="srrm", n_plans=N_PLANS),
-    }
+def draw_digits(size: Size, rng: np.random.Generator) -> list[Labelled]:
+    """The training images and the test images."""
+    images, labels = mnist()
+    by_digit = [rng.permutation(np.flatnonzero(labels == digit)) for digit in range(10)]
+    ends = np.cumsum([0, *size.per_category.values()])
+    return [
+        [(str(labels[k]), partial(sample_ink, images[k])) for rows in by_digit for k in rows[a:b]]
+        for a, b in pairwise(ends)
+    ]
 
 
 def draw_meshes(folder: Path | None, size: Size, rng: np.random.Generator) -> list[Labelled]:
-    """The training meshes and the test meshes."""
-    return [
+    """The same for ModelNet's meshes or, without a folder, for generated furniture."""
+    splits = [
         read_modelnet(folder, split, count, rng)
         if folder
         else [(kind, generate_mesh(kind, rng)) for kind in FURNITURE for _ in range(count)]
         for split, count in size.per_category.items()
     ]
+    return [[(label, partial(_sample_mesh, mesh)) for label, mesh in split] for split in splits]
+
+
+def _sample_mesh(mesh: trimesh.Trimesh, n: int, rng: np.random.Generator) -> Cloud:
+    return unit_box(*sample_surfaces([mesh], n, rng))[0]
 
 
 def classify(splits: list[Labelled], n: int, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
     train_labels, test_labels = ([label for label, _ in split] for split in splits)
-    trains, tests = (
-        [unit_box(cloud)[0] for cloud in sample_surfaces((mesh for _, mesh in split), n, rng)]
-        for split in splits
-    )
+    trains, tests = ([sample(n, rng) for _, sample in split] for split in splits)
     # Fitting only stores the labels, so the distances among training clouds are not needed.
     classifier = KNeighborsClassifier(5, metric="precomputed")
     classifier.fit(np.zeros((len(trains), len(trains))), train_labels)
-    for method, matrix in distance_matrices().items():
+    for method, matrix in distance_matrices(int(rng.integers(2**31))).items():
         if n <= LARGEST.get(method, n):
             distances, seconds = timed(matrix, tests, trains)
             accuracy = 100 * classifier.score(distances, test_labels)
@@ -99,29 +77,30 @@ def classify(splits: list[Labelled], n: int, rng: np.random.Generator) -> Iterat
 
 def main() -> None:
     parser = make_parser(__doc__)
-    parser.add_argument("--modelnet", type=Path, help="a folder of CATEGORY/{train,test}/*.off")
+    other = parser.add_mutually_exclusive_group()
+    other.add_argument("--modelnet", type=Path, help="a folder of CATEGORY/{train,test}/*.off")
+    other.add_argument("--furniture", action="store_true", help="generated meshes, not MNIST")
     args = parser.parse_args()
     size = SIZES[args.size]
-    data = f"ModelNet folder {args.modelnet.name}" if args.modelnet else "generated furniture"
-    rng = np.random.default_rng(0)
+    data = "modelnet" if args.modelnet else "furniture" if args.furniture else "mnist"
+    draw = draw_digits if data == "mnist" else partial(draw_meshes, args.modelnet)
     rows: list[dict[str, Any]] = []
-    for _ in range(size.n_repeats):
+    for seed in range(size.n_repeats):
+        rng = np.random.default_rng(seed)
         try:
-            splits = draw_meshes(args.modelnet, size, rng)
+            splits = draw(size, rng)
         except ValueError as error:
             parser.error(f"--modelnet: {error}")
-        for n in size.counts:
-            rows += classify(splits, n, rng)
-    records = pd.DataFrame(rows).assign(data=data)
+        rows += [row | {"seed": seed} for n in size.counts for row in classify(splits, n, rng)]
+    records = pd.DataFrame(rows)
     figure, axes = panels(1, 2, height=4)
     figure.suptitle(data)
     for panel, quantity in zip(axes[0], ("accuracy", "seconds"), strict=True):
+        show(f"{quantity.capitalize()} on {data}", spread_table(records, "n", quantity))
         table = mean_table(records, "n", quantity)
-        show(f"{quantity.capitalize()} on {data}", table)
         table.T.plot.barh(ax=panel, title=quantity, logx=quantity == "seconds")
     axes[0, 0].get_legend().remove()
-    name = "classification_modelnet" if args.modelnet else "classification"
-    save(name, args.size, figure, records)
+    save(f"classification_{data}", args.size, figure, records)
 
 
 if __name__ == "__main__":

@@ -3,42 +3,44 @@
 They are china.jpg by danielbuechele and flower.jpg by vultilion, both CC BY 2.0.
 """
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 from scipy.stats import ortho_group
 from skimage.transform import resize
 from sklearn.datasets import load_sample_image
 
-from .command import make_parser, mean_table, save, show
+from .command import make_parser, save, show, spread_table
 from .methods import Cloud, matchers, wasserstein
-from .plots import draw_curves, panels
+from .plots import panels
 from .stepping import Goal, displace, partners
 
 SHAPES = {"quick": (24, 36), "full": (800, 1200)}
-STOPS = (9, 27, 40, 60)
+REPEATS = {"quick": 1, "full": 2}
+N_STEPS = 35
 SCREENING_STARTS = 27
 
 
-def sliced_goal(points: Cloud, target: Cloud, iteration: int) -> Cloud:
+def sliced_goal(points: Cloud, target: Cloud, seed: int) -> Cloud:
     """A step of the SW flow: match ranks along each axis of a random frame."""
-    frame = ortho_group.rvs(points.shape[1], random_state=iteration)
+    frame = ortho_group.rvs(points.shape[1], random_state=seed)
     ranks = (points @ frame).argsort(axis=0).argsort(axis=0)
     return np.take_along_axis(np.sort(target @ frame, axis=0), ranks, axis=0) @ frame.T
 
 
-def goals() -> dict[str, Goal]:
-    named = {k: partners(v) for k, v in matchers(n_plans=5, n_rounds=20, n_anchors=2).items()}
-
-    def late_screening(points: Cloud, target: Cloud, iteration: int) -> Cloud:
-        method = "Algorithm 2" if iteration >= SCREENING_STARTS else "merged RRM"
-        return named[method](points, target, iteration)
-
+def schedules(source: Cloud, target: Cloud) -> dict[str, list[Goal]]:
+    """Each method's goal at each step."""
+    named = matchers(n_plans=5, n_rounds=20, n_anchors=2)
+    goals = {name: partners(matcher) for name, matcher in named.items()}
+    hilbert_partners = goals["HCP"](source, target, 0)  # a step towards them changes no rank
+    screened = [goals["Algorithm 2"]] * (N_STEPS - SCREENING_STARTS)
     return {
-        "SW": sliced_goal,
-        "HCP": named["HCP"],
-        "BSP": named["BSP"],
-        "Algorithm 2": late_screening,
-        "SRRM": named["SRRM"],
+        "SW": [sliced_goal] * N_STEPS,
+        "HCP": [lambda *_: hilbert_partners] * N_STEPS,
+        "BSP": [goals["BSP"]] * N_STEPS,
+        "Algorithm 2": [goals["merged RRM"]] * SCREENING_STARTS + screened,
+        "SRRM": [goals["SRRM"]] * N_STEPS,
     }
 
 
@@ -49,24 +51,23 @@ def main() -> None:
         name: resize(load_sample_image(f"{name}.jpg"), shape).reshape(-1, 3)
         for name in ("china", "flower")
     }
-    methods = goals()
-    figure, axes = panels(2, len(methods) + 2, width=2.7, height=2.4)
-    measured = []
-    for row, (start, end) in zip(axes, [("china", "flower"), ("flower", "china")], strict=True):
-        direction, images, rows = f"{start} to {end}", {start: pixels[start]}, []
-        for method, goal in methods.items():
-            snapshots = displace(pixels[start], pixels[end], goal, STOPS)
-            images[method] = snapshots[STOPS[-1]]
-            rows += [(method, k, wasserstein(v, pixels[end])) for k, v in snapshots.items()]
-        records = pd.DataFrame(rows, columns=["method", "iteration", "W2"])
-        table = mean_table(records, "iteration", "W2")
-        show(f"W2 to the target's colours: {direction}", table)
-        for panel, (title, image) in zip(row[:-1], images.items(), strict=True):
+    figure, axes = panels(2, 6, width=2.7, height=2.1)
+    directions = zip(axes, [("china", "flower"), ("flower", "china")], strict=True)
+    rows = []
+    for seed, (row, (start, end)) in product(range(REPEATS[size]), directions):
+        source, target, images = pixels[start], pixels[end], {start: pixels[start]}
+        for method, goals in schedules(source, target).items():
+            images[method] = points = displace(source, target, goals, [N_STEPS], seed)[N_STEPS]
+            moved = np.sqrt(((points - source) ** 2).sum(axis=1).mean())
+            rows.append((f"{start} to {end}", seed, method, wasserstein(points, target), moved))
+            print(*rows[-1], flush=True)
+        for panel, (title, image) in zip(row, images.items(), strict=True):
             panel.imshow(image.reshape(shape).clip(0, 1))
             panel.set(title=title, xticks=[], yticks=[])
-        draw_curves(row[-1], table, f"W2: {direction}", yscale="log")
-        measured.append(records.assign(direction=direction))
-    save("colour_transfer", size, figure, pd.concat(measured))
+    records = pd.DataFrame(rows, columns=["direction", "seed", "method", "W2", "moved"])
+    show("W2 to the target's colours", spread_table(records, "direction", "W2"))
+    show("Root mean square move of a pixel", spread_table(records, "direction", "moved"))
+    save("colour_transfer", size, figure, records)
 
 
 if __name__ == "__main__":

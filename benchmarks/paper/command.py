@@ -16,14 +16,16 @@ Result = TypeVar("Result")
 
 def make_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--size", choices=["quick", "full"], default="quick")
+    parser.add_argument(
+        "--size", choices=["quick", "full"], default="full", help="quick only tries the command"
+    )
     return parser
 
 
 def timed(function: Callable[..., Result], *args: Any, **kwargs: Any) -> tuple[Result, float]:
-    """The function's result and its wall time in seconds."""
-    start = time.perf_counter()
-    return function(*args, **kwargs), time.perf_counter() - start
+    """The function's result and, as in the paper, its CPU time in seconds."""
+    start = time.process_time()
+    return function(*args, **kwargs), time.process_time() - start
 
 
 def mean_table(
@@ -31,6 +33,17 @@ def mean_table(
 ) -> pd.DataFrame:
     """Means over the repeats, with rows and columns in the order they were measured."""
     return records.pivot_table(values, index, columns, sort=False)
+
+
+def spread_table(
+    records: pd.DataFrame, index: str | list[str], values: str, columns: str = "method"
+) -> pd.DataFrame:
+    """The same with the standard deviation over the repeats."""
+
+    def summary(repeats: pd.Series) -> str:
+        return f"{repeats.mean():.4g} ± {repeats.std():.2g}"
+
+    return records.pivot_table(values, index, columns, summary, sort=False)
 
 
 def show(title: str, table: pd.DataFrame) -> None:

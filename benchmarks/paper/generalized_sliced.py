@@ -25,6 +25,13 @@ def gsw2(source: Any, target: Any, seed: int, *, degree: int, n_slices: int) -> 
     return _slice_costs(*lifted, _random_directions(lifted[0].shape[1], n_slices, seed)).mean()
 
 
+def gsw_vector(points: NDArray[Any], seed: int, *, degree: int, n_slices: int) -> NDArray[Any]:
+    """Between clouds of one size, the squared distance of these vectors is `gsw2`."""
+    lifted = monomials(points, degree)
+    slices = np.sort(lifted @ _random_directions(lifted.shape[1], n_slices, seed), axis=0)
+    return slices.ravel() / np.sqrt(slices.size)
+
+
 def max_gsw2(source: Any, target: Any, seed: int, *, degree: int, n_slices: int) -> Any:
     """The cost of the dearest slice found by ascent from `n_slices` random ones."""
     lifted = monomials(source, degree), monomials(target, degree)

@@ -1,12 +1,13 @@
 """Shape interpolation in 3D, from a torus to a generated chair."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import trimesh
 
-from .command import make_parser, mean_table, save, show
+from .command import make_parser, mean_table, save, show, spread_table
 from .methods import matchers, unit_box, wasserstein
 from .plots import draw_clouds, draw_curves, panels
 from .shapes import generate_mesh, sample_surfaces
@@ -16,30 +17,30 @@ from .stepping import displace, partners
 class Size(NamedTuple):
     n_points: int
     stops: tuple[int, ...]
+    n_repeats: int
 
 
-SIZES = {"quick": Size(500, (3, 10, 30, 60)), "full": Size(8000, (3, 10, 30, 100, 300))}
+SIZES = {"quick": Size(500, (3, 10, 30), 1), "full": Size(8000, (3, 10, 30, 100, 300), 3)}
 METHODS = ("BSP", "merged RRM", "Algorithm 2", "SRRM")
 
 
 def main() -> None:
     size = make_parser(__doc__).parse_args().size
-    n_points, stops = SIZES[size]
-    rng = np.random.default_rng(0)
-    meshes = trimesh.creation.torus(0.7, 0.25), generate_mesh("chair", rng)
-    source, target = unit_box(*sample_surfaces(meshes, n_points, rng))
+    n_points, stops, n_repeats = SIZES[size]
+    meshes = trimesh.creation.torus(0.7, 0.25), generate_mesh("chair", np.random.default_rng(0))
     named = matchers(n_plans=16, n_rounds=10, n_anchors=2)
     figure, axes = panels(len(METHODS), len(stops) + 1, width=2.8, height=2.5)
     rows = []
-    for method, row in zip(METHODS, axes, strict=True):
-        snapshots = displace(source, target, partners(named[method]), stops)
+    for seed, (method, row) in product(range(n_repeats), zip(METHODS, axes, strict=True)):
+        source, target = unit_box(*sample_surfaces(meshes, n_points, np.random.default_rng(seed)))
+        snapshots = displace(source, target, [partners(named[method])] * stops[-1], stops, seed)
         for panel, (iteration, points) in zip(row, snapshots.items(), strict=False):
-            draw_clouds(panel, points, target, f"{method}, {iteration}")
-            distance = wasserstein(points, target)
-            rows.append({"method": method, "iteration": iteration, "W2": distance})
-    records = pd.DataFrame(rows)
+            rows.append((seed, method, iteration, wasserstein(points, target)))
+            if seed == 0:
+                draw_clouds(panel, points, target, f"{method}, {iteration}")
+    records = pd.DataFrame(rows, columns=["seed", "method", "iteration", "W2"])
     table = mean_table(records, "iteration", "W2")
-    show("W2 to the target", table)
+    show("W2 to the target", spread_table(records, "iteration", "W2"))
     draw_clouds(axes[0, -1], source, target, "start")
     for panel in axes[1:, -1]:
         panel.remove()

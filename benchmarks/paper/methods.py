@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import ot
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 import ot_srrm
 
@@ -22,7 +21,6 @@ Cloud = NDArray[np.float64]
 Matcher = Callable[[Cloud, Cloud, int], NDArray[np.integer]]  # source, target, seed -> perm
 Cost = Callable[[Any, Any, int], Any]  # source, target, seed -> squared distance
 
-_LARGEST_EXACT = 512
 _LARGEST_TIGHT = 4096
 
 
@@ -58,13 +56,9 @@ def sliced_costs(n_slices: int, degree: int) -> dict[str, Cost]:
 
 
 def wasserstein(source: Cloud, target: Cloud) -> float:
-    """W2: by POT's exact solver for small clouds, and else by the certified one."""
-    if len(source) > _LARGEST_EXACT:
-        tol = 1e-2 if len(source) > _LARGEST_TIGHT else 1e-5
-        cost = ot_srrm.solve_sample(source, target, tol=tol, random_state=0).value
-    else:
-        cost = ot.emd2([], [], cdist(source, target, "sqeuclidean"), numItermax=10**8)
-    return float(cost) ** 0.5
+    """W2, proven to 0.5 % on large clouds and to five digits on the others."""
+    tol = 1e-2 if max(len(source), len(target)) > _LARGEST_TIGHT else 1e-5
+    return float(ot_srrm.solve_sample(source, target, tol=tol).value) ** 0.5
 
 
 def compare(
@@ -76,7 +70,7 @@ def compare(
         value, seconds = timed(cost, source, target, seed)
         measured[name] = float(value) ** 0.5, seconds
     return [
-        {**labels, "method": name, "distance": distance, "seconds": seconds}
+        {**labels, "seed": seed, "method": name, "distance": distance, "seconds": seconds}
         for name, (distance, seconds) in measured.items()
     ]
 

@@ -4,12 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
+from .methods import Cloud
 
-def rbf_mmd2(source: NDArray[np.floating], target: NDArray[np.floating], bandwidth: float) -> float:
-    """The squared MMD of the empirical measures, for exp(-|x - y|^2 / (2 bandwidth^2))."""
 
-    def mean_kernel(left: NDArray[np.floating], right: NDArray[np.floating]) -> float:
+def rbf_mmd(lefts: list[Cloud], rights: list[Cloud], bandwidth: float) -> NDArray[np.floating]:
+    """The MMD between all pairs of clouds, for the kernel exp(-|x - y|^2 / (2 bandwidth^2))."""
+
+    def mean_kernel(left: Cloud, right: Cloud) -> float:
         return float(np.exp(cdist(left, right, "sqeuclidean") / (-2 * bandwidth**2)).mean())
 
-    within = mean_kernel(source, source) + mean_kernel(target, target)
-    return max(within - 2 * mean_kernel(source, target), 0.0)
+    within = np.add.outer(*([mean_kernel(X, X) for X in side] for side in (lefts, rights)))
+    across = np.array([[mean_kernel(X, Y) for Y in rights] for X in lefts])
+    return np.sqrt((within - 2 * across).clip(0))

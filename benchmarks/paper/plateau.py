@@ -11,7 +11,7 @@ import pandas as pd
 from ot_srrm import rrm_distance
 from ot_srrm.diagnostics import last_mile
 
-from .command import make_parser, mean_table, save, show
+from .command import make_parser, mean_table, save, show, spread_table
 from .methods import Cloud, compare, matching_costs
 from .plots import draw_clouds, draw_curves, panels
 
@@ -28,7 +28,7 @@ class Setting(NamedTuple):
     slopes: Callable[[float, int], tuple[Cloud | float, Cloud | float]]
 
 
-SIZES = {"quick": Size(300, 1), "full": Size(4000, 20)}
+SIZES = {"quick": Size(300, 1), "full": Size(4000, 5)}
 FRACTIONS = (0.0, 0.25, 0.5, 0.75, 1.0)
 COUNTS = (100, 1000, 10000, 100000)
 TERMS = ["fraction", "severity", "bound", "cost"]
@@ -96,7 +96,7 @@ def main() -> None:
         own = records[records.setting == name]
         table = mean_table(own, "value", "distance")
         table = table.rename_axis(setting.parameter)
-        show(f"Experiment {name}: distance at n = {n}", table)
+        show(f"Experiment {name}: distance at n = {n}", spread_table(own, "value", "distance"))
         terms = own.groupby("value")[TERMS].mean()
         show("The proportion-severity terms of RRM's cost", terms.rename_axis(setting.parameter))
         draw_clouds(top, *sample_lines(setting, setting.values[-2], 500, 0), name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .command import make_parser, mean_table, save, show
+from .command import make_parser, mean_table, save, show, spread_table
 from .methods import Cost, compare, matching_costs
 from .plots import draw_curves, panels
 
@@ -16,7 +16,7 @@ class Size(NamedTuple):
     n_repeats: int
 
 
-SIZES = {"quick": Size((200, 400, 800), 1), "full": Size((500, 1000, 2000, 5000, 10000), 20)}
+SIZES = {"quick": Size((200, 400, 800), 1), "full": Size((500, 1000, 2000, 5000, 10000), 3)}
 VALUES = (1, 5, 10, 15, 20)
 N_PLANS = 10
 
@@ -47,7 +47,7 @@ def main() -> None:
     for row, (held, own) in zip(axes, records.groupby("held", sort=False), strict=True):
         for panel, quantity in zip(row, ("distance", "seconds"), strict=True):
             table = mean_table(own, "n", quantity)
-            show(f"{quantity.capitalize()}, {held}", table)
+            show(f"{quantity.capitalize()}, {held}", spread_table(own, "n", quantity))
             swept = table.filter(like="=").columns
             panel.set_prop_cycle(color=[str(shade) for shade in np.linspace(0.8, 0.25, len(swept))])
             draw_curves(panel, table, f"{quantity}, {held}")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .command import make_parser, mean_table, save, show
+from .command import make_parser, mean_table, save, show, spread_table
 from .methods import Cloud, compare, matching_costs, sliced_costs
 from .plots import draw_clouds, draw_curves, panels
 
@@ -16,7 +16,7 @@ class Size(NamedTuple):
     n_repeats: int
 
 
-SIZES = {"quick": Size(450, 7, 1), "full": Size(3000, 21, 20)}
+SIZES = {"quick": Size(450, 7, 1), "full": Size(3000, 11, 5)}
 
 
 def moving_component(offset: float, n: int, rng: np.random.Generator) -> tuple[Cloud, Cloud]:
@@ -63,8 +63,9 @@ def main() -> None:
     records = measure(SIZES[size])
     figure, axes = panels(2, len(SWEEPS))
     for (top, bottom), (sweep, (draw, _, last)) in zip(axes.T, SWEEPS.items(), strict=True):
-        table = mean_table(records[records.sweep == sweep], "offset", "distance")
-        show(f"Distance: {sweep}", table)
+        own = records[records.sweep == sweep]
+        table = mean_table(own, "offset", "distance")
+        show(f"Distance: {sweep}", spread_table(own, "offset", "distance"))
         show("Correlation with W2", table.corr().loc[["W2"]])
         clouds = draw(last, SIZES[size].n_points, np.random.default_rng(0))
         draw_clouds(top, *clouds, f"{sweep}, offset {last}")

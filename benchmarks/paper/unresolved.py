@@ -7,7 +7,7 @@ import pandas as pd
 
 import ot_srrm
 
-from .command import make_parser, mean_table, save, show
+from .command import make_parser, mean_table, save, show, spread_table
 from .methods import Cloud, compare, matching_costs
 from .plots import draw_curves, panels
 
@@ -55,14 +55,13 @@ def main() -> None:
     size = make_parser(__doc__).parse_args().size
     records, rounds = measure(REPEATS[size])
     counts = mean_table(rounds, "separation", "unresolved", "round")
-    spread = rounds.pivot_table("unresolved", "separation", "round", "std", sort=False)
     distances = mean_table(records, "separation", "distance")
     excess = distances.drop(columns="W2").div(distances.W2, axis=0) ** 2
     seconds = mean_table(records, "separation", "seconds").drop(columns="W2")
-    show("Unresolved points", counts.map("{:.0f}".format) + spread.map(" ± {:.0f}".format))
+    show("Unresolved points", spread_table(rounds, "separation", "unresolved", "round"))
     show("Ours over the paper's", counts[list(PUBLISHED)] / pd.DataFrame(PUBLISHED, counts.index))
     show("Cost over the optimum", excess)
-    show("Seconds", seconds)
+    show("Seconds", spread_table(records, "separation", "seconds"))
     figure, axes = panels(2, 2)
     draw_curves(axes[0, 0], counts.iloc[[0, -3, -2, -1]].T, "unresolved, by separation")
     draw_curves(axes[0, 1], distances, "distance")

@@ -35,14 +35,15 @@ class MatrixSearch(PairSearch):
     def best_targets(
         self, prices: Floats, k: int, slack: float, rows: Indices | None = None
     ) -> Shortlists:
-        return self._best(
-            self._by_row, prices, k, indices(len(self._by_row)) if rows is None else rows
-        )
+        return self._best(self._by_row, prices, k, rows)
 
-    def best_sources(self, values: Floats, k: int, slack: float) -> Shortlists:
-        return self._best(self._by_column, -values, k, indices(len(self._by_column)))
+    def best_sources(
+        self, values: Floats, k: int, slack: float, cols: Indices | None = None
+    ) -> Shortlists:
+        return self._best(self._by_column, -values, k, cols)
 
-    def _best(self, lines: Floats, prices: Floats, k: int, asked: Indices) -> Shortlists:
+    def _best(self, lines: Floats, prices: Floats, k: int, chosen: Indices | None) -> Shortlists:
+        asked = indices(len(lines)) if chosen is None else chosen
         found, least = np.empty((len(asked), k), np.int32), np.empty(len(asked))
 
         def fill(part: slice) -> None:
@@ -92,6 +93,6 @@ def partial_on_matrix(
     padded = np.zeros((n + 1, m + 1))
     padded[:n, :m], padded[n, m] = costs, np.inf
     supply, demand = np.r_[supply, demand.sum() - mass], np.r_[demand, supply.sum() - mass]
-    *entries, values, prices = solve_units(padded, supply, demand)
-    plan = Coupling(*entries)
+    rows, cols, masses, values, prices = solve_units(padded, supply, demand)
+    plan = Coupling(rows, cols, masses)
     return plan.select((plan.rows < n) & (plan.cols < m)), values[:n], -prices[:m]

@@ -58,24 +58,26 @@ cdef struct Kept:  # a cloud without its padding
     int32_t size
 
 
-cdef Kept without_padding(
-    Member cloud, const double* weights, Py_ssize_t d, vector[double]& copy, vector[int32_t]& rows
-) except * nogil:
+cdef int drop_padding(
+    Kept* cloud, Py_ssize_t d, vector[double]& copy, vector[int32_t]& rows
+) except -1 nogil:
     """If there is padding, `rows` gets the rows that are kept."""
+    cdef const double* weights = cloud.weights
     cdef Py_ssize_t i, k, count = 0
     for i in range(cloud.size if weights else 0):
         count += weights[i] != 0
     if count == 0 or count == cloud.size:
-        return Kept(cloud.values, weights, cloud.size)
+        return 0
     rows.clear()
     copy.resize(count * (d + 1))
     for i in range(cloud.size):
         if weights[i] != 0:
             for k in range(d):
-                copy[count + rows.size() * d + k] = cloud.values[i * d + k]
+                copy[count + rows.size() * d + k] = cloud.points[i * d + k]
             copy[rows.size()] = weights[i]
             rows.push_back(i)
-    return Kept(&copy[count], &copy[0], <int32_t>count)
+    cloud[0] = Kept(&copy[count], &copy[0], <int32_t>count)
+    return 0
 
 
 cdef bint is_finite(Kept cloud, Py_ssize_t d) noexcept nogil:
@@ -160,7 +162,8 @@ cdef class SmallProblems:
         It counts as solved once `tol` is proven. Its totals may differ by a relative `tolerance`.
         """
         self.inputs, self.pairs, self.d = (sources, targets, a, b), pairs, dimension
-        self.metric, self.tol, self.tolerance, self.keeps_plans = metric, tol, tolerance, keeps_plans
+        self.metric, self.tol, self.tolerance = metric, tol, tolerance
+        self.keeps_plans = keeps_plans
         list_members(self.sources, sources, 2)
         list_members(self.targets, targets, 2)
         list_members(self.a, a, 1)
@@ -237,8 +240,9 @@ cdef class SmallProblems:
         cdef Member target = pick(self.targets, self.member(k, 1))
         cdef const double* a = pick(self.a, self.member(k, 0)).values
         cdef const double* b = pick(self.b, self.member(k, 1)).values
-        cdef Kept x = without_padding(source, a, self.d, scratch.source, scratch.rows)
-        cdef Kept y = without_padding(target, b, self.d, scratch.target, scratch.cols)
+        cdef Kept x = Kept(source.values, a, source.size), y = Kept(target.values, b, target.size)
+        drop_padding(&x, self.d, scratch.source, scratch.rows)
+        drop_padding(&y, self.d, scratch.target, scratch.cols)
         cdef Py_ssize_t place, room = source.size + target.size, size = <Py_ssize_t>x.size * y.size
         if not exact.weigh(x.weights, x.size, y.weights, y.size, self.tolerance):
             return 0
