@@ -176,7 +176,7 @@ def test_modelnet_points_lie_on_their_categorys_surface(modelnet):
 def test_every_distance_tells_floors_from_walls(modelnet):
     rng = np.random.default_rng(0)
     size = classification.Size({"train": 5, "test": 2}, (), 1)
-    records = classification.classify(classification.draw_meshes(modelnet, size, rng), 40, rng)
+    records = classification.classify(classification.draw_meshes(modelnet, size, rng), 100, rng)
     accuracies = {record["method"]: record["accuracy"] for record in records}
     assert accuracies == dict.fromkeys(classification.distance_matrices(0), 100)
 

@@ -8,7 +8,7 @@ from .._cython.core.clouds import take_rows
 from .._cython.core.interrupts import checkpoint
 from .._cython.rrm.merge import merged_costs
 from .core.metric import Metric
-from .core.problem import Cloud, Floats, Indices, Problem, Units, equal_units, indices
+from .core.problem import Cloud, Floats, Indices, Problem, Units, balanced, equal_units, indices
 from .methods import RRM
 from .rrm.merging import Best, rotation_seeds
 from .rrm.ordering import random_axes, rotated_order, tree_order
@@ -20,7 +20,8 @@ class Prepared(NamedTuple):
     points: Floats
     orders: Indices
     weights: Floats | None  # None if they are equal
-    units: Units | None  # with one total in all clouds; None if no cloud has weights
+    units: Units | None  # by original row; None if no cloud has weights
+    rows: Indices  # the original ones
 
     @classmethod
     def of(
@@ -30,12 +31,7 @@ class Prepared(NamedTuple):
         ranked = take_rows(points, order)
         weights = None if weights is None else weights[order]
         orders = np.array([rotated_order(ranked, weights, axes) for axes in rotations], np.int32)
-        return cls(
-            ranked,
-            orders.reshape(-1, len(points)),
-            weights,
-            None if units is None else units[order],
-        )
+        return cls(ranked, orders.reshape(-1, len(points)), weights, units, order)
 
 
 def rotations_for(method: RRM, dimension: int, largest: int) -> list[Floats]:
@@ -61,9 +57,11 @@ def tile_costs(
 
 
 def _pair_cost(source: Prepared, target: Prepared, metric: Metric) -> float:
-    supply, demand = source.units, target.units
-    if supply is None or demand is None or source.weights is target.weights is None:
+    if source.units is None or target.units is None or source.weights is target.weights is None:
         supply, demand = equal_units(len(source.points), len(target.points))
+    else:  # the very units of a single call, since a merge turns on which masses are equal
+        supply, demand = balanced(source.units.copy(), target.units.copy())
+        supply, demand = supply[source.rows], demand[target.rows]
     problem = Problem(Cloud(source.points, supply), Cloud(target.points, demand), metric, 1)
     best = Best(problem, problem.pair_in_order(*map(indices, problem.shape)))
     for rows, cols in zip(source.orders, target.orders, strict=True):

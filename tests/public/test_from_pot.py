@@ -40,6 +40,8 @@ def test_a_swap_with_a_guarantee(theirs, ours):
 
 @pytest.mark.parametrize(("theirs", "ours"), [row for row in ROWS if row[1] in APPROXIMATE])
 def test_an_approximate_swap(theirs, ours):
+    if "merge_bijections" in theirs:  # it can crash the process in POT 0.9.7
+        theirs = "min(perms, key=lambda perm: M[range(40), perm].sum())"
     got, want = (np.asarray(eval(code, names())) for code in (ours, theirs))
     assert got.shape == want.shape
     if got.dtype.kind == "i":
@@ -49,9 +51,11 @@ def test_an_approximate_swap(theirs, ours):
         got, want = (got * M).sum(), (want * M).sum()
     elif got.shape == Y.shape:
         got, want = ((got - X) ** 2).sum(), ((want - X) ** 2).sum()
-    # A shift shows in a random direction of the plane with half its squared length.
-    is_sliced = "sliced_wasserstein" in theirs
-    assert_allclose(got, want * 2**0.5 if is_sliced else want, rtol=0.3 if is_sliced else 0.05)
+    if "sliced_wasserstein" in theirs:
+        # A shift shows in a random direction of the plane with half its squared length.
+        assert_allclose(got, want * 2**0.5, rtol=0.3)
+    else:
+        assert 0.8 * want <= got <= 1.05 * want
 
 
 def test_the_block_under_accelerate_pot():

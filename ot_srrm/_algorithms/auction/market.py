@@ -93,6 +93,11 @@ class Market:
         slacks = paid + self.prices.take(choices) - self._edges.least_values(self.prices)
         return float(slacks.sum(where=holders.take(choices) == indices(len(paid)))) / len(paid)
 
+    def excess_of(self, cols: Indices) -> float:
+        """How much more than its best known offer a source would pay for its entry here."""
+        values = self.problem.costs(indices(len(cols)), cols) + self.prices.take(cols)
+        return float((values - self._edges.least_values(self.prices)).mean())
+
     def known_bound(self) -> float:
         """The dual value over the known edges only, which proves nothing."""
         return float(self._edges.least_values(self.prices).mean() - self.prices.mean())

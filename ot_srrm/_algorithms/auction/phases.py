@@ -7,7 +7,8 @@ from .market import Market
 
 # A step is a source's epsilon over the spread of its shortlist. A large one ends a phase sooner
 # and leaves more gap; the bounds below were chosen on two samples of one distribution.
-_FIRST_STEP = 1 / 128  # from prices that are near already
+COARSEST_STEP = 1 / 4
+_WARM_STEPS = 1 / 8192, 1 / 128  # the range of a first one from prices that are near already
 _FINEST_FIRST_STEP = 1 / 512  # after the warm-up; a finer first phase is slower than two phases
 _COLD_STEP = 1 / 8  # a coarser step needs no warm-up
 _LAST_SCALED_STEP = 1e-3  # below this, shortest paths do the work and scaling gains nothing
@@ -20,10 +21,11 @@ _STEP_AND_PATCH_SHARE = 0.85  # the rest is for edges that turn out to be missin
 
 def auction_phases(market: Market, tol: float, is_warm: bool) -> Iterator[Certificate]:
     """Each removes the larger cause of the gap before it. They end when none can do better."""
-    step = _FIRST_STEP if is_warm else _step_for(market, tol)
+    steps = _WARM_STEPS if is_warm else (_FINEST_FIRST_STEP, COARSEST_STEP)
+    step = _step_for(market, tol, *steps)
     if step < _COLD_STEP and not is_warm:
         market.warm_up()
-        step = _step_for(market, tol)
+        step = _step_for(market, tol, *steps)
     share = _STEP_AND_PATCH_SHARE if tol > EXACT else 0
     n_idle = 0
     while n_idle < 2:
@@ -45,6 +47,6 @@ def auction_phases(market: Market, tol: float, is_warm: bool) -> Iterator[Certif
             step *= step > 1e-10
 
 
-def _step_for(market: Market, tol: float) -> float:
+def _step_for(market: Market, tol: float, finest: float, coarsest: float) -> float:
     step = _STEP_SHARE * tol * market.known_bound() / (_GAP_PER_STEP * market.spread)
-    return min(max(step, _FINEST_FIRST_STEP), 1 / 4)
+    return min(max(step, finest), coarsest)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from ..rrm.ordering import orders_of_runs
 
 COARSENING = 4  # cells in a cell; 2 starts each level nearer, but doubles the coarse levels' time
 _COARSEST = 64  # cells; so few are solved from any start at once
+# Bids need even cells. Pivots can take cells that fit the cloud, but their time grows faster.
+_FEWEST_BIDDERS = 512  # cells; on fewer, pivots are as fast
+_MOST_PIVOTED = 2**15  # cells; on more, bids are faster however ill their cells fit
+_EVEN_LOSS = 8  # times the fitted cells' variance; a Gaussian's tails make 3, and gaps hundreds
 _WIDE = 6  # times the mean inertia; less makes more cells, and more keeps misleading ones
 
 
@@ -77,6 +82,12 @@ class Cells:
     starts: Indices
     variance: float  # the mean squared distance from a point to its cell's centre
 
+    def centres(self, cloud: Cloud) -> Cloud:
+        if len(self.starts) == len(cloud):
+            return cloud
+        marginal = cloud.marginal.merged(self.starts, len(cloud))
+        return Cloud(*centroids(cloud.points, cloud.units, self.starts), None, marginal)
+
 
 @dataclass(frozen=True)
 class Level:
@@ -85,6 +96,9 @@ class Level:
     problem: Problem
     source_cells: Cells
     target_cells: Cells
+    is_even: (
+        bool  # whether the cells are of one size, for bids; they may straddle coarser ones
+    )
 
     @property
     def coarseness(self) -> float:
@@ -104,8 +118,11 @@ class Level:
         return finest.select(*orders).spread(coupling, *starts).relabel(*orders)
 
 
-def coarse_to_fine(problem: Problem) -> Iterator[Level]:
-    """The levels of a problem in median order; the last is the problem itself."""
+def coarse_to_fine(problem: Problem, for_bids: bool = False) -> Iterator[Level]:
+    """The levels of a problem in median order; the last is the problem itself.
+
+    With `for_bids`, the large levels of an assignment have even cells.
+    """
     runs, counts = [(1, 1)], problem.shape
     while max(counts) > _COARSEST:
         # A far smaller cloud waits for the other to catch up.
@@ -113,12 +130,27 @@ def coarse_to_fine(problem: Problem) -> Iterator[Level]:
         runs.append((runs[-1][0] * factors[0], runs[-1][1] * factors[1]))
         counts = -(-counts[0] // factors[0]), -(-counts[1] // factors[1])
     sides = zip(problem.clouds, zip(*runs[::-1], strict=True), strict=True)
+    is_even = False
     for source, target in zip(*(_partitions(*side) for side in sides), strict=True):
-        yield Level(problem.between(source[0], target[0]), source[1], target[1])
+        is_coarse = len(source.even.starts) < len(problem.source)
+        is_even = for_bids and is_coarse and (is_even or _suits_bids(source, target))
+        cells = (source.even, target.even) if is_even else (source.fitted, target.fitted)
+        yield Level(problem.between(*map(Cells.centres, cells, problem.clouds)), *cells, is_even)
 
 
-def _partitions(cloud: Cloud, runs: tuple[int, ...]) -> Iterator[tuple[Cloud, Cells]]:
-    """Cells of so many points each, but cut further where they are far wider than the rest.
+class _Choice(NamedTuple):
+    fitted: Cells
+    even: Cells
+
+
+def _suits_bids(*sides: _Choice) -> bool:
+    count = len(sides[0].even.starts)
+    fit = all(side.even.variance <= _EVEN_LOSS * side.fitted.variance for side in sides)
+    return count > (_FEWEST_BIDDERS if fit else _MOST_PIVOTED)
+
+
+def _partitions(cloud: Cloud, runs: tuple[int, ...]) -> Iterator[_Choice]:
+    """Cells of so many points each, as they are and cut further where they are unusually wide.
 
     The centre of a cell that spans a gap or a sparse tail would say little about its points.
     """
@@ -126,7 +158,8 @@ def _partitions(cloud: Cloud, runs: tuple[int, ...]) -> Iterator[tuple[Cloud, Ce
     is_start = np.zeros(len(cloud), bool)
     for run in runs:
         if run == 1:
-            yield cloud, Cells(indices(len(cloud)), 0.0)
+            points = Cells(indices(len(cloud)), 0.0)
+            yield _Choice(points, points)
             continue
         is_start[::run] = True
         others, n_cells = np.flatnonzero(~is_start), np.count_nonzero(is_start)
@@ -138,7 +171,6 @@ def _partitions(cloud: Cloud, runs: tuple[int, ...]) -> Iterator[tuple[Cloud, Ce
             left = gains.sum(where=~is_start) + gains[widest[::-1]].cumsum()[::-1]
             is_wide = inertias[widest] * (n_cells + np.arange(budget)) > _WIDE * left
             is_start[widest] = np.logical_and.accumulate(is_wide)
-        starts = np.flatnonzero(is_start).astype(np.int32)
-        cells = Cells(starts, float(gains.sum(where=~is_start)))
-        marginal = cloud.marginal.merged(starts, len(cloud))
-        yield Cloud(*centroids(cloud.points, cloud.units, starts), None, marginal), cells
+        fitted = Cells(np.flatnonzero(is_start).astype(np.int32), float(gains.sum(where=~is_start)))
+        by_cuts = gains.take(fitted.starts).sum(where=fitted.starts % run > 0)
+        yield _Choice(fitted, Cells(indices(len(cloud), run), fitted.variance + float(by_cuts)))

@@ -33,6 +33,18 @@ def equal_units(n: int, m: int) -> tuple[Units, Units]:
     return supply, demand
 
 
+def balanced(supply: Units, demand: Units) -> tuple[Units, Units]:
+    """The lighter side is topped up in place, in proportion."""
+    shortfall = int(supply.sum()) - int(demand.sum())
+    lighter = demand if shortfall > 0 else supply
+    extra = (lighter * (abs(shortfall) / int(lighter.sum()) / (1 + 1e-9))).astype(np.int64)
+    each, remainder = divmod(abs(shortfall) - int(extra.sum()), len(lighter))
+    lighter += extra
+    lighter += each
+    lighter[:remainder] += 1
+    return supply, demand
+
+
 class Coupling(NamedTuple):
     """``masses[k]`` units go from source ``rows[k]`` to target ``cols[k]``."""
 

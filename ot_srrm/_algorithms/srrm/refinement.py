@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..certified.coarse import solve_level
 from ..certified.dense import on_a_matrix
 from ..certified.first_prices import are_close, first_come_first_served
 from ..certified.levels import COARSENING, Arranged, coarse_to_fine
-from ..certified.multiscale import solve_level
 from ..core.problem import Coupling, Problem
 from ..core.search import Search, tree_pays
 from ..core.threads import for_slices

@@ -1,9 +1,10 @@
 """SRRM's candidate for problems that split mass: the simplex, with a bound on its work."""
 
+from ..certified.coarse import leeway_for, solve_level, start_of
 from ..certified.first_prices import first_prices, greedy_plan
 from ..certified.lattice import lattice_of, lattice_rounds
 from ..certified.levels import Arranged, coarse_to_fine
-from ..certified.multiscale import certify_early, leeway_for, solve_level, start_of
+from ..certified.multiscale import certify_early
 from ..core.problem import Coupling, Problem
 from ..core.search import PairSearch
 from ..simplex.exchange import Exchange

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._algorithms.core.marginal import FIXED, Marginal
-from ..._algorithms.core.problem import Floats, Units
+from ..._algorithms.core.problem import Floats, Units, balanced
 from ..._algorithms.marginals.kl import KL
 from ..._algorithms.marginals.l2 import L2
 from ..._algorithms.marginals.partial import Partial
 from ..._algorithms.marginals.tv import TV
-from .weights import Weights, balanced
+from .weights import Weights
 
 _PENALTIES = "KL", "TV", "L2"
 _TOTAL_BITS = 58  # of the larger total's units; loads may grow beyond it

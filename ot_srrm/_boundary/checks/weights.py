@@ -6,10 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._algorithms.core.problem import Floats, Indices, Units, equal_units
+from ..._algorithms.core.problem import Floats, Indices, Units, balanced, equal_units
 from ..frameworks.detection import kind_of
 from ..frameworks.protocol import Array
-from .arrays import MAX_POINTS
 from .points import check_finite
 
 _TOTAL_UNITS = 2**61  # as fine as int64 allows, with room to add two totals
@@ -118,27 +117,11 @@ def whole_units(a: Weights, b: Weights) -> tuple[Units, Units]:
     """Positive integers in the weights' proportions, with one total."""
     if a.positive is None and b.positive is None:
         return equal_units(a.n_kept, b.n_kept)
-    return balanced(_rounded(a), _rounded(b))
+    return balanced(fine_units(a), fine_units(b))
 
 
-def common_units(weights: Weights) -> Units:
-    """Positive integers in the weights' proportions, with a total that any others get too."""
-    return balanced(_rounded(weights), np.array([_TOTAL_UNITS + 2 * MAX_POINTS]))[0]
-
-
-def _rounded(weights: Weights) -> Units:
+def fine_units(weights: Weights) -> Units:
+    """Positive integers in the weights' proportions, with about the total that any others get."""
     units = weights.shares()
     units *= _TOTAL_UNITS
     return np.rint(units, out=units).clip(1, out=units).astype(np.int64)
-
-
-def balanced(supply: Units, demand: Units) -> tuple[Units, Units]:
-    """The lighter side is topped up in place, in proportion."""
-    shortfall = int(supply.sum()) - int(demand.sum())
-    lighter = demand if shortfall > 0 else supply
-    extra = (lighter * (abs(shortfall) / int(lighter.sum()) / (1 + 1e-9))).astype(np.int64)
-    each, remainder = divmod(abs(shortfall) - int(extra.sum()), len(lighter))
-    lighter += extra
-    lighter += each
-    lighter[:remainder] += 1
-    return supply, demand

@@ -15,7 +15,7 @@ from ..checks.call import Arrays, Call
 from ..checks.collection import Member
 from ..checks.pair import check_pair
 from ..checks.points import Scale, safe_scale
-from ..checks.weights import common_units
+from ..checks.weights import fine_units
 from .pair import solve_pair
 from .progress import progress, report_nothing
 from .small import is_small, kernel_for, problems_per_job, takes_small_path
@@ -84,7 +84,7 @@ def _prepare(
     is_weighted = any(member.weights.positive is not None for member in members)
 
     def prepare(member: Member) -> Prepared:
-        units = common_units(member.weights) if is_weighted else None
+        units = fine_units(member.weights) if is_weighted else None
         return Prepared.of(
             scale.of(member.embedded.values), member.weights.positive, units, rotations
         )

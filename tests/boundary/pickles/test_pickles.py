@@ -29,10 +29,7 @@ A = np.array([2, 1, 0, 1, 3, 1]) / 8
 
 def made_today(backend):
     dtype = "float64" if isinstance(backend, NumPy) else "float32"
-    # Two plans are optimal between X and Y. This favours the one that the stored pickles hold.
-    nudged = X + 5e-7 * (np.arange(12) == 6).reshape(6, 2)
-    arrays = nudged, Y, A, np.stack([nudged, nudged + 1])
-    x, y, a, xs = (backend.array(values, dtype) for values in arrays)
+    x, y, a, xs = (backend.array(values, dtype) for values in (X, Y, A, np.stack([X, X + 1])))
     made = {
         "result": solve_sample(x, y, tol=0),
         "weighted": solve_sample(x, y[:4], a, tol=0),
@@ -49,9 +46,17 @@ def made_today(backend):
 
 
 def result_arrays(result, backend):
-    sparse = result.sparse_plan if result.value.ndim == 0 else result.sparse_plan[1]
-    arrays = [result.value, result.value_linear, result.plan, backend.densify(sparse)]
-    arrays += [*result.marginals, *([result.log["perm"]] if "perm" in result.log else [])]
+    """What all optimal plans share, since these problems have several."""
+    plan = backend.host(result.plan)
+    sparse = result.sparse_plan if plan.ndim == 2 else result.sparse_plan[1]
+    last = plan if plan.ndim == 2 else plan[1]
+    assert_array_equal(backend.host(backend.densify(sparse)), last)
+    if "perm" in result.log:
+        assert_array_equal(backend.host(result.log["perm"]), plan.argmax(-1))
+    sources = X if plan.ndim == 2 else np.stack([X, X + 1])
+    costs = ((sources[..., None, :] - Y[: plan.shape[-1]]) ** 2).sum(-1)
+    assert_allclose((plan * costs).sum((-2, -1)), backend.host(result.value), rtol=1e-5)
+    arrays = [result.value, result.value_linear, result.plan.sum(-1), *result.marginals]
     if result.potentials is not None:
         a, b = result.marginals  # the dual value, since other potentials prove as much
         dual = (a * result.potential_a).sum(-1) + (b * result.potential_b).sum(-1)
@@ -60,9 +65,12 @@ def result_arrays(result, backend):
 
 
 def transport_arrays(transport, backend):
-    moved = transport.transform(Xs=transport.xt_), transport.inverse_transform(Xt=transport.xt_)
-    fitted = transport.mu_s, transport.mu_t, backend.densify(transport.coupling_)
-    return *moved, *fitted, transport.log_["cost"]
+    plan = backend.densify(transport.coupling_)
+    images = 6 * backend.host(plan) @ Y, 6 * backend.host(plan).T @ X
+    moved = transport.transform(Xs=transport.xs_), transport.inverse_transform(Xt=transport.xt_)
+    assert_allclose([backend.host(points) for points in moved], images, atol=1e-5)
+    cost = ((moved[0] - transport.xs_) ** 2).sum()
+    return cost, transport.mu_s, transport.mu_t, plan.sum(0), transport.log_["cost"]
 
 
 def tree_arrays(tree):
@@ -90,7 +98,7 @@ def assert_whole(opened, backend):
             for one, other in zip(arrays(found, backend), arrays(expected, backend), strict=True):
                 assert type(one) is type(other)
                 assert one.dtype == other.dtype or "int" in str(one.dtype)
-                assert_allclose(backend.host(one), backend.host(other), rtol=1e-5, atol=2e-6)
+                assert_allclose(backend.host(one), backend.host(other), rtol=1e-5, atol=1e-12)
 
 
 def test_pickles_of_release_0_1_open_whole(backend):
