@@ -118,10 +118,10 @@ class Level:
         return finest.select(*orders).spread(coupling, *starts).relabel(*orders)
 
 
-def coarse_to_fine(problem: Problem, for_bids: bool = False) -> Iterator[Level]:
+def coarse_to_fine(problem: Problem) -> Iterator[Level]:
     """The levels of a problem in median order; the last is the problem itself.
 
-    With `for_bids`, the large levels of an assignment have even cells.
+    The large levels of an assignment have even cells.
     """
     runs, counts = [(1, 1)], problem.shape
     while max(counts) > _COARSEST:
@@ -133,7 +133,7 @@ def coarse_to_fine(problem: Problem, for_bids: bool = False) -> Iterator[Level]:
     is_even = False
     for source, target in zip(*(_partitions(*side) for side in sides), strict=True):
         is_coarse = len(source.even.starts) < len(problem.source)
-        is_even = for_bids and is_coarse and (is_even or _suits_bids(source, target))
+        is_even = problem.is_assignment and is_coarse and (is_even or _suits_bids(source, target))
         cells = (source.even, target.even) if is_even else (source.fitted, target.fitted)
         yield Level(problem.between(*map(Cells.centres, cells, problem.clouds)), *cells, is_even)
 

@@ -43,7 +43,7 @@ def attempts(
             )
             return
     solved, hint = None, initial and Hint(search, *initial)
-    for count, level in enumerate(coarse_to_fine(problem, problem.is_assignment), 1):
+    for count, level in enumerate(coarse_to_fine(problem), 1):
         if level.problem.shape == problem.shape:
             break
         solved = solve_level(level, solved, tol)

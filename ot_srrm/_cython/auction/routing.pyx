@@ -51,7 +51,8 @@ cdef class Columns:
     cdef double[::1] costs
 
     def __cinit__(
-        self, Py_ssize_t m, const int32_t[::1] rows, const int32_t[::1] cols, const double[::1] costs
+        self, Py_ssize_t m, const int32_t[::1] rows, const int32_t[::1] cols,
+        const double[::1] costs,
     ):
         self.starts, self.rows = np.zeros(m + 2, np.int64), np.empty(rows.shape[0], np.int32)
         self.costs = np.empty(rows.shape[0])

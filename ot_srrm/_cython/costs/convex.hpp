@@ -1,5 +1,5 @@
-// The ground costs without vector loops of their own. Each is convex in y - x, is at least the largest
-// difference along an axis, and has:
+// The ground costs without vector loops of their own. Each is convex in y - x, is at least the
+// largest difference along an axis, and has:
 //   of(x, y, d, p)                the cost
 //   tangent(x, y, d, p, slope)    the height at y and the slope of a plane below the cost
 //   euclidean_floor(d, p)         a factor by which the Euclidean distance is no more than the cost

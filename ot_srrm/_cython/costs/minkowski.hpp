@@ -27,10 +27,13 @@ struct Minkowski {
         return cost;
     }
 
-    static double euclidean_floor(ptrdiff_t d, double p) { return p > 2 ? std::pow(d, 1 / p - 0.5) : 1; }
+    static double euclidean_floor(ptrdiff_t d, double p) {
+        return p > 2 ? std::pow(d, 1 / p - 0.5) : 1;
+    }
 
     static double power(double base, double exponent) {
-        if (exponent > 16 || exponent != int(exponent)) return base == 1 ? 1 : std::pow(base, exponent);
+        if (exponent > 16 || exponent != int(exponent))
+            return base == 1 ? 1 : std::pow(base, exponent);
         double product = base;
         for (int k = int(exponent); k > 1; --k) product *= base;
         return product;

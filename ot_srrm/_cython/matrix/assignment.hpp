@@ -13,7 +13,8 @@ class Assignment {
 
     explicit Assignment(int level) : steps(row_steps_for(level)) {}
 
-    // Raises the prices, which must be finite, to optimal ones. Returns whether there is a solution.
+    // Raises the prices, which must be finite, to optimal ones. Returns whether there is a
+    // solution.
     bool solve(const double* costs, int32_t n, double* prices) {
         holders.assign(n, -1), columns.resize(n), room.resize(4 * size_t(n));
         const Paths paths{&room[0], &room[n], &room[2 * n], &room[3 * n]};
@@ -29,9 +30,11 @@ class Assignment {
                 j = steps.relax(row, n, distance - (row[j] + prices[j]), holders[j], paths);
             }
             if (j < 0) return false;
-            for (const auto& [column, distance] : settled) prices[column] += paths.distances[j] - distance;
+            for (const auto& [column, distance] : settled)
+                prices[column] += paths.distances[j] - distance;
             paths.barriers[j] = HUGE_VAL;
-            for (int32_t i = -1; i != root; std::swap(j, columns[i])) holders[j] = i = int32_t(paths.rows[j]);
+            for (int32_t i = -1; i != root; std::swap(j, columns[i]))
+                holders[j] = i = int32_t(paths.rows[j]);
         }
         return true;
     }

@@ -23,11 +23,13 @@ class Exact {
     bool weigh(const double* a, int32_t n, const double* b, int32_t m, double tolerance) {
         if (!sources.read(a, n) || !targets.read(b, m)) return false;
         Side::fill_both(sources, targets);
-        return std::fabs(sources.total - targets.total) <= tolerance * std::max(sources.total, targets.total);
+        return std::fabs(sources.total - targets.total) <=
+               tolerance * std::max(sources.total, targets.total);
     }
 
     bool is_bijection() const {
-        return sources.is_uniform && targets.is_uniform && sources.units.size() == targets.units.size() &&
+        return sources.is_uniform && targets.is_uniform &&
+               sources.units.size() == targets.units.size() &&
                size_t(std::min(sources.n_positive, targets.n_positive)) == sources.units.size();
     }
 
@@ -56,10 +58,13 @@ class Exact {
             const double of_source = sources.weight(pair.row) * (double(pair.flow) / sent);
             const double of_target = targets.weight(pair.column) * (double(pair.flow) / wanted) *
                                      (sources.total / targets.total);
-            const bool is_source_lighter = sent < wanted || (sent == wanted && of_source < 2 * of_target);
+            const bool is_source_lighter =
+                sent < wanted || (sent == wanted && of_source < 2 * of_target);
             const int32_t place = places[pair.row]++;
             out.rows[place] = pair.row, out.columns[place] = pair.column;
-            out.masses[place] = sources.is_counted ? pair.flow : is_source_lighter ? of_source : of_target;
+            out.masses[place] = sources.is_counted  ? pair.flow
+                                : is_source_lighter ? of_source
+                                                    : of_target;
             out.value += out.masses[place] * pair.cost;
         }
     }
@@ -76,11 +81,14 @@ class Exact {
             const double sum = std::min(potential + shift, MOST);
             return sum - rounding * std::fabs(sum) - 0x1p-52 * std::fabs(potential);
         };
-        const double middle = mean(targets, solver.prices.data()) / 2 + mean(sources, solver.values.data()) / 2;
-        const double shift = std::isfinite(middle) ? middle : 0;  // a potential that overflowed becomes -inf
+        const double middle =
+            mean(targets, solver.prices.data()) / 2 + mean(sources, solver.values.data()) / 2;
+        // A potential that overflowed becomes -inf.
+        const double shift = std::isfinite(middle) ? middle : 0;
         for (int32_t i = 0; i < matrix.n; ++i) out.f[i] = moved(solver.values[i], -shift);
         for (int32_t j = 0; j < matrix.m; ++j) out.g[j] = moved(-solver.prices[j], shift);
-        out.bound = std::min(out.value, sources.total * (mean(sources, out.f) + mean(targets, out.g)));
+        out.bound =
+            std::min(out.value, sources.total * (mean(sources, out.f) + mean(targets, out.g)));
     }
 };
 

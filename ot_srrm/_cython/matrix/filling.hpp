@@ -12,18 +12,25 @@ constexpr int TILE_ROWS = 4, TILE_COLUMNS = 8;
 
 // The panel holds TILE_COLUMNS targets, axis by axis; the first `width` of them count.
 template <int KIND>
-SRRM_INLINE void fill_columns(const double* __restrict sources, ptrdiff_t n, const double* __restrict panel,
-                              int width, ptrdiff_t d, double* __restrict out, ptrdiff_t m) {
+SRRM_INLINE void fill_columns(const double* __restrict sources, ptrdiff_t n,
+                              const double* __restrict panel, int width, ptrdiff_t d,
+                              double* __restrict out, ptrdiff_t m) {
     for (ptrdiff_t first = 0; first < n; first += TILE_ROWS) {
         const double* rows[TILE_ROWS];
         double sums[TILE_ROWS][TILE_COLUMNS];
-        const auto term = [](double offset) { return KIND == costs::CITYBLOCK ? std::fabs(offset) : offset * offset; };
+        const auto term = [](double offset) {
+            return KIND == costs::CITYBLOCK ? std::fabs(offset) : offset * offset;
+        };
         SRRM_UNROLLED(r, TILE_ROWS) rows[r] = sources + std::min(first + r, n - 1) * d;
-        SRRM_UNROLLED(r, TILE_ROWS) SRRM_LANES(c, TILE_COLUMNS) sums[r][c] = term(rows[r][0] - panel[c]);
-        for (ptrdiff_t k = 1; k < d; ++k) SRRM_UNROLLED(r, TILE_ROWS) SRRM_LANES(c, TILE_COLUMNS)
-            sums[r][c] += term(rows[r][k] - panel[k * TILE_COLUMNS + c]);
+        SRRM_UNROLLED(r, TILE_ROWS)
+        SRRM_LANES(c, TILE_COLUMNS) sums[r][c] = term(rows[r][0] - panel[c]);
+        for (ptrdiff_t k = 1; k < d; ++k)
+            SRRM_UNROLLED(r, TILE_ROWS)
+            SRRM_LANES(c, TILE_COLUMNS) sums[r][c] +=
+                term(rows[r][k] - panel[k * TILE_COLUMNS + c]);
         if (KIND == costs::EUCLIDEAN)
-            SRRM_UNROLLED(r, TILE_ROWS) SRRM_LANES(c, TILE_COLUMNS) sums[r][c] = std::sqrt(sums[r][c]);
+            SRRM_UNROLLED(r, TILE_ROWS)
+            SRRM_LANES(c, TILE_COLUMNS) sums[r][c] = std::sqrt(sums[r][c]);
         for (int r = 0; r < TILE_ROWS && first + r < n; ++r)
             if (width == TILE_COLUMNS)
                 SRRM_LANES(c, TILE_COLUMNS) out[(first + r) * m + c] = sums[r][c];
@@ -32,12 +39,15 @@ SRRM_INLINE void fill_columns(const double* __restrict sources, ptrdiff_t n, con
     }
 }
 
-#define SRRM_FILL(name, TARGET)                                                                    \
-    TARGET inline void name(int kind, const double* sources, ptrdiff_t n, const double* panel,     \
-                            int width, ptrdiff_t d, double* out, ptrdiff_t m) {                    \
-        if (kind == costs::SQEUCLIDEAN) fill_columns<costs::SQEUCLIDEAN>(sources, n, panel, width, d, out, m); \
-        if (kind == costs::EUCLIDEAN) fill_columns<costs::EUCLIDEAN>(sources, n, panel, width, d, out, m); \
-        if (kind == costs::CITYBLOCK) fill_columns<costs::CITYBLOCK>(sources, n, panel, width, d, out, m); \
+#define SRRM_FILL(name, TARGET)                                                                \
+    TARGET inline void name(int kind, const double* sources, ptrdiff_t n, const double* panel, \
+                            int width, ptrdiff_t d, double* out, ptrdiff_t m) {                \
+        if (kind == costs::SQEUCLIDEAN)                                                        \
+            fill_columns<costs::SQEUCLIDEAN>(sources, n, panel, width, d, out, m);             \
+        if (kind == costs::EUCLIDEAN)                                                          \
+            fill_columns<costs::EUCLIDEAN>(sources, n, panel, width, d, out, m);               \
+        if (kind == costs::CITYBLOCK)                                                          \
+            fill_columns<costs::CITYBLOCK>(sources, n, panel, width, d, out, m);               \
     }
 
 SRRM_FILL(fill_portable, )
@@ -51,11 +61,13 @@ class Filler {
   public:
     Filler(int level, int kind, double p) : level(level), kind(kind), p(p) {}
 
-    void fill(const double* sources, ptrdiff_t n, const double* targets, ptrdiff_t m, ptrdiff_t d, double* out) {
+    void fill(const double* sources, ptrdiff_t n, const double* targets, ptrdiff_t m, ptrdiff_t d,
+              double* out) {
         if (kind > costs::CITYBLOCK) {
             for (ptrdiff_t i = 0; i < n; ++i)
                 for (ptrdiff_t j = 0; j < m; ++j)
-                    out[i * m + j] = costs::convex_cost(kind, p, sources + i * d, targets + j * d, d);
+                    out[i * m + j] =
+                        costs::convex_cost(kind, p, sources + i * d, targets + j * d, d);
             return;
         }
         panel.resize(d * TILE_COLUMNS);

@@ -38,7 +38,9 @@ class Grouping {
     }
 
     // Whether the groups are as tight as those of points in a few dimensions.
-    bool has_pattern() const { return within <= overall * std::pow(delegates.size(), -2 / MOST_DIMENSIONS); }
+    bool has_pattern() const {
+        return within <= overall * std::pow(delegates.size(), -2 / MOST_DIMENSIONS);
+    }
 
   private:
     static constexpr int PLACES = 8;
@@ -56,8 +58,10 @@ class Grouping {
     // The sum of the squared distances between lines that are half the list apart.
     static double scatter(const Line* first, size_t size) {
         double sum = 0;
-        for (size_t i = 0, other = size / 2; i < size; ++i, other = other + 1 < size ? other + 1 : 0)
-            for (int k = 0; k < PLACES; ++k) sum += std::pow(first[i].profile[k] - first[other].profile[k], 2);
+        for (size_t i = 0, other = size / 2; i < size;
+             ++i, other = other + 1 < size ? other + 1 : 0)
+            for (int k = 0; k < PLACES; ++k)
+                sum += std::pow(first[i].profile[k] - first[other].profile[k], 2);
         return sum;
     }
 
@@ -73,9 +77,10 @@ class Grouping {
         for (int k = 0; k < PLACES; ++k) spreads[k] -= sums[k] * sums[k] / n_sampled;
         const size_t widest = std::max_element(spreads.begin(), spreads.end()) - spreads.begin();
         const size_t half = ((size + group_size - 1) / group_size + 1) / 2 * group_size;
-        std::nth_element(first, first + half, first + size, [=](const Line& left, const Line& right) {
-            return left.profile[widest] < right.profile[widest];
-        });
+        std::nth_element(first, first + half, first + size,
+                         [=](const Line& left, const Line& right) {
+                             return left.profile[widest] < right.profile[widest];
+                         });
         split(first, half, line_masses, group_size);
         split(first + half, size - half, line_masses, group_size);
     }
@@ -87,13 +92,15 @@ class Grouping {
         Profile centre{};
         for (const Line* line = first; line < first + size; ++line) {
             mass += line_masses[line->index];
-            for (int k = 0; k < PLACES; ++k) centre[k] += line_masses[line->index] * line->profile[k];
+            for (int k = 0; k < PLACES; ++k)
+                centre[k] += line_masses[line->index] * line->profile[k];
         }
         double least = HUGE_VAL;
         delegates.push_back(first->index), masses.push_back(mass);
         for (const Line* line = first; line < first + size; ++line) {
             double distance = 0;
-            for (int k = 0; k < PLACES; ++k) distance += std::fabs(mass * line->profile[k] - centre[k]);
+            for (int k = 0; k < PLACES; ++k)
+                distance += std::fabs(mass * line->profile[k] - centre[k]);
             if (distance < least) least = distance, delegates.back() = line->index;
         }
     }

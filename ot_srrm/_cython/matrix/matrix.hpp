@@ -13,7 +13,8 @@ constexpr int MOST_LISTED = 16;
 struct Matrix {
     const double* costs;
     int32_t n, m;
-    const int64_t* starts = nullptr;  // of the rows, if sparse; a pair that is left out is forbidden
+    // Of the rows, if sparse; a pair that is left out is forbidden.
+    const int64_t* starts = nullptr;
     const int32_t* columns = nullptr;
 
     int64_t start(int32_t i) const { return starts ? starts[i] : int64_t(i) * m; }
@@ -55,7 +56,8 @@ class RowSearch {
         for (auto [from, to] : {std::pair{first, length}, std::pair{0, first}})
             for (int32_t* end = found + MOST_FOUND; end == found + MOST_FOUND; from = end[-1] + 1) {
                 end = steps.collect(costs, prices, from, to, limit, found, found + MOST_FOUND);
-                for (const int32_t* place = found; place < end; ++place) insert(*place, k, out, count);
+                for (const int32_t* place = found; place < end; ++place)
+                    insert(*place, k, out, count);
                 if (count == k) limit = std::nextafter(out[k - 1].value, -HUGE_VAL);
                 if (end == found) break;
             }

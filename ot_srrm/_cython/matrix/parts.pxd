@@ -51,7 +51,9 @@ cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
         Side sources, targets
 
         Exact(int level, Poll poll) except +
-        bint weigh(const double* a, int32_t n, const double* b, int32_t m, double tolerance) except +
+        bint weigh(
+            const double* a, int32_t n, const double* b, int32_t m, double tolerance
+        ) except +
         bint is_bijection()
         Status solve(const Matrix& matrix, double tol, double rounding, Answer& out) except +
 
@@ -59,4 +61,6 @@ cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
 cdef extern from "matrix/filling.hpp" namespace "srrm::matrix" nogil:
     cdef cppclass Filler:
         Filler(int level, int kind, double p) except +
-        void fill(const double*, Py_ssize_t n, const double*, Py_ssize_t m, Py_ssize_t d, double*) except +
+        void fill(
+            const double*, Py_ssize_t n, const double*, Py_ssize_t m, Py_ssize_t d, double*
+        ) except +

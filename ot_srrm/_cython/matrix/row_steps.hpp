@@ -63,7 +63,8 @@ struct PortableRows {
                       double* bidders) {
         offer_in_row(costs, m, value, row, offers, bidders);
     }
-    static int32_t relax(const double* costs, int32_t m, double base, double row, const Paths& paths) {
+    static int32_t relax(const double* costs, int32_t m, double base, double row,
+                         const Paths& paths) {
         int32_t nearest = -1;
         double least = HUGE_VAL;
         for (int32_t j = 0; j < m; ++j) {
@@ -86,7 +87,8 @@ struct Avx2Rows {
         int32_t j = 0;
         for (; j + LANES <= m; j += LANES)
             for (int v = 0; v < 4; ++v) {
-                __m256d value = _mm256_loadu_pd(costs + j + 4 * v) + _mm256_loadu_pd(prices + j + 4 * v);
+                __m256d value =
+                    _mm256_loadu_pd(costs + j + 4 * v) + _mm256_loadu_pd(prices + j + 4 * v);
                 lows[v] = _mm256_min_pd(value, lows[v]);
                 invalid = _mm256_or_pd(invalid, _mm256_cmp_pd(value, bottom, _CMP_NGT_UQ));
             }
@@ -94,13 +96,16 @@ struct Avx2Rows {
         return least_in_rest(costs, prices, j, m, least) && !_mm256_movemask_pd(invalid);
     }
     SRRM_AVX2 static int32_t* collect(const double* costs, const double* prices, int32_t j,
-                                      int32_t last, double limit, int32_t* list, const int32_t* full) {
+                                      int32_t last, double limit, int32_t* list,
+                                      const int32_t* full) {
         const __m256d limits = _mm256_set1_pd(limit);
         for (; j + 2 * LANES <= last && list < full; j += 2 * LANES) {
             uint32_t mask = 0;
             for (int v = 0; v < 8; ++v) {
-                __m256d value = _mm256_loadu_pd(costs + j + 4 * v) + _mm256_loadu_pd(prices + j + 4 * v);
-                mask |= uint32_t(_mm256_movemask_pd(_mm256_cmp_pd(value, limits, _CMP_LE_OQ))) << 4 * v;
+                __m256d value =
+                    _mm256_loadu_pd(costs + j + 4 * v) + _mm256_loadu_pd(prices + j + 4 * v);
+                mask |= uint32_t(_mm256_movemask_pd(_mm256_cmp_pd(value, limits, _CMP_LE_OQ)))
+                        << 4 * v;
             }
             for (; mask && list < full; mask &= mask - 1) *list++ = j + lowest_bit(mask);
         }
@@ -118,11 +123,13 @@ struct Avx2Rows {
         __m256d least = _mm256_set1_pd(HUGE_VAL), least_free = least;
         for (int32_t next = 0; next < m; next += 4) {
             const int32_t j = next < m - 4 ? next : m - 4;
-            __m256d through = base + (_mm256_loadu_pd(costs + j) + _mm256_loadu_pd(paths.open_prices + j));
-            __m256d old = _mm256_loadu_pd(paths.distances + j), lowered = _mm256_min_pd(through, old);
+            __m256d through =
+                base + (_mm256_loadu_pd(costs + j) + _mm256_loadu_pd(paths.open_prices + j));
+            __m256d old = _mm256_loadu_pd(paths.distances + j),
+                    lowered = _mm256_min_pd(through, old);
             __m256d is_nearer = _mm256_cmp_pd(through, old, _CMP_LT_OQ);
-            _mm256_storeu_pd(paths.rows + j,
-                             _mm256_blendv_pd(_mm256_loadu_pd(paths.rows + j), _mm256_set1_pd(row), is_nearer));
+            _mm256_storeu_pd(paths.rows + j, _mm256_blendv_pd(_mm256_loadu_pd(paths.rows + j),
+                                                              _mm256_set1_pd(row), is_nearer));
             _mm256_storeu_pd(paths.distances + j, lowered);
             least = _mm256_min_pd(least, lowered);
             least_free = _mm256_min_pd(least_free, lowered + _mm256_loadu_pd(paths.barriers + j));
@@ -137,7 +144,8 @@ struct Avx2Rows {
                 const int32_t j = next < m - 4 ? next : m - 4;
                 __m256d distances = _mm256_loadu_pd(paths.distances + j);
                 if (ends) distances += _mm256_loadu_pd(paths.barriers + j);
-                found |= uint64_t(_mm256_movemask_pd(_mm256_cmp_pd(distances, least, _CMP_EQ_OQ))) << (j + 4 - first);
+                found |= uint64_t(_mm256_movemask_pd(_mm256_cmp_pd(distances, least, _CMP_EQ_OQ)))
+                         << (j + 4 - first);
             }
             if (found) return first + lowest_bit(uint32_t(found >> 4));
         }
@@ -147,9 +155,11 @@ struct Avx2Rows {
 
 inline RowSteps row_steps_for(int level) {
 #ifdef SRRM_X86
-    if (level >= AVX2) return {Avx2Rows::least_by_lane, Avx2Rows::collect, Avx2Rows::offer, Avx2Rows::relax};
+    if (level >= AVX2)
+        return {Avx2Rows::least_by_lane, Avx2Rows::collect, Avx2Rows::offer, Avx2Rows::relax};
 #endif
-    return {PortableRows::least_by_lane, PortableRows::collect, PortableRows::offer, PortableRows::relax};
+    return {PortableRows::least_by_lane, PortableRows::collect, PortableRows::offer,
+            PortableRows::relax};
 }
 
 }  // namespace srrm::matrix

@@ -2,7 +2,8 @@
 //
 // The pool need not hold a plan. A target may take more or less than its weight from a spare node,
 // at its last price plus or minus a margin. That keeps prices from jumping where pairs are missing,
-// and as the margin grows no further than it must, huge costs never spoil the small ones' precision.
+// and as the margin grows no further than it must, huge costs never spoil the small ones'
+// precision.
 #pragma once
 #include <memory>
 
@@ -43,11 +44,11 @@ class Solver {
     static constexpr int LARGEST_UNGUESSED = 40;    // up to here, a guess costs more than it saves
     static constexpr int GROUP = 4;                 // larger groups give a faster, worse guess
     static constexpr int MOST_ROUGH_ROUNDS = 12;    // so few that penalties stay out of a guess
-    static constexpr double DWARFED = 1e4;  // potentials so far above the costs paid lose digits
+    static constexpr double DWARFED = 1e4;   // potentials so far above the costs paid lose digits
     static constexpr double PROVEN = 1e-11;  // of the costs paid; a smaller gap is often rounding
-    static constexpr double WORTH_A_DETOUR = 100;  // of the dearest pair, for the weights' last bits
-    static constexpr int MOST_NARROWINGS = 2;      // each costs a scan, and a third gains nothing
-    static constexpr double LARGEST_SAFE = 1e270;  // beyond, a price times a mass may overflow
+    static constexpr double WORTH_A_DETOUR = 100;  // of the dearest pair, for a weight's last bits
+    static constexpr int MOST_NARROWINGS = 2;  // each costs a scan, and a third gains nothing
+    static constexpr double LARGEST_SAFE = 1e270;   // beyond, a price times a mass may overflow
     static constexpr double SCALE_DOWN = 0x1p-200;  // brings any sum of costs below that
     static constexpr double SMALLEST = std::numeric_limits<double>::denorm_min();
     static constexpr int64_t POLL_WORK = 1 << 23;
@@ -95,8 +96,9 @@ class Solver {
             const double gap = totals.cost - totals.bound + 0x1p-51 * totals.potentials;
             if (totals.misplaced) {
                 const bool is_rounding = is_only_rounding(totals);
-                const bool is_final = is_stalled && (is_rounding ? margin > WORTH_A_DETOUR * totals.dearest
-                                                                 : outweighs_any_path(highest_price, totals));
+                const bool is_final =
+                    is_stalled && (is_rounding ? margin > WORTH_A_DETOUR * totals.dearest
+                                               : outweighs_any_path(highest_price, totals));
                 if (is_final && !is_rounding) return INFEASIBLE;
                 if (!is_final) {
                     margin *= is_stalled ? (is_rounding ? 4 : 64) : margin < totals.dearest ? 2 : 1;
@@ -105,12 +107,14 @@ class Solver {
             }
             if (tol && gap <= tol * std::fabs(totals.bound)) break;
             if (!is_stalled) continue;
-            // Optimal as far as the prices can tell, but they are only as precise as they and the margin are small.
+            // Optimal as far as the prices can tell, but they are only as precise as they and the
+            // margin are small.
             if (totals.potentials > DWARFED * totals.paid && totals.paid < paid_at_restart / 2)
                 paid_at_restart = totals.paid, n_narrowings = 0, restart_prices();
             else if (gap <= PROVEN * totals.paid || n_narrowings++ == MOST_NARROWINGS)
                 break;
-            margin = totals.paid ? std::max(totals.paid / total, SMALLEST) : std::min(margin, least_cost_in_pool());
+            margin = totals.paid ? std::max(totals.paid / total, SMALLEST)
+                                 : std::min(margin, least_cost_in_pool());
         }
         price_empty_columns();
         return SOLVED;
@@ -120,7 +124,8 @@ class Solver {
     Status solve_scaled_down(double tol) {
         std::vector<double> costs(matrix.costs, matrix.costs + matrix.start(n));
         for (double& cost : costs) cost *= SCALE_DOWN;
-        const Status status = solve({costs.data(), n, m, matrix.starts, matrix.columns}, supply, demand, tol);
+        const Status status =
+            solve({costs.data(), n, m, matrix.starts, matrix.columns}, supply, demand, tol);
         for (Pair& pair : pool) pair.cost /= SCALE_DOWN;
         for (double& value : values) value /= SCALE_DOWN;
         for (double& price : prices) price /= SCALE_DOWN;
@@ -129,7 +134,8 @@ class Solver {
 
     static double largest(const std::vector<double>& numbers, const int64_t* masses) {
         double most = 0;
-        for (size_t k = 0; k < numbers.size(); ++k) most = std::max(most, masses[k] ? std::fabs(numbers[k]) : 0);
+        for (size_t k = 0; k < numbers.size(); ++k)
+            most = std::max(most, masses[k] ? std::fabs(numbers[k]) : 0);
         return most;
     }
 
@@ -145,20 +151,22 @@ class Solver {
         values.assign(n, HUGE_VAL);
         for (const Pair& pair : pool) values[pair.row] = std::min(values[pair.row], pair.cost);
         for (int32_t j = 0; j < m; ++j) prices[j] = demand[j] ? -HUGE_VAL : HUGE_VAL;
-        for (const Pair& pair : pool) prices[pair.column] = std::max(prices[pair.column], values[pair.row] - pair.cost);
+        for (const Pair& pair : pool)
+            prices[pair.column] = std::max(prices[pair.column], values[pair.row] - pair.cost);
         for (double& price : prices) price = price > -HUGE_VAL ? price : 0;
     }
 
     double least_cost_in_pool() const {
         double least = HUGE_VAL;
-        for (const Pair& pair : pool) least = pair.cost ? std::min(least, std::fabs(pair.cost)) : least;
+        for (const Pair& pair : pool)
+            least = pair.cost ? std::min(least, std::fabs(pair.cost)) : least;
         return least;
     }
 
     bool is_small_assignment() const {
         const auto is_one = [](int64_t units) { return units == 1; };
-        return !matrix.starts && n == m && n <= LARGEST_ASSIGNMENT && std::all_of(supply, supply + n, is_one) &&
-               std::all_of(demand, demand + n, is_one);
+        return !matrix.starts && n == m && n <= LARGEST_ASSIGNMENT &&
+               std::all_of(supply, supply + n, is_one) && std::all_of(demand, demand + n, is_one);
     }
 
     // Starts from the highest prices at which some row would take each column.
@@ -170,7 +178,8 @@ class Solver {
         for (int32_t i = 0; i < n; ++i) {
             const double least = search.open(costs, i, prices.data());
             if (std::isnan(least)) return INVALID;
-            if ((is_feasible &= least < HUGE_VAL)) search.offer(least, i, offers.data(), bidders.data());
+            if ((is_feasible &= least < HUGE_VAL))
+                search.offer(least, i, offers.data(), bidders.data());
         }
         prices.swap(offers);
         if (!is_feasible || *std::min_element(prices.begin(), prices.end()) == -HUGE_VAL ||
@@ -190,7 +199,9 @@ class Solver {
         total = 0, cost_range = -1;
         for (int32_t i = 0; i < n; ++i) total += supply[i];
         prices.assign(m, 0), values.resize(n);
-        if (!matrix.starts && std::max(n, m) > LARGEST_UNGUESSED && std::min(n, m) > 16 && !guess_prices()) return INTERRUPTED;
+        if (!matrix.starts && std::max(n, m) > LARGEST_UNGUESSED && std::min(n, m) > 16 &&
+            !guess_prices())
+            return INTERRUPTED;
         for (int32_t j = 0; j < m; ++j) prices[j] = demand[j] ? prices[j] : HUGE_VAL;
         return fill_pool();
     }
@@ -208,7 +219,8 @@ class Solver {
             if (!supply[i] || !(is_feasible &= values[i] < HUGE_VAL)) continue;
             const int count = search.best(CANDIDATES, turn(i), choices);
             search.offer(values[i], i, offers.data(), bidders.data());
-            if (choices[count - 1].value > values[i]) scratch.push_back(choices[count - 1].value - values[i]);
+            if (choices[count - 1].value > values[i])
+                scratch.push_back(choices[count - 1].value - values[i]);
             int64_t left = supply[i];
             for (int k = 0; k < count; ++k) {
                 const int64_t flow = std::clamp(-excess[choices[k].column], int64_t(0), left);
@@ -221,7 +233,8 @@ class Solver {
             if (!demand[j]) continue;
             if (!(is_feasible &= offers[j] > -HUGE_VAL)) return INFEASIBLE;
             prices[j] = offers[j];
-            if (!matrix.starts) admit(int32_t(bidders[j]), j, matrix.costs[matrix.start(bidders[j]) + j]);
+            if (!matrix.starts)
+                admit(int32_t(bidders[j]), j, matrix.costs[matrix.start(bidders[j]) + j]);
         }
         margin = quantile(0.5);
         for (size_t k = 0; !margin && k < pool.size(); ++k) margin = std::fabs(pool[k].cost);
@@ -255,8 +268,10 @@ class Solver {
         for (int32_t j = 0; j < m; ++j) {
             if (!demand[j]) continue;
             simplex.guess(1 + j, prices[j]);
-            simplex.add(1 + j, 0, margin + prices[j], std::max<int64_t>(excess[j], 0), UNLIMITED, NO_NAME);
-            simplex.add(0, 1 + j, margin - prices[j], std::max<int64_t>(-excess[j], 0), UNLIMITED, NO_NAME);
+            simplex.add(1 + j, 0, margin + prices[j], std::max<int64_t>(excess[j], 0), UNLIMITED,
+                        NO_NAME);
+            simplex.add(0, 1 + j, margin - prices[j], std::max<int64_t>(-excess[j], 0), UNLIMITED,
+                        NO_NAME);
             excess[j] = -demand[j];
         }
         for (int32_t k = 0; k < int32_t(pool.size()); ++k) {
@@ -267,8 +282,10 @@ class Solver {
         simplex.start();
         while (!simplex.improve(0, POLL_WORK))
             if (poll()) return false;
-        simplex.for_flows([&](int32_t k, int64_t flow) { pool[k].flow = flow, excess[pool[k].column] += flow; });
-        const double origin = simplex.potential(1 + int32_t(std::max_element(demand, demand + m) - demand));
+        simplex.for_flows(
+            [&](int32_t k, int64_t flow) { pool[k].flow = flow, excess[pool[k].column] += flow; });
+        const double origin =
+            simplex.potential(1 + int32_t(std::max_element(demand, demand + m) - demand));
         for (int32_t j = 0; j < m; ++j)
             if (demand[j]) prices[j] = simplex.potential(1 + j) - origin;
         return keeps_going(16 * pool.size());
@@ -301,7 +318,8 @@ class Solver {
         for (int32_t i = 0; i < n; ++i) totals.bound += supply[i] ? supply[i] * values[i] : 0;
         for (int32_t j = 0; j < m; ++j) {
             if (!demand[j]) continue;
-            totals.bound -= demand[j] * prices[j], totals.potentials += demand[j] * std::fabs(prices[j]);
+            totals.bound -= demand[j] * prices[j];
+            totals.potentials += demand[j] * std::fabs(prices[j]);
             totals.misplaced += std::max<int64_t>(excess[j], 0);
         }
         return totals;
@@ -322,7 +340,8 @@ class Solver {
         if (cost_range < 0) {
             cost_range = 0;
             for (int64_t k = 0; k < matrix.start(n); ++k)
-                if (matrix.costs[k] < HUGE_VAL) cost_range = std::max(cost_range, std::fabs(matrix.costs[k]));
+                if (matrix.costs[k] < HUGE_VAL)
+                    cost_range = std::max(cost_range, std::fabs(matrix.costs[k]));
         }
         return cost_range;
     }
@@ -356,8 +375,9 @@ class Solver {
         }
         if (!coarser) coarser = std::make_unique<Solver>(level, poll);
         Solver& rough = *coarser;
-        const Status status = rough.begin({sample.data(), int32_t(rows.size()), int32_t(columns.size())},
-                                          sources.masses.data(), targets.masses.data());
+        const Status status =
+            rough.begin({sample.data(), int32_t(rows.size()), int32_t(columns.size())},
+                        sources.masses.data(), targets.masses.data());
         if (status != SOLVED) return status != INTERRUPTED;
         if (!rough.is_safe()) return true;
         for (int round = 0; round < MOST_ROUGH_ROUNDS; ++round, rough.margin *= 2) {
@@ -373,7 +393,8 @@ class Solver {
         }
         // A column that the sample could reach only at a penalty must not look that cheap.
         const double floor = 2 * quantile(0) - quantile(0.999);
-        for (int32_t j = 0; j < m; ++j) prices[j] = offers[j] < HUGE_VAL ? std::max(offers[j], floor) : 0;
+        for (int32_t j = 0; j < m; ++j)
+            prices[j] = offers[j] < HUGE_VAL ? std::max(offers[j], floor) : 0;
         return true;
     }
 };

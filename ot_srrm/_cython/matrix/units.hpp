@@ -13,7 +13,7 @@ class Side {
     std::vector<int64_t> units;
     double total = 1;
     int32_t n_positive = 0;
-    bool is_uniform = true;  // among the positive weights
+    bool is_uniform = true;   // among the positive weights
     bool is_counted = false;  // the units are the weights themselves
 
     // No weights mean equal ones. Returns whether they are valid.
@@ -26,7 +26,8 @@ class Side {
             if (!(weights[i] >= 0)) return false;
             const double next = sum + weights[i], taken = next - sum;
             lost += (sum - (next - taken)) + (weights[i] - taken), sum = next;
-            most = std::max(most, weights[i]), least = weights[i] ? std::min(least, weights[i]) : least;
+            most = std::max(most, weights[i]),
+            least = weights[i] ? std::min(least, weights[i]) : least;
             n_positive -= !weights[i];
         }
         total = sum + lost, is_uniform = least == most;
@@ -50,7 +51,8 @@ class Side {
 
   private:
     static constexpr double TOTAL_UNITS = 0x1p60;
-    static constexpr double MOST_COUNTED = 0x1p47;  // the solver never takes one such unit for rounding
+    // The solver never takes one such unit for rounding.
+    static constexpr double MOST_COUNTED = 0x1p47;
 
     const double* weights = nullptr;
 
@@ -70,7 +72,8 @@ class Side {
     int64_t round() {
         int64_t sum = 0;
         for (size_t i = 0; i < units.size(); ++i)
-            sum += units[i] = std::max<int64_t>(weight(i) / total * TOTAL_UNITS + 0.5, weight(i) > 0);
+            sum += units[i] =
+                std::max<int64_t>(weight(i) / total * TOTAL_UNITS + 0.5, weight(i) > 0);
         return sum;
     }
 

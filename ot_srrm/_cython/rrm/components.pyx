@@ -16,7 +16,7 @@ def winning_entries(
     Py_ssize_t n, Py_ssize_t m, const int32_t[::1] rows, const int32_t[::1] cols,
     const int64_t[::1] masses, const double[::1] costs, Py_ssize_t n_first,
 ):
-    """For the entries of one coupling and then of the other, whether theirs is the cheaper there."""
+    """For the entries of one coupling and then the other, whether theirs is the cheaper there."""
     cdef int32_t[::1] leaders = np.arange(n + m, dtype=np.int32)
     cdef double[::1] savings = np.zeros(n + m)  # of the second coupling
     wins = np.empty(rows.shape[0], bool)

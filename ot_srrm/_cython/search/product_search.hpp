@@ -22,14 +22,15 @@ using Filter = ptrdiff_t (*)(const int32_t* panels, const int32_t* bonuses, ptrd
                              const int32_t* tile, const int32_t* bars, ptrdiff_t width, Hit* hits,
                              int* n_hits, int enough);
 
-SRRM_INLINE void note(const int32_t* scores, uint32_t mask, int row, ptrdiff_t panel, Hit* hits, int& count) {
+SRRM_INLINE void note(const int32_t* scores, uint32_t mask, int row, ptrdiff_t panel, Hit* hits,
+                      int& count) {
     for (; mask; mask &= mask - 1)
         hits[count++] = {scores[lowest_bit(mask)], row, int32_t(panel * PANEL + lowest_bit(mask))};
 }
 
 inline ptrdiff_t filter_portable(const int32_t* panels, const int32_t* bonuses, ptrdiff_t n_panels,
-                                 const int32_t* tile, const int32_t* bars, ptrdiff_t width, Hit* hits,
-                                 int* n_hits, int enough) {
+                                 const int32_t* tile, const int32_t* bars, ptrdiff_t width,
+                                 Hit* hits, int* n_hits, int enough) {
     ptrdiff_t panel = 0;
     for (*n_hits = 0; panel < n_panels && *n_hits < enough; ++panel)
         for (int r = 0; r < TILE_ROWS; ++r) {
@@ -49,9 +50,9 @@ inline ptrdiff_t filter_portable(const int32_t* panels, const int32_t* bonuses, 
 }
 
 #ifdef SRRM_X86
-SRRM_AVX2 inline ptrdiff_t filter_avx2(const int32_t* panels, const int32_t* bonuses, ptrdiff_t n_panels,
-                                       const int32_t* tile, const int32_t* bars, ptrdiff_t width,
-                                       Hit* hits, int* n_hits, int enough) {
+SRRM_AVX2 inline ptrdiff_t filter_avx2(const int32_t* panels, const int32_t* bonuses,
+                                       ptrdiff_t n_panels, const int32_t* tile, const int32_t* bars,
+                                       ptrdiff_t width, Hit* hits, int* n_hits, int enough) {
     using Lanes = int32_t __attribute__((vector_size(32), aligned(4), may_alias));
     const Lanes* points = reinterpret_cast<const Lanes*>(panels);
     ptrdiff_t panel = 0;
@@ -74,7 +75,8 @@ SRRM_AVX2 inline ptrdiff_t filter_avx2(const int32_t* panels, const int32_t* bon
         if (!_mm256_movemask_ps(__m256(reached))) continue;
         SRRM_UNROLLED(r, TILE_ROWS) {
             int32_t scores[PANEL];
-            reinterpret_cast<Lanes*>(scores)[0] = sums[r][0], reinterpret_cast<Lanes*>(scores)[1] = sums[r][1];
+            reinterpret_cast<Lanes*>(scores)[0] = sums[r][0],
+            reinterpret_cast<Lanes*>(scores)[1] = sums[r][1];
             const uint32_t mask = _mm256_movemask_ps(__m256(sums[r][0] > bars[r])) |
                                   _mm256_movemask_ps(__m256(sums[r][1] > bars[r])) << 8;
             note(scores, mask, r, panel, hits, count);

@@ -26,7 +26,7 @@ struct alignas(64) Packet {
     double values[KEPT][PACKET];  // the shortlists, ascending
     double points[KEPT][PACKET];  // as doubles, to move with the same instructions
     double cutoffs[PACKET];       // a box whose bound is not below is skipped
-    double slack, p;            // p is the cost's parameter
+    double slack, p;              // p is the cost's parameter
     int d, k;
 };
 
@@ -44,8 +44,12 @@ struct Steps {
     void (*visit)(const double* leaf, int64_t first, Packet* packet, uint32_t lanes);
 };
 
-SRRM_INLINE double least(double a, double b) { return a < b ? a : b; }
-SRRM_INLINE double most(double a, double b) { return a > b ? a : b; }
+SRRM_INLINE double least(double a, double b) {
+    return a < b ? a : b;
+}
+SRRM_INLINE double most(double a, double b) {
+    return a > b ? a : b;
+}
 
 constexpr double SHRINK = 1 - 0x1p-46;  // so that rounding cannot lift a bound
 
@@ -105,10 +109,12 @@ SRRM_INLINE void bound_box(const double* __restrict box, const Packet* __restric
 }
 
 template <class Set>
-SRRM_INLINE void rank_children(const Packet* __restrict packet, uint32_t lanes, Children* __restrict out) {
+SRRM_INLINE void rank_children(const Packet* __restrict packet, uint32_t lanes,
+                               Children* __restrict out) {
     double lowest[PACKET];
     SRRM_LANES(q, PACKET) lowest[q] = least(out->bounds[0][q], out->bounds[1][q]);
-    for (int c = 2; c < FAN; ++c) SRRM_LANES(q, PACKET) lowest[q] = least(lowest[q], out->bounds[c][q]);
+    for (int c = 2; c < FAN; ++c)
+        SRRM_LANES(q, PACKET) lowest[q] = least(lowest[q], out->bounds[c][q]);
     for (int c = 0; c < FAN; ++c) {
         out->open[c] = lanes & Set::below(out->bounds[c], packet->cutoffs);
         out->favourite[c] = out->open[c] & ~Set::below(lowest, out->bounds[c]);
@@ -128,13 +134,13 @@ SRRM_INLINE void expand_node(const double* __restrict boxes, const Packet* __res
 // Slides a value into each lane's shortlist, without a branch.
 SRRM_INLINE void insert(Packet* __restrict packet, double* __restrict values, double point, int k) {
     for (int place = k - 1; place > 0; --place) SRRM_LANES(q, PACKET) {
-        double value = values[q], own = packet->values[place][q];
-        double ahead = packet->values[place - 1][q];
-        double own_point = packet->points[place][q], point_ahead = packet->points[place - 1][q];
-        double staying = value < own ? point : own_point;
-        packet->points[place][q] = value < ahead ? point_ahead : staying;
-        packet->values[place][q] = least(own, most(ahead, value));
-    }
+            double value = values[q], own = packet->values[place][q];
+            double ahead = packet->values[place - 1][q];
+            double own_point = packet->points[place][q], point_ahead = packet->points[place - 1][q];
+            double staying = value < own ? point : own_point;
+            packet->points[place][q] = value < ahead ? point_ahead : staying;
+            packet->values[place][q] = least(own, most(ahead, value));
+        }
     SRRM_LANES(q, PACKET) {
         double value = values[q], own = packet->values[0][q], own_point = packet->points[0][q];
         packet->points[0][q] = value < own ? point : own_point;
@@ -181,15 +187,15 @@ SRRM_INLINE void tangent_plane(const Packet* __restrict packet, int lane, const 
     const double height = SHRINK * Cost::tangent(query, point, packet->d, packet->p, slope);
     SRRM_LANES(q, PACKET) heights[q] = height;
     for (int k = 0; k < packet->d; ++k) SRRM_LANES(q, PACKET) {
-        double rise = slope[k] * (query[k] - packet->queries[k][q]);
-        heights[q] += rise - (1 - SHRINK) * std::fabs(rise);
-    }
+            double rise = slope[k] * (query[k] - packet->queries[k][q]);
+            heights[q] += rise - (1 - SHRINK) * std::fabs(rise);
+        }
 }
 
 // The better of the tangent plane and the distance to the box.
 template <class Cost>
-SRRM_INLINE void bound_convex(const double* __restrict box, const Packet* __restrict packet, int lane,
-                              double* __restrict out) {
+SRRM_INLINE void bound_convex(const double* __restrict box, const Packet* __restrict packet,
+                              int lane, double* __restrict out) {
     double centre[MAX_D], slope[MAX_D], outside[PACKET] = {}, drop = 0;
     for (int k = 0; k < packet->d; ++k) centre[k] = box[BOX_HEAD + PER_AXIS * k + CENTRE];
     tangent_plane<Cost>(packet, lane, centre, slope, out);
@@ -197,7 +203,8 @@ SRRM_INLINE void bound_convex(const double* __restrict box, const Packet* __rest
         const double* axis = box + BOX_HEAD + PER_AXIS * k;
         drop += std::fabs(slope[k] + axis[SLOPE]) * axis[RADIUS];
         SRRM_LANES(q, PACKET)
-        outside[q] = most(outside[q], std::fabs(packet->queries[k][q] - axis[CENTRE]) - axis[RADIUS] / SHRINK);
+        outside[q] = most(outside[q],
+                          std::fabs(packet->queries[k][q] - axis[CENTRE]) - axis[RADIUS] / SHRINK);
     }
     SRRM_LANES(q, PACKET)
     out[q] = most(out[q] + (box[OFFSET] - drop / SHRINK), SHRINK * outside[q] + box[LEAST_PRICE]);
@@ -207,14 +214,15 @@ template <class Set, class Cost>
 SRRM_INLINE void expand_convex(const double* __restrict boxes, const Packet* __restrict packet,
                                uint32_t lanes, Children* __restrict out) {
     for (int c = 0; c < FAN; ++c)
-        bound_convex<Cost>(boxes + c * (BOX_HEAD + PER_AXIS * packet->d), packet, lowest_bit(lanes), out->bounds[c]);
+        bound_convex<Cost>(boxes + c * (BOX_HEAD + PER_AXIS * packet->d), packet, lowest_bit(lanes),
+                           out->bounds[c]);
     rank_children<Set>(packet, lanes, out);
 }
 
 // Only the points that the plane cannot rule out are measured.
 template <class Set, class Cost>
-SRRM_INLINE void visit_convex(const double* __restrict leaf, int64_t first, Packet* __restrict packet,
-                              uint32_t lanes) {
+SRRM_INLINE void visit_convex(const double* __restrict leaf, int64_t first,
+                              Packet* __restrict packet, uint32_t lanes) {
     const int d = packet->d;
     const double* middle = leaf + LEAF / 2 * (d + 1);
     alignas(64) double slope[MAX_D], heights[PACKET], values[PACKET], query[MAX_D];
@@ -239,25 +247,25 @@ SRRM_INLINE void visit_convex(const double* __restrict leaf, int64_t first, Pack
 }
 
 // A template cannot vary a target attribute, hence the macro.
-#define SRRM_TREE_STEPS(Set, TARGET)                                                            \
-    template <int METRIC, int D>                                                                \
-    TARGET static void expand(const double* boxes, const Packet* packet, uint32_t lanes,        \
-                              Children* out) {                                                  \
-        expand_node<Set, METRIC, D>(boxes, packet, lanes, out);                                 \
-    }                                                                                           \
-    template <int METRIC, int D>                                                                \
+#define SRRM_TREE_STEPS(Set, TARGET)                                                              \
+    template <int METRIC, int D>                                                                  \
+    TARGET static void expand(const double* boxes, const Packet* packet, uint32_t lanes,          \
+                              Children* out) {                                                    \
+        expand_node<Set, METRIC, D>(boxes, packet, lanes, out);                                   \
+    }                                                                                             \
+    template <int METRIC, int D>                                                                  \
     TARGET static void visit(const double* leaf, int64_t first, Packet* packet, uint32_t lanes) { \
-        visit_leaf<Set, METRIC, D>(leaf, first, packet, lanes);                                 \
-    }                                                                                           \
-    template <class Cost>                                                                       \
-    TARGET static void expand_under(const double* boxes, const Packet* packet, uint32_t lanes,  \
-                                    Children* out) {                                            \
-        expand_convex<Set, Cost>(boxes, packet, lanes, out);                                    \
-    }                                                                                           \
-    template <class Cost>                                                                       \
-    TARGET static void visit_under(const double* leaf, int64_t first, Packet* packet,           \
-                                   uint32_t lanes) {                                            \
-        visit_convex<Set, Cost>(leaf, first, packet, lanes);                                    \
+        visit_leaf<Set, METRIC, D>(leaf, first, packet, lanes);                                   \
+    }                                                                                             \
+    template <class Cost>                                                                         \
+    TARGET static void expand_under(const double* boxes, const Packet* packet, uint32_t lanes,    \
+                                    Children* out) {                                              \
+        expand_convex<Set, Cost>(boxes, packet, lanes, out);                                      \
+    }                                                                                             \
+    template <class Cost>                                                                         \
+    TARGET static void visit_under(const double* leaf, int64_t first, Packet* packet,             \
+                                   uint32_t lanes) {                                              \
+        visit_convex<Set, Cost>(leaf, first, packet, lanes);                                      \
     }
 
 struct Portable {
@@ -274,8 +282,8 @@ struct Avx2 {
     SRRM_AVX2 static uint32_t below(const double* values, const double* cutoffs) {
         uint32_t mask = 0;
         for (int q = 0; q < PACKET; q += 4) {
-            __m256d low =
-                _mm256_cmp_pd(_mm256_loadu_pd(values + q), _mm256_loadu_pd(cutoffs + q), _CMP_LT_OQ);
+            __m256d low = _mm256_cmp_pd(_mm256_loadu_pd(values + q), _mm256_loadu_pd(cutoffs + q),
+                                        _CMP_LT_OQ);
             mask |= uint32_t(_mm256_movemask_pd(low)) << q;
         }
         return mask;
@@ -305,7 +313,8 @@ inline Steps steps_of(int metric, int d) {
     if (metric > CITYBLOCK)
         return with_convex(metric, [](auto cost) {
             using Cost = decltype(cost);
-            return Steps{Set::below, Set::template expand_under<Cost>, Set::template visit_under<Cost>};
+            return Steps{Set::below, Set::template expand_under<Cost>,
+                         Set::template visit_under<Cost>};
         });
     if (metric == SQEUCLIDEAN) return steps_in<Set, SQEUCLIDEAN>(d);
     return metric == EUCLIDEAN ? steps_in<Set, EUCLIDEAN>(d) : steps_in<Set, CITYBLOCK>(d);

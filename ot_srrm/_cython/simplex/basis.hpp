@@ -48,7 +48,8 @@ class Basis {
         list_in_preorder();
         potentials[root] = potentials[root + 1] = 0;
         for (int32_t place = 1; place <= root; ++place)
-            potentials[order[place]] = labels[order[place]].cost + potentials[nodes[order[place]].parent];
+            potentials[order[place]] =
+                labels[order[place]].cost + potentials[nodes[order[place]].parent];
         double largest = 0;
         for (double potential : potentials) largest = std::max(largest, std::fabs(potential));
         doubt = 0x1p-32 * largest;
@@ -87,7 +88,8 @@ class Basis {
     }
 
     // The first offer that gains more than `wanted`. Notes the best gain on the way.
-    const Offer* find(const Offer* offer, const Offer* last, double wanted, double& best_gain) const {
+    const Offer* find(const Offer* offer, const Offer* last, double wanted,
+                      double& best_gain) const {
         const double* const own = potentials.data();
         const auto scan = [&](auto potential) {
             double best = best_gain, gain;
@@ -99,7 +101,9 @@ class Basis {
             best_gain = best;
             return offer;
         };
-        if (is_toured) return scan([=, offset = tour.offset_of()](int32_t node) { return own[node] + offset(node); });
+        if (is_toured)
+            return scan(
+                [=, offset = tour.offset_of()](int32_t node) { return own[node] + offset(node); });
         return scan([=](int32_t node) { return own[node]; });
     }
 
@@ -234,7 +238,8 @@ class Basis {
             arc = turned, carried = behind, size = next_size;
         }
         work += steps, n_raised += steps, ++n_pivots;
-        // A tour's pivot takes about as long as raising so many nodes, and building it as 16 passes.
+        // A tour's pivot takes about as long as raising so many nodes, and building it as 16
+        // passes.
         if (!is_toured && n_raised > 1200 * n_pivots + 16 * int64_t(root)) {
             is_toured = true;
             refresh();

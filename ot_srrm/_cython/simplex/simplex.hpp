@@ -25,7 +25,8 @@ class Simplex {
     int64_t work() const { return basis.work; }
 
     // Only arcs of unlimited capacity may have a name.
-    void add(int32_t tail, int32_t head, double cost, int64_t flow, int64_t capacity, int32_t name) {
+    void add(int32_t tail, int32_t head, double cost, int64_t flow, int64_t capacity,
+             int32_t name) {
         const Arc arc{cost, tail, head, capacity - flow, name};
         if (flow && arc.room)
             loaded.push_back({arc, flow});
@@ -66,9 +67,13 @@ class Simplex {
             cancel_cycle(loaded.back());
         }
         while (basis.work <= deadline) {
-            if (size_t(basis.work - numbered_at) > PASSES_PER_NUMBERING * (idle.size() + n_nodes) && n_nodes > CACHED_NODES) renumber();
-            if (gather_hot() > tolerated) {
-                pivot_among_hot(tolerated / n_nodes, deadline);
+            if (size_t(basis.work - numbered_at) > PASSES_PER_NUMBERING * (idle.size() + n_nodes) &&
+                n_nodes > CACHED_NODES)
+                renumber();
+            // There are more arcs than nodes, so gains too small for a pivot can add up to more.
+            if (const double slack = tolerated / n_nodes;
+                gather_hot() > tolerated && best_gain > slack) {
+                pivot_among_hot(slack, deadline);
             } else if (is_fresh) {
                 return true;
             } else {
@@ -96,10 +101,11 @@ class Simplex {
     }
 
   private:
-    // Chosen on weighted clouds and images of 100,000 points; half or twice each does about as well.
-    static constexpr double NEAR = 0.15;    // of the mean gain: a wider hot list lasts longer
+    // Chosen on weighted clouds and images of 100,000 points; half or twice each does about as
+    // well.
+    static constexpr double NEAR = 0.15;     // of the mean gain: a wider hot list lasts longer
     static constexpr double HOT_PASSES = 4;  // the work on one hot list, in passes over all arcs
-    static constexpr double WANTED = 0.05;  // of the best gain: more means fewer, longer pivots
+    static constexpr double WANTED = 0.05;   // of the best gain: more means fewer, longer pivots
     static constexpr size_t PASSES_PER_NUMBERING = 50;  // which takes about five
     static constexpr int32_t CACHED_NODES = 10000;      // a smaller tree is fast in any order
 
@@ -135,7 +141,8 @@ class Simplex {
             const int32_t first = leader(each.arc.tail), second = leader(each.arc.head);
             if (first == second) continue;
             leaders[std::max(first, second)] = std::min(first, second);
-            for (int32_t end : {each.arc.tail, each.arc.head}) ++degrees[end], incident[end] ^= count;
+            for (int32_t end : {each.arc.tail, each.arc.head})
+                ++degrees[end], incident[end] ^= count;
             std::swap(each, loaded[count++]);
         }
         return count;
@@ -167,7 +174,8 @@ class Simplex {
         for (size_t k = 0; k < count; ++k) {
             const Arc& arc = arcs[listed[k]];
             hot[k] = {arc.cost, arc.tail, arc.head};
-            const double tail = potentials[arc.tail], gain = tail - (arc.cost + potentials[arc.head]);
+            const double tail = potentials[arc.tail],
+                         gain = tail - (arc.cost + potentials[arc.head]);
             const bool gains = gain > 0x1p-50 * std::fabs(tail);
             n_gaining += gains, sum += gains ? gain : 0, best = std::max(best, gains ? gain : 0);
         }
@@ -177,7 +185,8 @@ class Simplex {
 
     // Each pass takes the arcs that gain a good share of the best gain in the pass before.
     void pivot_among_hot(double slack, int64_t deadline) {
-        for (double left = HOT_PASSES * idle.size(); left > 0 && best_gain > slack; left -= hot.size()) {
+        for (double left = HOT_PASSES * idle.size(); left > 0 && best_gain > slack;
+             left -= hot.size()) {
             const double wanted = std::max(slack, WANTED * best_gain);
             best_gain = 0;
             if (!take_gains(wanted, deadline)) return;
@@ -188,7 +197,8 @@ class Simplex {
     bool take_gains(double wanted, int64_t deadline) {
         basis.work += hot.size();
         Offer *const first = hot.data(), *const last = first + hot.size();
-        for (size_t k = 0; (k = basis.find(first + k, last, wanted, best_gain) - first) < hot.size(); ++k) {
+        for (size_t k = 0;
+             (k = basis.find(first + k, last, wanted, best_gain) - first) < hot.size(); ++k) {
             Arc& arc = idle[places[k]];
             const double gain = -basis.reduced(arc);
             const Basis::Outcome outcome = basis.pivot(arc, gain < basis.doubt);

@@ -20,7 +20,8 @@ class Tour {
         int32_t deepest = root;
         for (int32_t place = 1; place <= n_nodes; ++place) {
             const int32_t parent = place < n_nodes ? nodes[order[place]].parent : root;
-            for (; deepest != parent; deepest = nodes[deepest].parent) append(descents[deepest] ^ 1);
+            for (; deepest != parent; deepest = nodes[deepest].parent)
+                append(descents[deepest] ^ 1);
             if (place == n_nodes) break;
             deepest = order[place];
             append(descents[deepest] = first_half + 2 * deepest);
@@ -31,7 +32,9 @@ class Tour {
     }
 
     auto offset_of() const {
-        return [values = offsets.data(), block = block_of.data()](int32_t node) { return values[block[node]]; };
+        return [values = offsets.data(), block = block_of.data()](int32_t node) {
+            return values[block[node]];
+        };
     }
 
     // Moves the offsets into the potentials.
@@ -42,11 +45,13 @@ class Tour {
 
     // Returns about how many steps it took.
     int32_t apply(const Move& move, double* potentials) {
-        const int32_t top = move.stem[0], down = descents[move.stem[move.length - 1]], up = down ^ 1;
+        const int32_t top = move.stem[0], down = descents[move.stem[move.length - 1]],
+                      up = down ^ 1;
         for (int32_t k = move.length - 1; k > 0; --k)
             descents[move.stem[k]] = descents[move.stem[k - 1]] ^ 1;
         descents[top] = down;
-        for (int32_t stop : {down, stops[down].next, top, up, stops[up].next, stops[move.holder].next})
+        for (int32_t stop :
+             {down, stops[down].next, top, up, stops[up].next, stops[move.holder].next})
             split_before(stop, potentials);
         const int32_t before = stops[down].previous, old_first = stops[down].next;
         link(before, stops[up].next);
