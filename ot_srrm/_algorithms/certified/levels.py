@@ -96,9 +96,7 @@ class Level:
     problem: Problem
     source_cells: Cells
     target_cells: Cells
-    is_even: (
-        bool  # whether the cells are of one size, for bids; they may straddle coarser ones
-    )
+    is_even: bool  # whether the cells are of one size, for bids; they may straddle coarser ones
 
     @property
     def coarseness(self) -> float:

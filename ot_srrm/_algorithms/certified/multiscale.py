@@ -18,12 +18,17 @@ from .first_prices import first_prices, greedy_plan
 from .hints import Hint
 from .lattice import lattice_of, lattice_rounds
 from .levels import coarse_to_fine
+from .spare_sources import Assign, has_few_spares, with_spares
 
 _PLAN_SHARE = 0.8  # of an early certificate's gap, that is its plan's and not its prices'
 
 
 def attempts(
-    problem: Problem, tol: float, initial: tuple[Floats, Floats] | None, max_iter: int | None
+    problem: Problem,
+    tol: float,
+    initial: tuple[Floats, Floats] | None,
+    max_iter: int | None,
+    assign: Assign,
 ) -> Iterator[Certificate | None]:
     """After each level or round, a certificate if one was worth trying.
 
@@ -42,6 +47,8 @@ def attempts(
                 search, greedy_plan(search, prices), prices, tol, is_warm=True
             )
             return
+    if max_iter is None and has_few_spares(problem, tol):
+        yield with_spares(search, tol, assign)
     solved, hint = None, initial and Hint(search, *initial)
     for count, level in enumerate(coarse_to_fine(problem), 1):
         if level.problem.shape == problem.shape:

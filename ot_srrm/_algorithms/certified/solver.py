@@ -37,7 +37,8 @@ def certified_transport(
         initial, max_iter = (direct.f, direct.g), max_iter and max_iter - 1
     arranged = Arranged(problem)
     initial = initial and (arranged.source.gather(initial[0]), arranged.target.gather(initial[1]))
-    best = best_of(attempts(arranged.problem, tol, initial, max_iter), tol, max_iter, report)
+    tries = attempts(arranged.problem, tol, initial, max_iter, certified_transport)
+    best = best_of(tries, tol, max_iter, report)
     return replace(
         best,
         coupling=arranged.restore(best.coupling),

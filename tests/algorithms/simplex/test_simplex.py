@@ -51,3 +51,11 @@ def test_a_copy_with_rows_dropped(rng, n_dropped, noise):
 
 def test_a_few_depots(rng):
     solve_and_check(rng.normal(size=(20_000, 2)), rng.normal(size=(7, 2)), tol=0)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "chebyshev"])
+def test_many_gains_too_small_for_a_pivot_end_the_pivots(rng, metric):
+    X = rng.standard_normal((1500, 5))
+    Y = rng.random((9, 5))[rng.integers(9, size=1500)] + 1e-5 * rng.standard_normal((1500, 5))
+    X[0] += 1e4
+    assert solve_sample(X, Y, metric=metric, tol=1e-4).gap <= 1e-4
