@@ -10,7 +10,7 @@ from .market import Market
 COARSEST_STEP = 1 / 4
 _WARM_STEPS = 1 / 8192, 1 / 128  # the range of a first one from prices that are near already
 _FINEST_FIRST_STEP = 1 / 512  # after the warm-up; a finer first phase is slower than two phases
-_COLD_STEP = 1 / 8  # a coarser step needs no warm-up
+COLD_STEP = 1 / 8  # a coarser step needs no warm-up
 _LAST_SCALED_STEP = 1e-3  # below this, shortest paths do the work and scaling gains nothing
 _GAP_PER_STEP = 0.65  # the share of its mean epsilon that a phase leaves as gap, at most
 
@@ -23,7 +23,7 @@ def auction_phases(market: Market, tol: float, is_warm: bool) -> Iterator[Certif
     """Each removes the larger cause of the gap before it. They end when none can do better."""
     steps = _WARM_STEPS if is_warm else (_FINEST_FIRST_STEP, COARSEST_STEP)
     step = _step_for(market, tol, *steps)
-    if step < _COLD_STEP and not is_warm:
+    if step < COLD_STEP and not is_warm:
         market.warm_up()
         step = _step_for(market, tol, *steps)
     share = _STEP_AND_PATCH_SHARE if tol > EXACT else 0

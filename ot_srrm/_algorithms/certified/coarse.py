@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..auction.market import Market
-from ..auction.phases import COARSEST_STEP
+from ..auction.phases import COARSEST_STEP, COLD_STEP
 from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, Units
 from ..core.search import PairSearch, Search
 from ..simplex.exchange import Exchange
@@ -103,15 +103,19 @@ def _by_bids(level: Level, coarser: SolvedLevel, tol: float) -> SolvedLevel | No
     market = Market(search, Coupling.of_perm(_ranks(arrivals)), prices, leeway)
     images = np.searchsorted(level.target_cells.starts, arrivals, "right").astype(np.int32) - 1
     spreading = _spreading(level, coarser, market.excess_of(images))
-    market.warm_up()
+
+    def allowed() -> float:
+        return max(_COARSE_GAP * market.spread, _enough(market.known_bound(), spreading, tol))
+
+    if allowed() < COLD_STEP * market.spread:
+        market.warm_up()
     for _ in range(_MOST_ROUNDS):
-        allowed = max(_COARSE_GAP * market.spread, _enough(market.known_bound(), spreading, tol))
-        step = min(allowed / market.spread, COARSEST_STEP) if market.spread else 0
-        if not (matching := market.clear(step, _PATCH_SHARE * allowed)):
+        step = min(allowed() / market.spread, COARSEST_STEP) if market.spread else 0
+        if not (matching := market.clear(step, _PATCH_SHARE * allowed())):
             return None
         attempt = market.certify(matching)
         gap = attempt.value - attempt.lower_bound
-        if gap <= _BID_LENIENCE * allowed or not market.admit_better_edges():
+        if gap <= _BID_LENIENCE * allowed() or not market.admit_better_edges():
             break
     coupling = _filled(problem, attempt.coupling.perm())
     return SolvedLevel(level, coupling, attempt.value, search.of_sources, attempt.f, gap, spreading)
