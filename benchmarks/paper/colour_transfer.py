@@ -29,6 +29,10 @@ def sliced_goal(points: Cloud, target: Cloud, seed: int) -> Cloud:
     return np.take_along_axis(np.sort(target @ frame, axis=0), ranks, axis=0) @ frame.T
 
 
+def as_saved(colours: Cloud) -> Cloud:
+    return np.rint(255 * colours.clip(0, 1)) / 255
+
+
 def schedules(source: Cloud, target: Cloud) -> dict[str, list[Goal]]:
     """Each method's goal at each step."""
     named = matchers(n_plans=5, n_rounds=20, n_anchors=2)
@@ -59,7 +63,8 @@ def main() -> None:
         for method, goals in schedules(source, target).items():
             images[method] = points = displace(source, target, goals, [N_STEPS], seed)[N_STEPS]
             moved = np.sqrt(((points - source) ** 2).sum(axis=1).mean())
-            rows.append((f"{start} to {end}", seed, method, wasserstein(points, target), moved))
+            distance = wasserstein(as_saved(points), as_saved(target))
+            rows.append((f"{start} to {end}", seed, method, distance, moved))
             print(*rows[-1], flush=True)
         for panel, (title, image) in zip(row, images.items(), strict=True):
             panel.imshow(image.reshape(shape).clip(0, 1))

@@ -11,11 +11,11 @@ from .patching import Patcher
 from .scouts import scout_for
 
 # Chosen on two samples of one distribution. More bids leave fewer routes, which are dearer.
-_WARM_UP = (1 / 4, 1 / 16)  # steps
-_WARM_UP_PASSES = 3
-_PASSES = 2  # over the edges, between two routes
-_PASSES_AFTER_FORWARD = 0.5  # such a route shows the way from free sources, but not to targets
-_STALLED = 0.55  # if a backward route leaves this share of the free sources, a forward one is due
+WARM_UP = (1 / 4, 1 / 16)  # steps
+WARM_UP_PASSES = 3
+PASSES = 2  # over the edges, between two routes
+PASSES_AFTER_FORWARD = 0.5  # such a route shows the way from free sources, but not to targets
+STALLED = 0.55  # if a backward route leaves this share of the free sources, a forward one is due
 _LOST = 0.5  # of the sources; if more lack their best edge in a long phase, pivots do better
 _SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
 
@@ -47,8 +47,8 @@ class Market:
 
     def warm_up(self) -> None:
         """Coarse phases, left unfinished: they mend local errors, and their ends are dear."""
-        for step in _WARM_UP:
-            self._phase(step).bid(_WARM_UP_PASSES)
+        for step in WARM_UP:
+            self._phase(step).bid(WARM_UP_PASSES)
         if not self._scout.is_thrifty:
             self._admit_all_shortlists(self._edges.entries())
 
@@ -59,7 +59,7 @@ class Market:
         if that is more. It gives up where prices swing so far that no list of edges lasts.
         """
         phase, patcher = self._phase(step), Patcher(self.problem, *self._typical_move)
-        phase.bid(_PASSES)
+        phase.bid(PASSES)
         n_routes, perm, is_forward, budget = 0, None, False, patch_budget
         while phase.n_free:
             if patch_budget:
@@ -79,8 +79,8 @@ class Market:
                     phase = self._phase(step)
             before = phase.n_free
             phase.route(is_forward)
-            phase.bid(_PASSES_AFTER_FORWARD if is_forward else _PASSES)
-            is_forward = not is_forward and phase.n_free > _STALLED * before
+            phase.bid(PASSES_AFTER_FORWARD if is_forward else PASSES)
+            is_forward = not is_forward and phase.n_free > STALLED * before
             n_routes += 1
         self.is_patched, paid = perm is not None, self._holdings.paid
         self._slack = self._leeway * float(paid.mean())

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..._cython.simplex.regions import Regions
+from ..auction.flows import cleared, may_suit_bids, warmed_up
+from ..auction.phases import COLD_STEP
 from ..core.certificate import Certificate, without_idle_gaps
 from ..core.edges import Edges
 from ..core.problem import Coupling, Floats, Indices, indices
@@ -21,6 +23,8 @@ _PROVEN_SHARE = 0.9  # at which the first prices will do; the rest is for the le
 _SLACK_SHARE = 0.7  # that the known edges may still gain; the rest is for those that are missing
 _RUNG_SHARE = 0.3  # for the linear pieces of a smooth penalty
 _RUNG_PROGRESS = 16  # by how much one round's pieces try to divide the gap, at least
+_STEP_SHARE = 0.6  # for the step of bids
+_FINEST_STEP = 1 / 1024  # of a shortlist's spread; pivots finish what a finer one would leave
 
 
 class Exchange:
@@ -47,7 +51,9 @@ class Exchange:
         self.coupling, self.value = start, problem.value(start)
         self._set_prices(prices, np.inf)
         found = self._search_all(start)
-        self.spread = float(np.median((found.last - found.least)[:: len(found.least) // 256 + 1]))
+        self._spreads = found.last - found.least
+        self.spread = float(np.median(self._spreads[:: len(found.least) // 256 + 1]))
+        self._may_bid = is_local and may_suit_bids(problem) and not problem.is_assignment
         self.opening_gap = self.gap = self.value - self._bound(self.source_values, self.prices)
         self._is_staged, self._progress = is_local, float(_RUNG_PROGRESS)
 
@@ -58,7 +64,8 @@ class Exchange:
         """
         problem, n, before = self.problem, self.problem.shape[0], self.value
         sizes = [*stage_sizes(n), n] if self._is_staged else [n]
-        self._solve_stages([size for size in sizes if size <= largest], allowed, effort)
+        if effort < np.inf or not self._solve_by_bids(allowed):
+            self._solve_stages([size for size in sizes if size <= largest], allowed, effort)
         self.prices = -self._steadied(self._error(allowed))[1]
         # Pieces that are too coarse gain nothing, and those that are too fine do not reach far.
         has_gained = before - self.value > self.gap / self._progress
@@ -119,6 +126,25 @@ class Exchange:
         # A price above what any source would pay only hides its target.
         self.prices = -problem.target.tamed(np.maximum(-self.prices, suitors.least))
 
+    def _solve_by_bids(self, allowed: float) -> bool:
+        """Says whether they did. Where a coarse step will do, the regions' pivots are faster."""
+        if not self._may_bid or not _STEP_SHARE * allowed < COLD_STEP * self.spread:
+            return False
+        step, first = _STEP_SHARE * allowed / self.spread, (self.source_values, self.prices)
+        spreads = self._spreads.clip(1e-6 * self.spread, self.spread)
+        if self._is_staged:
+            self.prices = warmed_up(self._edges, self.prices, spreads)
+            self._search_all(self._edges.entries())
+        outcome = cleared(self._edges, self.prices, max(step, _FINEST_STEP) * spreads)
+        self._may_bid = outcome is not None and step > _FINEST_STEP
+        if outcome is None:
+            self.source_values, self.prices = first
+            return False
+        self._edges.flows[:], self.prices = outcome
+        self.source_values = self._edges.least_values(self.prices)
+        self._read_plan()
+        return True
+
     def _solve_stages(self, sizes: list[int], allowed: float, effort: float) -> None:
         """Ends early if the plan comes near enough to what the first prices prove."""
         first, rungs = (self.source_values, self.prices), self._ladders(self._error(allowed))
@@ -140,13 +166,17 @@ class Exchange:
         return Ladders(self.problem, self.coupling, *self._steadied(error), error)
 
     def _solve_regions(self, size: int, rungs: Ladders | None, slack: float, effort: float) -> None:
-        n, (starts, rows, cols, flows, costs) = self.problem.shape[0], self._edges
+        n, (starts, _, cols, flows, costs) = self.problem.shape[0], self._edges
         plan, owners = self.coupling, self._best_suitors.copy()
         owners[plan.cols] = plan.rows
         ladders = rungs.at(plan) if rungs else (None, None)
         potentials = self.source_values, self.prices = self.source_values.copy(), self.prices.copy()
         regions = Regions(starts, cols, costs, flows, *potentials, slack, *ladders, owners)
         for_regions(lambda run: regions.improve(run, effort), n, size, self.problem.n_threads)
+        self._read_plan()
+
+    def _read_plan(self) -> None:
+        _, rows, cols, flows, costs = self._edges
         used = np.flatnonzero(flows)
         self.coupling, costs = Coupling(rows[used], cols[used], flows[used]), costs[used]
         self.value = self.problem.value(self.coupling, costs)

@@ -1,0 +1,1 @@
+"""The auction for masses that split."""
