@@ -26,7 +26,7 @@ lint: $(VENV)/.has-lint
 	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.has-bench $(VENV)/.built
-	$(BIN)/python -m benchmarks.compare $(ARGS)
+	$(BIN)/python -m benchmarks $(ARGS)
 
 sanitize:
 	bash scripts/sanitize.sh $(ARGS)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from skimage.transform import resize
 from sklearn.datasets import load_sample_image
 
 Pair = tuple[NDArray, NDArray]
@@ -33,6 +34,22 @@ def pixels(rng: Rng, n: int, name: str) -> NDArray:
 
 def two_photographs(rng: Rng, n: int) -> Pair:
     return pixels(rng, n, "china.jpg"), pixels(rng, n, "flower.jpg")
+
+
+def two_histograms(side: int) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """The brightness of two photographs, on one grid."""
+    grid = np.indices((side, side), float).reshape(2, -1).T / side
+    images = (load_sample_image(name).mean(axis=2) for name in ("china.jpg", "flower.jpg"))
+    a, b = (resize(image, (side, side)).ravel() for image in images)
+    return grid.copy(), grid.copy(), a / a.sum(), b / b.sum()
+
+
+def embeddings(rng: Rng, n: int) -> Pair:
+    """Ten topics in 64 dimensions whose variances decay, in other proportions on each side."""
+    scales = np.arange(1, 65) ** -0.5
+    topics = rng.normal(0, 2 * scales, (10, 64))
+    X, Y = (rng.normal(topics[rng.choice(10, n, p=p)], scales) for p in rng.dirichlet([8] * 10, 2))
+    return X, Y
 
 
 def twice(sample: Callable[[Rng, int], NDArray]) -> Callable[[Rng, int], Pair]:

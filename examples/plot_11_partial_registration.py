@@ -3,9 +3,9 @@ Registering scans that overlap in part
 ======================================
 
 Two scans each see 70 % of an outline, and the second is turned and shifted. Each step solves a
-transport problem and applies the rigid motion that fits its plan best. Balanced transport must match
-every point, so it drags the parts that only one scan saw onto each other. With ``mass=``, only the
-cheapest half moves, and the shared part falls into place.
+transport problem and applies the rigid motion that fits its plan best. Balanced transport must
+match every point, so it drags the parts that only one scan saw onto each other. With ``mass=``,
+only the cheapest half moves, and the shared part falls into place.
 """
 
 import os

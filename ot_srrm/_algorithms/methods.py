@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._cython.matrix.whole import solve_units
-from .certified.relaxed_matrix import MatrixProblem, partial_on_matrix, unbalanced_on_matrix
+from .certified.dense import solve_matrix
+from .certified.relaxed_matrix import MatrixProblem, unbalanced_on_matrix
 from .certified.solver import certified_transport
 from .core.certificate import below_rounding
 from .core.problem import Coupling, Floats, Indices, Problem
-from .marginals.partial import Partial
 from .rrm.merging import merge, merged_rrm
 from .srrm.anchors import screen_with_anchors
 from .srrm.refinement import refined_srrm
@@ -94,12 +93,7 @@ Method = RRM | SRRM | Certified
 def _exactly(problem: MatrixProblem) -> Answer:
     """Balanced or partial transport, whose costs may be negative."""
     source, target = problem.clouds
-    if isinstance(source.marginal, Partial):
-        mass = source.marginal.mass
-        coupling, f, g = partial_on_matrix(problem.matrix, source.units, target.units, mass)
-    else:
-        rows, cols, masses, f, prices = solve_units(problem.matrix, source.units, target.units)
-        coupling, g = Coupling(rows, cols, masses), -prices
+    coupling, f, g = solve_matrix(problem, problem.matrix)
     potentials = below_rounding(source.tamed(f), 0), below_rounding(target.tamed(g), 0)
     return Answer(coupling, potentials, {"n_iter": 1})
 

@@ -59,6 +59,7 @@ def test_an_approximate_swap(theirs, ours):
 
 
 def test_the_block_under_accelerate_pot():
-    scope = names()
+    scope = {}
     exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1], scope)
-    assert_allclose(scope["moved"], 40 * ot.emd([], [], M) @ Y)
+    source, target = scope["X"], scope["Y"]
+    assert_allclose(scope["moved"], 500 * ot.emd([], [], ot.dist(source, target)) @ target)

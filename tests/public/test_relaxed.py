@@ -65,12 +65,14 @@ def assert_proven(result, costs, a, b, tol, mass=None, unbalanced=None, unbalanc
 
 @pytest.mark.parametrize("share", [1e-12, 0.01, 0.5, 1])
 @pytest.mark.parametrize("metric", ["sqeuclidean", "cosine", "canberra"])
+@pytest.mark.usefixtures("with_and_without_matrices")
 def test_partial_transport_is_proven(share, metric):
     mass = share * B.sum()
     result = solve_sample(X, Y, A, B, metric, mass=mass, tol=0)
     assert_proven(result, cdist(X, Y, metric), A, B, 0, mass)
 
 
+@pytest.mark.usefixtures("with_and_without_matrices")
 def test_partial_transport_agrees_with_pot():
     expected = ot.partial.partial_wasserstein2(A, B, ot.dist(X, Y), m=7.0)
     assert_allclose(solve_sample(X, Y, A, B, mass=7, tol=0).value, expected)
@@ -105,6 +107,7 @@ def test_total_variation_agrees_with_a_linear_program():
 
 
 @each_relaxation
+@pytest.mark.usefixtures("with_and_without_matrices")
 def test_outliers_a_billion_units_away_are_left_out(options):
     x, y = np.r_[X[:-2], X[-2:] + 1e9], np.r_[Y[:-1], Y[-1:] - 1e9]
     result = solve_sample(x, y, A, B, tol=1e-4, **options)

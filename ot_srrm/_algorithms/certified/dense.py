@@ -4,9 +4,10 @@ import numpy as np
 
 from ..._cython.matrix.whole import fill_costs, solve_units
 from ..core.certificate import Certificate
-from ..core.problem import Coupling, Floats, Problem
+from ..core.problem import Coupling, Floats, Problem, Units
 from ..core.search import tree_pays
 from ..core.threads import for_slices
+from ..marginals.partial import Partial
 
 # Above so many entries, levels and searches beat passes over the matrix.
 MOST_ENTRIES = 2**18
@@ -16,13 +17,35 @@ _TERMS_PER_JOB = 2**21  # of the costs' sums; enough to be worth a thread
 
 def fits_a_matrix(problem: Problem) -> bool:
     n, m = problem.shape
+    if not problem.is_balanced and not isinstance(problem.source.marginal, Partial):
+        return False
     return n * m <= MOST_ENTRIES * (1 if tree_pays(m, problem.dimension) else _FACTOR_WITHOUT_TREE)
 
 
 def on_a_matrix(problem: Problem) -> Certificate:
+    return Certificate.of(problem, *solve_matrix(problem, cost_matrix(problem)))
+
+
+def solve_matrix(problem: Problem, costs: Floats) -> tuple[Coupling, Floats, Floats]:
+    """An optimal plan and potentials, of balanced or partial transport."""
     units = problem.source.units, problem.target.units
-    rows, cols, masses, values, prices = solve_units(cost_matrix(problem), *units)
-    return Certificate.of(problem, Coupling(rows, cols, masses), values, -prices)
+    if isinstance(marginal := problem.source.marginal, Partial):
+        return partial_on_matrix(costs, *units, marginal.mass)
+    rows, cols, masses, values, prices = solve_units(costs, *units)
+    return Coupling(rows, cols, masses), values, -prices
+
+
+def partial_on_matrix(
+    costs: Floats, supply: Units, demand: Units, mass: int
+) -> tuple[Coupling, Floats, Floats]:
+    """An optimal plan and potentials, from a balanced problem with a spare point on each side."""
+    n, m = costs.shape
+    padded = np.zeros((n + 1, m + 1))
+    padded[:n, :m], padded[n, m] = costs, np.inf
+    supply, demand = np.r_[supply, demand.sum() - mass], np.r_[demand, supply.sum() - mass]
+    rows, cols, masses, values, prices = solve_units(padded, supply, demand)
+    plan = Coupling(rows, cols, masses)
+    return plan.select((plan.rows < n) & (plan.cols < m)), values[:n], -prices[:m]
 
 
 def cost_matrix(problem: Problem) -> Floats:

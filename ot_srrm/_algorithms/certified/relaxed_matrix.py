@@ -1,13 +1,13 @@
-"""Partial and unbalanced transport on a cost matrix."""
+"""Unbalanced transport on a cost matrix."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._cython.matrix.whole import search_rows, solve_units
+from ..._cython.matrix.whole import search_rows
 from ..core.certificate import EXACT, Certificate
-from ..core.problem import Coupling, Floats, Indices, Problem, Units, indices
+from ..core.problem import Coupling, Floats, Indices, Problem, indices
 from ..core.search import PairSearch, Shortlists
 from ..core.threads import for_slices
 from ..simplex.exchange import Exchange
@@ -83,16 +83,3 @@ def _allowed_plan(search: MatrixSearch) -> Coupling:
             indices(n), search.best_targets(np.zeros(m), 1, 0).points[:, 0], source.units
         )
     return Coupling(indices(0), indices(0), np.zeros(0, np.int64))
-
-
-def partial_on_matrix(
-    costs: Floats, supply: Units, demand: Units, mass: int
-) -> tuple[Coupling, Floats, Floats]:
-    """An optimal plan and potentials, from a balanced problem with a spare point on each side."""
-    n, m = costs.shape
-    padded = np.zeros((n + 1, m + 1))
-    padded[:n, :m], padded[n, m] = costs, np.inf
-    supply, demand = np.r_[supply, demand.sum() - mass], np.r_[demand, supply.sum() - mass]
-    rows, cols, masses, values, prices = solve_units(padded, supply, demand)
-    plan = Coupling(rows, cols, masses)
-    return plan.select((plan.rows < n) & (plan.cols < m)), values[:n], -prices[:m]

@@ -26,10 +26,8 @@ def certified_transport(
             problem.transposed(), tol, max_iter, initial, report
         ).transposed()
     tol = tol or EXACT
-    direct = None
-    if problem.is_balanced:
-        direct = in_closed_form(problem)
-        direct = direct or (on_a_matrix(problem) if fits_a_matrix(problem) else None)
+    direct = in_closed_form(problem) if problem.is_balanced else None
+    direct = direct or (on_a_matrix(problem) if fits_a_matrix(problem) else None)
     if direct:
         report(f"gap {direct.gap:.3g}")
         if direct.gap <= tol or max_iter == 1:

@@ -42,7 +42,7 @@ def solve_call(call: MatrixCall) -> Numbers:
     room = n if is_bijection else n + m - 1
 
     def lengthened(*values: Any) -> list[NDArray]:
-        numbers = _on_host(task, limits, *values)
+        numbers: tuple = _on_host(task, limits, *values)
         entries = (np.pad(part, (0, room - len(part))) for part in numbers[: _N_INDEX_ARRAYS + 1])
         return [*entries, *numbers[_N_INDEX_ARRAYS + 1 : -1]]
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._algorithms.certified.dense import partial_on_matrix
 from ..._algorithms.certified.relaxed_matrix import (
     MatrixProblem,
-    partial_on_matrix,
     unbalanced_on_matrix,
 )
 from ..._algorithms.core.certificate import Certificate, below_rounding
@@ -34,7 +34,7 @@ def solve_relaxed(
     rows, cols, flows = proven.coupling
     total = int(sides.units[0].sum()) * sides.unit
     f, g = _with_padding(matrix, proven, a, b, kind)
-    entries = a.original_rows(rows), b.original_rows(cols), flows * sides.unit
+    entries = a.original_rows(rows), b.original_rows(cols), flows.astype(float) * sides.unit
     return *entries, f, g, proven.value * total, proven.lower_bound * total, False
 
 
