@@ -25,8 +25,9 @@ class Size(NamedTuple):
 
 SIZES = {"quick": Size(50, 1, 1), "full": Size(500, 24, 3)}
 METHODS = ("HCP", "BSP", "Algorithm 2", "SRRM")
-N_EPOCHS, N_TEST, CHANNELS = 40, 1000, 8
-WEIGHT, GROWTH, GROWTH_STARTS = 5.0, 1.1, 20
+N_EPOCHS, N_TEST, CHANNELS = 50, 1000, 8
+WEIGHT, GROWTH = 5.0, 1.1
+GROWTH_STARTS, GROWTH_ENDS = 20, 40  # the paper stops there, while the fit still improves
 
 
 def build_networks() -> tuple[nn.Module, nn.Module]:
@@ -60,7 +61,7 @@ def train(
     # A falling rate lets the fit settle, so that its last value is not the noise of one step.
     rate = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, N_EPOCHS)
     for epoch in range(1, N_EPOCHS + 1):
-        latent_weight = WEIGHT * GROWTH ** max(epoch - GROWTH_STARTS, 0)
+        latent_weight = WEIGHT * GROWTH ** max(min(epoch, GROWTH_ENDS) - GROWTH_STARTS, 0)
         for _ in range(size.batches_per_epoch):
             batch = images[rng.choice(len(images), size.batch, replace=False)]
             codes = encoder(batch)

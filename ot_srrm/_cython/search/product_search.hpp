@@ -53,7 +53,8 @@ inline ptrdiff_t filter_portable(const int32_t* panels, const int32_t* bonuses, 
 SRRM_AVX2 inline ptrdiff_t filter_avx2(const int32_t* panels, const int32_t* bonuses,
                                        ptrdiff_t n_panels, const int32_t* tile, const int32_t* bars,
                                        ptrdiff_t width, Hit* hits, int* n_hits, int enough) {
-    using Lanes = int32_t __attribute__((vector_size(32), aligned(4), may_alias));
+    // Not `using`, in which Clang ignores the lower alignment.
+    typedef int32_t Lanes __attribute__((vector_size(32), aligned(4), may_alias));
     const Lanes* points = reinterpret_cast<const Lanes*>(panels);
     ptrdiff_t panel = 0;
     int count = 0;
