@@ -61,6 +61,8 @@ def main() -> None:
     for seed, (row, (start, end)) in product(range(REPEATS[size]), directions):
         source, target, images = pixels[start], pixels[end], {start: pixels[start]}
         for method, goals in schedules(source, target).items():
+            if seed and method == "SRRM":  # the slowest here, and not one of the paper's
+                continue
             images[method] = points = displace(source, target, goals, [N_STEPS], seed)[N_STEPS]
             moved = np.sqrt(((points - source) ** 2).sum(axis=1).mean())
             distance = wasserstein(as_saved(points), as_saved(target))

@@ -13,8 +13,9 @@ from ..core.problem import Floats, Problem, Units
 from .market import PASSES, PASSES_AFTER_FORWARD, STALLED, WARM_UP, WARM_UP_PASSES
 
 _FEWEST_SOURCES = 2**14  # on fewer, pivots are as fast in any cloud
-_ROUTES = 1 / 3  # times the root of the sources' count; so many take twice as long as pivots
-_TRIAL_ROUTES = 8  # before their rate is judged; fewer misjudge it
+_ROUTES = 1 / 4  # times the root of the sources' count; so many take twice as long as pivots
+_TRIAL_ROUTES = 8  # before their pace is judged; fewer misjudge it
+_PACE = 4.5  # after k routes, this over k of the overfull targets may be left
 
 
 def may_suit_bids(problem: Problem) -> bool:
@@ -37,8 +38,8 @@ def cleared(edges: Edges, prices: Floats, epsilons: Floats) -> tuple[Units, Floa
     first, budget = auction.n_overfull, _ROUTES * math.sqrt(len(epsilons))
     n_routes, is_forward = 0, False
     while before := auction.n_overfull:
-        # At a steady rate of decay, the count would reach 1 as the budget ends.
-        if n_routes >= _TRIAL_ROUTES and before > first ** (1 - n_routes / budget):
+        # The count falls slowly for long and fast at the end, so its rate foretells little.
+        if n_routes > budget or (n_routes >= _TRIAL_ROUTES and before * n_routes > _PACE * first):
             return None
         auction.route(is_forward)
         auction.bid_locally(PASSES_AFTER_FORWARD if is_forward else PASSES)

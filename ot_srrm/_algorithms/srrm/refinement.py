@@ -109,7 +109,7 @@ def coarse_match(problem: Problem) -> Coupling:
     solved = None
     for level in coarse_to_fine(arranged.problem):
         solved = solve_level(level, solved)
-        if COARSENING * level.problem.size > n_cells:
+        if (COARSENING - 1) * level.problem.size > n_cells:  # with room for cells cut further
             break
     assert solved is not None
     return arranged.restore(solved.level.spread_by_rank(solved.coupling, arranged.problem))
