@@ -56,7 +56,8 @@ def refined_srrm(
         screened = screening.finish(lambda rest: polish(rest, coarse_match(rest), rng))
         best, counts = merge(problem, best, screened), screening.counts
     if _SCREENED_ENOUGH * problem.mean_cost(best) > cost:
-        best = merge(problem, coarse_match(problem), best)
+        # Unswept, it can lose the merge by local errors, which polishing would have mended.
+        best = merge(problem, polish(problem, coarse_match(problem), rng, 1), best)
         report("coarse match")
     if problem.is_assignment and not tree_pays(problem.size, problem.dimension):
         best = polish(problem, best, rng, _LARGE_SWEEPS, _solve_in_large_blocks)
