@@ -12,7 +12,7 @@ demo: $(VENV)/.has-demo $(VENV)/.built
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.has-test $(VENV)/.built
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 $(ARGS)
 
 docs: $(VENV)/.has-docs $(VENV)/.built
 	$(BIN)/sphinx-build -W docs docs/_build/html

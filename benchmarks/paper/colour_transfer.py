@@ -68,7 +68,7 @@ def main() -> None:
             distance = wasserstein(as_saved(points), as_saved(target))
             rows.append((f"{start} to {end}", seed, method, distance, moved))
             print(*rows[-1], flush=True)
-        for panel, (title, image) in zip(row, images.items(), strict=True):
+        for panel, (title, image) in zip(row, images.items(), strict=False):
             panel.imshow(image.reshape(shape).clip(0, 1))
             panel.set(title=title, xticks=[], yticks=[])
     records = pd.DataFrame(rows, columns=["direction", "seed", "method", "W2", "moved"])
