@@ -24,6 +24,11 @@ THROUGH_A_MATRIX = [
 ]
 
 
+def label(options):
+    """Without the address of a callable, which differs between the workers."""
+    return str(options).split(" at 0x")[0]
+
+
 def clouds_for(options, n, m):
     if options["metric"] == "haversine":
         return (X[:n, :2] - 0.8) * [2, 4], (Y[:m, :2] - 0.8) * [2, 4]
@@ -49,9 +54,7 @@ def test_the_auction_proves_the_optimum(options, n):
     assert_allclose(found, ot.emd2([], [], costs, numItermax=10**8))
 
 
-@pytest.mark.parametrize(
-    "options", IN_LINEAR_MEMORY, ids=lambda options: str(options).split(" at 0x")[0]
-)
+@pytest.mark.parametrize("options", IN_LINEAR_MEMORY, ids=label)
 def test_every_function_takes_them(options):
     x, y = clouds_for(options, 60, 60)
     costs, root = costs_of(x, y, **options), {"seed": 0} | options
@@ -71,11 +74,7 @@ def test_every_function_takes_them(options):
 
 
 @differentiable
-@pytest.mark.parametrize(
-    "options",
-    [*IN_LINEAR_MEMORY[:6], THROUGH_A_MATRIX[1]],
-    ids=lambda options: str(options).split(" at 0x")[0],
-)
+@pytest.mark.parametrize("options", [*IN_LINEAR_MEMORY[:6], THROUGH_A_MATRIX[1]], ids=label)
 def test_gradients_agree_with_finite_differences(backend, options, rng):
     def value(x, y):
         return solve_sample(x, y, tol=0, **options).value
@@ -98,11 +97,7 @@ def test_a_matrix_gives_the_weights_a_gradient_and_refuses_the_points_one(backen
         backend.gradients(lambda x: solve_sample(x, y, metric="canberra").value, X[:9])
 
 
-@pytest.mark.parametrize(
-    "options",
-    IN_LINEAR_MEMORY[:6] + THROUGH_A_MATRIX,
-    ids=lambda options: str(options).split(" at 0x")[0],
-)
+@pytest.mark.parametrize("options", IN_LINEAR_MEMORY[:6] + THROUGH_A_MATRIX, ids=label)
 @pytest.mark.parametrize("filler", [0, 400, np.nan])
 @pytest.mark.parametrize("is_warm", [False, True])
 def test_padding_may_hold_anything(options, filler, is_warm):

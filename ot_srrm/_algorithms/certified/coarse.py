@@ -31,12 +31,7 @@ class SolvedLevel:
     value: float
     source_search: Search
     source_values: Floats
-    gap: float  # absolute
-    spreading: float  # what a certificate for the points is expected to add to that
-
-    @property
-    def expected_gap(self) -> float:
-        return self.gap + self.spreading
+    expected_gap: float  # absolute, of a certificate for the points made from this level
 
     def prices_at(self, targets: Floats, slack: float = 0) -> Floats:
         return -self.source_search.best(targets, -self.source_values, 1, slack).least
@@ -91,7 +86,7 @@ def _by_pivots(level: Level, coarser: SolvedLevel | None, tol: float, effort: fl
             break
     values = level.problem.source.tamed(exchange.source_values)
     search = exchange.search.of_sources
-    return SolvedLevel(level, attempt.coupling, attempt.value, search, values, gap, spreading)
+    return SolvedLevel(level, attempt.coupling, attempt.value, search, values, gap + spreading)
 
 
 def _by_bids(level: Level, coarser: SolvedLevel, tol: float) -> SolvedLevel | None:
@@ -110,15 +105,18 @@ def _by_bids(level: Level, coarser: SolvedLevel, tol: float) -> SolvedLevel | No
     if allowed() < COLD_STEP * market.spread:
         market.warm_up()
     for _ in range(_MOST_ROUNDS):
-        step = min(allowed() / market.spread, COARSEST_STEP) if market.spread else 0
-        if not (matching := market.clear(step, _PATCH_SHARE * allowed())):
+        aim = allowed()
+        step = min(aim / market.spread, COARSEST_STEP) if market.spread else 0
+        if not (matching := market.clear(step, _PATCH_SHARE * aim)):
             return None
         attempt = market.certify(matching)
         gap = attempt.value - attempt.lower_bound
         if gap <= _BID_LENIENCE * allowed() or not market.admit_better_edges():
             break
     coupling = _filled(problem, attempt.coupling.perm())
-    return SolvedLevel(level, coupling, attempt.value, search.of_sources, attempt.f, gap, spreading)
+    return SolvedLevel(
+        level, coupling, attempt.value, search.of_sources, attempt.f, gap + spreading
+    )
 
 
 def _ranks(values: Units) -> Indices:

@@ -44,17 +44,17 @@ def with_spares(search: PairSearch, tol: float, assign: Assign) -> Certificate:
     lacks = Cloud(problem.target.points, wanted - sent[:m])
     gifts = problem.between(problem.source.select(spares), lacks).pair_as_listed()
     gifts = gifts.relabel(spares, np.concatenate(districts))
-    givers = indices(n)
-    givers[holders[gifts.cols]] = gifts.rows
+    givers, takers = indices(n), holders[gifts.cols]
+    givers[takers] = gifts.rows
     values = found.least.copy()
     values[holders] = problem.costs(holders, indices(m)) - inner.g
     rows, cols = indices(n).repeat(found.points.shape[1]), found.points.ravel()
     rises = problem.costs(rows, cols) - inner.g[cols] - values[rows]
     parents, roots = _shortest_paths(rows, holders[cols], rises, givers, spares)
 
-    is_passed = roots[holders[gifts.cols]] == gifts.rows
+    is_passed = roots[takers] == gifts.rows
     needs = np.zeros(n, np.int64)
-    needs[holders[gifts.cols[is_passed]]] = gifts.masses[is_passed]
+    needs[takers[is_passed]] = gifts.masses[is_passed]
     loads = _subtree_sums(parents, needs)
     plan = Coupling.summed(
         Coupling(holders, indices(m), (sent - loads + needs)[holders]),

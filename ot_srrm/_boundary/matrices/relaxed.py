@@ -6,10 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._algorithms.certified.dense import partial_on_matrix
-from ..._algorithms.certified.relaxed_matrix import (
-    MatrixProblem,
-    unbalanced_on_matrix,
-)
+from ..._algorithms.certified.relaxed_matrix import MatrixProblem, unbalanced_on_matrix
 from ..._algorithms.core.certificate import Certificate, below_rounding
 from ..._algorithms.core.metric import SQEUCLIDEAN
 from ..._algorithms.core.problem import Cloud, Floats, dot
