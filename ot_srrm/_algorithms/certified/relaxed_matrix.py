@@ -1,13 +1,14 @@
 """Unbalanced transport on a cost matrix."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..._cython.matrix.whole import search_rows
 from ..core.certificate import EXACT, Certificate
-from ..core.problem import Coupling, Floats, Indices, Problem, indices
+from ..core.matrix import MatrixProblem
+from ..core.problem import Coupling, Floats, Indices, indices
 from ..core.search import PairSearch, Shortlists
 from ..core.threads import for_slices
 from ..simplex.exchange import Exchange
@@ -15,16 +16,6 @@ from ..simplex.rounds import simplex_rounds
 from .solver import best_of, is_backwards
 
 _ENTRIES_PER_JOB = 2**20  # enough to be worth a thread
-
-
-@dataclass(frozen=True)
-class MatrixProblem(Problem):
-    """Its clouds' points have no axes. No cost is negative, NaN or -inf."""
-
-    matrix: Floats
-
-    def costs(self, rows: Indices, cols: Indices) -> Floats:
-        return self.matrix[rows, cols]
 
 
 class MatrixSearch(PairSearch):
