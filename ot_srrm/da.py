@@ -7,19 +7,24 @@ import numpy as np
 from ot.da import BaseTransport, distribution_estimation_uniform
 
 from ._boundary.checks.arrays import as_array, as_cloud
-from ._boundary.checks.call import Arrays
+from ._boundary.checks.call import Arrays, Call
 from ._boundary.checks.labels import Labels, check_columns, check_labels, columns_of, index_of
 from ._boundary.checks.methods import RELAXING
 from ._boundary.checks.options import Seed, check_seed
-from ._boundary.doors.mapping import Direction, directions, entries_on_host
-from ._boundary.doors.pairs import call_by_name
+from ._boundary.entry_points.mapping import Direction, directions, entries_on_host
+from ._boundary.entry_points.pairs import options_by_name
 from ._boundary.frameworks.detection import framework_of, on_host
 from ._boundary.frameworks.protocol import Array, Entries
 from ._boundary.frameworks.tracing import uncompiled
 from ._boundary.pickles.versions import State, opened, versioned
-from ._boundary.results.transport import Transport
+from ._boundary.pipeline import transport
 
 __all__ = ["SRRMTransport"]
+
+
+def _is_single(calls: list[Call]) -> None:
+    if calls[0].batch:
+        raise ValueError("distribution_estimation must give one vector of weights for a cloud")
 
 
 class SRRMTransport(BaseTransport):
@@ -149,7 +154,7 @@ class SRRMTransport(BaseTransport):
         if method in ("auction", None):
             options = {"tol": self.tol, "max_iter": self.max_iter} | options
         seed_name = "random_state" if "random_state" in options else "seed"
-        call = call_by_name(
+        given, asked = options_by_name(
             Arrays(source, target, a, b),
             method,
             metric=options.pop("metric", self.metric),
@@ -160,10 +165,8 @@ class SRRMTransport(BaseTransport):
             names=("Xs", "Xt"),
             options=options,
         )
-        if isinstance(call, list) or call.batch:
-            raise ValueError("distribution_estimation must give one vector of weights for a cloud")
-        transport = Transport(call, "cost" if self.log else None)
-        plans = transport.plans()
+        solved = transport(given, asked._replace(measure="cost" if self.log else None), _is_single)
+        call, plans = solved.calls[0], solved.plans()
         self.xs_, self.xt_, self.coupling_ = source, target, plans.sparse()
         self._is_relaxed = call.relaxation is not None
         if self._is_relaxed:
@@ -172,7 +175,7 @@ class SRRMTransport(BaseTransport):
             self.mu_s, self.mu_t = map(call.framework.floats, weights)
         else:
             self.mu_s, self.mu_t = plans.marginal(0), plans.marginal(1)
-        self.log_ = transport.log() | {"cost": transport.value()} if self.log else {}
+        self.log_ = solved.log() | {"cost": solved.value()} if self.log else {}
         self._columns = columns_of(Xs) or columns_of(Xt), columns_of(Xt) or columns_of(Xs)
         self._indices = index_of(Xs), index_of(Xt)
         return self
@@ -218,7 +221,7 @@ class SRRMTransport(BaseTransport):
     def __getstate__(self) -> State:
         fields = dict(self.__dict__)
         if "coupling_" in fields:  # the frameworks pickle sparse arrays under private names
-            fields["entries"] = tuple(entries_on_host(fields.pop("coupling_"), self.xs_, self.xt_))
+            fields["entries"] = tuple(entries_on_host(fields.pop("coupling_")))
         return versioned(**fields)
 
     def __setstate__(self, state: State) -> None:

@@ -11,7 +11,7 @@ from ._algorithms.diagnostics.last_mile import Terms
 from ._algorithms.diagnostics.rank_tree import Integers, leaf_of_each_row
 from ._boundary.checks.labels import columns_of
 from ._boundary.checks.options import check_count
-from ._boundary.doors import diagnostics as door
+from ._boundary.entry_points import diagnostics as checked
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
 from ._boundary.pickles import release_0_1
@@ -73,7 +73,7 @@ class RankTree:
 
     @uncompiled
     def __init__(self, X: Array, depth: int | None = None, *, n_threads: int | None = None) -> None:
-        self._cuts, self._columns = door.cut_cloud(X, depth, n_threads), columns_of(X)
+        self._cuts, self._columns = checked.cut_cloud(X, depth, n_threads), columns_of(X)
         self.depth = self._cuts.depth
         self.order = self._cuts.order.astype(np.int64)
         self.leaves = leaf_of_each_row(self._cuts.order, self.depth)
@@ -132,7 +132,7 @@ class RankTree:
         leaves : integer array, shape (m,)
             ``leaves >> (depth - h)`` are the points' cells at level h.
         """
-        return self._cuts.addresses(door.points_for_tree(X, self._cuts, self._columns).values)
+        return self._cuts.addresses(checked.points_for_tree(X, self._cuts, self._columns).values)
 
     @uncompiled
     def curve(self, t: Array) -> Floats:
@@ -151,7 +151,7 @@ class RankTree:
         points : array, shape ``t.shape + (d,)``
             Points of the cloud.
         """
-        return self._cuts.curve(door.check_times(t))
+        return self._cuts.curve(checked.check_times(t))
 
 
 @uncompiled
@@ -190,7 +190,7 @@ def anchored_rrm(X: Array, tree: RankTree) -> float:
         raise TypeError(
             f"tree must be a RankTree, not {type(tree).__name__}; pass RankTree(reference)"
         )
-    return door.distance_to_tree(X, tree._cuts, tree._columns)
+    return checked.distance_to_tree(X, tree._cuts, tree._columns)
 
 
 @uncompiled
@@ -261,4 +261,4 @@ def last_mile(
     >>> terms.baseline, terms.fraction, terms.severity, terms.bound, terms.cost
     (4.0, 1.0, 396.0, 400.0, 400.0)
     """
-    return LastMile(*door.last_mile_of(X_s, X_t, depth, rho, n_threads))
+    return LastMile(*checked.last_mile_of(X_s, X_t, depth, rho, n_threads))

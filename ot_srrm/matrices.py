@@ -1,15 +1,13 @@
 """The counterparts of `ot.emd`, `ot.emd2` and `ot.solve`, and POT itself on the same solver."""
 
-from contextlib import AbstractContextManager
 from typing import Any
 
+from ._boundary.checks.call import Arrays
+from ._boundary.entry_points.matrices import cost_on_matrix, plan_on_matrix, result_on_matrix
+from ._boundary.entry_points.pot_kernels import Acceleration
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
-from ._boundary.matrices.doors import cost_on_matrix, plan_on_matrix, result_on_matrix
-from ._boundary.matrices.patching import patched
-from ._boundary.matrices.pot_kernels import stand_ins
-from ._boundary.matrices.result import MatrixResult
-from .solvers import solve_sample
+from ._boundary.results.result import MatrixResult
 
 __all__ = ["accelerate_pot", "emd", "emd2", "solve"]
 
@@ -181,10 +179,10 @@ def solve(
     (3.5, 0.5)
     """
     relaxed = mass, unbalanced, unbalanced_type
-    return result_on_matrix(M, a, b, reg, relaxed, n_threads, tol, verbose, grad)
+    return result_on_matrix(Arrays(a=a, b=b, costs=M), reg, relaxed, n_threads, tol, verbose, grad)
 
 
-def accelerate_pot() -> AbstractContextManager[None]:
+def accelerate_pot() -> Acceleration:
     """A context in which all of POT that needs exact transport runs on our solver.
 
     That is `ot.emd`, `ot.emd2`, `ot.solve` and what is built on them, such as `ot.da`,
@@ -207,4 +205,4 @@ def accelerate_pot() -> AbstractContextManager[None]:
     ...     ot.emd2([], [], np.array([[1.0, 4.0], [3.0, 9.0]]))
     3.5
     """
-    return patched(stand_ins(solve_sample))
+    return Acceleration()

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ._boundary.checks.call import Arrays
-from ._boundary.doors.distance_matrix import distance_matrix
-from ._boundary.doors.embedding import embed_clouds
+from ._boundary.entry_points.distance_matrix import distance_matrix
+from ._boundary.entry_points.embedding import embed_clouds
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
 

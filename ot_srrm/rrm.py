@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from ._boundary.checks.call import Arrays
+from ._boundary.checks.call import Arrays, Options
 from ._boundary.checks.methods import rrm_method
 from ._boundary.checks.options import Seed
-from ._boundary.checks.ragged import check_calls
-from ._boundary.doors.orders import merge_perms, order_cloud
-from ._boundary.doors.pairs import solve_for_matching, solve_for_plan, solve_for_value
+from ._boundary.entry_points.orders import merge_perms, order_cloud
+from ._boundary.entry_points.pairs import solve_for_matching, solve_for_plan, solve_for_value
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
 from ._docstrings import documented
@@ -62,8 +61,8 @@ def rrm2(
     4.0
     """
     method = rrm_method(n_plans, seed)
-    call = check_calls(Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads)
-    return solve_for_value(call, "cost", log)
+    options = Options(method, metric, p, scaler, n_threads)
+    return solve_for_value(Arrays(X_s, X_t, a, b, initial_perm), options, log)
 
 
 @uncompiled
@@ -107,8 +106,8 @@ def rrm_distance(
     2.0
     """
     method = rrm_method(n_plans, seed)
-    call = check_calls(Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads)
-    return solve_for_value(call, "distance", log)
+    options = Options(method, metric, p, scaler, n_threads, measure="distance")
+    return solve_for_value(Arrays(X_s, X_t, a, b, initial_perm), options, log)
 
 
 @uncompiled
@@ -155,8 +154,8 @@ def rrm_plan(
            [0.25, 0.  ]])
     """
     method = rrm_method(n_plans, seed)
-    call = check_calls(Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads)
-    return solve_for_plan(call, dense, log)
+    options = Options(method, metric, p, scaler, n_threads)
+    return solve_for_plan(Arrays(X_s, X_t, a, b, initial_perm), options, dense, log)
 
 
 @uncompiled
@@ -195,8 +194,8 @@ def rrm_matching(
     array([1, 2, 0])
     """
     method = rrm_method(n_plans, seed)
-    call = check_calls(Arrays(X_s, X_t, perm=initial_perm), method, metric, p, scaler, n_threads)
-    return solve_for_matching(call, "rrm_plan", log)
+    options = Options(method, metric, p, scaler, n_threads)
+    return solve_for_matching(Arrays(X_s, X_t, perm=initial_perm), options, "rrm_plan", log)
 
 
 @uncompiled

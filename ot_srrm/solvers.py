@@ -5,9 +5,10 @@ from typing import Any
 
 from ._boundary.checks.call import Arrays
 from ._boundary.checks.options import Seed, check_seed
-from ._boundary.doors.pairs import call_by_name, solve_for_result
+from ._boundary.entry_points.pairs import options_by_name
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
+from ._boundary.pipeline import transport
 from ._boundary.results.result import TransportResult
 
 __all__ = ["solve_sample"]
@@ -136,5 +137,5 @@ def solve_sample(
     options |= {"mass": mass, "unbalanced": unbalanced, "unbalanced_type": unbalanced_type}
     given, seed = Arrays(X_a, X_b, a, b), check_seed(random_state, "random_state")
     names = "X_a", "X_b"
-    call = call_by_name(given, method, options, metric, scaler, seed, n_threads, verbose, names)
-    return solve_for_result(call)
+    call = options_by_name(given, method, options, metric, scaler, seed, n_threads, verbose, names)
+    return TransportResult(transport(*call))

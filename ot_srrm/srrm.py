@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from ._boundary.checks.call import Arrays
+from ._boundary.checks.call import Arrays, Options
 from ._boundary.checks.methods import srrm_method
 from ._boundary.checks.options import Seed
-from ._boundary.checks.ragged import check_calls
-from ._boundary.doors.pairs import solve_for_matching, solve_for_plan, solve_for_value
+from ._boundary.entry_points.pairs import solve_for_matching, solve_for_plan, solve_for_value
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
 from ._docstrings import documented
@@ -66,10 +65,8 @@ def srrm2(
     1e-06
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    call = check_calls(
-        Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads, verbose
-    )
-    return solve_for_value(call, "cost", log)
+    options = Options(method, metric, p, scaler, n_threads, verbose)
+    return solve_for_value(Arrays(X_s, X_t, a, b, initial_perm), options, log)
 
 
 @uncompiled
@@ -116,10 +113,8 @@ def srrm_distance(
     2.0
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    call = check_calls(
-        Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads, verbose
-    )
-    return solve_for_value(call, "distance", log)
+    options = Options(method, metric, p, scaler, n_threads, verbose, measure="distance")
+    return solve_for_value(Arrays(X_s, X_t, a, b, initial_perm), options, log)
 
 
 @uncompiled
@@ -171,10 +166,8 @@ def srrm_plan(
            [0.25, 0.  ]])
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    call = check_calls(
-        Arrays(X_s, X_t, a, b, initial_perm), method, metric, p, scaler, n_threads, verbose
-    )
-    return solve_for_plan(call, dense, log)
+    options = Options(method, metric, p, scaler, n_threads, verbose)
+    return solve_for_plan(Arrays(X_s, X_t, a, b, initial_perm), options, dense, log)
 
 
 @uncompiled
@@ -218,7 +211,5 @@ def srrm_matching(
     array([1, 2, 0])
     """
     method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
-    call = check_calls(
-        Arrays(X_s, X_t, perm=initial_perm), method, metric, p, scaler, n_threads, verbose
-    )
-    return solve_for_matching(call, "srrm_plan", log)
+    options = Options(method, metric, p, scaler, n_threads, verbose)
+    return solve_for_matching(Arrays(X_s, X_t, perm=initial_perm), options, "srrm_plan", log)

@@ -8,7 +8,7 @@ from backends import Jax, NumPy, Torch
 from hypothesis import HealthCheck, settings
 
 from ot_srrm._algorithms.certified import dense
-from ot_srrm._boundary.solving import small
+from ot_srrm._boundary.solving import fast_path
 from ot_srrm._cython.core import simd
 
 pytest.register_assert_rewrite("oracles")
@@ -29,8 +29,8 @@ def rng():
 def without_matrices(monkeypatch):
     """Sends small problems the way of large ones."""
     monkeypatch.setattr(dense, "MOST_ENTRIES", 0)
-    monkeypatch.setattr(small, "_MOST_ENTRIES", 0)
-    monkeypatch.setattr(small, "_MOST_ENTRIES_ON_A_LINE", 0)
+    monkeypatch.setattr(fast_path, "_MOST_ENTRIES", 0)
+    monkeypatch.setattr(fast_path, "_MOST_ENTRIES_ON_A_LINE", 0)
 
 
 @pytest.fixture(params=["matrices", "levels"])

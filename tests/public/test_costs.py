@@ -145,5 +145,5 @@ def test_what_a_matrix_refuses():
         solve_sample(*np.full((2, 2**15 + 1, 1), np.nan), metric="canberra")
     with pytest.raises(ValueError, match="gives NaN or infinity"):
         solve_sample(X[:3], Y[:3], metric=lambda x, y: np.nan)
-    with pytest.raises(ValueError, match="no cost may be negative"):
-        solve_sample(X[:3], Y[:3], metric=lambda x, y: -1, unbalanced=1)
+    with pytest.raises(ValueError, match="unbounded"):
+        solve_sample(X[:3], Y[:3], metric=lambda x, y: -3, unbalanced=1, unbalanced_type="TV")

@@ -207,9 +207,9 @@ def test_a_source_that_sends_nothing_is_not_moved():
     ("options", "message"),
     [
         ({"mass": 1.1}, "mass must not exceed either total"),
-        ({"mass": 0}, "mass must be positive"),
+        ({"mass": -1}, "mass must be finite and at least 0"),
         ({"mass": 0.5, "unbalanced": 1}, "only one of them"),
-        ({"unbalanced": -1}, "unbalanced must be positive"),
+        ({"unbalanced": -1}, "unbalanced must be at least 0"),
         ({"unbalanced": 1, "unbalanced_type": "entropy"}, "unbalanced_type must be"),
         ({"mass": 0.5, "method": "srrm"}, "mass needs method='auction'"),
         ({"unbalanced": 1, "method": "rrm"}, "unbalanced needs method='auction'"),

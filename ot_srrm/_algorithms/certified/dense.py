@@ -4,7 +4,8 @@ import numpy as np
 
 from ..._cython.matrix.whole import fill_costs, solve_units
 from ..core.certificate import Certificate
-from ..core.problem import Coupling, Floats, Problem, Units
+from ..core.matrix import SparseCosts
+from ..core.problem import Coupling, Floats, Problem, Units, indices
 from ..core.search import tree_pays
 from ..core.threads import for_slices
 from ..marginals.partial import Partial
@@ -26,7 +27,7 @@ def on_a_matrix(problem: Problem) -> Certificate:
     return Certificate.of(problem, *solve_matrix(problem, cost_matrix(problem)))
 
 
-def solve_matrix(problem: Problem, costs: Floats) -> tuple[Coupling, Floats, Floats]:
+def solve_matrix(problem: Problem, costs: Floats | SparseCosts) -> tuple[Coupling, Floats, Floats]:
     """An optimal plan and potentials, of balanced or partial transport."""
     units = problem.source.units, problem.target.units
     if isinstance(marginal := problem.source.marginal, Partial):
@@ -36,16 +37,26 @@ def solve_matrix(problem: Problem, costs: Floats) -> tuple[Coupling, Floats, Flo
 
 
 def partial_on_matrix(
-    costs: Floats, supply: Units, demand: Units, mass: int
+    costs: Floats | SparseCosts, supply: Units, demand: Units, mass: int
 ) -> tuple[Coupling, Floats, Floats]:
     """An optimal plan and potentials, from a balanced problem with a spare point on each side."""
-    n, m = costs.shape
-    padded = np.zeros((n + 1, m + 1))
-    padded[:n, :m], padded[n, m] = costs, np.inf
+    n, m = len(supply), len(demand)
     supply, demand = np.r_[supply, demand.sum() - mass], np.r_[demand, supply.sum() - mass]
-    rows, cols, masses, values, prices = solve_units(padded, supply, demand)
+    rows, cols, masses, values, prices = solve_units(_with_spares(costs, n, m), supply, demand)
     plan = Coupling(rows, cols, masses)
     return plan.select((plan.rows < n) & (plan.cols < m)), values[:n], -prices[:m]
+
+
+def _with_spares(costs: Floats | SparseCosts, n: int, m: int) -> Floats | SparseCosts:
+    """Each spare point pairs at no cost with all but the other one."""
+    if not isinstance(costs, SparseCosts):
+        padded = np.zeros((n + 1, m + 1))
+        padded[:n, :m], padded[n, m] = costs, np.inf
+        return padded
+    starts, ends = costs.starts + np.arange(n + 1), costs.starts[1:]
+    cols = np.r_[np.insert(costs.cols, ends, m), indices(m)]
+    stored = np.r_[np.insert(costs.costs, ends, 0), np.zeros(m)]
+    return SparseCosts(np.r_[starts, len(cols)], cols, stored, m + 1)
 
 
 def cost_matrix(problem: Problem) -> Floats:

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from ..frameworks.detection import kind_of
 from ..frameworks.numpy_arrays import NumPy
@@ -14,12 +13,15 @@ MAX_POINTS = 2**28
 MAX_DENSE_ENTRIES = 2**30
 
 
+def is_sparse(value: Any) -> bool:
+    return hasattr(value, "todense") or str(getattr(value, "layout", "")).startswith("torch.sparse")
+
+
 def as_array(name: str, value: Any) -> Array:
     """An array of real numbers in its own framework; NumPy for anything else."""
     if type(value) is np.ndarray and value.dtype.kind in "fiub":
         return value
-    is_sparse = str(getattr(value, "layout", "")).startswith("torch.sparse")
-    if is_sparse or scipy.sparse.issparse(value) or hasattr(value, "todense"):
+    if is_sparse(value):
         raise TypeError(f"{name} is a sparse matrix; pass a dense array")
     if kind_of(value) is NumPy:
         value = _as_numpy(name, value)
@@ -81,15 +83,15 @@ def neutral_names(given: dict[str, Any]) -> set[str]:
     return {name for name, value in given.items() if isinstance(value, (list, tuple, range))}
 
 
-def as_cloud(name: str, array: Array, max_ndim: int = 3) -> Array:
+def as_cloud(name: str, array: Array, max_ndim: int = 3, may_be_empty: bool = False) -> Array:
     """Shaped (n, d) or (B, n, d); a flat vector is n points on a line."""
     shape = tuple(array.shape)
     if not 1 <= len(shape) <= max_ndim:
         allowed = "(n,), (n, d) or (B, n, d)" if max_ndim == 3 else "(n,) or (n, d)"
         raise ValueError(f"{name} must have shape {allowed}, not {shape}")
-    if 0 in shape:
-        raise ValueError(f"{name} is empty: its shape is {shape}")
     cloud = array[:, None] if len(shape) == 1 else array
+    if 0 in shape and not (may_be_empty and 0 not in (*cloud.shape[:-2], cloud.shape[-1])):
+        raise ValueError(f"{name} is empty: its shape is {shape}")
     check_size(name, cloud.shape[-2])
     return cloud
 
@@ -99,10 +101,12 @@ def check_size(name: str, n_points: int) -> None:
         raise ValueError(f"{name} has {n_points:,} points, above the limit of {MAX_POINTS:,}")
 
 
-def check_per_point(name: str, array: Array, cloud_name: str, n: int, batch: tuple) -> None:
+def check_per_point(
+    name: str, array: Array, owner: str, n: int, batch: tuple, what: str = "points"
+) -> None:
     if tuple(array.shape) not in ((n,), (*batch, n)):
         raise ValueError(
-            f"{name} must have one value for each of the {n} points of {cloud_name}, "
+            f"{name} must have one value for each of the {n} {what} of {owner}, "
             f"but its shape is {tuple(array.shape)}"
         )
 

@@ -3,39 +3,49 @@
 Only types and shapes are checked here, which traced arrays have too.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..._algorithms.methods import Certified, Method
+from ..costs.given import GIVEN
 from ..costs.ground_cost import GroundCost
-from ..frameworks.detection import framework_of
+from ..frameworks.detection import framework_of, is_floating
 from ..frameworks.numpy_arrays import NumPy
-from ..frameworks.protocol import Array, Framework
+from ..frameworks.protocol import Array, Differentiable, Framework
 from .arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
 from .labels import check_columns, check_index
+from .matrix import as_matrix
 from .methods import seeded
 from .metrics import check_fit, check_metric
 from .options import check_threads
 from .relaxation import Relaxation
 from .scaler import scaled
-from .weights import tolerance_of_totals
+from .weights import rounding_of
 
+Measure = (
+    Literal["cost", "distance"] | None
+)  # a call for a plan alone has none, and cannot overflow
 Names = tuple[str, str]  # of the two clouds, as the public function spells them
 NAMES = "X_s", "X_t"
+# For each array of one value a point, in the order of `Arrays`: its public name and its side.
+PER_POINT = {"a": 0, "b": 1, "initial_perm": 0, "potentials_init[0]": 0, "potentials_init[1]": 1}
 
 
 class Arrays(NamedTuple):
     """A call's arrays, under the names that they keep in every framework and on the host."""
 
-    source: Array
-    target: Array
+    source: Array = None
+    target: Array = None
     a: Array = None
     b: Array = None
     perm: Array = None
     f: Array = None
     g: Array = None
+    costs: Array = None  # in place of the clouds: a matrix, or the stored values of a sparse one
+    ends: Array = None  # the rows of those, over their columns
 
     def item(self, k: int) -> "Arrays":
         """One problem of a batch. An array without the batch axis serves all."""
@@ -44,14 +54,21 @@ class Arrays(NamedTuple):
         return Arrays(*clouds, *per_point)
 
 
-# For each array of one value a point, in the order of `Arrays`: its public name and its cloud.
-_PER_POINT = (
-    ("a", 0),
-    ("b", 1),
-    ("initial_perm", 0),
-    ("potentials_init[0]", 0),
-    ("potentials_init[1]", 1),
-)
+class Options(NamedTuple):
+    """What a public function asks for. Only the method and the relaxation are checked already."""
+
+    method: Method
+    metric: Any = "sqeuclidean"
+    p: Any = None
+    scaler: Any = None
+    n_threads: Any = None
+    verbose: bool = False
+    measure: Measure = "cost"
+    names: Names = NAMES
+    relaxation: Relaxation | None = None
+    is_detached: bool = False
+    checks_totals: bool = True  # else b is scaled to a, however far apart they are
+    caller: str = "solve_sample"  # who warns of a gap above tol, if anyone does
 
 
 class Call(NamedTuple):
@@ -62,73 +79,92 @@ class Call(NamedTuple):
     method: Method
     cost: GroundCost
     total_tolerance: float
+    precision: float  # the share of the mass that rounding to a narrow dtype may have moved
     n_threads: int
     verbose: bool
+    measure: Measure
     names: Names
-    relaxation: Relaxation | None = None
-    is_detached: bool = False
+    relaxation: Relaxation | None
+    is_differentiated: bool = False
+    caller: str = ""
+
+    @property
+    def limits(self) -> Any:
+        return self.framework.finfo(self.framework.dtype)
+
+    @property
+    def subject(self) -> str:
+        return "M" if self.cost is GIVEN else " and ".join(self.names)
+
+    @property
+    def is_rooted(self) -> bool:
+        return self.measure == "distance" and self.cost.is_rooted
+
+    @property
+    def is_penalised(self) -> bool:
+        return self.relaxation is not None and self.relaxation.mass is None
 
 
-def check_call(
-    given: Arrays,
-    method: Method,
-    metric: Any,
-    p: Any,
-    scaler: Any,
-    n_threads: Any,
-    verbose: bool = False,
-    names: Names = NAMES,
-    relaxation: Relaxation | None = None,
-    is_detached: bool = False,
-) -> Call:
-    arrays, framework = check_arrays(given, names)
-    if scaler is not None:
-        source, target = (scaled(cloud, scaler, framework) for cloud in arrays[:2])
+def check_call(given: Arrays, options: Options) -> Call:
+    method, names, relaxation = options.method, options.names, options.relaxation
+    arrays, framework, batch, shape = check_arrays(given, names, relaxation is not None)
+    if options.scaler is not None:
+        source, target = (scaled(cloud, options.scaler, framework) for cloud in arrays[:2])
         names = f"the scaled {names[0]}", f"the scaled {names[1]}"
-        _check_pair(source, target, names)
+        source, target = _check_pair(source, target, names)
         arrays = arrays._replace(source=source, target=target)
-    cost = check_metric(metric, p, isinstance(method, Certified))
-    (n, dimension), m = arrays.source.shape[-2:], arrays.target.shape[-2]
-    check_fit(cost, n, m, dimension)
+    cost = GIVEN
+    if arrays.costs is None:
+        cost = check_metric(options.metric, options.p, isinstance(method, Certified))
+        check_fit(cost, *shape, arrays.source.shape[-1])
+    tolerance, precision = rounding_of(arrays.a, arrays.b)
+    is_tracked = type(framework) is not NumPy and _is_tracked(framework, arrays)
     return Call(
         arrays,
         framework,
-        _batch_of(*arrays[:4]),
-        (n, m),
+        batch,
+        shape,
         seeded(method, framework),
         cost,
-        tolerance_of_totals(arrays.a, arrays.b),
-        check_threads(n_threads),
-        verbose,
+        tolerance if options.checks_totals else math.inf,
+        precision,
+        check_threads(options.n_threads),
+        options.verbose,
+        options.measure,
         names,
         relaxation,
-        is_detached,
+        is_tracked and not options.is_detached,
+        options.caller,
     )
 
 
-def check_arrays(given: Arrays, names: Names = NAMES) -> tuple[Arrays, Framework]:
-    source, target = as_array(names[0], given.source), as_array(names[1], given.target)
+def check_arrays(
+    given: Arrays, names: Names = NAMES, may_be_empty: bool = False
+) -> tuple[Arrays, Framework, tuple[int, ...], tuple[int, int]]:
+    """With their framework, the shape of the batch, and the sizes of the two sides."""
     a, b = as_weights("a", given.a), as_weights("b", given.b)
-    if a is not None:
-        _refuse_cost_matrix(source, target, a)
-    if _is_plain_numpy(given):
-        framework: Framework = NumPy((source, target))
+    source = target = costs = ends = None
+    if given.costs is None:
+        source, target = as_array(names[0], given.source), as_array(names[1], given.target)
+        if a is not None:
+            _refuse_cost_matrix(source, target, a)
+        framework = _framework_of_clouds(given, (source, target, a, b), names)
+        source = as_cloud(names[0], source, 3, may_be_empty)
+        source, target = _check_pair(source, as_cloud(names[1], target, 3, may_be_empty), names)
+        batch, shape = _batch_of(source, target, a, b), (source.shape[-2], target.shape[-2])
     else:
-        weights = {name: array for name, array in (("a", a), ("b", b)) if array is not None}
-        named = dict(zip((*names, "a", "b"), given, strict=False))
-        clouds = {names[0]: source, names[1]: target}
-        framework = framework_of(clouds, weights, neutral_names(named))
-        check_columns({name: named[name] for name in names})
-    source, target = as_cloud(names[0], source), as_cloud(names[1], target)
-    _check_pair(source, target, names)
-    per_point = [a, b, *given[4:]]
+        (costs, ends, shape), batch = as_matrix(given.costs, may_be_empty), ()
+        framework = _framework_of_matrix(given, {"a": a, "b": b, "M": costs})
+    per_point = [a, b, given.perm, given.f, given.g]
     for k, array in enumerate(per_point):
         if array is not None:
-            name, side = _PER_POINT[k]
-            per_point[k], size = as_array(name, array), (source, target)[side].shape[-2]
-            check_per_point(name, per_point[k], names[side], size, _batch_of(source, target, a, b))
-            check_index(name, given[2 + k], names[side], given[side])
-    return Arrays(source, target, *per_point), framework
+            name, side = list(PER_POINT.items())[k]
+            owner, axis = (given[side], 0) if costs is None else (given.costs, side)
+            what = "points" if costs is None else ("rows", "columns")[side]
+            per_point[k] = as_array(name, array)
+            check_per_point(name, per_point[k], names[side], shape[side], batch, what)
+            check_index(name, given[2 + k], names[side], owner, axis)
+    return Arrays._make((source, target, *per_point, costs, ends)), framework, batch, shape
 
 
 def check_potential_pair(potentials: Any) -> Sequence[Any]:
@@ -147,9 +183,27 @@ def check_equal_sizes(arrays: Arrays, way_out: str = "") -> None:
         )
 
 
-def _is_plain_numpy(given: Arrays) -> bool:
-    """The commonest call, which has neither labels nor frameworks to compare."""
-    return set(map(type, given[:4])) <= {np.ndarray, type(None)}
+def _framework_of_clouds(given: Arrays, arrays: tuple[Array, ...], names: Names) -> Framework:
+    if set(map(type, given[:4])) <= {np.ndarray, type(None)}:  # no labels or frameworks to compare
+        return NumPy(arrays[:2])
+    weights = {name: x for name, x in zip("ab", arrays[2:], strict=True) if x is not None}
+    neutral = neutral_names(dict(zip((*names, "a", "b"), given, strict=False)))
+    framework = framework_of(dict(zip(names, arrays, strict=False)), weights, neutral)
+    check_columns(dict(zip(names, given, strict=False)))
+    return framework
+
+
+def _framework_of_matrix(given: Arrays, arrays: dict[str, Array]) -> Framework:
+    """As in POT, the outputs are typed as the weights are."""
+    neutral = neutral_names({"a": given.a, "b": given.b, "M": given.costs})
+    arrays = {name: array for name, array in arrays.items() if array is not None}
+    typed = [name for name in arrays if name not in neutral]
+    leader = next((name for name in typed if is_floating(arrays[name])), (typed or ["M"])[-1])
+    return framework_of({leader: arrays[leader]}, arrays, neutral)
+
+
+def _is_tracked(framework: Framework, arrays: Arrays) -> bool:
+    return isinstance(framework, Differentiable) and any(map(framework.is_tracked, arrays))
 
 
 def _batch_of(source: Array, target: Array, a: Array, b: Array) -> tuple[int, ...]:
@@ -171,8 +225,12 @@ def _refuse_cost_matrix(first: Array, second: Array, third: Array) -> None:
             )
 
 
-def _check_pair(source: Array, target: Array, names: Names) -> None:
+def _check_pair(source: Array, target: Array, names: Names) -> tuple[Array, Array]:
     if source.shape[-1] != target.shape[-1]:
+        if tuple(source.shape) == (0, 1):  # a flat empty vector has any dimension
+            return source.reshape(0, target.shape[-1]), target
+        if tuple(target.shape) == (0, 1):
+            return source, target.reshape(0, source.shape[-1])
         raise ValueError(
             f"{names[0]} and {names[1]} must have the same dimension, "
             f"not {source.shape[-1]} and {target.shape[-1]}"
@@ -182,3 +240,4 @@ def _check_pair(source: Array, target: Array, names: Names) -> None:
             f"{names[0]} and {names[1]} must have the same batch size, "
             f"not {len(source)} and {len(target)}"
         )
+    return source, target

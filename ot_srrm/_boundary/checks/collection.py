@@ -38,8 +38,10 @@ def members_of(name: str, collection: Any) -> dict[str, Any]:
     return {f"{name}[{k}]": cloud for k, cloud in enumerate(collection)}
 
 
-def check_members(given: dict[str, Any]) -> tuple[dict[str, Array], Framework]:
-    clouds = {name: as_cloud(name, as_array(name, cloud), 2) for name, cloud in given.items()}
+def check_members(
+    given: dict[str, Any], may_be_empty: bool = False
+) -> tuple[dict[str, Array], Framework]:
+    clouds = {name: as_cloud(name, as_array(name, x), 2, may_be_empty) for name, x in given.items()}
     check_alike(clouds, 1, "dimension")
     check_columns(given)
     return clouds, framework_of(clouds, neutral=neutral_names(given))
@@ -63,9 +65,14 @@ def weights_of(name: str, given: Any, clouds: dict[str, Any]) -> dict[str, Array
 
 
 def check_member(
-    name: str, cloud: NDArray, weights_name: str, given: NDArray | None, cost: GroundCost
+    name: str,
+    cloud: NDArray,
+    weights_name: str,
+    given: NDArray | None,
+    cost: GroundCost,
+    may_be_zero: bool = False,
 ) -> Member:
-    weights = Weights.check(weights_name, given, len(cloud))
+    weights = Weights.check(weights_name, given, len(cloud), may_be_zero)
     embedded = check_embedded(name, cloud, weights.kept, cost)
     points = embedded.values if cost.embed is None else weights.of_kept(cloud)
     amounts = None if given is None else as_doubles(weights.of_kept(given))
@@ -79,13 +86,13 @@ def check_all_totals(
     names = list(totals)
     sides = names[:n_sources], names[n_sources:] or names
     sources, targets = (sorted(side, key=lambda name: totals[name].total) for side in sides)
-    for source, target in (sources[0], targets[-1]), (sources[-1], targets[0]):
-        a, b = totals[source], totals[target]
+    extremes = [(sources[0], targets[-1]), (sources[-1], targets[0])]
+    # Under a penalty a cloud without weight goes with any, and so says nothing of the others.
+    sources, targets = ([x for x in side if totals[x].total] or side for side in (sources, targets))
+    for source, target in *extremes, (sources[0], targets[-1]), (sources[-1], targets[0]):
         try:
-            if relaxation:
-                relaxation.check_totals(a.total, b.total, tolerance)
-            else:
-                check_totals(a, b, tolerance)
+            check = relaxation.check_totals if relaxation else check_totals
+            check(totals[source], totals[target], tolerance)
         except ValueError as error:
             raise ValueError(f"between {source} and {target}: {error}") from None
 

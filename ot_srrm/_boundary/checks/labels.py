@@ -29,10 +29,10 @@ def check_columns(clouds: Mapping[str, Any]) -> None:
                 check_labels("columns", member, columns_of(cloud), owner, expected)
 
 
-def check_index(name: str, per_point: Any, cloud_name: str, cloud: Any) -> None:
-    """The labels of one value a point against the rows of its cloud."""
-    if hasattr(per_point, "iloc") and hasattr(cloud, "iloc"):
-        check_labels("index", name, per_point.axes[-1].tolist(), cloud_name, index_of(cloud))
+def check_index(name: str, per_point: Any, owner: str, table: Any, axis: int = 0) -> None:
+    """The labels of one value a point against the rows of its cloud, or an axis of a matrix."""
+    if hasattr(per_point, "iloc") and hasattr(table, "iloc"):
+        check_labels("index", name, per_point.axes[-1].tolist(), owner, table.axes[axis].tolist())
 
 
 def check_labels(axis: str, name: str, found: Labels, owner: str, expected: Labels) -> None:

@@ -69,7 +69,7 @@ def check_fit(cost: GroundCost, n: int, m: int, dimension: int) -> None:
         )
 
 
-def check_table(cost: GroundCost, source: Floats, target: Floats, is_penalised: bool) -> Floats:
+def check_table(cost: GroundCost, source: Floats, target: Floats) -> Floats:
     """The matrix of a cost that no kernel knows."""
     assert cost.matrix is not None
     source, target = source.view(), target.view()
@@ -78,9 +78,6 @@ def check_table(cost: GroundCost, source: Floats, target: Floats, is_penalised: 
         costs = np.ascontiguousarray(cost.matrix(source, target), np.float64)
     except ValueError as error:
         raise ValueError(f"the metric, {cost.name}, fails on these clouds: {error}") from error
-    least, most = costs.min(), costs.max()
-    if not -np.inf < least <= most < np.inf:
+    if not -np.inf < costs.min() <= costs.max() < np.inf:
         raise ValueError(f"the metric, {cost.name}, gives NaN or infinity for a pair of points")
-    if least < 0 and is_penalised:
-        raise ValueError(f"with unbalanced no cost may be negative, but the metric gives {least}")
     return costs

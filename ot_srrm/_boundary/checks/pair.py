@@ -1,79 +1,91 @@
-"""Checks the values of one pair of clouds, and makes the algorithms' `Problem` of them."""
+"""Checks the values of one problem, and makes the algorithms' `Problem` of them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._algorithms.certified.relaxed_matrix import MatrixProblem
 from ..._algorithms.core.marginal import FIXED
-from ..._algorithms.core.problem import Cloud, Problem
-from ..._algorithms.methods import Potentials, Start
+from ..._algorithms.core.matrix import MatrixProblem
+from ..._algorithms.core.problem import Cloud, Floats, Problem
+from ..._algorithms.methods import Certified, Potentials, Start
+from ..costs.given import GIVEN
 from .call import Arrays, Call
+from .matrix import Matrix, least_cost, submatrix
 from .methods import check_screening
 from .metrics import check_table
 from .points import Scale, check_embedded, check_finite, check_perm, safe_scale
 from .relaxation import Sides
-from .weights import Weights, check_totals, whole_units
-
-_COLD = Start()
+from .weights import Weights, are_counts, check_totals, counted_units, whole_units
 
 
 class Pair(NamedTuple):
-    """A problem without padding and in a safe scale, and the way back to the user's."""
+    """The two sides of a problem without padding and in a safe scale, and the way back."""
 
-    problem: Problem
-    start: Start
     arrays: Arrays
     a: Weights
     b: Weights
+    points: list[Floats]  # without axes beside a given matrix
     scale: Scale
+    exponent: int  # the costs are divided by 2**exponent
+    start: Start
     is_bijection: bool
-    unit: float  # the mass of one of the problem's units
 
 
-def check_pair(call: Call, arrays: Arrays, n_threads: int) -> Pair:
+def check_pair(call: Call, arrays: Arrays) -> Pair:
     """The arrays are on the host, and have no batch axis."""
-    a = Weights.check("a", arrays.a, len(arrays.source))
-    b = Weights.check("b", arrays.b, len(arrays.target))
-    source = check_embedded(call.names[0], arrays.source, a.kept, call.cost)
-    target = check_embedded(call.names[1], arrays.target, b.kept, call.cost)
-    scale = safe_scale(call.names, (source, target), call.cost)
-    exponent = call.cost.power * scale.exponent
-    (supply, demand), marginals, unit = _sides(call, a, b, exponent)
-    problem = Problem(
-        Cloud(scale.of(source.values), supply, a.positive, marginals[0]),
-        Cloud(scale.of(target.values), demand, b.positive, marginals[1]),
-        call.cost.metric,
-        n_threads,
-    )
-    is_assignment = problem.is_assignment
+    n, m = call.shape if call.cost is GIVEN else map(len, arrays[:2])
+    a = Weights.check("a", arrays.a, n, call.relaxation is not None)
+    b = Weights.check("b", arrays.b, m, call.relaxation is not None)
+    points, scale = [np.empty((side.n_kept, 0)) for side in (a, b)], Scale()
+    if call.cost is not GIVEN:
+        sides = zip(call.names, arrays[:2], (a.kept, b.kept), strict=True)
+        clouds = [check_embedded(*side, call.cost) for side in sides]
+        scale = safe_scale(call.names, clouds, call.cost)
+        points = [scale.of(cloud.values) for cloud in clouds]
+    (call.relaxation.check_totals if call.relaxation else check_totals)(a, b, call.total_tolerance)
+    is_assignment = a.positive is b.positive is call.relaxation is None and a.n_kept == b.n_kept
     is_bijection = is_assignment and a.kept is b.kept is None
-    start = _COLD
+    start, exponent = Start(), call.cost.power * scale.exponent
     if arrays.perm is not None:
         if not is_bijection:
             raise ValueError("initial_perm needs clouds of equal size and equal weights")
-        start = Start(perm=check_perm("initial_perm", arrays.perm, a.n_points))
+        start = Start(perm=check_perm("initial_perm", arrays.perm, n))
     if arrays.f is not None:
         start = start._replace(potentials=_check_potentials(arrays, a, b, exponent))
-    check_screening(call.method, is_assignment, len(supply))
-    return Pair(problem, start, arrays, a, b, scale, is_bijection, unit)
+    check_screening(call.method, is_assignment, a.n_kept)
+    return Pair(arrays, a, b, points, scale, exponent, start, is_bijection)
 
 
-def _sides(call: Call, a: Weights, b: Weights, exponent: int) -> Sides:
+def matrix_of(call: Call, pair: Pair) -> tuple[Matrix | None, float]:
+    """The costs between the kept points unless a kernel knows them, and the least if negative.
+
+    Apart from the other checks, so that a batch holds only the matrices that are in use.
+    """
+    if call.cost is GIVEN:
+        least = least_cost(pair.arrays.costs)
+        matrix = submatrix(pair.arrays.costs, pair.a.kept, pair.b.kept)
+        return matrix, least and least_cost(matrix)
+    if not (call.cost.matrix and pair.a.total and pair.b.total):
+        return None, 0.0
+    matrix = check_table(call.cost, *pair.points)
+    return matrix, least_cost(matrix)
+
+
+def problem_of(
+    call: Call, pair: Pair, matrix: Matrix | None, least: float, n_threads: int
+) -> tuple[Problem, Sides]:
+    a, b = pair.a, pair.b
     if call.relaxation:
-        return call.relaxation.sides(a, b, call.total_tolerance, exponent)
-    check_totals(a, b, call.total_tolerance)
-    units = whole_units(a, b)
-    return Sides(units, (FIXED, FIXED), a.total / int(units[0].sum()))
-
-
-def with_table(call: Call, problem: Problem) -> MatrixProblem:
-    """Apart from the other checks, so that a batch holds only the matrices that are in use."""
-    is_penalised = any(cloud.marginal.is_anchored for cloud in problem.clouds)
-    costs = check_table(call.cost, problem.source.points, problem.target.points, is_penalised)
-    source, target = (replace(cloud, points=cloud.points[:, :0]) for cloud in problem.clouds)
-    return MatrixProblem(source, target, problem.metric, problem.n_threads, costs)
+        sides = call.relaxation.sides(a, b, pair.exponent, least)
+    else:
+        is_counted = isinstance(call.method, Certified) and are_counts(a, b)
+        units = (counted_units if is_counted else whole_units)(a, b)
+        sides = Sides(units, (FIXED, FIXED), a.total / int(units[0].sum()), is_counted)
+    source, target = map(Cloud, pair.points, sides.units, (a.positive, b.positive), sides.marginals)
+    if matrix is None:
+        return Problem(source, target, call.cost.metric, n_threads), sides
+    source, target = (Cloud(x.points[:, :0], x.units, None, x.marginal) for x in (source, target))
+    return MatrixProblem(source, target, call.cost.metric, n_threads, matrix), sides
 
 
 def _check_potentials(arrays: Arrays, a: Weights, b: Weights, exponent: int) -> Potentials:

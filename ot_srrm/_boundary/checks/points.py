@@ -27,6 +27,8 @@ def as_doubles(array: NDArray) -> Floats:
 def check_points(name: str, array: NDArray, kept: Indices | None = None) -> Points:
     """Only the kept rows, if those are given: the others are padding, and may hold anything."""
     values = as_doubles(array if kept is None else array[kept])
+    if not len(values):
+        return Points(values, [])
     box = bounding_box(values).tolist()
     if any(map(math.isnan, box[0])):
         place = np.flatnonzero(~np.isfinite(values).all(axis=1))[0]
@@ -39,7 +41,7 @@ def check_points(name: str, array: NDArray, kept: Indices | None = None) -> Poin
 def check_embedded(name: str, array: NDArray, kept: Indices | None, cost: GroundCost) -> Points:
     """The points as the kernels take them under the cost."""
     points = check_points(name, array, kept)
-    if cost.embed is None:
+    if cost.embed is None or not points.box:
         return points
     values = as_doubles(cost.embedded(points.values))
     box = bounding_box(values).tolist()
@@ -72,7 +74,8 @@ _UNSCALED = Scale()
 
 def safe_scale(names: Sequence[str], clouds: Sequence[Points], cost: GroundCost) -> Scale:
     """The scale that brings the clouds into the range of the kernels."""
-    if not cost.is_rescaled:
+    clouds = [cloud for cloud in clouds if cloud.box]
+    if not (cost.is_rescaled and clouds):
         return _UNSCALED
     # Plain lists: on a few corners, NumPy's overhead would be much of a small call.
     axes = zip(*[corner for cloud in clouds for corner in cloud.box], strict=True)

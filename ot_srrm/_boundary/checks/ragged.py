@@ -2,43 +2,27 @@
 
 from typing import Any
 
-from ..._algorithms.methods import Method
 from ..frameworks.detection import kind_of
 from ..frameworks.numpy_arrays import NumPy
-from .call import NAMES, Arrays, Call, Names, check_call
-from .relaxation import Relaxation
-
-Calls = Call | list[Call]  # a list for a ragged batch
-
-_PER_POINT_NAMES = "a", "b", "initial_perm", "potentials_init[0]", "potentials_init[1]"
+from .call import PER_POINT, Arrays, Call, Options, check_call
 
 
-def check_calls(
-    given: Arrays,
-    method: Method,
-    metric: Any,
-    p: Any,
-    scaler: Any,
-    n_threads: Any,
-    verbose: bool = False,
-    names: Names = NAMES,
-    relaxation: Relaxation | None = None,
-    is_detached: bool = False,
-) -> Calls:
-    settings = metric, p, scaler, n_threads, verbose, names, relaxation, is_detached
-    if not (_is_ragged(given.source) or _is_ragged(given.target)):
-        return check_call(given, method, *settings)
+def is_ragged(given: Arrays) -> bool:
+    return _is_ragged(given.source) or _is_ragged(given.target)
+
+
+def check_items(given: Arrays, options: Options) -> list[Call]:
     count = len(given.source if _is_ragged(given.source) else given.target)
-    named = zip((*names, *_PER_POINT_NAMES), given, strict=True)
+    named = zip((*options.names, *PER_POINT), given, strict=False)
     columns = [_per_item(*each, count, 2 if k < 2 else 1) for k, each in enumerate(named)]
     calls: list[Call] = []
     for k, arrays in enumerate(zip(*columns, strict=True)):
         try:
-            calls.append(check_call(Arrays(*arrays), method, *settings))
+            calls.append(check_call(Arrays(*arrays), options))
             _check_like_first(calls[-1], calls[0])
         except (TypeError, ValueError) as error:
             raise type(error)(f"{error} (in item {k} of the batch)") from None
-        method = calls[0].method  # one seed serves all items
+        options = options._replace(method=calls[0].method)  # one seed serves all items
     return calls
 
 
@@ -52,7 +36,7 @@ def _depth(value: Any) -> int:
 
 def _is_ragged(value: Any) -> bool:
     """Lists that NumPy can stack are an ordinary batch."""
-    if not isinstance(value, list | tuple) or not value or _depth(value[0]) != 2:
+    if not isinstance(value, (list, tuple)) or not value or _depth(value[0]) != 2:
         return False
     if not all(_depth(cloud) == 2 for cloud in value):
         return False

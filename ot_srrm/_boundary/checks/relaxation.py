@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._algorithms.core.marginal import FIXED, Marginal
+from ..._algorithms.core.marginal import FIXED, Marginal, dot
 from ..._algorithms.core.problem import Floats, Units, balanced
 from ..._algorithms.marginals.kl import KL
 from ..._algorithms.marginals.l2 import L2
@@ -18,15 +18,15 @@ _PENALTIES = "KL", "TV", "L2"
 _TOTAL_BITS = 58  # of the larger total's units; loads may grow beyond it
 _ROUNDING = 1e-14  # totals that agree this well are meant to be equal
 _WIDEST_RATIO = 1e9  # of the totals; the smaller one then keeps 28 bits
+_EMPTYING = 40  # times rho: the potential at which a load under KL is below rounding
 _RHO_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range
 
 
 class Sides(NamedTuple):
-    """A unit is so much mass. It is a power of two, so whole weights stay whole."""
-
     units: tuple[Units, Units]
     marginals: tuple[Marginal, Marginal]
-    unit: float
+    unit: float  # so much mass
+    is_exact: bool = True  # whether a plan's masses are its units times that, with no correction
 
 
 class Relaxation(NamedTuple):
@@ -34,13 +34,39 @@ class Relaxation(NamedTuple):
     rho: tuple[float, float] = (math.inf, math.inf)
     penalty: str = "KL"
 
-    def sides(self, a: Weights, b: Weights, tolerance: float, exponent: int = 0) -> Sides:
-        """For the points of positive weight, and costs that were divided by ``2**exponent``."""
-        self.check_totals(a.total, b.total, tolerance)
+    def check_totals(self, a: Weights, b: Weights, tolerance: float) -> None:
+        if self.mass is not None:
+            _check_mass(self.mass, a.total, b.total, tolerance)
+        elif a.total and b.total:
+            _check_ratio(a.total, b.total)
+        elif (a.total or b.total) and self.rho[0 if a.total else 1] == math.inf:
+            raise ValueError(
+                "no plan is feasible: unbalanced holds one side fixed, and the other has no weight"
+            )
+
+    def moves_nothing(self, a: Weights, b: Weights, least: float) -> bool:
+        """`least` is the least cost, or 0 if none is negative."""
+        return self.mass == 0 or not (a.total and b.total) or not (any(self.rho) or least)
+
+    def unmoved(self, side: int, weights: Weights) -> tuple[float, Floats]:
+        """The penalty of a side that moves nothing, and the potential that proves it."""
+        rho = self.rho[side] if self.mass is None and weights.total else 0.0
+        if self.penalty == "L2":
+            amounts = weights.padded(weights.amounts(), 0)
+            return dot(rho * amounts, amounts) / 2, rho * amounts
+        potential = rho if self.penalty == "TV" else _EMPTYING * rho
+        return rho * weights.total, np.full(weights.n_points, potential)
+
+    def sides(self, a: Weights, b: Weights, exponent: int, least: float) -> Sides:
+        """For the points of positive weight, and costs that were divided by ``2**exponent``.
+
+        A unit is a power of two, so whole weights stay whole.
+        """
         weights = [a.amounts(), b.amounts()]
         if self.mass is not None:  # this keeps a tiny mass precise
             weights = [side.clip(max=2 * self.mass) for side in weights]
-        shift = _TOTAL_BITS - math.frexp(max(side.sum() for side in weights))[1]
+        most = max(*(side.sum() for side in weights), self._most_moved(a, b, least))
+        shift = _TOTAL_BITS - math.frexp(most)[1]
         supply, demand = (
             np.rint(np.ldexp(side, shift)).astype(np.int64).clip(1) for side in weights
         )
@@ -53,24 +79,53 @@ class Relaxation(NamedTuple):
         source, target = (self._marginal(rho, unit, exponent) for rho in self.rho)
         return Sides((supply, demand), (source, target), unit)
 
-    def check_totals(self, total_a: float, total_b: float, tolerance: float) -> None:
-        if self.mass is None:
-            _check_ratio(total_a, total_b)
-        else:
-            _check_mass(self.mass, total_a, total_b, tolerance)
+    def ceiling(self, side: int, potential: Floats, exponent: int) -> float:
+        """The highest potential of padding that leaves the bound as it is."""
+        if self.mass is not None:
+            return potential.max()
+        is_linear = self.penalty == "TV" or not self.rho[side]
+        return math.ldexp(self.rho[side], -exponent) if is_linear else math.inf
 
     def slope(self, side: int, potential: Floats) -> Floats:
         """The value's gradient in one side's weights, from its potential."""
         rho = self.rho[side]
         if self.mass is not None:
-            return potential - potential.max()
+            return potential - potential.max(-1, keepdims=True, initial=-np.inf)
+        if not rho:
+            return np.zeros_like(potential)
         if self.penalty == "KL" and rho < math.inf:
             return -rho * np.expm1(-potential / rho)
         return potential
 
+    def _most_moved(self, a: Weights, b: Weights, least: float) -> float:
+        """How much mass negative costs may draw: scaling an optimal plan must not pay."""
+        (rho_a, rho_b), both = self.rho, sum(self.rho)
+        if not least or both == math.inf:
+            return 0.0
+        if self.penalty == "TV" or not both:
+            if least < -both:
+                raise ValueError(
+                    f"the problem is unbounded: a cost of {least:g} earns more than unbalanced "
+                    f"charges for added mass, which is {both:g}"
+                )
+            return 0.0
+        if self.penalty == "L2":
+            most = -least / (rho_a / a.n_kept + rho_b / b.n_kept)
+        else:
+            exponent = (rho_a * math.log(a.total) + rho_b * math.log(b.total) - least) / both
+            most = math.exp(min(exponent, 709))
+        if most > _WIDEST_RATIO * max(a.total, b.total):
+            raise ValueError(
+                f"a cost of {least:g} may draw more than {_WIDEST_RATIO:g} times the weights' "
+                "total; raise unbalanced or the costs"
+            )
+        return most
+
     def _marginal(self, rho: float, unit: float, exponent: int) -> Marginal:
         if rho == math.inf:
             return FIXED
+        if rho == 0:
+            return TV(0.0)
         with np.errstate(over="ignore"):
             rho = float(np.ldexp(rho * unit if self.penalty == "L2" else rho, -exponent))
         if not _RHO_RANGE[0] < rho < _RHO_RANGE[1]:
@@ -86,8 +141,8 @@ def check_relaxation(mass: Any, unbalanced: Any, unbalanced_type: Any) -> Relaxa
     if penalty is None or penalty not in _PENALTIES:
         raise ValueError(f"unbalanced_type must be 'KL', 'TV' or 'L2', not {unbalanced_type!r}")
     if mass is not None:
-        if not 0 < (amount := _number("mass", mass)) < math.inf:
-            raise ValueError(f"mass must be positive and finite, not {mass}")
+        if not 0 <= (amount := _number("mass", mass)) < math.inf:
+            raise ValueError(f"mass must be finite and at least 0, not {mass}")
         return Relaxation(amount)
     if unbalanced is None:
         return None
@@ -95,8 +150,8 @@ def check_relaxation(mass: Any, unbalanced: Any, unbalanced_type: Any) -> Relaxa
     pair = [_number("unbalanced", rho) for rho in (unbalanced if is_pair else [unbalanced])]
     if len(pair) not in (1, 2):
         raise ValueError(f"unbalanced must be a number or a pair, but has {len(pair)} items")
-    if not (pair[0] > 0 and pair[-1] > 0):
-        raise ValueError(f"unbalanced must be positive, not {unbalanced}")
+    if not (pair[0] >= 0 and pair[-1] >= 0):
+        raise ValueError(f"unbalanced must be at least 0, not {unbalanced}")
     return None if min(pair) == math.inf else Relaxation(None, (pair[0], pair[-1]), penalty)
 
 

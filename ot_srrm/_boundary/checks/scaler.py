@@ -11,6 +11,8 @@ def scaled(cloud: Array, scaler: Any, framework: Framework) -> Array:
     transform = getattr(scaler, "transform", scaler)
     if not callable(transform):
         raise TypeError(f"scaler must have a transform method or be callable, not {scaler!r}")
+    if not cloud.shape[-2]:
+        return cloud
     if cloud.ndim == 3:
         return framework.stack([scaled(item, scaler, framework) for item in cloud])
     name = "scaler's output"

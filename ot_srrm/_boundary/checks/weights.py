@@ -13,7 +13,8 @@ from .points import check_finite
 
 _TOTAL_UNITS = 2**61  # as fine as int64 allows, with room to add two totals
 _FEW = 512  # below so many weights, NumPy's calls cost more than Python's floats
-_POTS_TOLERANCE = 1.5e-6  # the relative difference of totals that ot.emd accepts
+POTS_TOLERANCE = 1.5e-6  # the difference of totals that ot.emd accepts; here also a relative one
+_MOST_COUNTED = 2**53
 
 
 class Weights(NamedTuple):
@@ -23,16 +24,18 @@ class Weights(NamedTuple):
     kept: Indices | None = None  # the rows of positive weight; None if that is all of them
 
     @classmethod
-    def check(cls, name: str, array: NDArray | None, n_points: int) -> Self:
+    def check(
+        cls, name: str, array: NDArray | None, n_points: int, may_be_zero: bool = False
+    ) -> Self:
         if array is None:
-            return cls(n_points)
+            return cls(n_points, 1.0 if n_points else 0.0)
         values = check_finite(name, array)
-        least, most = values.min(), float(values.max())
+        least, most = values.min(initial=np.inf), float(values.max(initial=0))
         if least < 0:
             raise ValueError(
                 f"{name} must not be negative, but {name}[{values.argmin()}] is {least}"
             )
-        if most == 0:
+        if most == 0 and not may_be_zero:
             raise ValueError(f"{name} is all zero; some weight must be positive")
         kept = np.flatnonzero(values).astype(np.int32) if least == 0 else None
         positive = values if kept is None else values[kept]
@@ -40,7 +43,7 @@ class Weights(NamedTuple):
             total = _sum_in_any_order(positive, most)
         except OverflowError:
             raise ValueError(f"the total of {name} overflows float64; rescale it") from None
-        if (least or positive.min()) == most:
+        if not most or (least or positive.min()) == most:
             return cls(n_points, total, None, kept)
         return cls(n_points, total, positive, kept)
 
@@ -57,8 +60,12 @@ class Weights(NamedTuple):
     def amounts(self) -> Floats:
         """The positive weights."""
         if self.positive is None:
-            return np.full(self.n_kept, self.total / self.n_kept)
+            return np.full(self.n_kept, self.total / max(1, self.n_kept))
         return self.positive
+
+    def scaled_to(self, total: float) -> Self:
+        positive = None if self.positive is None else self.shares() * total
+        return self._replace(total=total, positive=positive)
 
     def of_kept(self, values: NDArray) -> NDArray:
         return values if self.kept is None else values[self.kept]
@@ -91,25 +98,26 @@ def _sum_in_any_order(values: Floats, most: float) -> float:
     return math.ldexp((int(whole.sum()) << bits) + int(rest.sum(dtype=np.int64)), -shift - bits)
 
 
-def tolerance_of_totals(*weights: Array | None) -> float:
-    """How far rounding to the weights' dtypes may have parted their totals."""
-    tolerance = _POTS_TOLERANCE
+def rounding_of(*weights: Array | None) -> tuple[float, float]:
+    """How far narrow dtypes may have parted the totals, and the share that they may have moved."""
+    tolerance, precision = POTS_TOLERANCE, 0.0
     for array in weights:
         if array is None or array.dtype.itemsize >= 8:
             continue
         if limits := kind_of(array).finfo(array.dtype):
             floor = float(limits.tiny) * array.shape[-1]  # half precision may be subnormal
-            rounding = float(limits.eps) * (2 + floor if limits.bits == 16 else 100)
-            tolerance = max(tolerance, rounding)
-    return tolerance
+            of_total, of_share = (2 + floor, 1) if limits.bits == 16 else (100, 4)
+            tolerance = max(tolerance, float(limits.eps) * of_total)
+            precision = max(precision, float(limits.eps) * of_share)
+    return tolerance, precision
 
 
 def check_totals(a: Weights, b: Weights, tolerance: float) -> None:
-    if abs(a.total - b.total) > tolerance * max(a.total, b.total):
+    if abs(a.total - b.total) > max(POTS_TOLERANCE, tolerance * max(a.total, b.total)):
         raise ValueError(
             f"a and b must have equal totals, but a sums to {a.total:.10g} and b to {b.total:.10g} "
             "(weights that are left out sum to 1); to let them differ, pass mass= or unbalanced= "
-            "with method='auction'"
+            "to solve, or to method='auction'"
         )
 
 
@@ -118,6 +126,21 @@ def whole_units(a: Weights, b: Weights) -> tuple[Units, Units]:
     if a.positive is None and b.positive is None:
         return equal_units(a.n_kept, b.n_kept)
     return balanced(fine_units(a), fine_units(b))
+
+
+def are_counts(a: Weights, b: Weights) -> bool:
+    """Whether all weights are whole, with one total. An optimal plan is then whole too."""
+    if not a.n_kept <= a.total == b.total < _MOST_COUNTED:
+        return False
+    return not any((side.amounts() % 1).any() for side in (a, b))
+
+
+def counted_units(a: Weights, b: Weights) -> tuple[Units, Units]:
+    """As `whole_units`, for counts, which need no rounding."""
+    if a.positive is None and b.positive is None:
+        return equal_units(a.n_kept, b.n_kept)
+    each = _TOTAL_UNITS >> int(a.total).bit_length()
+    return a.amounts().astype(np.int64) * each, b.amounts().astype(np.int64) * each
 
 
 def fine_units(weights: Weights) -> Units:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from .numpy_arrays import NumPy
 from .protocol import Array, Framework
 
+_JAX_SPARSE = "jax.experimental.sparse"
+
 
 def kind_of(array: Any) -> type[Framework]:
     """NumPy for all that is not from another framework."""
@@ -20,11 +22,15 @@ def kind_of(array: Any) -> type[Framework]:
         from .torch_tensors import PyTorch
 
         return PyTorch
-    if jax and isinstance(array, jax.Array):
+    if jax and (isinstance(array, jax.Array) or type(array).__module__.startswith(_JAX_SPARSE)):
         from .jax_arrays import Jax
 
         return Jax
     return NumPy
+
+
+def is_floating(array: Array) -> bool:
+    return kind_of(array).finfo(array.dtype) is not None
 
 
 def framework_of(

@@ -1,12 +1,13 @@
 """JAX arrays and tracers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental.sparse import BCOO
+from jax.experimental.sparse import BCOO, BCSR
 from numpy.typing import NDArray
 
 from .jax_callback import call_on_host
@@ -25,8 +26,9 @@ class Jax(Differentiable):
 
     def __init__(self, clouds: Sequence[Array]) -> None:
         dtypes = {cloud.dtype for cloud in clouds if self.finfo(cloud.dtype)}
-        self.dtype = jnp.result_type(*dtypes or [float])
-        self._working_dtype = jnp.promote_types(self.dtype, jnp.float32)
+        with self.promoting():
+            self.dtype = jnp.result_type(*dtypes or [float])
+            self._working_dtype = jnp.promote_types(self.dtype, jnp.float32)
         # Outputs that are tied to one device could not meet arrays that are spread over several.
         is_traced = any(map(self.is_tracked, clouds))
         devices = () if is_traced else {d for x in clouds if x.committed for d in x.devices()}
@@ -34,6 +36,8 @@ class Jax(Differentiable):
 
     @staticmethod
     def known_values(array: Array) -> NDArray | None:
+        if not array.size:
+            return _readable(np.empty(array.shape, array.dtype))
         if isinstance(array, jax.core.Tracer):
             array = jax.lax.stop_gradient(array)  # under jax.grad alone, this shows the values
         return None if isinstance(array, jax.core.Tracer) else _readable(np.asarray(array))
@@ -57,7 +61,8 @@ class Jax(Differentiable):
         return self._array(values, jnp.result_type(int))
 
     def stack(self, arrays: list[Array]) -> Array:
-        return jnp.stack(arrays)
+        with self.promoting():
+            return jnp.stack(arrays)
 
     def sum_into(self, size: int, places: Array, values: Array) -> Array:
         return jnp.zeros_like(values, shape=size).at[places].add(values)
@@ -66,8 +71,19 @@ class Jax(Differentiable):
         places = jnp.stack([self.integers(entries.rows), self.integers(entries.cols)], -1)
         return BCOO((self.floats(entries.masses), places), shape=entries.shape)
 
-    def entries_of(self, sparse: Array) -> Entries:
-        return Entries(sparse.indices[:, 0], sparse.indices[:, 1], sparse.data, sparse.shape)
+    @staticmethod
+    def stored(sparse: Array) -> tuple[Array, Array]:
+        sparse = sparse.to_bcoo() if isinstance(sparse, BCSR) else sparse
+        if not isinstance(sparse, BCOO) or sparse.n_sparse != 2:
+            raise TypeError("a sparse JAX matrix must be a BCOO or a BCSR with two sparse axes")
+        if not sparse.unique_indices:
+            sparse = sparse.sum_duplicates(sparse.nse, remove_zeros=False)
+        return sparse.data, sparse.indices.T
+
+    @contextmanager
+    def promoting(self) -> Iterator[None]:
+        with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+            yield
 
     def pot_backend(self) -> Any:
         with jax.ensure_compile_time_eval():  # POT keeps it for good, so it must hold no tracer
@@ -102,4 +118,5 @@ class Jax(Differentiable):
             jax.ShapeDtypeStruct(shape, np.int32 if is_integer else self._working_dtype)
             for shape, is_integer in layouts
         ]
-        return call_on_host(function, operands, outputs)
+        with self.promoting():
+            return call_on_host(function, operands, outputs)

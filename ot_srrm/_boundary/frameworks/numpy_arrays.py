@@ -51,6 +51,11 @@ class NumPy(Framework):
         dtype = np.promote_types(self.dtype, np.float32)  # SciPy has no sparse float16
         return scipy.sparse.coo_array((masses.astype(dtype), (rows, cols)), shape=shape)
 
-    def entries_of(self, sparse: Array) -> Entries:
+    @staticmethod
+    def stored(sparse: Array) -> tuple[Array, Array]:
+        if not scipy.sparse.issparse(sparse):
+            raise TypeError(
+                f"a sparse matrix must be from SciPy, PyTorch or JAX, not {type(sparse)}"
+            )
         sparse = sparse.tocoo()
-        return Entries(sparse.row, sparse.col, sparse.data, sparse.shape)
+        return sparse.data, np.array([sparse.row, sparse.col])

@@ -3,6 +3,7 @@
 import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -49,6 +50,11 @@ class Framework(ABC):
     def finfo(dtype: Any) -> Any:
         """The limits of a floating dtype, or None for another."""
 
+    @staticmethod
+    @abstractmethod
+    def stored(sparse: Array) -> tuple[Array, Array]:
+        """The values of a sparse matrix, and their rows over their columns."""
+
     @abstractmethod
     def working(self, array: Array) -> Array:
         """As floats of this framework, in at least single precision."""
@@ -69,9 +75,6 @@ class Framework(ABC):
     @abstractmethod
     def sparse(self, entries: Entries) -> Array: ...
 
-    @abstractmethod
-    def entries_of(self, sparse: Array) -> Entries: ...
-
     def fresh_seed(self) -> int:
         return secrets.randbits(63)
 
@@ -80,13 +83,17 @@ class Framework(ABC):
         kinds = ot.backend.get_available_backend_implementations()
         kind = next((kind for kind in kinds if kind.__name__ == self.name_in_pot), kinds[0])
         # `get_backend` would build the others too, and JAX's starts a client.
-        return ot.backend._get_backend_instance(kind)
+        return getattr(ot.backend, "_get_backend_instance", lambda kind: kind())(kind)
 
 
 class Differentiable(Framework):
     """A framework that takes derivatives and traces functions."""
 
     xp: ModuleType  # its functions on arrays
+
+    def promoting(self) -> AbstractContextManager:
+        """Inside it dtypes and ranks combine as in NumPy, whatever the caller has configured."""
+        return nullcontext()
 
     @abstractmethod
     def is_tracked(self, array: Array) -> bool:

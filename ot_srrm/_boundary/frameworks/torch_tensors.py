@@ -109,10 +109,10 @@ class PyTorch(Differentiable):
             places, masses, shape, device=self._device, check_invariants=False
         ).coalesce()
 
-    def entries_of(self, sparse: Array) -> Entries:
-        sparse = sparse.coalesce()
-        rows, cols = sparse.indices()
-        return Entries(rows, cols, sparse.values(), tuple(sparse.shape))
+    @staticmethod
+    def stored(sparse: Array) -> tuple[Array, Array]:
+        sparse = sparse.to_sparse_coo().coalesce()
+        return sparse.values(), sparse.indices()
 
     def fresh_seed(self) -> int:
         # Checkpointing restores PyTorch's generator, and so recomputes the same plan.

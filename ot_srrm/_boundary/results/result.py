@@ -1,4 +1,4 @@
-"""What `solve_sample` returns."""
+"""What `solve_sample` and `solve` return."""
 
 from functools import cached_property
 from typing import Any
@@ -11,22 +11,10 @@ from ..frameworks.protocol import Array, Entries
 from ..pickles import release_0_1
 from ..pickles.versions import State, opened, versioned
 from .plans import Plans
-from .ragged import RaggedTransport
 from .transport import Transport
 
-# The attributes that follow from the transport, under their names in a pickle.
-_DERIVED = {
-    "potentials": "_potentials",
-    "lower_bound": "lower_bound",
-    "gap": "gap",
-    "log": "_log",
-    "status": "_status",
-}
-_POTS_DEFAULTS = {
-    name: value
-    for name, value in vars(OTResult()).items()
-    if name not in (*_DERIVED.values(), "_backend")
-}
+_DERIVED = "potentials", "lower_bound", "gap", "log", "status"  # in a pickle under these names too
+_POTS_DEFAULTS = {name: x for name, x in vars(OTResult()).items() if name != "_backend"}
 
 
 class TransportResult(OTResult):
@@ -34,18 +22,21 @@ class TransportResult(OTResult):
 
     __module__ = "ot_srrm.solvers"  # pickles name it there, wherever this file goes
 
-    def __init__(self, transport: Transport | RaggedTransport, value_linear: Array = None) -> None:
-        """`value_linear` is given where the value holds penalties."""
+    # All that we fill in is defined here, so nothing relies on the private names of POT's class.
+    value: Array = None
+    value_linear: Array = None
+
+    def __init__(self, transport: Transport) -> None:
         self._transport = transport
-        self._set_value(transport.value(), value_linear)
+        self._set_value(transport.value(), transport.value_linear())
         if type(transport.framework) is not NumPy:
             # Made later, these could meet another trace or precision than the call did.
-            for name in _DERIVED.values():
+            for name in _DERIVED:
                 getattr(self, name)
 
     def _set_value(self, value: Array, linear: Array) -> None:
         linear = value if linear is None else linear
-        self.__dict__.update(_POTS_DEFAULTS, _value=value, _value_linear=linear)
+        self.__dict__.update(_POTS_DEFAULTS, value=value, value_linear=linear)
 
     @cached_property
     def _plans(self) -> Plans:
@@ -56,16 +47,24 @@ class TransportResult(OTResult):
         return self._plans.framework.pot_backend()
 
     @cached_property
-    def _log(self) -> dict[str, Any]:
+    def log(self) -> dict[str, Any]:
         return self._transport.log()
 
     @cached_property
-    def _status(self) -> str | list[str]:
+    def status(self) -> str | list[str]:
         return self._transport.status()
 
     @cached_property
-    def _potentials(self) -> tuple[Array, Array] | None:
+    def potentials(self) -> tuple[Array, Array] | None:
         return self._transport.potentials() if self._transport.has_proof else None
+
+    @property
+    def potential_a(self) -> Array:
+        return self.potentials and self.potentials[0]
+
+    @property
+    def potential_b(self) -> Array:
+        return self.potentials and self.potentials[1]
 
     @cached_property
     def lower_bound(self) -> Array:
@@ -99,7 +98,7 @@ class TransportResult(OTResult):
         return f"TransportResult(value={self.value}, gap={self.gap}, status={self.status!r})"
 
     def __getstate__(self) -> State:
-        derived = {key: getattr(self, name) for key, name in _DERIVED.items()}
+        derived = {name: getattr(self, name) for name in _DERIVED}
         plans = [tuple(plan) for plan in self._plans.items]
         derived["is_ragged"] = self._plans.is_ragged
         derived["linear"] = None if self.value_linear is self.value else self.value_linear
@@ -109,11 +108,17 @@ class TransportResult(OTResult):
         state = opened(state, release_0_1.result_state)
         value, plans = state["value"], [Entries(*plan) for plan in state["plans"]]
         self.__dict__.update(_added_to(state["added"]))
-        self.__dict__.update({name: state[key] for key, name in _DERIVED.items()})
+        self.__dict__.update({name: state[name] for name in _DERIVED})
         self._set_value(value, state.get("linear"))
-        self._plans = Plans(
-            framework_of({"value": value}), plans, value.ndim == 1, state.get("is_ragged", False)
-        )
+        # The value of a NumPy matrix is always a double, but its gap is typed as its plan is.
+        framework = framework_of({"value": value if self.gap is None else self.gap})
+        self._plans = Plans(framework, plans, value.ndim == 1, state.get("is_ragged", False))
+
+
+class MatrixResult(TransportResult):
+    """An `ot.utils.OTResult` around a sparse plan and its proof."""
+
+    __module__ = "ot_srrm.matrices"
 
 
 def _added_to(attributes: dict[str, Any]) -> dict[str, Any]:

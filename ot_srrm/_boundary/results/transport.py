@@ -1,70 +1,112 @@
-"""A solved call, and its outputs in the caller's framework."""
+"""Solved calls, and their outputs in the caller's framework."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
-from ..._algorithms.methods import Certified
+import numpy as np
+
 from ..checks.call import Call
-from ..frameworks.protocol import Array, Differentiable
-from .gradients import linear_with_gradients, with_gradients
-from .numbers import Numbers, solve
+from ..costs.given import GIVEN
+from ..frameworks.numpy_arrays import NumPy
+from ..frameworks.protocol import Array, Entries
+from ..solving.potentials import narrowed
+from ..solving.solution import Solution
+from .gradients import with_gradients
 from .plans import Plans
-from .solved import Measure
-from .stacked import Stacked
 
 
 class Transport:
-    """`value` is that of the measure; a call for a plan alone names none, and cannot overflow."""
+    """It holds one call, or one for each item of a ragged batch, whose arrays go out as lists."""
 
-    def __init__(
-        self, call: Call, measure: Measure | None = None, numbers: Numbers | None = None
-    ) -> None:
-        self.framework, self.has_proof = call.framework, isinstance(call.method, Certified)
-        self._call, self._measure, self._numbers = call, measure, numbers or solve(call, measure)
+    def __init__(self, calls: list[Call], solutions: list[Solution], is_ragged: bool) -> None:
+        self.calls, self._solutions, self.is_ragged = calls, solutions, is_ragged
+        self.framework, self.has_proof = calls[0].framework, solutions[0].f is not None
+        if is_ragged:
+            self.framework = max((call.framework for call in calls), key=lambda f: f.dtype.itemsize)
 
-    def _tracker(self) -> Differentiable | None:
-        """The framework, if it may be asked for a derivative."""
-        framework, call = self.framework, self._call
-        if call.is_detached or not isinstance(framework, Differentiable):
-            return None
-        return framework if any(map(framework.is_tracked, call.arrays)) else None
+    def _each(self, read: Callable[[Call, Solution], Any], solutions: list[Solution]) -> Any:
+        if self.is_ragged:
+            return list(map(read, self.calls, solutions))
+        return read(self.calls[0], solutions[0])
+
+    def _numbers(self, read: Callable[[Call, Solution], Any], solutions: list[Solution]) -> Array:
+        found = self._each(read, solutions)
+        return self.framework.stack(found) if self.is_ragged else found
+
+    @cached_property
+    def _proofs(self) -> list[Solution]:
+        pairs = zip(self.calls, self._solutions, strict=True)
+        return [x if _is_traced(x) else narrowed(x, call.limits) for call, x in pairs]
 
     def value(self) -> Array:
-        assert self._measure is not None
-        if tracker := self._tracker():
-            return with_gradients(tracker, self._call, self._numbers, self._measure)
-        return self.framework.floats(self._numbers.value)
+        return self._numbers(_value, self._solutions)
 
     def value_linear(self) -> Array | None:
         """None where there are no penalties to leave out of the value."""
-        if self._call.relaxation is None or self._call.relaxation.mass is not None:
+        if not self.calls[0].is_penalised:
             return None
-        if tracker := self._tracker():
-            return linear_with_gradients(tracker, self._call, self._numbers)
-        return self.framework.floats(self._numbers.linear)
-
-    def plans(self) -> Plans:
-        return Plans(self.framework, self._numbers.plans(), bool(self._call.batch))
-
-    def potentials(self) -> tuple[Array, Array]:
-        f, g = self._numbers.potentials
-        return self.framework.floats(f), self.framework.floats(g)
+        return self._numbers(lambda call, x: _value(call, x, is_linear=True), self._solutions)
 
     def lower_bound(self) -> Array:
-        return self.framework.floats(self._numbers.lower_bound)
+        return self._numbers(lambda call, x: _cost(call, x.lower_bound), self._proofs)
 
     def gap(self) -> Array:
-        return self.framework.floats(self._numbers.gap)
+        return self._numbers(lambda call, x: call.framework.floats(x.gap), self._proofs)
+
+    def potentials(self) -> tuple[Array, Array]:
+        f = self._each(lambda call, x: call.framework.floats(x.f), self._proofs)
+        return f, self._each(lambda call, x: call.framework.floats(x.g), self._proofs)
+
+    def plans(self) -> Plans:
+        items = [plan for plans in map(_plans, self.calls, self._solutions) for plan in plans]
+        is_batch = self.is_ragged or bool(self.calls[0].batch)
+        return Plans(self.framework, items, is_batch, self.is_ragged)
 
     def status(self) -> str | list[str]:
         if not self.has_proof:
             return "Feasible: no bound was computed"
-        return self._numbers.notes().get("status", "Traced: see gap")
+        return self._each(lambda _, x: x.log.get("status", "Traced: see gap"), self._solutions)
 
     def log(self) -> dict[str, Any]:
-        numbers, log = self._numbers, self._numbers.notes()
-        log.pop("status", None)
-        if numbers.is_bijection and isinstance(numbers, Stacked):
-            log["perm"] = self.framework.integers(numbers.perm())
-        elif numbers.is_bijection:
-            log["perm"] = self.plans().perm()
-        return log
+        logs = self._each(_log, self._solutions)
+        if not self.is_ragged:
+            return logs
+        return {key: [log[key] for log in logs] for key in logs[0] if all(key in x for x in logs)}
+
+
+def _is_traced(solution: Solution) -> bool:
+    return not isinstance(solution.masses, np.ndarray)
+
+
+def _value(call: Call, solution: Solution, is_linear: bool = False) -> Array:
+    if call.is_differentiated:
+        return with_gradients(call, solution, is_linear)
+    return _cost(call, solution.linear if is_linear else solution.value)
+
+
+def _cost(call: Call, number: Array) -> Array:
+    """As in POT, that of a NumPy matrix is a double whatever the arrays' dtype."""
+    is_double = call.cost is GIVEN and type(call.framework) is NumPy
+    return np.float64(number) if is_double else call.framework.floats(number)
+
+
+def _plans(call: Call, solution: Solution) -> list[Entries]:
+    rows, cols, masses = solution[:3]
+    if not call.batch:
+        return [Entries(rows, cols, masses, call.shape)]
+    ends = [None] * len(rows) if solution.n_entries is None else solution.n_entries.tolist()
+    return [
+        Entries(rows[k, :n], cols[k, :n], masses[k, :n], call.shape) for k, n in enumerate(ends)
+    ]
+
+
+def _log(call: Call, solution: Solution) -> dict[str, Any]:
+    log = {key: note for key, note in solution.log.items() if key != "status"}
+    if solution.is_bijection and _is_traced(solution):
+        log["perm"] = Plans(call.framework, _plans(call, solution), bool(call.batch)).perm()
+    elif solution.is_bijection:  # with no work for each item of a batch
+        perm = np.empty_like(solution.cols)
+        np.put_along_axis(perm, solution.rows, solution.cols, -1)
+        log["perm"] = call.framework.integers(perm)
+    return log

@@ -16,9 +16,9 @@ from ..checks.collection import Member
 from ..checks.pair import check_pair
 from ..checks.points import Scale, safe_scale
 from ..checks.weights import fine_units
+from . import fast_path
 from .pair import solve_pair
 from .progress import progress, report_nothing
-from .small import is_small, kernel_for, problems_per_job, takes_small_path
 from .status import CONVERGED, status_of, warn
 from .workers import Workers
 
@@ -99,10 +99,12 @@ def _ranked_tile(call: Call, sources: list[Prepared], targets: list[Prepared], u
 
 
 def _side(call: Call, members: list[Member]) -> int:
-    if not takes_small_path(call):
+    if not fast_path.applies(call):
         return 2
     size = sum(len(member.points) for member in members) // len(members)
-    n_pairs = _JOBS_PER_SMALL_TILE * (problems_per_job(size**2, members[0].points.shape[1]) - 1)
+    n_pairs = _JOBS_PER_SMALL_TILE * (
+        fast_path.problems_per_job(size**2, members[0].points.shape[1]) - 1
+    )
     return max(2, min(math.isqrt(n_pairs), len(members) // 4, 256))
 
 
@@ -110,33 +112,37 @@ def _solved_tile(call: Call, sources: list[Member], targets: list[Member], upper
     """With `upper`, only the pairs above the diagonal; the others stay 0."""
     distances, misses = np.zeros((len(sources), len(targets))), []
     is_open = ~np.tri(*distances.shape, dtype=bool) if upper else np.ones(distances.shape, bool)
-    if takes_small_path(call):
+    if fast_path.applies(call):
         _solve_small(call, sources, targets, is_open, distances)
     for s, t in np.argwhere(is_open):
         checkpoint()
         x, y = sources[s], targets[t]
-        pair = check_pair(call, Arrays(x.points, y.points, x.amounts, y.amounts), 1)
-        solution = solve_pair(call, pair, report_nothing)
-        distances[s, t] = solution.distance
-        if isinstance(call.method, Certified) and solution.proof:
-            status = status_of(call.method, solution.proof.gap, solution.log["n_iter"])
+        pair = check_pair(call, Arrays(x.points, y.points, x.amounts, y.amounts))
+        solution = solve_pair(call, pair, 1, report_nothing)
+        distances[s, t] = solution.value
+        if isinstance(call.method, Certified):
+            status = status_of(call.method, solution.gap, solution.log["n_iter"])
             if status != CONVERGED:
-                misses.append((solution.proof.gap, status))
+                misses.append((solution.gap, status))
     return distances, misses
 
 
 def _solve_small(
     call: Call, sources: list[Member], targets: list[Member], is_open: Any, distances: Floats
 ) -> None:
-    """Fills in the open pairs that the small path solves, and closes them."""
+    """Fills in the open pairs that the fast path solves, and closes them."""
     sides = sources, targets
     clouds = [[member.embedded.values for member in side] for side in sides]
     n_entries = np.outer(list(map(len, clouds[0])), list(map(len, clouds[1])))
-    pairs = np.argwhere(is_open & is_small(n_entries, clouds[0][0].shape[1], False)).copy()
+    pairs = np.argwhere(
+        is_open & fast_path.is_small(n_entries, clouds[0][0].shape[1], False)
+    ).copy()
     if not len(pairs):
         return
     weights = [[member.amounts for member in side] for side in sides]
-    kernel = kernel_for(call, [*clouds, *weights], len(pairs), pairs=pairs, keeps_plans=False)
+    kernel = fast_path.kernel_for(
+        call, [*clouds, *weights], len(pairs), pairs=pairs, keeps_plans=False
+    )
     kernel.solve(0, len(pairs))
     distances[*pairs.T] = np.sqrt(kernel.values) if call.cost.is_rooted else kernel.values
     is_open[*pairs.T] = kernel.n_entries < 0

@@ -1,111 +1,127 @@
-"""Solves one checked pair of clouds, and brings the answer into the user's rows and units."""
+"""Solves one checked problem, and brings the answer into the user's rows and units."""
 
 import math
 
 import numpy as np
 
-from ..._algorithms.core.certificate import relative_gap
-from ..._algorithms.core.problem import Coupling, Floats, dot
-from ..._algorithms.methods import Answer, Potentials, Report
+from ..._algorithms.core.certificate import below_rounding
+from ..._algorithms.core.matrix import MatrixProblem
+from ..._algorithms.core.problem import Coupling, Floats, Problem, dot, indices
+from ..._algorithms.methods import Potentials, Report
+from ..._cython.matrix.whole import Infeasible
 from ..checks.call import Call
-from ..checks.pair import Pair, with_table
-from ..frameworks.protocol import Entries
+from ..checks.matrix import least_cost
+from ..checks.pair import Pair, matrix_of, problem_of
+from ..checks.relaxation import Relaxation, Sides
+from ..costs.given import GIVEN
 from .padding import with_padding
-from .solution import Proof, Solution
+from .potentials import centred
+from .rounding import least_costs, stray_share
+from .solution import Solution, earned_by, gap_of
 
 _LIGHT = 2**36  # units; a heavier entry is its weights' share to 11 digits without a correction
+_INFEASIBLE = (
+    "no plan is feasible: the weights cannot be moved without a pair that M forbids, "
+    "by +inf or by leaving it out of a sparse matrix"
+)
 
 
-def solve_pair(call: Call, pair: Pair, report: Report) -> Solution:
-    if call.cost.matrix:
-        pair = pair._replace(problem=with_table(call, pair.problem))
-    answer = call.method.solve(pair.problem, pair.start, report)
-    return (_relaxed if call.relaxation else _balanced)(call, pair, answer)
-
-
-def _balanced(call: Call, pair: Pair, answer: Answer) -> Solution:
-    total, (rows, cols, _) = pair.a.total, answer.coupling
-    shares = _shares(pair, answer.coupling)
-    mean = dot(pair.problem.costs(rows, cols), shares)
-    cost, length = _cost(call, pair, mean, total), _length(call, pair, mean)
-    proof = None
-    if answer.potentials:
-        (f, g), a, b = answer.potentials, pair.a.shares(), pair.b.shares()
-        bound = min(mean, dot(f, a) + dot(g, b))
-        proof = _proof(
-            call, pair, (f, g), (a, b), _cost(call, pair, bound, total), relative_gap(mean, bound)
-        )
-    return Solution(
-        _entries(pair, answer.coupling, shares if total == 1 else shares * total),
-        cost,
-        length * math.sqrt(total) if call.cost.is_rooted else cost,
-        length or 1.0,
-        pair.is_bijection,
-        answer.log,
-        proof,
-    )
-
-
-def _relaxed(call: Call, pair: Pair, answer: Answer) -> Solution:
-    assert call.relaxation and answer.potentials
-    problem, coupling, relaxation = pair.problem, answer.coupling, call.relaxation
-    if not coupling.masses.all():
-        coupling = coupling.select(np.flatnonzero(coupling.masses))
-    rows, cols, units = coupling
-    costs, masses, total = (
-        problem.costs(rows, cols),
-        units.astype(float) * pair.unit,
-        problem.total * pair.unit,
-    )
-    if relaxation.mass is not None:  # a weight may have been rounded up to whole units
-        masses = np.minimum(masses, np.minimum(pair.a.amounts()[rows], pair.b.amounts()[cols]))
-    value, linear = problem.value(coupling, costs), dot(costs, units)
-    bound = min(value, problem.bound(*answer.potentials))
-    shares = pair.a.shares(), pair.b.shares()
-    lower_bound = _cost(call, pair, bound, total)
-    proof = _proof(call, pair, answer.potentials, shares, lower_bound, relative_gap(value, bound))
-    with np.errstate(over="ignore"):
-        slopes = relaxation.slope(0, proof.f), relaxation.slope(1, proof.g)
-    cost = _cost(call, pair, value, total)
-    return Solution(
-        _entries(pair, coupling, masses),
-        cost,
-        _length(call, pair, value) * math.sqrt(total) if call.cost.is_rooted else cost,
-        _length(call, pair, linear / max(1, int(units.sum()))) or 1.0,
-        False,
-        answer.log,
-        proof._replace(slopes=slopes),
-        _cost(call, pair, linear / problem.total, total),
-    )
-
-
-def _cost(call: Call, pair: Pair, mean: float, total: float) -> float:
+def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Solution:
+    matrix, least = matrix_of(call, pair)
+    if call.relaxation and call.relaxation.moves_nothing(pair.a, pair.b, least):
+        return _without_moves(call, call.relaxation, pair, least)
+    problem, sides = problem_of(call, pair, matrix, least, n_threads)
+    for side, marginal in enumerate(sides.marginals if call.cost is GIVEN else ()):
+        if marginal.is_fixed and least_costs(problem, side).max() == np.inf:
+            raise ValueError(_INFEASIBLE)
+    precision = 0 if call.relaxation else call.precision
     try:
-        cost = total * math.ldexp(mean, call.cost.power * pair.scale.exponent)
-    except OverflowError:
-        cost = math.inf
-    if cost == math.inf:
-        raise ValueError("the cost overflows float64; rescale the points or the weights a and b")
-    return cost
+        answer = call.method.solve(problem, pair.start, report)
+        stray = precision and answer.potentials and stray_share(problem, answer.coupling, precision)
+    except Infeasible:
+        if not (stray := precision):
+            raise ValueError(_INFEASIBLE) from None
+    if stray:  # leave out the mass that only the rounding of the weights forces across
+        partial = call._replace(relaxation=Relaxation(pair.a.total * (1 - stray)))
+        equal = pair._replace(b=pair.b.scaled_to(pair.a.total))
+        return centred(solve_pair(partial, equal, n_threads, report), pair)
+    solution = _in_user_units(call, pair, problem, sides, answer.coupling, answer.potentials, least)
+    solution = solution._replace(log=answer.log)
+    return solution if call.relaxation or solution.f is None else centred(solution, pair)
 
 
-def _length(call: Call, pair: Pair, mean: float) -> float:
-    return math.ldexp(abs(mean) ** (1 / call.cost.power), pair.scale.exponent)
+def _in_user_units(
+    call: Call,
+    pair: Pair,
+    problem: Problem,
+    sides: Sides,
+    coupling: Coupling,
+    potentials: Potentials | None,
+    least: float,
+) -> Solution:
+    """Until they are scaled back, all sums are per unit of the sources' total."""
+    if call.relaxation and not coupling.masses.all():
+        coupling = coupling.select(np.flatnonzero(coupling.masses))
+    (rows, cols, units), a, b = coupling, pair.a, pair.b
+    total = problem.total * sides.unit if call.relaxation else a.total
+    shares = units / problem.total if sides.is_exact else _shares(pair, problem, coupling)
+    masses = units * sides.unit if sides.is_exact else shares if total == 1 else shares * total
+    if call.relaxation and call.relaxation.mass:  # a weight may have been rounded up to whole units
+        masses = np.minimum(masses, np.minimum(a.amounts()[rows], b.amounts()[cols]))
+    paid = problem.costs(rows, cols)
+    value = linear = dot(paid, shares)
+    if call.is_penalised:
+        value += problem.value(coupling, np.zeros(len(paid)))
+
+    def cost(mean: float) -> float:
+        with np.errstate(over="ignore"):
+            return total * float(np.ldexp(mean, pair.exponent))
+
+    def length(mean: float) -> float:
+        return math.ldexp(abs(mean) ** (1 / call.cost.power), pair.scale.exponent)
+
+    if not math.isfinite(cost(value)):
+        raise ValueError(f"the cost overflows float64; rescale {call.subject} or the weights")
+    solution = Solution(
+        a.original_rows(rows),
+        b.original_rows(cols),
+        masses,
+        length(value) * math.sqrt(total)
+        if call.is_rooted
+        else cost(value)
+        if call.measure
+        else 0.0,
+        cost(linear),
+        length(linear / (shares.sum() or 1) if call.relaxation else linear) or 1.0,
+        is_bijection=pair.is_bijection,
+    )
+    if potentials is None:
+        return solution
+    f, g = potentials
+    bound = _bound(call, pair, problem, f, g)
+    if bound < 0 == least:  # rounding hides the plainest proof
+        f, g, bound = np.zeros_like(f), np.zeros_like(g), 0.0
+    f, g = (_scaled(h, pair.exponent) for h in with_padding(call, pair, problem, least, f, g))
+    gap = gap_of(value, bound, earned_by(shares, paid) if isinstance(problem, MatrixProblem) else 0)
+    return solution._replace(lower_bound=cost(min(value, bound)), gap=gap, f=f, g=g)
 
 
-def _entries(pair: Pair, coupling: Coupling, masses: Floats) -> Entries:
-    rows, cols = pair.a.original_rows(coupling.rows), pair.b.original_rows(coupling.cols)
-    return Entries(rows, cols, masses, (pair.a.n_points, pair.b.n_points))
+def _bound(call: Call, pair: Pair, problem: Problem, f: Floats, g: Floats) -> float:
+    if not call.relaxation:
+        return dot(f, pair.a.shares()) + dot(g, pair.b.shares())
+    # Whole units times a huge potential would overflow.
+    shift = 0 if call.is_penalised else math.frexp(max(abs(f).max(), abs(g).max()))[1]
+    return math.ldexp(problem.bound(np.ldexp(f, -shift), np.ldexp(g, -shift)), shift)
 
 
-def _shares(pair: Pair, coupling: Coupling) -> Floats:
+def _shares(pair: Pair, problem: Problem, coupling: Coupling) -> Floats:
     """Each entry's share of the total mass."""
-    shares = coupling.masses / pair.problem.total
+    shares = coupling.masses / problem.total
     if pair.a.positive is pair.b.positive is None:
         return shares
     # Light weights were rounded by much, even up from below one unit; their entries change back.
     light = np.flatnonzero(coupling.masses < _LIGHT)
-    (source, target), (rows, cols, masses) = pair.problem.clouds, coupling.select(light)
+    (source, target), (rows, cols, masses) = problem.clouds, coupling.select(light)
     supply, demand = source.units[rows], target.units[cols]
     per_unit = (
         pair.a.amounts()[rows] / pair.a.total / supply,
@@ -116,22 +132,23 @@ def _shares(pair: Pair, coupling: Coupling) -> Floats:
     return shares
 
 
-def _proof(
-    call: Call,
-    pair: Pair,
-    potentials: Potentials,
-    shares: tuple[Floats, Floats],
-    lower_bound: float,
-    gap: float,
-) -> Proof:
-    f, g = with_padding(call, pair, *potentials)
-    if exponent := call.cost.power * pair.scale.exponent:
-        f, g = (_in_user_units(potential, exponent) for potential in (f, g))
-    return Proof(f, g, pair.a.padded(shares[0], 0), pair.b.padded(shares[1], 0), lower_bound, gap)
-
-
-def _in_user_units(potential: Floats, exponent: int) -> Floats:
+def _scaled(potential: Floats, exponent: int) -> Floats:
     """Times a power of two. It stays finite, and where it underflows it is rounded down."""
+    if not exponent:
+        return potential
     with np.errstate(over="ignore"):
         scaled = np.nan_to_num(np.ldexp(potential, exponent))
     return np.where((scaled != 0) & (abs(scaled) < 1e-307), scaled - 5e-324, scaled)
+
+
+def _without_moves(call: Call, relaxation: Relaxation, pair: Pair, least: float) -> Solution:
+    """All mass pays its penalty. A side whose potential adds nothing to the bound makes room."""
+    (of_a, f), (of_b, g) = relaxation.unmoved(0, pair.a), relaxation.unmoved(1, pair.b)
+    if not math.isfinite(cost := of_a + of_b):
+        raise ValueError("the cost overflows float64; rescale unbalanced or the weights")
+    least = least_cost(pair.arrays.costs) if call.cost is GIVEN else least
+    free, other = (g, f) if pair.a.total else (f, g)
+    free[:] = below_rounding(least - other.max(initial=0), 0)
+    value = math.sqrt(cost) if call.is_rooted else cost if call.measure else 0.0
+    plan = indices(0), indices(0), np.zeros(0)
+    return Solution(*plan, value, 0.0, 1.0, cost, 0.0, f, g, log={"n_iter": 0})

@@ -1,30 +1,64 @@
-"""What every way of solving one problem gives: NumPy arrays and floats in the user's units."""
+"""What every way of solving gives, in the user's rows and units."""
 
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..._algorithms.core.problem import Floats
-from ..frameworks.protocol import Entries
+import numpy as np
 
-
-class Proof(NamedTuple):
-    """Potentials that are feasible on all pairs, padding included, and not centred yet."""
-
-    f: Floats
-    g: Floats
-    a: Floats  # the weights as shares of their total
-    b: Floats
-    lower_bound: float
-    gap: float
-    # Under relaxed marginals, the value's gradients in a and b. Then f and g are not centred.
-    slopes: tuple[Floats, Floats] | None = None
+from ..._algorithms.core.problem import Floats, dot
+from ..frameworks.protocol import Array
 
 
 class Solution(NamedTuple):
-    entries: Entries
-    cost: float  # with any penalties
-    distance: float
-    unit: float  # a typical length of the moves, or 1 if there are none
-    is_bijection: bool
-    log: dict[str, Any]
-    proof: Proof | None = None
-    linear: float | None = None  # the cost without the penalties, if there are any
+    """Of one problem, or with a leading axis of a batch. On the host, or traced."""
+
+    rows: Array
+    cols: Array
+    masses: Array
+    value: Array  # the call's measure, with any penalties
+    linear: Array = None  # the cost without them
+    unit: Array = None  # a typical length of the moves, for the gradient
+    lower_bound: Array = None
+    gap: Array = None
+    f: Array = None  # feasible on all pairs, padding included
+    g: Array = None
+    slope_a: Array = None  # the value's gradients in the weights, if they may be asked for
+    slope_b: Array = None
+    places: Array = None  # of the entries' costs in a sparse matrix, likewise
+    n_entries: Any = None  # of each plan, if they were lengthened on the host
+    is_bijection: bool = False
+    log: dict[str, Any] = {}  # noqa: RUF012 (it is never written to)
+
+    def lengthened(self, room: int) -> "Solution":
+        """A shorter plan repeats its last entry without mass."""
+        spare = [(0, 0)] * (self.rows.ndim - 1) + [(0, room - self.rows.shape[-1])]
+        if not spare[-1][1]:
+            return self
+        mode: Any = "edge" if self.rows.size else "constant"
+        ends = self.rows, self.cols, self.places
+        rows, cols, places = (x if x is None else np.pad(x, spare, mode) for x in ends)
+        return self._replace(rows=rows, cols=cols, places=places, masses=np.pad(self.masses, spare))
+
+
+def stacked(solutions: Sequence[Solution]) -> Solution:
+    counts = np.array([len(solution.rows) for solution in solutions])
+    *columns, _, are_bijections, logs = zip(
+        *(solution.lengthened(counts.max()) for solution in solutions), strict=True
+    )
+    arrays = [None if column[0] is None else np.array(column) for column in columns]
+    log = {key: [log[key] for log in logs] for key in logs[0]}
+    return Solution._make([*arrays, counts, all(are_bijections), log])
+
+
+def gap_of(value: float, bound: float, earned: float = 0.0) -> float:
+    """What negative costs have earned may cancel the rest, so it counts as scale too."""
+    if value <= bound:
+        return 0.0
+    if bound > earned:
+        return value / bound - 1
+    return (value - bound) / max(abs(bound), earned) if bound or earned else math.inf
+
+
+def earned_by(masses: Floats, paid: Floats) -> float:
+    return -dot(masses, np.minimum(paid, 0))

@@ -17,7 +17,8 @@ class Exact {
   public:
     Side sources, targets;
 
-    Exact(int level, int (*poll)()) : solver(level, poll) {}
+    // A share `precision` of the mass may be due to the rounding of the weights.
+    Exact(int level, int (*poll)(), double precision) : solver(level, poll), precision(precision) {}
 
     // Whether the weights are valid, with totals that agree to this relative tolerance.
     bool weigh(const double* a, int32_t n, const double* b, int32_t m, double tolerance) {
@@ -37,14 +38,25 @@ class Exact {
     Status solve(const Matrix& matrix, double tol, double rounding, Answer& out) {
         const Status status = solver.solve(matrix, sources.units.data(), targets.units.data(), tol);
         if (status == SOLVED) write_plan(matrix.n, out), write_potentials(matrix, rounding, out);
-        return status;
+        return status == SOLVED && precision && pays_for_rounding(out) ? INFEASIBLE : status;
     }
 
   private:
     static constexpr double MOST = std::numeric_limits<double>::max();
 
     Solver solver;
+    double precision;
     std::vector<int32_t> places;
+
+    // Whether so light an entry is far dearer than all heavier ones. The caller looks into it.
+    bool pays_for_rounding(const Answer& out) const {
+        double dearest[2] = {0, 0};
+        for (int32_t k = 0; k < out.n_entries; ++k) {
+            double& most = dearest[out.masses[k] <= precision * sources.total];
+            most = std::max(most, std::fabs(out.f[out.rows[k]] + out.g[out.columns[k]]));
+        }
+        return dearest[1] > 100 * dearest[0];
+    }
 
     // By row. An entry is a share of its lighter end, whose units may have been rounded up.
     void write_plan(int32_t n, Answer& out) {
@@ -62,9 +74,9 @@ class Exact {
                 sent < wanted || (sent == wanted && of_source < 2 * of_target);
             const int32_t place = places[pair.row]++;
             out.rows[place] = pair.row, out.columns[place] = pair.column;
-            out.masses[place] = sources.is_counted  ? pair.flow
-                                : is_source_lighter ? of_source
-                                                    : of_target;
+            out.masses[place] = sources.count_per_unit ? pair.flow * sources.count_per_unit
+                                : is_source_lighter    ? of_source
+                                                       : of_target;
             out.value += out.masses[place] * pair.cost;
         }
     }

@@ -50,7 +50,7 @@ cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
     cdef cppclass Exact:
         Side sources, targets
 
-        Exact(int level, Poll poll) except +
+        Exact(int level, Poll poll, double precision) except +
         bint weigh(
             const double* a, int32_t n, const double* b, int32_t m, double tolerance
         ) except +

@@ -1,7 +1,7 @@
 from .. import Floats, Indices, Units
+from .whole import Solved
 
 class SmallProblems:
-    starts: Units
     ends: Indices
     masses: Floats
     potentials: Floats
@@ -9,7 +9,6 @@ class SmallProblems:
     bounds: Floats
     n_entries: Indices
     is_bijection: Indices
-    are_all_solved: bool
     def __init__(
         self,
         sources: Floats | list[Floats],
@@ -21,7 +20,9 @@ class SmallProblems:
         metric: tuple[int, float],
         tol: float,
         tolerance: float,
+        precision: float,
         pairs: Units | None = None,
         keeps_plans: bool = True,
     ) -> None: ...
+    def optimum(self, k: int) -> Solved | None: ...
     def solve(self, first: int, last: int) -> None: ...

@@ -133,7 +133,7 @@ cdef struct Scratch:
 
 @cython.final
 cdef class SmallProblems:
-    """Problem k owns the places from ``starts[k]`` on, one for each of its points.
+    """Problem k owns the places from ``first_places[k]`` on, one for each of its points.
 
     There, `ends` and `masses` hold its plan, lengthened by copies of its last entry without mass,
     and `potentials` holds f and then g, centred. Without `keeps_plans` there are none.
@@ -144,9 +144,9 @@ cdef class SmallProblems:
     cdef const int64_t[:, ::1] pairs
     cdef Py_ssize_t d
     cdef Metric metric
-    cdef double tol, tolerance
+    cdef double tol, tolerance, precision
     cdef bint keeps_plans
-    cdef readonly object starts, ends
+    cdef readonly object ends
     cdef object per_place, per_problem, flags
     cdef int64_t[::1] first_places
     cdef int32_t[:, ::1] places, counts
@@ -154,7 +154,7 @@ cdef class SmallProblems:
 
     def __cinit__(
         self, sources, targets, a, b, Py_ssize_t count, Py_ssize_t dimension, Metric metric,
-        double tol, double tolerance, pairs=None, bint keeps_plans=True,
+        double tol, double tolerance, double precision, pairs=None, bint keeps_plans=True,
     ):
         """Each of the four is one array for all problems, a stack or a list; weights may be None.
 
@@ -163,12 +163,12 @@ cdef class SmallProblems:
         """
         self.inputs, self.pairs, self.d = (sources, targets, a, b), pairs, dimension
         self.metric, self.tol, self.tolerance = metric, tol, tolerance
-        self.keeps_plans = keeps_plans
+        self.precision, self.keeps_plans = precision, keeps_plans
         list_members(self.sources, sources, 2)
         list_members(self.targets, targets, 2)
         list_members(self.a, a, 1)
         list_members(self.b, b, 1)
-        self.first_places = self.starts = np.zeros(count + 1, np.int64)
+        self.first_places = np.zeros(count + 1, np.int64)
         cdef Py_ssize_t k
         for k in range(count if keeps_plans else 0):
             self.first_places[k + 1] = self.first_places[k] + (
@@ -206,13 +206,17 @@ cdef class SmallProblems:
     def is_bijection(self):
         return self.flags[1]
 
-    @property
-    def are_all_solved(self):
-        cdef Py_ssize_t k
-        for k in range(self.counts.shape[1]):
-            if self.counts[0, k] < 0:
-                return False
-        return True
+    def optimum(self, Py_ssize_t k):
+        """Of problem k, as `solve_weights` gives it."""
+        if self.counts[0, k] < 0:
+            return None
+        cdef Py_ssize_t first = self.first_places[k], last = first + self.counts[0, k]
+        cdef Py_ssize_t middle = first + pick(self.sources, self.member(k, 0)).size
+        return (
+            self.ends[0, first:last], self.ends[1, first:last], self.per_place[0, first:last],
+            self.per_place[1, first:middle], self.per_place[1, middle:self.first_places[k + 1]],
+            self.sums[0, k], self.sums[1, k], self.counts[1, k] > 0,
+        )
 
     cdef inline Py_ssize_t member(self, Py_ssize_t k, int side) noexcept nogil:
         return k if self.pairs is None else self.pairs[k, side]
@@ -221,7 +225,7 @@ cdef class SmallProblems:
         """Any thread may take a range of the problems."""
         cdef unique_ptr[Exact] exact
         cdef unique_ptr[Filler] filler
-        exact.reset(new Exact(active_level(), poll))
+        exact.reset(new Exact(active_level(), poll, self.precision))
         filler.reset(new Filler(active_level(), self.metric[0], self.metric[1]))
         cdef Scratch scratch
         cdef Py_ssize_t k, work = 0

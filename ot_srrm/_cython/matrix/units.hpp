@@ -13,12 +13,12 @@ class Side {
     std::vector<int64_t> units;
     double total = 1;
     int32_t n_positive = 0;
-    bool is_uniform = true;   // among the positive weights
-    bool is_counted = false;  // the units are the weights themselves
+    bool is_uniform = true;     // among the positive weights
+    double count_per_unit = 0;  // a whole number, if all weights are; else 0
 
     // No weights mean equal ones. Returns whether they are valid.
     bool read(const double* given, int32_t count) {
-        weights = given, total = 1, n_positive = count, is_uniform = true, is_counted = false;
+        weights = given, total = 1, n_positive = count, is_uniform = true, count_per_unit = 0;
         units.resize(count);
         if (!weights) return true;
         double sum = 0, lost = 0, most = 0, least = HUGE_VAL;
@@ -37,14 +37,13 @@ class Side {
     double weight(int32_t i) const { return weights ? weights[i] : 1.0 / units.size(); }
 
     static void fill_both(Side& a, Side& b) {
+        const bool is_whole = a.total == b.total && a.count() && b.count();
         if (a.is_uniform && b.is_uniform) {
             const int32_t common = std::gcd(a.n_positive, b.n_positive);
+            a.count_per_unit = is_whole ? a.total / a.n_positive / (b.n_positive / common) : 0;
             return a.fill_equally(b.n_positive / common), b.fill_equally(a.n_positive / common);
         }
-        if (a.total == b.total && a.count() && b.count()) {
-            a.is_counted = b.is_counted = true;
-            return;
-        }
+        if ((a.count_per_unit = is_whole)) return;
         const int64_t shortfall = a.round() - b.round();
         (shortfall > 0 ? b : a).top_up(std::abs(shortfall));
     }

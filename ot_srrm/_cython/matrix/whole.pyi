@@ -2,25 +2,18 @@ from .. import Floats, Indices, Units
 
 Solved = tuple[Indices, Indices, Floats, Floats, Floats, float, float, bool]
 
-class BadWeights(ValueError): ...
-class BadCosts(ValueError): ...
 class Infeasible(ValueError): ...
 
-def solve_dense(
-    costs: Floats, a: Floats | None, b: Floats | None, tolerance: float, tol: float
-) -> Solved: ...
-def solve_sparse(
-    starts: Units,
-    columns: Indices,
-    costs: Floats,
-    m: int,
+def solve_weights(
+    costs: Floats | tuple,
     a: Floats | None,
     b: Floats | None,
     tolerance: float,
+    precision: float,
     tol: float,
-) -> Solved: ...
+) -> Solved | None: ...
 def solve_units(
-    costs: Floats, supply: Units, demand: Units
+    costs: Floats | tuple, supply: Units, demand: Units
 ) -> tuple[Indices, Indices, Units, Floats, Floats]: ...
 def fill_costs(
     sources: Floats, targets: Floats, metric: tuple[int, float], out: Floats

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cython.operator cimport dereference
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t
 from libcpp.memory cimport unique_ptr
 
@@ -11,33 +11,34 @@ from ..core.interrupts cimport poll
 from ..core.simd cimport active_level
 from ..costs.ground cimport Metric
 from .parts cimport (
-    INFEASIBLE, INTERRUPTED, INVALID, SOLVED, Answer, Choice, Exact, Filler, Matrix, RowSearch,
-    Solver, Status,
+    INTERRUPTED, SOLVED, Answer, Choice, Exact, Filler, Matrix, RowSearch, Solver, Status,
 )
-
-
-class BadWeights(ValueError):
-    """They are negative, not finite or all zero, or their totals differ."""
-
-
-class BadCosts(ValueError):
-    """One is NaN or -inf."""
 
 
 class Infeasible(ValueError):
     """Every plan needs a forbidden pair."""
 
 
-cdef int raise_unless_solved(Status status) except -1 nogil:
-    if status == SOLVED or status == INTERRUPTED:  # poll has raised already
-        return status
-    with gil:
-        raise {INVALID: BadCosts, INFEASIBLE: Infeasible}[status]
+cdef int is_solved(Status status) except -1 nogil:
+    return -1 if status == INTERRUPTED else status == SOLVED  # poll has raised already
 
 
 cdef Matrix dense(const double[:, ::1] costs) noexcept:
     cdef Matrix matrix
     matrix.costs, matrix.n, matrix.m = &costs[0, 0], costs.shape[0], costs.shape[1]
+    return matrix
+
+
+cdef Matrix dense_or_sparse(costs) except *:
+    """From an array, or from compressed rows: starts, columns, costs and the count of columns."""
+    if not isinstance(costs, tuple):
+        return dense(costs)
+    cdef const int64_t[::1] starts = costs[0]
+    cdef const int32_t[::1] columns = costs[1]
+    cdef const double[::1] stored = costs[2]
+    cdef Matrix matrix
+    matrix.costs, matrix.n, matrix.m = &stored[0], starts.shape[0] - 1, costs[3]
+    matrix.starts, matrix.columns = &starts[0], &columns[0]
     return matrix
 
 
@@ -47,13 +48,19 @@ cdef const double* or_null(const double[::1] weights) noexcept:
     return &weights[0]
 
 
-cdef tuple solve_weighted(
-    const Matrix& matrix, const double[::1] a, const double[::1] b, double tolerance, double tol
+def solve_weights(
+    costs, const double[::1] a, const double[::1] b, double tolerance, double precision, double tol
 ):
+    """Rows, columns and masses of the plan, f, g, its cost, their bound, and if it is a bijection.
+
+    The weights may be None. Their totals may differ by the relative `tolerance`. It gives None if
+    anything is amiss.
+    """
+    cdef Matrix matrix = dense_or_sparse(costs)
     cdef unique_ptr[Exact] exact
-    exact.reset(new Exact(active_level(), poll))
+    exact.reset(new Exact(active_level(), poll, precision))
     if not exact.get().weigh(or_null(a), matrix.n, or_null(b), matrix.m, tolerance):
-        raise BadWeights
+        return None
     cdef Py_ssize_t n = matrix.n, room = n + matrix.m
     places, numbers = np.empty((2, room), np.int32), np.empty((2, room))
     cdef int32_t[:, ::1] ends = places
@@ -61,41 +68,27 @@ cdef tuple solve_weighted(
     cdef Answer out = Answer(
         &ends[0, 0], &ends[1, 0], &reals[0, 0], &reals[1, 0], &reals[1, n], 0, 0, 0
     )
+    cdef bint is_done
     with nogil:
-        raise_unless_solved(exact.get().solve(matrix, tol, 2.0 ** -51, out))
+        is_done = is_solved(exact.get().solve(matrix, tol, 2.0 ** -51, out))
+    if not is_done or not fabs(out.value) < INFINITY:
+        return None
     return (
         places[0, :out.n_entries], places[1, :out.n_entries], numbers[0, :out.n_entries],
         numbers[1, :n], numbers[1, n:], out.value, out.bound, exact.get().is_bijection(),
     )
 
 
-def solve_dense(const double[:, ::1] costs, a, b, double tolerance, double tol):
-    """Rows, columns and masses of the plan, f, g, its cost, their bound, and if it is a bijection.
-
-    The weights may be None. Their totals may differ by the relative `tolerance`.
-    """
-    return solve_weighted(dense(costs), a, b, tolerance, tol)
-
-
-def solve_sparse(
-    const int64_t[::1] starts, const int32_t[::1] columns, const double[::1] costs, int m, a, b,
-    double tolerance, double tol,
-):
-    """As solve_dense, for a matrix in compressed rows that has an entry."""
-    cdef Matrix matrix
-    matrix.costs, matrix.n, matrix.m = &costs[0], starts.shape[0] - 1, m
-    matrix.starts, matrix.columns = &starts[0], &columns[0]
-    return solve_weighted(matrix, a, b, tolerance, tol)
-
-
-def solve_units(const double[:, ::1] costs, const int64_t[::1] supply, const int64_t[::1] demand):
+def solve_units(costs, const int64_t[::1] supply, const int64_t[::1] demand):
     """Rows, columns and flows of an optimal plan, each row's least cost + price, and the prices."""
     cdef unique_ptr[Solver] owner
     owner.reset(new Solver(active_level(), poll))
     cdef Solver* solver = owner.get()
-    cdef Matrix matrix = dense(costs)
+    cdef Matrix matrix = dense_or_sparse(costs)
     with nogil:
-        raise_unless_solved(solver.solve(matrix, &supply[0], &demand[0], 0))
+        if not is_solved(solver.solve(matrix, &supply[0], &demand[0], 0)):
+            with gil:
+                raise Infeasible
     cdef Py_ssize_t count = 0, room = matrix.n + matrix.m
     plan = [np.empty(room, kind) for kind in (np.int32, np.int32, np.int64)]
     cdef int32_t[::1] rows = plan[0], cols = plan[1]

@@ -189,7 +189,7 @@ REFUSED = {
     "a must not be negative": lambda: emd2(-a, b, M),
     "b must be finite": lambda: emd2(a, b * np.nan, M),
     "a is all zero": lambda: emd2(0 * a, 0 * b, M),
-    "equal totals.*mass or unbalanced": lambda: solve(M, a, 2 * b),
+    "equal totals.*mass= or unbalanced=": lambda: solve(M, a, 2 * b),
     "no plan is feasible": lambda: emd2([], [], [[1, 1, 1], [1, np.inf, np.inf]]),
     "is feasible": lambda: emd2([], [], scipy.sparse.coo_array((3, 3))),
     "feasible": lambda: solve([[1, np.inf], [np.inf, np.inf]], mass=0.75),
@@ -199,7 +199,8 @@ REFUSED = {
     "tol must be": lambda: solve(M, tol=-1),
     "grad must be": lambda: solve(M, grad="yes"),
     "mass must not exceed": lambda: solve(M, mass=2),
-    "with unbalanced, M must not be negative": lambda: solve(-M, unbalanced=1),
+    "unbounded": lambda: solve(-M, unbalanced=0.1, unbalanced_type="TV"),
+    "may draw more than": lambda: solve(-M, unbalanced=1e-3),
 }
 
 

@@ -40,7 +40,7 @@ def order_cloud(X: Any, a: Any, n_threads: Any) -> Array:
 
 
 def merge_perms(X_s: Any, X_t: Any, perms: Any, metric: Any, p: Any) -> Array:
-    cost, (arrays, framework) = check_metric(metric, p, False), check_arrays(Arrays(X_s, X_t))
+    cost, (arrays, framework, *_) = check_metric(metric, p, False), check_arrays(Arrays(X_s, X_t))
     if 3 in (arrays.source.ndim, arrays.target.ndim):
         raise ValueError("merge_matchings takes one pair of clouds, X_s and X_t, not a batch")
     check_equal_sizes(arrays)

@@ -11,7 +11,7 @@ from ..checks.arrays import as_array, as_cloud
 from ..checks.options import check_threads
 from ..checks.points import check_points, in_safe_range
 from ..costs.norms import EUCLIDEAN
-from ..frameworks.detection import framework_of, on_host
+from ..frameworks.detection import framework_of, kind_of, on_host
 from ..frameworks.protocol import Array, Entries
 
 
@@ -63,18 +63,16 @@ class Direction:
         return framework_of({name: like}).floats(self._averages(one_hot).toarray())
 
 
-def entries_on_host(coupling: Array, source: Array, target: Array) -> Entries:
-    """Of the sparse coupling between two fitted clouds."""
-    entries = framework_of({"Xs": source, "Xt": target}).entries_of(coupling)
-    rows, cols, masses = (on_host("coupling_", array) for array in entries[:3])
-    return Entries(rows, cols, masses, entries.shape)
+def entries_on_host(coupling: Array) -> Entries:
+    masses, (rows, cols) = (on_host("coupling_", x) for x in kind_of(coupling).stored(coupling))
+    return Entries(rows, cols, masses, tuple(coupling.shape))
 
 
 def directions(
     coupling: Array, source: Array, target: Array, weights: tuple[Array, Array] | None
 ) -> tuple[Direction, Direction]:
     """Forward and backward through any framework's sparse coupling."""
-    rows, cols, masses, shape = entries_on_host(coupling, source, target)
+    rows, cols, masses, shape = entries_on_host(coupling)
     plan = scipy.sparse.coo_array((masses.astype(float), (rows, cols)), shape=shape, copy=True)
     plan.eliminate_zeros()
     source, target = (np.asarray(on_host("a fitted cloud", x), float) for x in (source, target))

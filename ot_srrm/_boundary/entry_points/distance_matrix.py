@@ -1,4 +1,4 @@
-"""The way through for `pairwise`."""
+"""From the arguments of `pairwise` to its matrix."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ from ..checks.methods import RELAXING, check_screening, method_by_name, relaxati
 from ..checks.metrics import check_fit, check_metric
 from ..checks.options import check_seed
 from ..checks.scaler import scaled
-from ..checks.weights import tolerance_of_totals
+from ..checks.weights import rounding_of
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array
 from ..frameworks.tracing import values_now
@@ -41,7 +41,7 @@ def distance_matrix(
         raise ValueError("b weighs clouds_t, which is not given; a alone weighs clouds_s")
     sources = members_of("clouds_s", given.source)
     targets = {} if given.target is None else members_of("clouds_t", given.target)
-    clouds, framework = check_members(sources | targets)
+    clouds, framework = check_members(sources | targets, relaxation is not None)
     weights = weights_of("a", given.a, sources) | weights_of("b", given.b, targets)
     if scaler is not None:
         clouds = {f"the scaled {name}": scaled(x, scaler, framework) for name, x in clouds.items()}
@@ -50,24 +50,27 @@ def distance_matrix(
     values, amounts = values_now(list(clouds.values())), values_now(list(weights.values()))
     if values is None or amounts is None:
         raise TypeError("pairwise cannot be traced, but its clouds are; use vmap of rrm_distance")
-    members = [check_member(*x, cost) for x in zip(clouds, values, weights, amounts, strict=True)]
+    named = zip(clouds, values, weights, amounts, strict=True)
+    members = [check_member(*member, cost, relaxation is not None) for member in named]
     checked = {name: member.weights for name, member in zip(weights, members, strict=True)}
-    tolerance = tolerance_of_totals(*weights.values())
+    tolerance, precision = rounding_of(*weights.values())
     check_all_totals(checked, count, relaxation, tolerance)
     sizes = {len(member.points) for member in members}
     is_even = len(sizes) == 1 and all(w.positive is None for w in checked.values())
     check_screening(method, is_even, max(sizes))
     # The settings of every pair. They travel to other processes, so they hold no tensors.
     call = Call(
-        Arrays(None, None),
+        Arrays(),
         NumPy([np.empty(0)]),
         (),
         (0, 0),
         seeded(method, framework),
         cost,
         tolerance,
+        precision,
         1,
         verbose,
+        "distance",
         ("clouds_s", "clouds_t"),
         relaxation,
     )

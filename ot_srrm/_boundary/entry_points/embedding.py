@@ -1,4 +1,4 @@
-"""The way through for `embed`."""
+"""From the argument of `embed` to its vectors."""
 
 import math
 from typing import Any

@@ -1,1 +1,0 @@
-"""One way through the boundary for each kind of public function."""

@@ -1,0 +1,1 @@
+"""From the arguments of each kind of public function to what it returns."""

@@ -1,0 +1,128 @@
+"""Stand-ins for POT's three compiled solvers, and the switch that puts them in its place."""
+
+import inspect
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import ContextDecorator
+from typing import Any
+
+import numpy as np
+import ot
+from numpy.typing import NDArray
+
+from ..._algorithms.methods import Certified
+from ..checks.call import Arrays, Options
+from ..checks.matrix import compressed
+from ..pipeline import transport
+from ..solving.fast_path import solve_balanced, solve_plain
+from .matrices import OPTIMAL, dense_plan
+
+Kernel = Callable[..., tuple | None]  # ours give None or raise ValueError where they cannot solve
+
+_MODULE = "ot.lp._network_simplex"
+_IGNORED = {"max_iter", "numThreads", "alpha_init", "beta_init"}  # they do not change the optimum
+_TOLERANCE = 1e-8  # POT's kernels refuse totals that differ; its Python code has scaled them
+
+_lock = threading.RLock()
+_holders: list[object] = []  # the open blocks of all threads, and None while it is left on
+_originals: dict[str, Kernel] = {}
+
+
+def emd_c(a: NDArray, b: NDArray, M: NDArray) -> tuple | None:
+    found = solve_plain(a, b, M, _TOLERANCE)
+    return found and (dense_plan(found, M.shape), found[5], found[3], found[4], OPTIMAL)
+
+
+def emd_c_sparse(
+    a: NDArray, b: NDArray, edge_sources: NDArray, edge_targets: NDArray, edge_costs: NDArray
+) -> tuple | None:
+    if edge_sources.max() >= len(a) or edge_targets.max() >= len(b):
+        return None
+    matrix = compressed(edge_costs, np.array([edge_sources, edge_targets]), (len(a), len(b)))[0]
+    if not (found := solve_balanced(matrix, a, b, _TOLERANCE)):
+        return None
+    rows, cols, masses, f, g, value, *_ = found
+    return rows.astype(np.uint64), cols.astype(np.uint64), masses, value, f, g, OPTIMAL
+
+
+def emd_c_lazy(
+    a: NDArray, b: NDArray, coords_a: NDArray, coords_b: NDArray, metric: str = "sqeuclidean"
+) -> tuple:
+    solved = transport(Arrays(coords_a, coords_b, a, b), Options(Certified(0.0, None), metric))
+    rows, cols, masses, _ = solved.plans().items[0]
+    ends = rows.astype(np.uint64), cols.astype(np.uint64)
+    return *ends, masses, float(solved.value()), *solved.potentials(), OPTIMAL
+
+
+class Acceleration(ContextDecorator):
+    """POT runs on our solver while any block is open, or from `enable` until `disable`."""
+
+    def __enter__(self) -> None:
+        _hold(self)
+
+    def __exit__(self, *failure: object) -> None:
+        _release(self)
+
+    def enable(self) -> None:
+        """Switch it on for good. A second call changes nothing."""
+        with _lock:
+            if None not in _holders:
+                _hold(None)
+
+    def disable(self) -> None:
+        """Undo `enable`, of this object or any other. Open blocks stay on until they end."""
+        _release(None)
+
+
+def _hold(holder: object) -> None:
+    module = sys.modules.get(_MODULE)
+    with _lock:
+        if not _originals:
+            stand_ins: list[Kernel] = [emd_c, emd_c_sparse, emd_c_lazy]
+            kernels = {
+                x.__name__: _in_place_of(getattr(module, x.__name__, None), x) for x in stand_ins
+            }
+            _originals.update({name: getattr(module, name) for name in kernels})
+            vars(module).update(kernels)
+        _holders.append(holder)
+
+
+def _release(holder: object) -> None:
+    with _lock:
+        if holder in _holders:
+            _holders.remove(holder)
+        if _originals and not _holders:
+            vars(sys.modules[_MODULE]).update(_originals)
+            _originals.clear()
+
+
+def _in_place_of(original: Any, stand_in: Kernel) -> Kernel:
+    """POT itself answers for what we refuse, so its result codes and errors stay its own."""
+    ours = inspect.signature(stand_in).parameters
+    try:
+        theirs = dict(inspect.signature(original).parameters)
+    except (TypeError, ValueError):
+        theirs = {}
+    unshared = [p for name, p in {**ours, **theirs}.items() if (name in ours) != (name in theirs)]
+    if any(p.default is p.empty and p.name not in _IGNORED for p in unshared):
+        raise RuntimeError(
+            f"accelerate_pot does not know the inside of POT {ot.__version__}: "
+            f"{_MODULE}.{stand_in.__name__} is missing or needs other arguments than in POT 0.9.7. "
+            "Upgrade ot_srrm, or call its emd, emd2 and solve directly"
+        )
+    names, needed = list(theirs), [name for name in ours if name in theirs]
+    new = {p.name: p.default for p in unshared if p.name not in (*ours, *_IGNORED)}
+
+    def kernel(*args: Any, **kwargs: Any) -> tuple:
+        given = dict(zip(names, args, strict=False), **kwargs)
+        try:  # an argument that we do not know may state another problem, unless it is the default
+            if not new or all(np.array_equal(given.get(k, x), x) for k, x in new.items()):
+                found = stand_in(**{name: given[name] for name in needed if name in given})
+                if found:
+                    return found
+        except ValueError:
+            pass
+        return original(*args, **kwargs)
+
+    return kernel
