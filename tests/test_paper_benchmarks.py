@@ -10,6 +10,8 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from benchmarks.paper import generalized_sliced
+
 for module in ("matplotlib", "pandas", "sklearn", "trimesh"):
     pytest.importorskip(module)
 
@@ -173,12 +175,26 @@ def test_modelnet_points_lie_on_their_categorys_surface(modelnet):
 
 
 @pytest.mark.filterwarnings("ignore:.*(constant|zero)")
-def test_every_distance_tells_floors_from_walls(modelnet):
+@pytest.mark.parametrize("n", [40, 100])
+def test_every_distance_tells_floors_from_walls(modelnet, n):
     rng = np.random.default_rng(0)
     size = classification.Size({"train": 5, "test": 2}, (), 1)
-    records = classification.classify(classification.draw_meshes(modelnet, size, rng), 100, rng)
+    records = classification.classify(classification.draw_meshes(modelnet, size, rng), n, rng)
     accuracies = {record["method"]: record["accuracy"] for record in records}
-    assert accuracies == dict.fromkeys(classification.distance_matrices(0), 100)
+    expected = dict.fromkeys(classification.distance_matrices(0), 100)
+    if n == 40:  # too few for fifth powers, which turn on the points nearest a corner; see below
+        del accuracies["GSW"], expected["GSW"]
+    assert accuracies == expected
+
+
+def test_gsw_on_few_points_is_its_definition(rng):
+    clouds = list(rng.random((3, 40, 3)))
+    lifted = [generalized_sliced.monomials(cloud, 5) for cloud in clouds]
+    slices = np.random.default_rng(0).standard_normal((lifted[0].shape[1], 10))
+    slices /= np.linalg.norm(slices, axis=0)
+    want = [[ot.wasserstein_1d(x @ slices, y @ slices, p=2).mean() for y in lifted] for x in lifted]
+    got = classification.distance_matrices(0)["GSW"](clouds, clouds)
+    np.testing.assert_allclose(got**2, want, atol=1e-12)
 
 
 def test_modelnet_faults_name_their_place(modelnet):

@@ -50,12 +50,14 @@ def test_an_approximate_swap(theirs, ours):
     elif got.shape == M.shape:
         got, want = (got * M).sum(), (want * M).sum()
     elif got.shape == Y.shape:
-        got, want = ((got - X) ** 2).sum(), ((want - X) ** 2).sum()
+        got, want = ((got - X) ** 2).sum(1).mean(), ((want - X) ** 2).sum(1).mean()
     if "sliced_wasserstein" in theirs:
         # A shift shows in a random direction of the plane with half its squared length.
         assert_allclose(got, want * 2**0.5, rtol=0.3)
     else:
-        assert 0.8 * want <= got <= 1.05 * want
+        # POT's own value is no oracle: its random sliced plan is 3 to 6 % above the optimum.
+        optimum = ot.emd2([], [], M)
+        assert optimum * (1 - 1e-12) <= got <= (want if "merge_" in ours else 1.01 * optimum)
 
 
 def test_the_block_under_accelerate_pot():

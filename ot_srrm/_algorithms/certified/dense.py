@@ -1,8 +1,10 @@
 """Problems so small that building their whole matrix is the fastest way."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from ..._cython.matrix.whole import fill_costs, solve_units
+from ..._cython.matrix.whole import Infeasible, fill_costs, solve_units
 from ..core.certificate import Certificate
 from ..core.matrix import SparseCosts
 from ..core.problem import Coupling, Floats, Problem, Units, indices
@@ -40,11 +42,24 @@ def partial_on_matrix(
     costs: Floats | SparseCosts, supply: Units, demand: Units, mass: int
 ) -> tuple[Coupling, Floats, Floats]:
     """An optimal plan and potentials, from a balanced problem with a spare point on each side."""
-    n, m = len(supply), len(demand)
+    n, m, unit = len(supply), len(demand), int(supply[0])
+    if mass == unit * min(n, m) and (supply == unit).all() and (demand == unit).all():
+        with suppress(Infeasible):  # the simplex below has the last word
+            return _rectangular_assignment(costs, n, m, unit)
     supply, demand = np.r_[supply, demand.sum() - mass], np.r_[demand, supply.sum() - mass]
     rows, cols, masses, values, prices = solve_units(_with_spares(costs, n, m), supply, demand)
     plan = Coupling(rows, cols, masses)
     return plan.select((plan.rows < n) & (plan.cols < m)), values[:n], -prices[:m]
+
+
+def _rectangular_assignment(
+    costs: Floats | SparseCosts, n: int, m: int, unit: int
+) -> tuple[Coupling, Floats, Floats]:
+    costs = costs.T if n > m else costs
+    costs = costs if isinstance(costs, SparseCosts) else np.ascontiguousarray(costs)
+    rows, cols, ones, f, prices = solve_units(costs, np.ones(max(n, m), np.int64))
+    plan = Coupling(rows, cols, ones * unit)
+    return (plan.transposed(), -prices, f) if n > m else (plan, f, -prices)
 
 
 def _with_spares(costs: Floats | SparseCosts, n: int, m: int) -> Floats | SparseCosts:

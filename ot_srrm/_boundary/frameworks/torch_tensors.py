@@ -1,6 +1,7 @@
 """PyTorch tensors, also inside the transforms of `torch.func`."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import reduce
 from typing import Any
 
@@ -38,8 +39,14 @@ def _is_mapped(tensor: Array) -> bool:
     return debug_unwrap(tensor).ndim != tensor.ndim
 
 
+def _unwrapped(tensor: Array) -> Array:
+    """Under `functionalize` only the inner tensor has values, and a copy brings them up to date."""
+    tensor = (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).detach().cpu()
+    return tensor if debug_unwrap(tensor) is tensor else debug_unwrap(tensor.clone())
+
+
 def _as_numpy(tensor: Array) -> NDArray:
-    return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
+    return _unwrapped(tensor).numpy(force=True)
 
 
 def _has_derivative(tensor: Array) -> bool:
@@ -71,10 +78,14 @@ class PyTorch(Differentiable):
     def known_values(array: Array) -> NDArray | None:
         if _is_mapped(array):
             return None
-        try:
+        with suppress(RuntimeError):
             return _as_numpy(array)
-        except RuntimeError:  # inside torch.func.grad, even a plain tensor refuses
+        with suppress(RuntimeError):  # inside torch.func.grad, even a plain tensor refuses
             return _Untransformed.apply(_as_numpy, array.detach())
+        inner = _unwrapped(array)  # and `functionalize` takes no such function
+        return np.array(inner.tolist(), str(inner.dtype).removeprefix("torch.")).reshape(
+            inner.shape
+        )
 
     @staticmethod
     def finfo(dtype: Any) -> Any:
@@ -116,7 +127,12 @@ class PyTorch(Differentiable):
 
     def fresh_seed(self) -> int:
         # Checkpointing restores PyTorch's generator, and so recomputes the same plan.
-        return _Untransformed.apply(lambda: int(torch.randint(2**63 - 1, (), device="cpu")))
+        def draw() -> int:
+            return int(torch.randint(2**63 - 1, (), device="cpu"))
+
+        with suppress(RuntimeError):  # which `functionalize` raises
+            return _Untransformed.apply(draw)
+        return draw()
 
     def is_tracked(self, array: Array) -> bool:
         if not isinstance(array, torch.Tensor):

@@ -34,7 +34,7 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
     for side, marginal in enumerate(sides.marginals if call.cost is GIVEN else ()):
         if marginal.is_fixed and least_costs(problem, side).max() == np.inf:
             raise ValueError(_INFEASIBLE)
-    precision = 0 if call.relaxation else call.precision
+    precision = 0 if call.is_penalised else call.precision
     try:
         answer = call.method.solve(problem, pair.start, report)
         stray = precision and answer.potentials and stray_share(problem, answer.coupling, precision)
@@ -42,9 +42,12 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
         if not (stray := precision):
             raise ValueError(_INFEASIBLE) from None
     if stray:  # leave out the mass that only the rounding of the weights forces across
-        partial = call._replace(relaxation=Relaxation(pair.a.total * (1 - stray)))
-        equal = pair._replace(b=pair.b.scaled_to(pair.a.total))
-        return centred(solve_pair(partial, equal, n_threads, report), pair)
+        is_balanced, total = call.relaxation is None, pair.a.total
+        mass = total if call.relaxation is None else min(call.relaxation.mass or 0, total)
+        partial = call._replace(relaxation=Relaxation(mass * (1 - stray)), precision=0.0)
+        pair = pair._replace(b=pair.b.scaled_to(total)) if is_balanced else pair
+        solution = solve_pair(partial, pair, n_threads, report)
+        return centred(solution, pair) if is_balanced else solution
     solution = _in_user_units(call, pair, problem, sides, answer.coupling, answer.potentials, least)
     solution = solution._replace(log=answer.log)
     return solution if call.relaxation or solution.f is None else centred(solution, pair)

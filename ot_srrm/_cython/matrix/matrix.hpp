@@ -19,6 +19,10 @@ struct Matrix {
 
     int64_t start(int32_t i) const { return starts ? starts[i] : int64_t(i) * m; }
     int32_t length(int32_t i) const { return int32_t(start(i + 1) - start(i)); }
+    double cost(int32_t i, int32_t j) const {  // of a pair that is stored
+        if (!starts) return costs[start(i) + j];
+        return costs[std::lower_bound(columns + starts[i], columns + starts[i + 1], j) - columns];
+    }
 };
 
 struct Choice {

@@ -33,6 +33,7 @@ cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
 
         Solver(int level, Poll poll) except +
         Status solve(const Matrix&, const int64_t* sent, const int64_t* wanted, double tol) except +
+        Status assign_rows(const Matrix&, const int64_t* ones) except +
 
     cdef cppclass Side:
         vector[int64_t] units

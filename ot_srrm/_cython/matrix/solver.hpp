@@ -14,7 +14,7 @@
 
 namespace srrm::matrix {
 
-enum Status { INTERRUPTED = -1, SOLVED, INVALID, INFEASIBLE };
+enum Status { INTERRUPTED = -1, SOLVED, INVALID, INFEASIBLE, UNDECIDED };
 
 struct Pair {
     double cost;
@@ -25,22 +25,32 @@ struct Pair {
 class Solver {
   public:
     std::vector<Pair> pool;              // the plan is the pairs with flow
-    std::vector<double> values, prices;  // values[i] is the least cost + price in row i
+    std::vector<double> values, prices;  // values[i] is at most any cost + price in row i
 
     Solver(int level, int (*poll)()) : level(level), poll(poll), search(level), assignment(level) {}
 
     // Masses may be 0, and have one total. It stops at a relative gap of `tol`.
     Status solve(const Matrix& costs, const int64_t* sent, const int64_t* wanted, double tol) {
         matrix = costs, n = costs.n, m = costs.m, supply = sent, demand = wanted, cost_range = -1;
-        const Status status = is_small_assignment() ? assign() : transport(tol);
+        if (!matrix.starts && m > int64_t(WIDEST) * n) return solve_transposed(tol);
+        Status status = is_quick_assignment() ? assign() : UNDECIDED;
+        status = status == UNDECIDED ? transport(tol) : status;
         const bool may_have_overflowed = status == INFEASIBLE && largest_cost() > LARGEST_SAFE;
         return may_have_overflowed ? solve_scaled_down(tol) : status;
+    }
+
+    // Each row gets a column of its own, of which there may be more. It may leave that undecided.
+    Status assign_rows(const Matrix& costs, const int64_t* ones) {
+        matrix = costs, n = costs.n, m = costs.m, supply = demand = ones, cost_range = -1;
+        return assign();
     }
 
   private:
     // Chosen on random and geometric matrices of 16 to 4,096 rows.
     static constexpr int CANDIDATES = 12;           // for each row; more save scans and slow pivots
     static constexpr int LARGEST_ASSIGNMENT = 256;  // beyond, augmenting paths get too long
+    static constexpr int MOST_PASSES = 128;         // of those paths, before the simplex takes over
+    static constexpr int WIDEST = 128;              // columns for each row; more lack candidates
     static constexpr int LARGEST_UNGUESSED = 40;    // up to here, a guess costs more than it saves
     static constexpr int GROUP = 4;                 // larger groups give a faster, worse guess
     static constexpr int MOST_ROUGH_ROUNDS = 12;    // so few that penalties stay out of a guess
@@ -120,7 +130,18 @@ class Solver {
         return SOLVED;
     }
 
-    // The one case in which the matrix is copied.
+    Status solve_transposed(double tol) {
+        std::vector<double> costs(matrix.start(n));
+        for (int32_t j = 0; j < m; ++j)
+            for (int32_t i = 0; i < n; ++i) costs[int64_t(j) * n + i] = matrix.cost(i, j);
+        const Status status = solve({costs.data(), m, n}, demand, supply, tol);
+        for (Pair& pair : pool) std::swap(pair.row, pair.column);
+        values.swap(prices);
+        for (auto* side : {&values, &prices})
+            for (double& potential : *side) potential = -potential;
+        return status;
+    }
+
     Status solve_scaled_down(double tol) {
         std::vector<double> costs(matrix.costs, matrix.costs + matrix.start(n));
         for (double& cost : costs) cost *= SCALE_DOWN;
@@ -163,35 +184,52 @@ class Solver {
         return least;
     }
 
-    bool is_small_assignment() const {
+    bool is_quick_assignment() const {
         const auto is_one = [](int64_t units) { return units == 1; };
-        return !matrix.starts && n == m && n <= LARGEST_ASSIGNMENT &&
+        return n == m && (matrix.starts || n <= LARGEST_ASSIGNMENT) &&
                std::all_of(supply, supply + n, is_one) && std::all_of(demand, demand + n, is_one);
     }
 
-    // Starts from the highest prices at which some row would take each column.
+    // A square matrix starts from the highest prices at which a row would take each.
     Status assign() {
-        const Matrix& costs = matrix;
         margin = 0;
-        prices.assign(n, 0), offers.assign(n, -HUGE_VAL), bidders.assign(n, 0), values.resize(n);
+        prices.assign(m, 0), offers.assign(m, -HUGE_VAL), bidders.assign(m, 0), values.resize(n);
         bool is_feasible = true;
-        for (int32_t i = 0; i < n; ++i) {
-            const double least = search.open(costs, i, prices.data());
+        scratch.clear();
+        for (int32_t i = 0; i < n && n == m; ++i) {
+            const double least = search.open(matrix, i, prices.data());
             if (std::isnan(least)) return INVALID;
-            if ((is_feasible &= least < HUGE_VAL))
-                search.offer(least, i, offers.data(), bidders.data());
+            if (!(is_feasible &= least < HUGE_VAL)) continue;
+            search.offer(least, i, offers.data(), bidders.data());
+            if (Choice two[2]; matrix.starts && search.best(2, 0, two) == 2)
+                scratch.push_back(two[1].value - least);
         }
-        prices.swap(offers);
-        if (!is_feasible || *std::min_element(prices.begin(), prices.end()) == -HUGE_VAL ||
-            !assignment.solve(costs.costs, n, prices.data()))
+        if (n == m) prices.swap(offers);
+        if (!is_feasible || *std::min_element(prices.begin(), prices.end()) == -HUGE_VAL)
             return INFEASIBLE;
+        const bool is_small = !matrix.starts && m <= LARGEST_ASSIGNMENT;
+        const int64_t budget = is_small ? INT64_MAX : MOST_PASSES * matrix.start(n);
+        int64_t left = budget;
+        bool goes_on = true;
+        const auto may_scan = [&](int64_t more) {
+            return (left -= more) >= 0 && (goes_on = goes_on && keeps_going(more));
+        };
+        assignment.bid(matrix, prices.data(), std::min(quantile(0.5), LARGEST_SAFE), may_scan);
+        left = budget;
+        if (!assignment.solve(matrix, prices.data(), may_scan))
+            return !goes_on ? INTERRUPTED : left < 0 ? UNDECIDED : INFEASIBLE;
         pool.resize(n);
-        for (int32_t j = 0; j < n; ++j) {
+        double paid = 0, gap = 0;
+        for (int32_t j = 0; j < m; ++j) {
             const int32_t i = assignment.holders[j];
-            pool[i] = {costs.costs[costs.start(i) + j], 1, i, j};
-            values[i] = search.open(costs, i, prices.data());
+            if (i < 0) continue;
+            pool[i] = {matrix.cost(i, j), 1, i, j};
+            values[i] = search.open(matrix, i, prices.data());
+            paid += std::fabs(pool[i].cost);
+            gap += pool[i].cost + prices[j] - values[i] + 0x1p-51 * std::fabs(prices[j]);
         }
-        return is_safe() ? SOLVED : INFEASIBLE;
+        if (!is_safe()) return INFEASIBLE;
+        return is_small || gap <= PROVEN * paid || !paid ? SOLVED : UNDECIDED;
     }
 
     Status begin(const Matrix& costs, const int64_t* sent, const int64_t* wanted) {
@@ -233,8 +271,7 @@ class Solver {
             if (!demand[j]) continue;
             if (!(is_feasible &= offers[j] > -HUGE_VAL)) return INFEASIBLE;
             prices[j] = offers[j];
-            if (!matrix.starts)
-                admit(int32_t(bidders[j]), j, matrix.costs[matrix.start(bidders[j]) + j]);
+            admit(int32_t(bidders[j]), j, matrix.cost(int32_t(bidders[j]), j));
         }
         margin = quantile(0.5);
         for (size_t k = 0; !margin && k < pool.size(); ++k) margin = std::fabs(pool[k].cost);
@@ -370,7 +407,7 @@ class Solver {
         std::vector<double> sample;
         sample.reserve(rows.size() * columns.size());
         for (int32_t i : rows) {
-            for (int32_t j : columns) sample.push_back(matrix.costs[matrix.start(i) + j]);
+            for (int32_t j : columns) sample.push_back(matrix.cost(i, j));
             if (!keeps_going(m)) return false;
         }
         if (!coarser) coarser = std::make_unique<Solver>(level, poll);

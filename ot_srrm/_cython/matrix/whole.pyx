@@ -79,14 +79,21 @@ def solve_weights(
     )
 
 
-def solve_units(costs, const int64_t[::1] supply, const int64_t[::1] demand):
-    """Rows, columns and flows of an optimal plan, each row's least cost + price, and the prices."""
+def solve_units(costs, const int64_t[::1] supply, const int64_t[::1] demand=None):
+    """Rows, columns and flows of an optimal plan, each row's least cost + price, and the prices.
+
+    Without `demand` each row gets a column of its own, and `supply` holds a one for each column.
+    That may be given up on, and then raises Infeasible too.
+    """
     cdef unique_ptr[Solver] owner
     owner.reset(new Solver(active_level(), poll))
     cdef Solver* solver = owner.get()
     cdef Matrix matrix = dense_or_sparse(costs)
     with nogil:
-        if not is_solved(solver.solve(matrix, &supply[0], &demand[0], 0)):
+        if not is_solved(
+            solver.assign_rows(matrix, &supply[0]) if demand is None
+            else solver.solve(matrix, &supply[0], &demand[0], 0)
+        ):
             with gil:
                 raise Infeasible
     cdef Py_ssize_t count = 0, room = matrix.n + matrix.m

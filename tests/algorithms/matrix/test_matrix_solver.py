@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 from cost_matrices import COSTS, WEIGHTS, as_sparse, assert_proven, by_linear_program, problem
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linear_sum_assignment
@@ -124,3 +124,49 @@ def test_ctrl_c_stops_the_kernel_and_the_next_call_works():
         timer.join()
     assert any(name.endswith("poll") for name in frames)
     assert_allclose(emd2([], [], M[:50, :50]), by_assignment(M[:50, :50]))
+
+
+@pytest.mark.parametrize("costs", COSTS)
+@given(st.integers(1, 300), st.integers(1, 40), seeds, st.booleans(), st.booleans())
+@settings(max_examples=12)
+def test_rectangular_assignments_are_scipys(costs, long, short, seed, is_wide, is_sparse):
+    n, m = (short, long) if is_wide else (long, short)
+    M = problem(costs, "equal", n, m, seed)[2]
+    result = solve(as_sparse(M) if is_sparse else M, np.ones(n), np.ones(m), mass=min(n, m))
+    paid, (f, g) = M[linear_sum_assignment(M)], result.potentials
+    assert_allclose(result.value, paid.sum(), rtol=0, atol=1e-11 * abs(paid).sum())
+    assert_array_equal(result.sparse_plan.data, np.ones(min(n, m)))
+    assert (f[:, None] + g <= M).all() and np.r_[result.marginals].max() == 1
+
+
+@pytest.mark.parametrize("costs", COSTS)
+@pytest.mark.parametrize("width", [3, 10])
+def test_sparse_assignments_are_scipys(costs, width, rng):
+    n = 400
+    a, b, full = problem(costs, "equal", n, n)
+    is_banded = (np.arange(n) - np.arange(n)[:, None]) % n < width
+    for is_stored in is_banded, np.eye(n, dtype=bool) | (rng.random((n, n)) < width / n):
+        M = np.where(is_stored, full, np.inf)
+        paid = M[linear_sum_assignment(M)]
+        assert_allclose(
+            n * assert_solved(a, b, M, True)[1], paid.sum(), atol=1e-11 * abs(paid).sum()
+        )
+
+
+def test_an_assignment_whose_paths_grow_long_goes_to_the_simplex():
+    M = np.outer(np.arange(600), np.arange(601.0))
+    result = solve(M, np.ones(600), np.ones(601), mass=600)
+    assert result.value == M[linear_sum_assignment(M)].sum() and result.gap <= 1e-9
+
+
+def test_a_sparse_assignment_without_a_solution():
+    M = np.where(np.eye(50), 1.0, np.inf)
+    M[:3], M[3:, :3], M[:3, :2], M[3, 2] = np.inf, np.inf, [[1, 2], [3, 5], [2, 7]], 1
+    with pytest.raises(ValueError, match="feasible"):
+        emd2([], [], as_sparse(M))
+
+
+@pytest.mark.parametrize("costs", ["random", "geometric", "ties", "huge", "penalties"])
+def test_a_very_wide_matrix_is_its_transpose(costs):
+    a, b, M = problem(costs, "zeros", 4, 900)
+    assert_allclose(assert_solved(a, b, M)[1], assert_solved(b, a, M.T.copy())[1], rtol=1e-11)

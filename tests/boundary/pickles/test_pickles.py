@@ -1,7 +1,8 @@
 """Pickles outlive the layout of the package.
 
 Release 0.1.0 wrote those in release_0_1/, with NumPy 2.4, SciPy 1.17, PyTorch 2.13 and JAX 0.10,
-from the calls in `made_today`. They are never to be written again.
+from the calls in `made_today`. Commit 92ae09b wrote those in commit_92ae09b/, with the same
+libraries, from `stored_calls`. They are never to be written again.
 """
 
 import copy
@@ -14,7 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from backends import NumPy, Torch
+import stored_calls
+from backends import Jax, NumPy, Torch
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from ot_srrm import solve_sample
@@ -106,6 +108,51 @@ def test_pickles_of_release_0_1_open_whole(backend):
     opened = pickle.loads((RELEASED / f"{type(backend).__name__.lower()}.pickle").read_bytes())
     assert_whole(opened, backend)
     assert_whole(pickle.loads(pickle.dumps(opened)), backend)
+
+
+def test_release_0_1_keeps_the_very_plans_that_it_stored(backend):
+    """Today's solver is no oracle for those, as two plans are optimal; the stored bytes are."""
+    pytest.importorskip("numpy", "2.0", "an earlier NumPy cannot read these arrays")
+    data = (RELEASED / f"{type(backend).__name__.lower()}.pickle").read_bytes()
+
+    class Raw(pickle.Unpickler):
+        def find_class(self, module, name):
+            if name in ("TransportResult", "SRRMTransport"):
+                return type(name, (), {})
+            return super().find_class(module, name)
+
+    raw, opened = Raw(io.BytesIO(data)).load(), pickle.loads(data)
+    for name in {"result", "weighted", "batch", "tracked", "read", "srrm"} & raw.keys():
+        plans = backend.host(opened[name].plan)
+        stored = raw[name]._transport._solutions
+        for plan, (rows, cols, masses, *_) in zip(
+            plans.reshape(-1, *plans.shape[-2:]), stored, strict=True
+        ):
+            assert np.count_nonzero(plan) == np.count_nonzero(masses)
+            assert_allclose(plan[rows, cols], masses, rtol=1e-7)
+        assert_equal(
+            *(
+                [backend.host(h) for h in x or ()]
+                for x in (opened[name].potentials, raw[name]._potentials)
+            )
+        )
+    couplings = (backend.densify(x["transport"].coupling_) for x in (opened, raw))
+    assert_array_equal(*map(backend.host, couplings))
+
+
+@pytest.mark.parametrize("kind", [NumPy, Torch, Jax])
+def test_pickles_of_commit_92ae09b_open_whole(kind):
+    backend = kind()  # JAX in its default precision, as it was then
+    pytest.importorskip("numpy", "2.0", "an earlier NumPy cannot read these arrays")
+    path = RELEASED.with_name("commit_92ae09b") / f"{type(backend).__name__.lower()}.pickle"
+    opened, seen = pickle.loads(path.read_bytes())
+    for each in opened, pickle.loads(pickle.dumps(opened)):
+        assert_equal({name: stored_calls.read(x, backend) for name, x in each.items()}, seen)
+    today = stored_calls.made(backend, "float64" if isinstance(backend, NumPy) else "float32")
+    assert today.keys() == opened.keys()
+    for name in (name for name in today if "fitted" not in name):
+        values = (backend.host(x[name].value) for x in (today, opened))
+        assert_allclose(*values, rtol=1e-8 if isinstance(backend, NumPy) else 1e-6)
 
 
 def test_an_old_name_may_be_the_first_import():
