@@ -138,14 +138,14 @@ def solve(
     ----------
     M, a, b
         As in `emd`. With `mass` or `unbalanced` the totals may differ, and a point of zero weight
-        takes no part.
+        takes no part. A side may then be empty or have no weight, and nothing moves.
     reg : None or 0
         Regularised transport is refused.
     c, reg_type, method, max_iter, plan_init, potentials_init, grad : optional
         Accepted for POT's sake; they change nothing.
     unbalanced : float or pair of floats, optional
         Lets the marginals differ from the weights, at this multiple of a penalty. ``inf`` holds a
-        side fixed. `M` must then not be negative.
+        side fixed, and 0 leaves it free.
     unbalanced_type : {"KL", "TV", "L2"}, default "KL"
         For a marginal p and weights w, the sum of ``p * log(p / w) - p + w``, of ``abs(p - w)`` or
         of ``(p - w)**2 / 2``.
@@ -154,7 +154,7 @@ def solve(
     tol : float, optional
         Stop at this proven gap. By default the result is optimal to rounding: a gap of 1e-9.
     verbose : bool, default False
-        Show a progress bar for an unbalanced problem.
+        Show a progress bar.
     mass : float, optional
         Move exactly so much, with marginals of at most `a` and `b`.
 
@@ -165,7 +165,13 @@ def solve(
         on access), ``marginals``, ``potentials`` (centred if balanced), ``lower_bound``, ``gap``,
         ``status`` and, for a bijection, ``log["perm"]``. The gap is ``value - lower_bound`` over
         ``abs(lower_bound)``, or over what the plan earns from negative costs if that is more.
-        ``value`` is differentiable in `M`, `a` and `b`; with `unbalanced`, ``value_linear`` is not.
+        ``value`` is differentiable in `M`, `a` and `b`; with `unbalanced`, ``value_linear`` is so
+        in `M`, with the plan held fixed.
+
+    Raises
+    ------
+    ValueError
+        If no plan is feasible, or a negative cost earns more than `unbalanced` can charge.
 
     Warns
     -----
@@ -183,20 +189,27 @@ def solve(
 
 
 def accelerate_pot() -> Acceleration:
-    """A context in which all of POT that needs exact transport runs on our solver.
+    """Run POT's exact transport on our solver, in a ``with`` block or until switched off.
 
-    That is `ot.emd`, `ot.emd2`, `ot.solve` and what is built on them, such as `ot.da`,
-    `ot.partial`, `ot.gromov` and the barycentres. ``numItermax`` then never cuts a solve short, and
-    where several plans are optimal another may be picked. An invalid or infeasible problem goes to
-    POT's own solver, and gets its warning and result code.
+    It replaces the network simplex behind `ot.emd`, `ot.emd2` and ``ot.lp.emd2_lazy``. That serves
+    balanced `ot.solve` without ``reg``, `ot.da.EMDTransport`, `ot.partial.partial_wasserstein`,
+    `ot.gromov.gromov_wasserstein` and the free-support barycentres, but not
+    ``ot.solve(unbalanced=...)`` or `ot.lp.barycenter`. ``numItermax`` then never cuts a solve
+    short, and where several plans are optimal another may be picked. An invalid or infeasible
+    problem goes to POT's own solver, and gets its warning and result code.
 
-    It holds for all threads of the process, and nests. POT is restored when the last open block
-    ends, in whatever way. A worker process needs a block of its own.
+    It holds for all threads of the process; a worker process must switch it on for itself.
+
+    Returns
+    -------
+    switch : context manager
+        Blocks nest, and may end in any way. ``switch.enable()`` leaves it on, as in a notebook,
+        until ``disable()`` of any switch. POT is restored once neither holds it on.
 
     Raises
     ------
     RuntimeError
-        On entry, if the installed POT's compiled solvers are not called as those of 0.9.7 are.
+        On switching on, if POT's compiled solvers are gone or need other arguments than in 0.9.7.
 
     Examples
     --------
@@ -204,5 +217,7 @@ def accelerate_pot() -> Acceleration:
     >>> with accelerate_pot():
     ...     ot.emd2([], [], np.array([[1.0, 4.0], [3.0, 9.0]]))
     3.5
+    >>> accelerate_pot().enable()
+    >>> accelerate_pot().disable()
     """
     return Acceleration()

@@ -72,7 +72,7 @@ def solve_sample(
         Partial transport: move exactly so much, with marginals of at most `a` and `b`.
     unbalanced : float or pair of floats, optional
         Unbalanced transport: add this multiple of each marginal's penalty. ``inf`` holds a side
-        fixed.
+        fixed, and 0 leaves it free. A cloud may then be empty or have no weight.
     unbalanced_type : {"KL", "TV", "L2"}, default "KL"
         The penalty of a marginal q on weights w: ``q log(q / w) - q + w``, ``|q - w|`` or
         ``(q - w)**2 / 2``.
