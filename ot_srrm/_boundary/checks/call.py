@@ -32,6 +32,7 @@ Names = tuple[str, str]  # of the two clouds, as the public function spells them
 NAMES = "X_s", "X_t"
 # For each array of one value a point, in the order of `Arrays`: its public name and its side.
 PER_POINT = {"a": 0, "b": 1, "initial_perm": 0, "potentials_init[0]": 0, "potentials_init[1]": 1}
+_PLAIN = {np.ndarray, type(None)}  # these have neither labels nor frameworks to compare
 
 
 class Arrays(NamedTuple):
@@ -184,7 +185,7 @@ def check_equal_sizes(arrays: Arrays, way_out: str = "") -> None:
 
 
 def _framework_of_clouds(given: Arrays, arrays: tuple[Array, ...], names: Names) -> Framework:
-    if set(map(type, given[:4])) <= {np.ndarray, type(None)}:  # no labels or frameworks to compare
+    if _PLAIN.issuperset(map(type, given[:4])):
         return NumPy(arrays[:2])
     weights = {name: x for name, x in zip("ab", arrays[2:], strict=True) if x is not None}
     neutral = neutral_names(dict(zip((*names, "a", "b"), given, strict=False)))

@@ -36,8 +36,9 @@ def check_pair(call: Call, arrays: Arrays) -> Pair:
     n, m = call.shape if call.cost is GIVEN else map(len, arrays[:2])
     a = Weights.check("a", arrays.a, n, call.relaxation is not None)
     b = Weights.check("b", arrays.b, m, call.relaxation is not None)
-    points, scale = [np.empty((side.n_kept, 0)) for side in (a, b)], Scale()
-    if call.cost is not GIVEN:
+    if call.cost is GIVEN:
+        points, scale = [np.empty((side.n_kept, 0)) for side in (a, b)], Scale()
+    else:
         sides = zip(call.names, arrays[:2], (a.kept, b.kept), strict=True)
         clouds = [check_embedded(*side, call.cost) for side in sides]
         scale = safe_scale(call.names, clouds, call.cost)

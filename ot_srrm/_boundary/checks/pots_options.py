@@ -28,7 +28,7 @@ def without_idle(options: dict[str, Any]) -> dict[str, Any]:
     if kept.pop("debias", False):
         raise ValueError("debias asks for a divergence, which ot_srrm does not solve; leave it out")
     potentials = kept.get("potentials_init")
-    if isinstance(potentials, list | tuple) and [h is None for h in potentials] == [True, True]:
+    if isinstance(potentials, (list, tuple)) and [h is None for h in potentials] == [True, True]:
         del kept["potentials_init"]
     return kept
 

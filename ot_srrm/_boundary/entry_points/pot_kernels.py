@@ -15,7 +15,7 @@ from ..._algorithms.methods import Certified
 from ..checks.call import Arrays, Options
 from ..checks.matrix import compressed
 from ..pipeline import transport
-from ..solving.fast_path import solve_balanced, solve_plain
+from ..solving.fast_path import solve_balanced
 from .matrices import OPTIMAL, dense_plan
 
 Kernel = Callable[..., tuple | None]  # ours give None or raise ValueError where they cannot solve
@@ -30,7 +30,7 @@ _originals: dict[str, Kernel] = {}
 
 
 def emd_c(a: NDArray, b: NDArray, M: NDArray) -> tuple | None:
-    found = solve_plain(a, b, M, _TOLERANCE)
+    found = solve_balanced(M, a, b, _TOLERANCE) if M.shape == (len(a), len(b)) and M.size else None
     return found and (dense_plan(found, M.shape), found[5], found[3], found[4], OPTIMAL)
 
 

@@ -40,7 +40,8 @@ class Transport:
         return [x if _is_traced(x) else narrowed(x, call.limits) for call, x in pairs]
 
     def value(self) -> Array:
-        return self._numbers(_value, self._solutions)
+        values = list(map(_value, self.calls, self._solutions))
+        return self.framework.stack(values) if self.is_ragged else values[0]
 
     def value_linear(self) -> Array | None:
         """None where there are no penalties to leave out of the value."""

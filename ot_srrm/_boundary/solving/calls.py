@@ -61,7 +61,7 @@ def _later(call: Call) -> Solution:
     room = n if is_bijection else min(n * m, _TRACED_ENTRIES_PER_POINT * (n + m))
     integers = ["rows", "cols"] + ([] if arrays.ends is None else ["places"])
     shapes: dict[str, tuple] = dict.fromkeys([*integers, "masses"], (room,))
-    shapes |= {"value": (), "unit": ()}
+    shapes |= dict.fromkeys(["value", "unit"] if call.is_differentiated else ["value"], ())
     if isinstance(call.method, Certified):
         shapes |= {"linear": (), "lower_bound": (), "gap": (), "f": (n,), "g": (m,)}
         if call.is_differentiated and not (arrays.a is arrays.b is None):

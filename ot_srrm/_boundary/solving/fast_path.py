@@ -132,12 +132,14 @@ def _solution(kernel: SmallProblems, k: int, call: Call) -> Solution | None:
 
 def _values(call: Call, cost: Any, masses: Floats) -> tuple[Any, Any, Any]:
     """The fields `value`, `linear` and `unit`, of one plan or a batch."""
-    mean = cost / masses.sum(-1) if call.is_differentiated else cost
     value = np.sqrt(cost) if call.is_rooted else cost if call.measure else 0 * cost
+    if not call.is_differentiated:
+        return value, cost, None
+    mean = cost / masses.sum(-1)
     return value, cost, mean ** (1 / call.cost.power) + (mean == 0)
 
 
-def solve_plain(a: Any, b: Any, M: Any, tolerance: float = POTS_TOLERANCE) -> tuple | None:
+def solve_plain(a: Any, b: Any, M: Any) -> tuple | None:
     """For NumPy doubles, before any check: on a small matrix those would take most of the time."""
     if type(M) is not np.ndarray or M.dtype != _DOUBLE or M.ndim != 2 or not M.size:
         return None
@@ -149,19 +151,19 @@ def solve_plain(a: Any, b: Any, M: Any, tolerance: float = POTS_TOLERANCE) -> tu
             sides.append(None)
         else:
             return None
-    return solve_balanced(M, sides[0], sides[1], tolerance)
+    return solve_balanced(M, sides[0], sides[1], POTS_TOLERANCE)
 
 
 def solve_balanced(
     matrix: Matrix, a: Any, b: Any, tolerance: float, precision: float = 0.0, tol: float = 0.0
 ) -> tuple | None:
     """As `solve_weights`, for arrays of any dtype and layout."""
-    a = a if a is None else as_doubles(a)
-    b = b if b is None else as_doubles(b)
+    a = a if a is None else np.ascontiguousarray(a, _DOUBLE)
+    b = b if b is None else np.ascontiguousarray(b, _DOUBLE)
     if isinstance(matrix, SparseCosts):
         return solve_weights(matrix, a, b, tolerance, precision, tol)
     if matrix.flags.c_contiguous or not matrix.flags.f_contiguous:
-        return solve_weights(as_doubles(matrix), a, b, tolerance, precision, tol)
+        return solve_weights(np.ascontiguousarray(matrix, _DOUBLE), a, b, tolerance, precision, tol)
     if not (found := solve_weights(as_doubles(matrix.T), b, a, tolerance, precision, tol)):
         return None
     cols, rows, masses, g, f, value, bound, is_bijection = found

@@ -7,7 +7,7 @@ import numpy as np
 from ..._algorithms.core.certificate import below_rounding
 from ..._algorithms.core.matrix import MatrixProblem
 from ..._algorithms.core.problem import Coupling, Floats, Problem, dot, indices
-from ..._algorithms.methods import Potentials, Report
+from ..._algorithms.methods import Answer, Report
 from ..._cython.matrix.whole import Infeasible
 from ..checks.call import Call
 from ..checks.matrix import least_cost
@@ -48,21 +48,15 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
         pair = pair._replace(b=pair.b.scaled_to(total)) if is_balanced else pair
         solution = solve_pair(partial, pair, n_threads, report)
         return centred(solution, pair) if is_balanced else solution
-    solution = _in_user_units(call, pair, problem, sides, answer.coupling, answer.potentials, least)
-    solution = solution._replace(log=answer.log)
+    solution = _in_user_units(call, pair, problem, sides, answer, least)
     return solution if call.relaxation or solution.f is None else centred(solution, pair)
 
 
 def _in_user_units(
-    call: Call,
-    pair: Pair,
-    problem: Problem,
-    sides: Sides,
-    coupling: Coupling,
-    potentials: Potentials | None,
-    least: float,
+    call: Call, pair: Pair, problem: Problem, sides: Sides, answer: Answer, least: float
 ) -> Solution:
     """Until they are scaled back, all sums are per unit of the sources' total."""
+    coupling, potentials = answer.coupling, answer.potentials
     if call.relaxation and not coupling.masses.all():
         coupling = coupling.select(np.flatnonzero(coupling.masses))
     (rows, cols, units), a, b = coupling, pair.a, pair.b
@@ -77,8 +71,10 @@ def _in_user_units(
         value += problem.value(coupling, np.zeros(len(paid)))
 
     def cost(mean: float) -> float:
-        with np.errstate(over="ignore"):
-            return total * float(np.ldexp(mean, pair.exponent))
+        try:
+            return total * math.ldexp(mean, pair.exponent)
+        except OverflowError:
+            return math.copysign(math.inf, mean)
 
     def length(mean: float) -> float:
         return math.ldexp(abs(mean) ** (1 / call.cost.power), pair.scale.exponent)
@@ -97,6 +93,7 @@ def _in_user_units(
         cost(linear),
         length(linear / (shares.sum() or 1) if call.relaxation else linear) or 1.0,
         is_bijection=pair.is_bijection,
+        log=answer.log,
     )
     if potentials is None:
         return solution

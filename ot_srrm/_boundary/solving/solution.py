@@ -46,7 +46,7 @@ def stacked(solutions: Sequence[Solution]) -> Solution:
     *columns, _, are_bijections, logs = zip(
         *(solution.lengthened(counts.max()) for solution in solutions), strict=True
     )
-    arrays = [None if column[0] is None else np.array(column) for column in columns]
+    arrays = [None if any(x is None for x in column) else np.array(column) for column in columns]
     log = {key: [log[key] for log in logs] for key in logs[0]}
     return Solution._make([*arrays, counts, all(are_bijections), log])
 

@@ -208,7 +208,7 @@ MISSED = {
 @pytest.mark.parametrize("name", REACHED | MISSED)
 def test_what_reaches_our_solver(monkeypatch, name):
     calls = []
-    for function in "solve_plain", "transport":
+    for function in "solve_balanced", "transport":
         original = getattr(pot_kernels, function)
         monkeypatch.setattr(pot_kernels, function, lambda *x, f=original: calls.append(x) or f(*x))
     with accelerate_pot():
