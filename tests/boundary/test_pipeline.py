@@ -309,3 +309,14 @@ def test_jax_sparse_matrices(jax):
     for function in gradient, jax.jit(gradient):
         found = BCOO((function(padded.data), padded.indices), shape=M.shape)
         assert_allclose(found.todense(), plan, atol=1e-6)
+
+
+@each_penalty
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "chebyshev", "cosine"])
+@pytest.mark.parametrize("dimension", [2, 40])
+def test_a_free_side_of_large_clouds_with_padding(kind, metric, dimension, rng):
+    (x, y), a = rng.random((2, 1200, dimension)), np.arange(1200) % 3 / 1200
+    options = {"unbalanced": (0, 0.5), "unbalanced_type": kind, "tol": 0}
+    result = solve_sample(x, y, a, metric=metric, **options)
+    assert_proven(result, cdist(x, y, metric))
+    assert not result.marginal_a[::3].any()

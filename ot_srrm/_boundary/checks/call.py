@@ -81,13 +81,18 @@ class Call(NamedTuple):
     cost: GroundCost
     total_tolerance: float
     precision: float  # the share of the mass that rounding to a narrow dtype may have moved
-    n_threads: int
+    threads: int | None  # as asked for
     verbose: bool
     measure: Measure
     names: Names
     relaxation: Relaxation | None
     is_differentiated: bool = False
     caller: str = ""
+
+    @property
+    def n_threads(self) -> int:
+        """Counting the cores would be a good part of a small call, which needs none."""
+        return self.threads or check_threads(None)
 
     @property
     def limits(self) -> Any:
@@ -129,7 +134,7 @@ def check_call(given: Arrays, options: Options) -> Call:
         cost,
         tolerance if options.checks_totals else math.inf,
         precision,
-        check_threads(options.n_threads),
+        None if options.n_threads is None else check_threads(options.n_threads),
         options.verbose,
         options.measure,
         names,

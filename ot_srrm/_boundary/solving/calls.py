@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from ..._algorithms.methods import Certified
 from ..checks.call import Arrays, Call
 from ..checks.matrix import compressed, entries_at
+from ..costs.given import GIVEN
 from ..frameworks.protocol import Layout
 from ..frameworks.tracing import call_later, values_now
 from .batch import solve_batch, solve_items
@@ -40,8 +41,9 @@ def _for_framework(call: Call, arrays: Arrays, solution: Solution) -> Solution:
     """Refuses a value that its dtype cannot hold, and adds what the gradient needs."""
     dtype = call.framework.dtype
     if dtype.itemsize < 8 and (most := np.abs(solution.value).max()) > float(call.limits.max):
+        whose = "its" if call.cost is GIVEN else "the clouds'"
         raise ValueError(
-            f"the {call.measure}, {most:.3g}, overflows the dtype {dtype}; "
+            f"the {call.measure}, {most:.3g}, overflows {whose} dtype {dtype}; "
             f"rescale {call.subject} or use a wider dtype"
         )
     if not call.is_differentiated:

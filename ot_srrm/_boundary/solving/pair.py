@@ -14,6 +14,7 @@ from ..checks.matrix import least_cost
 from ..checks.pair import Pair, matrix_of, problem_of
 from ..checks.relaxation import Relaxation, Sides
 from ..costs.given import GIVEN
+from .free_side import with_free_side
 from .padding import with_padding
 from .potentials import centred
 from .rounding import least_costs, stray_share
@@ -34,6 +35,9 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
     for side, marginal in enumerate(sides.marginals if call.cost is GIVEN else ()):
         if marginal.is_fixed and least_costs(problem, side).max() == np.inf:
             raise ValueError(_INFEASIBLE)
+    if call.relaxation and 0 in call.relaxation.rho and matrix is None:
+        answer = with_free_side(problem, call.relaxation.rho.index(0))
+        return _in_user_units(call, pair, problem, sides, answer, least)
     precision = 0 if call.is_penalised else call.precision
     try:
         answer = call.method.solve(problem, pair.start, report)
