@@ -49,7 +49,8 @@ class Solver {
     // Chosen on random and geometric matrices of 16 to 4,096 rows.
     static constexpr int CANDIDATES = 12;           // for each row; more save scans and slow pivots
     static constexpr int LARGEST_ASSIGNMENT = 256;  // beyond, augmenting paths get too long
-    static constexpr int MOST_PASSES = 128;         // of those paths, before the simplex takes over
+    // Passes of those paths before the simplex takes over, which is far quicker on a dense matrix.
+    static constexpr int MOST_DENSE_PASSES = 6, MOST_SPARSE_PASSES = 128;
     static constexpr int WIDEST = 128;              // columns for each row; more lack candidates
     static constexpr int LARGEST_UNGUESSED = 40;    // up to here, a guess costs more than it saves
     static constexpr int GROUP = 4;                 // larger groups give a faster, worse guess
@@ -208,7 +209,8 @@ class Solver {
         if (!is_feasible || *std::min_element(prices.begin(), prices.end()) == -HUGE_VAL)
             return INFEASIBLE;
         const bool is_small = !matrix.starts && m <= LARGEST_ASSIGNMENT;
-        const int64_t budget = is_small ? INT64_MAX : MOST_PASSES * matrix.start(n);
+        const int passes = matrix.starts ? MOST_SPARSE_PASSES : MOST_DENSE_PASSES;
+        const int64_t budget = is_small ? INT64_MAX : passes * matrix.start(n);
         int64_t left = budget;
         bool goes_on = true;
         const auto may_scan = [&](int64_t more) {
