@@ -1,0 +1,1 @@
+"""Problems that alternate between a transport and a refit: alignment and barycentres."""

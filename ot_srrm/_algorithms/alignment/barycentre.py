@@ -1,0 +1,144 @@
+"""Barycentres with a free support, by block coordinate descent over the clouds' plans."""
+
+from collections.abc import Callable, Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..certified.solver import certified_transport
+from ..core.metric import SQEUCLIDEAN
+from ..core.problem import Cloud, Coupling, Floats, Problem, Units, dot
+from ..core.threads import parallel_map
+from .cells import Cells
+from .descent import Iterate, Level, Settings, coarse_sizes, minimise
+from .frames import centred, mean
+
+_BOUND_TOL = 1e-3
+
+
+class Term(NamedTuple):
+    """A cloud, and the barycentre's masses in units of the same total."""
+
+    points: Floats
+    units: Units
+    demand: Units
+
+
+class _State(NamedTuple):
+    support: Floats
+    images: list[Floats]  # for each cloud, the mean of each support point's partners
+    plans: list[Coupling | None]
+    spreads: list[float]  # for each cloud, the variance about those means
+
+
+def barycentre(
+    terms: list[Term], weights: Floats, initial: Floats | None, settings: Settings
+) -> tuple[Floats, list[Coupling], bool]:
+    """The support, each cloud's plan to it, and whether the descent converged.
+
+    The weights sum to 1. Shifts only shift the barycentre, so it is found between centred clouds.
+    """
+    pairs = [centred(term.points, term.units / term.units.sum()) for term in terms]
+    terms = [term._replace(points=pair[0]) for term, pair in zip(terms, pairs, strict=True)]
+    active = [term for term, weight in zip(terms, weights, strict=True) if weight]
+    shares, n = weights[weights > 0], len(terms[0].demand)
+
+    def levels() -> Iterator[Level]:
+        cells = None
+        if initial is None:
+            sizes = coarse_sizes(n)
+            cells = parallel_map(lambda t: Cells(t.points, t.units, n), active, settings.n_threads)
+            for count in sizes:
+                ones = np.ones(count, np.int64)
+                pooled = [Term(c.means(t.points, count), ones, ones) for c, t in zip(cells, active)]
+                yield _Sweeps(pooled, shares, active, cells)
+        yield _Sweeps(active, shares, active, cells)
+
+    guess = None if initial is None else centred(initial, terms[0].demand / terms[0].demand.sum())[0]
+    end = minimise(levels(), [Iterate(guess)], settings, 0)
+    support, plans, tol = end.state.support, iter(end.state.plans), settings.tol_at(n)
+    couplings = [
+        next(plans) if weight else _solve(term, support, tol, settings.n_threads)
+        for term, weight in zip(terms, weights, strict=True)
+    ]
+    return support + mean(np.array([pair[1] for pair in pairs]), weights), couplings, end.is_converged
+
+
+class _Sweeps:
+    """A level whose step solves for each cloud in turn, and moves the support after each."""
+
+    def __init__(
+        self, terms: list[Term], weights: Floats, finest: list[Term], cells: list[Cells] | None
+    ) -> None:
+        self._terms, self._weights, self._finest, self._cells = terms, weights, finest, cells
+        self._shares = terms[0].demand / terms[0].demand.sum()
+        self.size = max(len(self._shares), *(len(term.points) for term in terms))
+        self.scale = dot(weights, np.array([np.mean(term.points**2) for term in terms]))
+
+    def start(self, coarser: Iterate) -> Iterate:
+        count = len(self._terms)
+        if self._cells is None:
+            images = [coarser.state] * count
+        else:
+            plans = coarser.solved or [None] * count
+            images = list(map(self._split, self._finest, self._cells, plans))
+        support = sum(w * image for w, image in zip(self._weights, images, strict=True))
+        return Iterate(_State(support, images, [None] * count, [np.inf] * count))
+
+    def _split(self, term: Term, cells: Cells, plan: Coupling | None) -> Floats:
+        """The cloud with its cells in their partners' order, cut into the support's masses."""
+        rows = cells.rows
+        if plan is not None:
+            rows = rows.reshape(len(plan.rows), -1)[plan.transposed().perm()].ravel()
+        sums = np.r_[np.zeros((1, term.points.shape[1])), term.points[rows].cumsum(0)]
+        cuts = np.r_[0, self._shares.cumsum()] * len(rows)
+        whole = cuts.astype(int).clip(max=len(rows) - 1)
+        totals = sums[whole] + (cuts - whole)[:, None] * term.points[rows[whole]]
+        widths = np.diff(cuts)[:, None]
+        return np.divide(np.diff(totals, axis=0), widths, term.points[rows[whole[:-1]]], where=widths > 1e-3)
+
+    def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
+        support, (images, plans, spreads) = last.state.support, map(list, last.state[1:])
+        for k, (term, weight) in enumerate(zip(self._terms, self._weights, strict=True)):
+            rest = support - weight * images[k]
+            # Without its own pull, a cloud is not held to its last plan. That is the exact
+            # minimum over one plan if no support point has two partners.
+            is_free = weight < 1 - 1e-9 and len(term.points) <= len(support)
+            is_free = is_free and (self._cells is not None or plans[k] is not None)
+            for aim in [rest / (1 - weight), support] if is_free else [support]:
+                plan = _solve(term, aim, tol, n_threads)
+                image, spread = _partners(term, plan)
+                if plans[k] is None or (
+                    spread + self._apart(image, rest, weight)
+                    < spreads[k] + self._apart(images[k], rest, weight)
+                ):
+                    images[k], plans[k], spreads[k] = image, plan, spread
+                    break
+                if len(plan.rows) == len(support):
+                    break
+            support = rest + weight * images[k]
+        costs = [s + self._norm(image - support) for s, image in zip(spreads, images, strict=True)]
+        loss = dot(self._weights, np.array(costs))
+        gain = min(last.loss - loss, self._norm(support - last.state.support))
+        return Iterate(_State(support, images, plans, spreads), loss, gain, plans)
+
+    def _norm(self, moves: Floats) -> float:
+        return float(np.einsum("i,ij,ij", self._shares, moves, moves))
+
+    def _apart(self, image: Floats, rest: Floats, weight: float) -> float:
+        """What a cloud's image adds to the loss, for each unit of its weight."""
+        return self._norm((1 - weight) * image - rest) / (1 - weight) if weight < 1 - 1e-9 else 0
+
+
+def _solve(term: Term, support: Floats, tol: float, n_threads: int) -> Coupling:
+    clouds = Cloud(term.points, term.units), Cloud(support, term.demand)
+    return certified_transport(Problem(*clouds, SQEUCLIDEAN, n_threads), tol).coupling
+
+
+def _partners(term: Term, plan: Coupling) -> tuple[Floats, float]:
+    """The mean of each support point's partners, and their variance about it."""
+    points, shares = term.points.take(plan.rows, 0), plan.masses / term.demand[plan.cols]
+    means = np.column_stack([np.bincount(plan.cols, shares * axis) for axis in points.T])
+    points -= means.take(plan.cols, 0)
+    return means, float(np.einsum("i,ij,ij", plan.masses / plan.masses.sum(), points, points))

@@ -1,0 +1,24 @@
+"""A cloud as 2**k cells of equal mass, between which every transport is an assignment."""
+
+import numpy as np
+
+from ..._cython.core.median_tree import median_order
+from ..core.problem import Floats, Indices, Units
+
+
+class Cells:
+    """Runs in a sample of the cloud's rows, drawn by mass and in median order."""
+
+    def __init__(self, points: Floats, units: Units, finest: int) -> None:
+        # Sorted first, so that the cells do not depend on the order of the rows.
+        rows = np.argsort(points[:, 0])
+        rows = rows[median_order(points[rows], 1)]
+        count = 1 << (max(len(points), finest) - 1).bit_length()
+        ends = units[rows].cumsum()
+        self.rows: Indices = rows[ends.searchsorted((np.arange(count) + 0.5) / count * ends[-1])]
+        self.rows = self.rows[median_order(points[self.rows], 1)]
+
+    def means(self, values: Floats, count: int) -> Floats:
+        """Of values by row, in each of `count` cells."""
+        starts = np.arange(0, len(self.rows), len(self.rows) // count)
+        return np.add.reduceat(values[self.rows], starts) * (count / len(self.rows))

@@ -1,0 +1,76 @@
+"""The costs within a cloud, as a few coordinates for each point.
+
+Up to a constant, ``C[i, k] = r[i] + r[k] - sum(signs * z[i] * z[k])``, where the coordinates z and
+the eccentricities r have mean zero. This is exact for squared distances. Other costs are
+interpolated from those to a few landmarks, as in landmark multidimensional scaling.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._cython.core.interrupts import checkpoint
+from ..core.problem import Floats
+from .frames import centred, mapped, mean, principal_axes, tail_signs
+
+_LANDMARKS = 256
+_RANK = 32  # more coordinates slow the searches, and hardly change the plan
+
+Rows = Callable[[slice], Floats]  # those rows of a symmetric matrix of costs
+
+
+class Factors(NamedTuple):
+    coordinates: Floats  # by falling variance
+    signs: Floats
+    eccentricities: Floats
+    mean: float  # of all costs
+
+    @classmethod
+    def of_points(cls, points: Floats, shares: Floats) -> Self:
+        """Under the squared distance."""
+        offsets = centred(points, shares)[0]
+        squares = np.einsum("ij,ij->i", offsets, offsets)
+        variance = float(mean(squares, shares))
+        coordinates = mapped(offsets, np.sqrt(2) * principal_axes(offsets, shares))
+        return cls(coordinates, np.ones(coordinates.shape[1]), squares - variance, 2 * variance)
+
+    @classmethod
+    def of_costs(cls, rows: Rows, shares: Floats) -> Self:
+        averages = np.concatenate([rows(part) @ shares for part in blocks(len(shares))])
+        average = float(mean(averages, shares))
+        landmarks, costs, owners = _landmarks(rows, int(averages.argmax()), len(shares))
+        roots = np.sqrt(np.bincount(owners, shares, len(landmarks)))
+        costs -= averages
+        costs -= averages[landmarks, None] - average
+        costs *= -roots[:, None]
+        values, vectors = np.linalg.eigh(costs[:, landmarks] * roots)
+        kept = np.argsort(-abs(values))[:_RANK]
+        kept = kept[: max(1, np.count_nonzero(abs(values[kept]) > 1e-10 * abs(values).max()))]
+        lengths = np.sqrt(abs(values[kept]))
+        coordinates = mapped(costs.T, vectors[:, kept] / np.where(lengths, lengths, np.inf))
+        coordinates *= tail_signs(coordinates, shares)
+        return cls(coordinates, np.where(values[kept] < 0, -1.0, 1.0), averages - average, average)
+
+
+def blocks(count: int) -> list[slice]:
+    """Of the rows of a square matrix, each of which fits the cache."""
+    step = 1 + 2**18 // count
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def _landmarks(rows: Rows, first: int, count: int) -> tuple[list[int], Floats, Floats]:
+    """Farthest-point sampling: the rows, their costs to all, and each point's nearest of them."""
+    if count <= _LANDMARKS:
+        return list(range(count)), rows(slice(0, count)).copy(), np.arange(count)
+    landmarks, costs = [], np.empty((_LANDMARKS, count))
+    nearest, owners = np.full(count, np.inf), np.zeros(count, int)
+    for k in range(_LANDMARKS):
+        checkpoint()
+        row = int(nearest.argmax()) if k else first
+        landmarks.append(row)
+        costs[k] = rows(slice(row, row + 1))[0]
+        owners[costs[k] < nearest] = k
+        np.minimum(nearest, costs[k], out=nearest)
+        nearest[row], owners[row] = -np.inf, k
+    return landmarks, costs, owners

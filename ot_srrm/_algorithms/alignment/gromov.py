@@ -1,0 +1,245 @@
+"""Gromov-Wasserstein by Frank-Wolfe, in which each step is a transport between lifted points.
+
+With costs in factors, the loss depends on a plan through its linear terms and the small matrix
+``cross = z.T @ plan @ w``. Its gradient is a squared distance, once the sides share that matrix.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..._cython.matrix.whole import solve_units
+from ..certified.dense import MOST_ENTRIES
+from ..certified.solver import certified_transport
+from ..core.metric import SQEUCLIDEAN
+from ..core.problem import Cloud, Floats, Indices, Problem, Units, dot
+from .cells import Cells
+from .descent import Iterate, Level, Settings, coarse_sizes, minimise
+from .factors import Factors, Rows, blocks
+from .frames import centred, mapped, mean, moments, turns
+
+_N_STARTS = 49  # the product plan, and each signed order of three axes
+_BUDGET = 256
+
+
+class Plan(NamedTuple):
+    """Its shares sum to 1."""
+
+    rows: Indices
+    cols: Indices
+    shares: Floats
+
+
+class Space(NamedTuple):
+    """One side. Its costs are the squared distances between points, or any that `rows` gives."""
+
+    units: Units
+    costs: Floats | Rows
+    features: Floats | None = None
+
+
+def gromov(
+    source: Space,
+    target: Space,
+    linear: Floats | None,
+    in_full: bool,
+    initial: csr_array | None,
+    settings: Settings,
+) -> tuple[Plan, bool]:
+    """A local minimum of the quadratic term plus the linear ones, and whether it was reached.
+
+    With `in_full`, the last level holds the full matrices in place of their factors.
+    """
+    sides = _Side.of(source), _Side.of(target)
+    size = max(len(source.units), len(target.units))
+    finest = _OnFactors(*sides, linear)
+
+    def levels() -> Iterator[Level]:
+        if sizes := coarse_sizes(size) if initial is None else []:
+            cells = [side.cells(sizes[-1]) for side in sides]
+        for count in sizes:
+            pooled = linear
+            if linear is not None:
+                pooled = cells[1].means(cells[0].means(linear, count).T, count).T
+            yield _OnFactors(*(s.pooled(c, count) for s, c in zip(sides, cells)), pooled)
+        if initial is None or not in_full:
+            yield finest
+        if in_full:
+            yield _InFull(source, target, finest)
+
+    if initial is None:
+        starts = [Iterate(cross) for cross in finest.starts(settings)]
+    else:
+        entries = initial.tocoo()
+        plan = Plan(entries.row, entries.col, entries.data)
+        starts = [Iterate(sides[0].coordinates.T @ (initial @ sides[1].coordinates), solved=plan)]
+    end = minimise(levels(), starts, settings, _BUDGET * (settings.n_init or _N_STARTS) // _N_STARTS + size // 2)
+    return end.solved, end.is_converged
+
+
+@dataclass(frozen=True)
+class _Side:
+    units: Units
+    coordinates: Floats
+    signs: Floats
+    features: Floats  # whose squared distance is the linear part of the loss
+
+    @classmethod
+    def of(cls, space: Space) -> "_Side":
+        shares = space.units / space.units.sum()
+        costs = space.costs
+        factors = (Factors.of_costs if callable(costs) else Factors.of_points)(costs, shares)
+        features = [np.sqrt(2) * factors.eccentricities, np.full(len(shares), factors.mean)]
+        if space.features is not None:
+            features.append(space.features)
+        return cls(space.units, factors.coordinates, factors.signs, np.column_stack(features))
+
+    @cached_property
+    def shares(self) -> Floats:
+        return self.units / self.units.sum()
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return moments(self.coordinates, self.coordinates, self.shares)
+
+    @property
+    def energy(self) -> float:
+        """The mean square of the doubly centred costs."""
+        return float(self.signs @ self.covariance**2 @ self.signs)
+
+    def cells(self, finest: int) -> Cells:
+        """Compact in the points as they are lifted when the cloud meets itself."""
+        lifted = self.coordinates * np.sqrt(2 * self.covariance.diagonal())
+        return Cells(np.column_stack([lifted, self.features]), self.units, finest)
+
+    def pooled(self, cells: Cells, count: int) -> "_Side":
+        coordinates, features = (cells.means(v, count) for v in (self.coordinates, self.features))
+        return _Side(np.ones(count, np.int64), coordinates, self.signs, features)
+
+
+class _OnFactors:
+    """A level whose state is the matrix of cross moments."""
+
+    def __init__(self, source: _Side, target: _Side, linear: Floats | None) -> None:
+        self.source, self.target, self._linear = source, target, linear
+        self._signs = np.outer(source.signs, target.signs)
+        self.size = max(len(source.units), len(target.units))
+        self.scale = source.energy + target.energy
+        self._is_dense = linear is not None or len(source.units) * len(target.units) <= MOST_ENTRIES
+
+    def starts(self, settings: Settings) -> list[Floats]:
+        """The product plan's state, and those of plans that would only turn the axes."""
+        spreads = np.sqrt(np.outer(*(s.covariance.diagonal() for s in (self.source, self.target))))
+        some = list(islice(turns(*spreads.shape, settings.seed), settings.n_init or _N_STARTS))
+        return [spreads * turn for turn in [some[0], 0, *some[1:]][: len(some)]]
+
+    @cached_property
+    def linear_costs(self) -> Floats:
+        """Up to terms in the row or the column alone."""
+        sides = (centred(side.features, side.shares)[0] for side in (self.source, self.target))
+        costs = mapped(next(sides), -2 * next(sides).T)
+        return costs if self._linear is None else costs + self._linear
+
+    def start(self, coarser: Iterate) -> Iterate:
+        return Iterate(coarser.state)
+
+    def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
+        source, target, signed = self.source, self.target, self._signs * last.state
+        if self._is_dense:
+            costs = mapped(source.coordinates, (-4 * signed) @ target.coordinates.T)
+            costs += self.linear_costs
+            rows, cols, masses = solve_units(costs, source.units, target.units)[:3]
+        else:
+            problem = Problem(*self._lifted(signed), SQEUCLIDEAN, n_threads)
+            rows, cols, masses = certified_transport(problem, tol).coupling
+        plan = Plan(rows, cols, masses / masses.sum())
+        cross = moments(source.coordinates.take(rows, 0), target.coordinates.take(cols, 0), plan.shares)
+        loss = self.scale - 2 * dot(self._signs * cross, cross) + self.linear_loss(plan)
+        change = cross - last.state
+        return Iterate(cross, loss, 2 * dot(change, change), plan)
+
+    def linear_loss(self, plan: Plan) -> float:
+        moves = self.source.features.take(plan.rows, 0) - self.target.features.take(plan.cols, 0)
+        loss = np.einsum("i,ij,ij", plan.shares, moves, moves)
+        if self._linear is not None:
+            loss += dot(plan.shares, self._linear[plan.rows, plan.cols])
+        return float(loss)
+
+    def _lifted(self, signed: Floats) -> list[Cloud]:
+        """Only products across the sides matter, so each axis gets one mean and spread on both."""
+        left, values, right = np.linalg.svd(2 * signed, full_matrices=False)
+        sides, lifted, spreads = (self.source, self.target), [], []
+        for side, axes in zip(sides, (left, right.T), strict=True):
+            points = np.c_[mapped(side.coordinates, axes * np.sqrt(values)), side.features]
+            lifted.append(centred(points, side.shares)[0])
+            spreads.append(np.sqrt(mean(lifted[-1] ** 2, side.shares)))
+        common = np.sqrt(spreads[0] * spreads[1])
+        kept = np.flatnonzero(common > 1e-9 * common.max()) if common.any() else [0]
+        return [
+            Cloud(points.take(kept, 1) * (common / np.where(spread, spread, 1))[kept], side.units)
+            for points, spread, side in zip(lifted, spreads, sides, strict=True)
+        ]
+
+
+class _InFull:
+    """A level on the doubly centred matrices. Its state is ``C @ plan @ D``."""
+
+    def __init__(self, source: Space, target: Space, factored: _OnFactors) -> None:
+        self._factored, self.size = factored, factored.size
+        self._units = source.units, target.units
+        self._shape = len(source.units), len(target.units)
+        sides = zip((source, target), (factored.source, factored.target), strict=True)
+        (self._C, first), (self._D, second) = (_doubly_centred(a, b.shares) for a, b in sides)
+        self.scale = first + second
+
+    def start(self, coarser: Iterate) -> Iterate:
+        return self._at(coarser.solved, self._product(self._sparse(coarser.solved)), np.inf)
+
+    def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
+        gradient = self._factored.linear_costs - 4 * last.state
+        rows, cols, masses = solve_units(gradient, *self._units)[:3]
+        plan, before = Plan(rows, cols, masses / masses.sum()), self._sparse(last.solved)
+        move = self._sparse(plan) - before
+        slope = _inner(move, gradient)
+        if slope >= 0:
+            return last
+        change = self._product(move)
+        # The loss is concave for distances of negative type, and may be convex for others.
+        if (curvature := -2 * _inner(move, change)) > -slope / 2:
+            length = -slope / (2 * curvature)
+            mixed = (before + length * move).tocoo()
+            plan, change = Plan(mixed.row, mixed.col, mixed.data), length * change
+        change += last.state
+        return self._at(plan, change, last.loss)
+
+    def _at(self, plan: Plan, product: Floats, last_loss: float) -> Iterate:
+        loss = self.scale - 2 * dot(plan.shares, product[plan.rows, plan.cols])
+        loss += self._factored.linear_loss(plan)
+        return Iterate(product, loss, last_loss - loss, plan)
+
+    def _sparse(self, plan: Plan) -> csr_array:
+        return csr_array((plan.shares, plan[:2]), self._shape)
+
+    def _product(self, move: csr_array) -> Floats:
+        """Its work falls with the rows that moved."""
+        moved = np.flatnonzero(np.diff(move.indptr))
+        return mapped(self._C[moved].T, move[moved] @ self._D)
+
+
+def _doubly_centred(space: Space, shares: Floats) -> tuple[Floats, float]:
+    """The matrix, and its mean square."""
+    assert callable(space.costs)
+    costs = np.concatenate([space.costs(part) for part in blocks(len(shares))])
+    costs -= shares @ costs
+    costs -= (costs @ shares)[:, None]
+    return costs, float(np.einsum("ij,ij,j->i", costs, costs, shares) @ shares)
+
+
+def _inner(move: csr_array, matrix: Floats) -> float:
+    entries = move.tocoo()
+    return dot(entries.data, matrix[entries.row, entries.col])

@@ -1,0 +1,126 @@
+"""Rigid alignment: transport at a motion, then the motion that fits the plan best."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..certified.dense import cost_matrix, fits_a_matrix, solve_matrix
+from ..certified.solver import certified_transport
+from ..core.problem import Cloud, Coupling, Floats, Problem, dot
+from ..marginals.partial import Partial
+from .cells import Cells
+from .descent import Iterate, Level, Settings, coarse_sizes, minimise
+from .frames import centred, mapped, mean, moments, principal_axes, turns
+
+_N_STARTS = 48  # each signed order of three axes, or the half that are rotations and as many more
+_FOR_PARTS = 4  # times as many, since parts of a shape have axes of their own
+
+
+class Motion(NamedTuple):
+    rotation: Floats
+    translation: Floats
+    scale: float = 1.0
+
+    def of(self, points: Floats) -> Floats:
+        return mapped(points, self.scale * self.rotation.T) + self.translation
+
+
+def procrustes(
+    problem: Problem, reflection: bool, scale: bool, settings: Settings
+) -> tuple[Motion, Iterate]:
+    """The motion, and the end of the descent, which holds the certificate of its plan."""
+    shares = [cloud.units / cloud.units.sum() for cloud in problem.clouds]
+    offsets, centres = zip(*map(centred, (c.points for c in problem.clouds), shares), strict=True)
+    axes = [_full_axes(*side) for side in zip(offsets, shares, strict=True)]
+    # In their own frames, the clouds and so the descent are the same in whatever pose they came.
+    handedness = 0 if reflection else np.linalg.det(axes[0]) * np.linalg.det(axes[1])
+    sides = zip(map(mapped, offsets, axes), problem.clouds, strict=True)
+    framed = problem.between(*(Cloud(points, c.units, None, c.marginal) for points, c in sides))
+    variances = [float(mean(v**2, s).sum()) for v, s in zip(offsets, shares, strict=True)]
+    ratio = np.sqrt(variances[1] / variances[0]) if scale and all(variances) else 1.0
+    d = problem.dimension
+    allowed = (turn for turn in turns(d, d, settings.seed) if handedness * np.linalg.det(turn) >= 0)
+    count = settings.n_init or _N_STARTS * (1 if problem.is_balanced else _FOR_PARTS)
+    starts = [Iterate(Motion(turn, np.zeros(d), ratio)) for turn in islice(allowed, count)]
+
+    def levels() -> Iterator[Level]:
+        for level in (*_coarse(framed), framed):
+            yield _Rigid(level, handedness, scale, variances[1], level is framed)
+
+    end = minimise(levels(), starts, settings, 16 * count + problem.size // 8)
+    turn, shift, size = end.solved[0]
+    rotation = axes[1] @ turn @ axes[0].T
+    translation = axes[1] @ shift + centres[1] - size * rotation @ centres[0]
+    return Motion(rotation, translation, size), end._replace(solved=end.solved[1])
+
+
+def _full_axes(offsets: Floats, shares: Floats) -> Floats:
+    axes = principal_axes(offsets, shares)
+    return np.c_[axes, np.linalg.qr(axes, "complete")[0][:, axes.shape[1] :]]
+
+
+def _coarse(problem: Problem) -> Iterator[Problem]:
+    """Between cells. Where all the mass moves, or the totals are equal, they are of one mass."""
+    if not (sizes := coarse_sizes(problem.size)):
+        return
+    cells = problem.side_by_side(lambda c: Cells(c.points, c.units, sizes[-1]), problem.clouds)
+    totals = [int(cloud.units.sum()) for cloud in problem.clouds]
+    marginal = problem.source.marginal
+    for count in sizes:
+        units = [round(total / min(totals)) for total in totals]
+        if isinstance(marginal, Partial):
+            fine = 1 if totals[0] == totals[1] and marginal.mass * count >= 8 * totals[0] else 2**20
+            units = [max(1, round(fine * total / max(totals))) for total in totals]
+            mass = round(marginal.mass / min(totals) * min(units) * count)
+        yield problem.between(
+            *(
+                Cloud(
+                    cell.means(cloud.points, count),
+                    np.full(count, unit),
+                    None,
+                    Partial(max(mass, 1)) if isinstance(marginal, Partial) else marginal,
+                )
+                for cell, cloud, unit in zip(cells, problem.clouds, units, strict=True)
+            )
+        )
+
+
+class _Rigid:
+    """A level whose state is a motion. It keeps the last transport with the motion before it."""
+
+    def __init__(
+        self, problem: Problem, handedness: float, may_scale: bool, scale: float, is_finest: bool
+    ) -> None:
+        self._problem, self._handedness, self._may_scale = problem, handedness, may_scale
+        self.size, self.scale, self._is_finest = problem.size, scale, is_finest
+
+    def start(self, coarser: Iterate) -> Iterate:
+        return Iterate(coarser.state)
+
+    def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
+        source, target = self._problem.clouds
+        moved = Cloud(last.state.of(source.points), source.units, None, source.marginal)
+        problem, proof = Problem(moved, target, self._problem.metric, n_threads), None
+        if self._is_finest or not fits_a_matrix(problem):
+            proof = certified_transport(problem, tol)
+        plan = proof.coupling if proof else solve_matrix(problem, cost_matrix(problem))[0]
+        shares = plan.masses / plan.masses.sum()
+        x, y = source.points.take(plan.rows, 0), target.points.take(plan.cols, 0)
+        motion = self._fit(x, y, shares, last.state)
+        loss, refitted = (dot((z - y) ** 2, shares[:, None]) for z in (moved.points.take(plan.rows, 0), motion.of(x)))
+        return Iterate(motion, loss, loss - refitted, (last.state, proof))
+
+    def _fit(self, x: Floats, y: Floats, shares: Floats, last: Motion) -> Motion:
+        """Umeyama's least squares."""
+        centres = mean(x, shares), mean(y, shares)
+        x, y = x - centres[0], y - centres[1]
+        left, values, right = np.linalg.svd(moments(y, x, shares))
+        if self._handedness * np.linalg.det(left @ right) < 0:
+            left[:, -1] *= -1
+            values[-1] *= -1
+        rotation, scale = left @ right, last.scale
+        if self._may_scale and (variance := dot(x * x, shares[:, None])):
+            scale = max(values.sum() / variance, 0.0)
+        return Motion(rotation, centres[1] - scale * rotation @ centres[0], scale)
