@@ -14,6 +14,7 @@ from .cells import Cells
 from .descent import Iterate, Level, Settings, coarse_sizes, minimise
 from .frames import centred, mean
 
+_LOOSEST = 0.03  # gap of a transport
 _BOUND_TOL = 1e-3
 
 
@@ -57,7 +58,7 @@ def barycentre(
 
     guess = None if initial is None else centred(initial, terms[0].demand / terms[0].demand.sum())[0]
     end = minimise(levels(), [Iterate(guess)], settings, 0)
-    support, plans, tol = end.state.support, iter(end.state.plans), settings.tol_at(n)
+    support, plans, tol = end.state.support, iter(end.state.plans), tol_for(n, settings)
     couplings = [
         next(plans) if weight else _solve(term, support, tol, settings.n_threads)
         for term, weight in zip(terms, weights, strict=True)
@@ -65,7 +66,7 @@ def barycentre(
     return support + mean(np.array([pair[1] for pair in pairs]), weights), couplings, end.is_converged
 
 
-class _Sweeps:
+class _Sweeps(Level):
     """A level whose step solves for each cloud in turn, and moves the support after each."""
 
     def __init__(
@@ -75,6 +76,9 @@ class _Sweeps:
         self._shares = terms[0].demand / terms[0].demand.sum()
         self.size = max(len(self._shares), *(len(term.points) for term in terms))
         self.scale = dot(weights, np.array([np.mean(term.points**2) for term in terms]))
+
+    def tol(self, settings: Settings) -> float:
+        return tol_for(self.size, settings)
 
     def start(self, coarser: Iterate) -> Iterate:
         count = len(self._terms)
@@ -120,7 +124,7 @@ class _Sweeps:
             support = rest + weight * images[k]
         costs = [s + self._norm(image - support) for s, image in zip(spreads, images, strict=True)]
         loss = dot(self._weights, np.array(costs))
-        gain = min(last.loss - loss, self._norm(support - last.state.support))
+        gain = min(last.loss - loss, loss)
         return Iterate(_State(support, images, plans, spreads), loss, gain, plans)
 
     def _norm(self, moves: Floats) -> float:
@@ -131,9 +135,14 @@ class _Sweeps:
         return self._norm((1 - weight) * image - rest) / (1 - weight) if weight < 1 - 1e-9 else 0
 
 
+def tol_for(size: int, settings: Settings) -> float:
+    """By default it grows with the size, until one sweep is all that a level gets."""
+    return size / 2**16 if settings.tol is None else settings.tol
+
+
 def _solve(term: Term, support: Floats, tol: float, n_threads: int) -> Coupling:
     clouds = Cloud(term.points, term.units), Cloud(support, term.demand)
-    return certified_transport(Problem(*clouds, SQEUCLIDEAN, n_threads), tol).coupling
+    return certified_transport(Problem(*clouds, SQEUCLIDEAN, n_threads), min(tol, _LOOSEST)).coupling
 
 
 def _partners(term: Term, plan: Coupling) -> tuple[Floats, float]:

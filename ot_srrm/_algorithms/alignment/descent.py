@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from ..core.threads import parallel_map
 
 _COARSEST = 32  # cells; fewer cannot tell a good start from a bad one
 _COARSENING = 4
-_MARGIN = 2  # a run that is worse than the best by this factor does not catch up
+_NOISE = 2  # over the root of a level's size: the share by which its losses may mislead
 _MOST_STEPS = 200  # on one level, by default
-_THREADED = 256  # points; on fewer, a step spends its time in Python
+THREADED = 256  # points; on fewer, a step spends its time in Python
 _ROUNDING = 1e-14  # of a level's scale: a gain below it is none
 
 
@@ -22,10 +22,6 @@ class Settings(NamedTuple):
     n_threads: int = 1
     report: Callable[[str], None] = lambda stage: None
 
-    def tol_at(self, size: int) -> float:
-        """By default it grows with the size, as the price of a step does."""
-        return min(1e-6 * size, 1e-2) if self.tol is None else self.tol
-
 
 class Iterate(NamedTuple):
     state: Any  # what the next step starts from
@@ -35,21 +31,33 @@ class Iterate(NamedTuple):
     is_converged: bool = False
 
 
-class Level(Protocol):
+class Level:
+    """The problem at one resolution."""
+
     size: int
     scale: float  # about the loss of a plan that ignores the points
 
+    def tol(self, settings: Settings) -> float:
+        """By default it grows with the size, as the price of a step does."""
+        return min(1e-6 * self.size, 1e-2) if settings.tol is None else settings.tol
+
     def start(self, coarser: Iterate) -> Iterate:
         """From a start, or from the end of the level before."""
+        return Iterate(coarser.state)
 
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
         """Solve the transport at the last state, and refit the state to its plan."""
+        raise NotImplementedError
+
+    def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:
+        across = min(n_threads, len(runs)) if self.size >= THREADED else 1
+        return parallel_map(lambda run: self.step(run, tol, n_threads // across), runs, across)
 
 
 def coarse_sizes(size: int) -> list[int]:
-    """Ascending powers of two, of at most a third of the size."""
+    """Ascending powers of two, below the size by a level or more."""
     sizes, count = [], _COARSEST
-    while 3 * count <= size:
+    while (_COARSENING if sizes else 3) * count <= size:
         sizes.append(count)
         count *= _COARSENING
     return sizes
@@ -58,45 +66,36 @@ def coarse_sizes(size: int) -> list[int]:
 def minimise(
     levels: Iterable[Level], starts: list[Iterate], settings: Settings, budget: int
 ) -> Iterate:
-    """The best end. Of the starts, a level takes on the best that fit a `budget` of points."""
-    runs = starts
-    for depth, level in enumerate(levels):
+    """The best end. Of the runs, each level finishes the best that fit a `budget` of points."""
+    runs, coarser = starts, None
+    for level in levels:
         room = max(budget // level.size, 1)
-        runs = [level.start(run) for run in (_contenders(runs)[:room] if depth else runs)]
+        runs = [level.start(run) for run in (_contenders(runs, coarser)[:room] if coarser else runs)]
         while len(runs) > room:  # successive halving
-            runs = _descend_all(level, runs, 1, settings)[: max(len(runs) // 2, room)]
-        runs = _descend_all(level, runs, settings.max_iter or _MOST_STEPS, settings)
+            runs = _descend(level, runs, 1, settings)[: max(len(runs) // 2, room)]
+        runs, coarser = _descend(level, runs, settings.max_iter or _MOST_STEPS, settings), level
     return runs[0]
 
 
-def _contenders(runs: list[Iterate]) -> list[Iterate]:
-    """Of runs in ascending loss, those near the best; of equal losses, one."""
-    kept = runs[:1]
+def _contenders(runs: list[Iterate], level: Level) -> list[Iterate]:
+    """Of runs in ascending loss, those that may yet win. Of runs that have met, one."""
+    kept, worst = runs[:1], runs[0].loss + abs(runs[0].loss) * _NOISE / math.sqrt(level.size)
     for run in runs[1:]:
-        if kept[-1].loss * (1 + 1e-9) < run.loss <= _MARGIN * runs[0].loss:
+        if kept[-1].loss + 1e-5 * abs(run.loss) < run.loss <= worst:
             kept.append(run)
     return kept
 
 
-def _descend_all(
-    level: Level, runs: list[Iterate], n_steps: int, settings: Settings
-) -> list[Iterate]:
-    tol, n_threads = settings.tol_at(level.size), settings.n_threads
-    across = min(n_threads, len(runs)) if level.size >= _THREADED else 1
-
-    def descend(run: Iterate) -> Iterate:
-        for _ in range(n_steps):
-            if run.is_converged:
-                break
-            new = level.step(run, tol, n_threads // across)
-            if new.loss >= run.loss:  # the transport's own tolerance hides what is left
-                return run._replace(is_converged=True)
-            run = new._replace(is_converged=new.gain <= tol * new.loss + _ROUNDING * level.scale)
-            if len(runs) == 1:
-                settings.report(f"{level.size} points")
-        return run
-
-    ends = sorted(parallel_map(descend, runs, across), key=lambda run: run.loss)
-    if len(runs) > 1:
-        settings.report(f"{level.size} points, {len(runs)} starts")
-    return ends
+def _descend(level: Level, runs: list[Iterate], n_steps: int, settings: Settings) -> list[Iterate]:
+    runs, tol, floor = list(runs), level.tol(settings), _ROUNDING * level.scale
+    for _ in range(n_steps):
+        if not (going := [k for k, run in enumerate(runs) if not run.is_converged]):
+            break
+        stepped = level.steps([runs[k] for k in going], tol, settings.n_threads)
+        for k, new in zip(going, stepped, strict=True):
+            if new.loss >= runs[k].loss:  # the transport's own tolerance hides what is left
+                runs[k] = Iterate(*runs[k][:-1], True)
+            else:
+                runs[k] = Iterate(*new[:-1], bool(new.gain <= tol * abs(new.loss) + floor))
+        settings.report(f"{level.size} points, {len(going)} of {len(runs)} starts")
+    return sorted(runs, key=lambda run: run.loss)

@@ -1,7 +1,8 @@
 """Moments, principal axes, and the turns from which an alignment starts."""
 
 from collections.abc import Iterator
-from itertools import count, permutations, product
+from functools import lru_cache
+from itertools import islice, permutations, product
 
 import numpy as np
 
@@ -12,14 +13,12 @@ _BLOCK = 4096  # rows; in few dimensions BLAS takes so many without waking its t
 
 
 def moments(first: Floats, second: Floats, masses: Floats) -> Floats:
-    """The sum over rows of mass * first * second.T."""
-    if len(masses) <= _BLOCK:
-        return (first.T * masses) @ second
-    total = np.zeros((first.shape[1], second.shape[1]))
-    for start in range(0, len(masses), _BLOCK):
+    """The sum over rows of mass * first * second.T, for one set of rows or a stack."""
+    total = (first[..., :_BLOCK, :].swapaxes(-1, -2) * masses[..., None, :_BLOCK]) @ second[..., :_BLOCK, :]
+    for start in range(_BLOCK, masses.shape[-1], _BLOCK):
         checkpoint()
         part = slice(start, start + _BLOCK)
-        total += moments(first[part], second[part], masses[part])
+        total += moments(first[..., part, :], second[..., part, :], masses[..., part])
     return total
 
 
@@ -59,21 +58,32 @@ def tail_signs(coordinates: Floats, shares: Floats) -> Floats:
     return np.where(mean(coordinates * coordinates * coordinates, shares) < 0, -1.0, 1.0)
 
 
-def turns(d: int, e: int, seed: int) -> Iterator[Floats]:
-    """Orthogonal d by e matrices, without end.
+def turns(shape: tuple[int, ...], count: int, seed: int, handedness: int = 0) -> Iterator[Floats]:
+    """Orthogonal matrices that turn up to three leading axes; `handedness` picks a determinant.
 
-    First come the signed orders of the three leading axes, beginning with the identity.
+    The signed orders of the axes come first, from the identity on, and then random ones.
     """
+    d, e = min(shape[0], 3), min(shape[1], 3)
+    for corner in _small_turns(d, e, count, seed, handedness):
+        turn = np.eye(shape[0], shape[1])
+        turn[:d, :e] = corner
+        yield turn
+
+
+@lru_cache(8)
+def _small_turns(d: int, e: int, count: int, seed: int, handedness: int = 0) -> Floats:
     if d > e:
-        yield from (turn.T for turn in turns(e, d, seed))
-    few, more = min(d, 3), min(e, 3)
-    for order in permutations(range(more), few):
-        for signs in product((1, -1), repeat=few):
-            turn = np.eye(d, e)
-            turn[:few] = 0
-            turn[range(few), order] = signs
-            yield turn
+        return _small_turns(e, d, count, seed, 0).swapaxes(1, 2)
+    allowed = (t for t in _all_turns(d, e, seed) if not handedness or handedness * np.linalg.det(t) > 0)
+    return np.array(list(islice(allowed, count)))
+
+
+def _all_turns(d: int, e: int, seed: int) -> Iterator[Floats]:
+    for order in permutations(range(e), d):
+        for signs in product((1, -1), repeat=d):
+            yield np.eye(e)[list(order)] * np.c_[list(signs)]
     rng = np.random.default_rng(seed)
-    for _ in count():
+    while True:
+        checkpoint()
         left, _, right = np.linalg.svd(rng.standard_normal((d, e)), full_matrices=False)
         yield left @ right

@@ -7,7 +7,6 @@ With costs in factors, the loss depends on a plan through its linear terms and t
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +18,12 @@ from ..certified.solver import certified_transport
 from ..core.metric import SQEUCLIDEAN
 from ..core.problem import Cloud, Floats, Indices, Problem, Units, dot
 from .cells import Cells
-from .descent import Iterate, Level, Settings, coarse_sizes, minimise
+from .descent import THREADED, Iterate, Level, Settings, coarse_sizes, minimise
 from .factors import Factors, Rows, blocks
 from .frames import centred, mapped, mean, moments, turns
 
-_N_STARTS = 49  # the product plan, and each signed order of three axes
-_BUDGET = 256
+# The product plan and each signed order of three axes; large clouds can afford random turns too.
+_FEWEST_STARTS, _MOST_STARTS = 49, 192
 
 
 class Plan(NamedTuple):
@@ -72,13 +71,16 @@ def gromov(
         if in_full:
             yield _InFull(source, target, finest)
 
+    usual = min(max(size // 8, _FEWEST_STARTS), _MOST_STARTS)
     if initial is None:
-        starts = [Iterate(cross) for cross in finest.starts(settings)]
+        starts = list(map(Iterate, finest.starts(settings.n_init or usual, settings.seed)))
     else:
         entries = initial.tocoo()
         plan = Plan(entries.row, entries.col, entries.data)
         starts = [Iterate(sides[0].coordinates.T @ (initial @ sides[1].coordinates), solved=plan)]
-    end = minimise(levels(), starts, settings, _BUDGET * (settings.n_init or _N_STARTS) // _N_STARTS + size // 2)
+    # Symmetries leave rivals that only fine levels tell apart; in large clouds, those are dear.
+    budget = max(256, min(2 * size, 4096)) * max(len(starts), usual) // usual
+    end = minimise(levels(), starts, settings, budget + size // 8)
     return end.solved, end.is_converged
 
 
@@ -122,21 +124,22 @@ class _Side:
         return _Side(np.ones(count, np.int64), coordinates, self.signs, features)
 
 
-class _OnFactors:
+class _OnFactors(Level):
     """A level whose state is the matrix of cross moments."""
 
     def __init__(self, source: _Side, target: _Side, linear: Floats | None) -> None:
         self.source, self.target, self._linear = source, target, linear
         self._signs = np.outer(source.signs, target.signs)
         self.size = max(len(source.units), len(target.units))
+        self._total = int(source.units.sum())
         self.scale = source.energy + target.energy
         self._is_dense = linear is not None or len(source.units) * len(target.units) <= MOST_ENTRIES
 
-    def starts(self, settings: Settings) -> list[Floats]:
+    def starts(self, count: int, seed: int) -> list[Floats]:
         """The product plan's state, and those of plans that would only turn the axes."""
         spreads = np.sqrt(np.outer(*(s.covariance.diagonal() for s in (self.source, self.target))))
-        some = list(islice(turns(*spreads.shape, settings.seed), settings.n_init or _N_STARTS))
-        return [spreads * turn for turn in [some[0], 0, *some[1:]][: len(some)]]
+        some = [spreads * turn for turn in turns(spreads.shape, count, seed)]
+        return [some[0], 0 * spreads, *some[1:]][:count]
 
     @cached_property
     def linear_costs(self) -> Floats:
@@ -145,30 +148,42 @@ class _OnFactors:
         costs = mapped(next(sides), -2 * next(sides).T)
         return costs if self._linear is None else costs + self._linear
 
-    def start(self, coarser: Iterate) -> Iterate:
-        return Iterate(coarser.state)
-
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
         source, target, signed = self.source, self.target, self._signs * last.state
         if self._is_dense:
             costs = mapped(source.coordinates, (-4 * signed) @ target.coordinates.T)
             costs += self.linear_costs
-            rows, cols, masses = solve_units(costs, source.units, target.units)[:3]
+            coupling = solve_units(costs, source.units, target.units)[:3]
         else:
             problem = Problem(*self._lifted(signed), SQEUCLIDEAN, n_threads)
-            rows, cols, masses = certified_transport(problem, tol).coupling
-        plan = Plan(rows, cols, masses / masses.sum())
-        cross = moments(source.coordinates.take(rows, 0), target.coordinates.take(cols, 0), plan.shares)
-        loss = self.scale - 2 * dot(self._signs * cross, cross) + self.linear_loss(plan)
-        change = cross - last.state
-        return Iterate(cross, loss, 2 * dot(change, change), plan)
+            coupling = certified_transport(problem, tol).coupling
+        return self._refitted(last.state[None], *(each[None] for each in coupling))[0]
 
-    def linear_loss(self, plan: Plan) -> float:
+    def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:
+        """Small assignments go as one stack, since Python would take most of their time."""
+        source, target = self.source, self.target
+        if self.size >= THREADED or not len(source.units) == len(target.units) == self._total:
+            return super().steps(runs, tol, n_threads)
+        states = np.array([run.state for run in runs])
+        costs = source.coordinates @ (-4 * self._signs * states) @ target.coordinates.T
+        costs += self.linear_costs
+        couplings = [solve_units(each, source.units, target.units)[:3] for each in costs]
+        return self._refitted(states, *map(np.array, zip(*couplings, strict=True)))
+
+    def _refitted(self, states: Floats, rows: Indices, cols: Indices, masses: Units) -> list[Iterate]:
+        plans = Plan(rows, cols, masses / self._total)
+        pairs = self.source.coordinates.take(rows, 0), self.target.coordinates.take(cols, 0)
+        cross = moments(*pairs, plans.shares)
+        losses = self.scale - 2 * (self._signs * cross**2).sum((1, 2)) + self.linear_loss(plans)
+        gains = 2 * ((cross - states) ** 2).sum((1, 2))
+        return list(map(Iterate, cross, losses.tolist(), gains.tolist(), map(Plan, *plans)))
+
+    def linear_loss(self, plan: Plan) -> Floats:
         moves = self.source.features.take(plan.rows, 0) - self.target.features.take(plan.cols, 0)
-        loss = np.einsum("i,ij,ij", plan.shares, moves, moves)
+        costs = np.einsum("...j,...j", moves, moves)
         if self._linear is not None:
-            loss += dot(plan.shares, self._linear[plan.rows, plan.cols])
-        return float(loss)
+            costs += self._linear[plan.rows, plan.cols]
+        return (costs * plan.shares).sum(-1)
 
     def _lifted(self, signed: Floats) -> list[Cloud]:
         """Only products across the sides matter, so each axis gets one mean and spread on both."""
@@ -186,7 +201,7 @@ class _OnFactors:
         ]
 
 
-class _InFull:
+class _InFull(Level):
     """A level on the doubly centred matrices. Its state is ``C @ plan @ D``."""
 
     def __init__(self, source: Space, target: Space, factored: _OnFactors) -> None:
@@ -219,7 +234,7 @@ class _InFull:
 
     def _at(self, plan: Plan, product: Floats, last_loss: float) -> Iterate:
         loss = self.scale - 2 * dot(plan.shares, product[plan.rows, plan.cols])
-        loss += self._factored.linear_loss(plan)
+        loss += float(self._factored.linear_loss(plan))
         return Iterate(product, loss, last_loss - loss, plan)
 
     def _sparse(self, plan: Plan) -> csr_array:

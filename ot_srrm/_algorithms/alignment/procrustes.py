@@ -1,14 +1,14 @@
 """Rigid alignment: transport at a motion, then the motion that fits the plan best."""
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ..certified.dense import cost_matrix, fits_a_matrix, solve_matrix
 from ..certified.solver import certified_transport
-from ..core.problem import Cloud, Coupling, Floats, Problem, dot
+from ..core.marginal import FIXED
+from ..core.problem import Cloud, Floats, Problem, dot
 from ..marginals.partial import Partial
 from .cells import Cells
 from .descent import Iterate, Level, Settings, coarse_sizes, minimise
@@ -35,15 +35,14 @@ def procrustes(
     offsets, centres = zip(*map(centred, (c.points for c in problem.clouds), shares), strict=True)
     axes = [_full_axes(*side) for side in zip(offsets, shares, strict=True)]
     # In their own frames, the clouds and so the descent are the same in whatever pose they came.
-    handedness = 0 if reflection else np.linalg.det(axes[0]) * np.linalg.det(axes[1])
+    handedness = 0 if reflection else round(np.linalg.det(axes[0] @ axes[1]))
     sides = zip(map(mapped, offsets, axes), problem.clouds, strict=True)
     framed = problem.between(*(Cloud(points, c.units, None, c.marginal) for points, c in sides))
     variances = [float(mean(v**2, s).sum()) for v, s in zip(offsets, shares, strict=True)]
     ratio = np.sqrt(variances[1] / variances[0]) if scale and all(variances) else 1.0
     d = problem.dimension
-    allowed = (turn for turn in turns(d, d, settings.seed) if handedness * np.linalg.det(turn) >= 0)
     count = settings.n_init or _N_STARTS * (1 if problem.is_balanced else _FOR_PARTS)
-    starts = [Iterate(Motion(turn, np.zeros(d), ratio)) for turn in islice(allowed, count)]
+    starts = [Iterate(Motion(turn, np.zeros(d), ratio)) for turn in turns((d, d), count, settings.seed, handedness)]
 
     def levels() -> Iterator[Level]:
         for level in (*_coarse(framed), framed):
@@ -62,32 +61,26 @@ def _full_axes(offsets: Floats, shares: Floats) -> Floats:
 
 
 def _coarse(problem: Problem) -> Iterator[Problem]:
-    """Between cells. Where all the mass moves, or the totals are equal, they are of one mass."""
     if not (sizes := coarse_sizes(problem.size)):
         return
     cells = problem.side_by_side(lambda c: Cells(c.points, c.units, sizes[-1]), problem.clouds)
     totals = [int(cloud.units.sum()) for cloud in problem.clouds]
-    marginal = problem.source.marginal
     for count in sizes:
-        units = [round(total / min(totals)) for total in totals]
+        units, marginal = [1, 1], problem.source.marginal
         if isinstance(marginal, Partial):
-            fine = 1 if totals[0] == totals[1] and marginal.mass * count >= 8 * totals[0] else 2**20
-            units = [max(1, round(fine * total / max(totals))) for total in totals]
-            mass = round(marginal.mass / min(totals) * min(units) * count)
+            # Whole cells move where they can, since assignments are the fastest to solve.
+            if totals[0] != totals[1] or marginal.mass * count < 8 * totals[0]:
+                units = [max(1, round(2**20 * (total / max(totals)))) for total in totals]
+            whole = min(units) * count
+            mass = max(1, round(marginal.mass / min(totals) * whole))
+            marginal = Partial(mass) if mass < max(units) * count else FIXED
+        sides = zip(cells, problem.clouds, units, strict=True)
         yield problem.between(
-            *(
-                Cloud(
-                    cell.means(cloud.points, count),
-                    np.full(count, unit),
-                    None,
-                    Partial(max(mass, 1)) if isinstance(marginal, Partial) else marginal,
-                )
-                for cell, cloud, unit in zip(cells, problem.clouds, units, strict=True)
-            )
+            *(Cloud(c.means(x.points, count), np.full(count, u), None, marginal) for c, x, u in sides)
         )
 
 
-class _Rigid:
+class _Rigid(Level):
     """A level whose state is a motion. It keeps the last transport with the motion before it."""
 
     def __init__(
@@ -95,9 +88,6 @@ class _Rigid:
     ) -> None:
         self._problem, self._handedness, self._may_scale = problem, handedness, may_scale
         self.size, self.scale, self._is_finest = problem.size, scale, is_finest
-
-    def start(self, coarser: Iterate) -> Iterate:
-        return Iterate(coarser.state)
 
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
         source, target = self._problem.clouds
