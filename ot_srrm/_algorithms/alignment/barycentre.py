@@ -1,7 +1,6 @@
 """Barycentres with a free support, by block coordinate descent over the clouds' plans."""
 
-from collections.abc import Callable, Iterator
-from itertools import combinations
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,8 @@ from .cells import Cells
 from .descent import Iterate, Level, Settings, coarse_sizes, minimise
 from .frames import centred, mean
 
-_LOOSEST = 0.03  # gap of a transport
+_ONE_SWEEP = 2**14  # points
+_LOOSEST = 1e-2  # gap of a transport
 _BOUND_TOL = 1e-3
 
 
@@ -48,7 +48,7 @@ def barycentre(
     def levels() -> Iterator[Level]:
         cells = None
         if initial is None:
-            sizes = coarse_sizes(n)
+            sizes = coarse_sizes(n // 2)
             cells = parallel_map(lambda t: Cells(t.points, t.units, n), active, settings.n_threads)
             for count in sizes:
                 ones = np.ones(count, np.int64)
@@ -58,7 +58,7 @@ def barycentre(
 
     guess = None if initial is None else centred(initial, terms[0].demand / terms[0].demand.sum())[0]
     end = minimise(levels(), [Iterate(guess)], settings, 0)
-    support, plans, tol = end.state.support, iter(end.state.plans), tol_for(n, settings)
+    support, plans, tol = end.state.support, iter(end.state.plans), _LOOSEST if settings.tol is None else settings.tol
     couplings = [
         next(plans) if weight else _solve(term, support, tol, settings.n_threads)
         for term, weight in zip(terms, weights, strict=True)
@@ -78,7 +78,10 @@ class _Sweeps(Level):
         self.scale = dot(weights, np.array([np.mean(term.points**2) for term in terms]))
 
     def tol(self, settings: Settings) -> float:
-        return tol_for(self.size, settings)
+        """By default it grows with the size, until one sweep is all that a level gets."""
+        if settings.tol is not None:
+            return settings.tol
+        return min(self.size / _ONE_SWEEP, 1 if self._cells else _LOOSEST)  # a guess may be far off
 
     def start(self, coarser: Iterate) -> Iterate:
         count = len(self._terms)
@@ -135,14 +138,27 @@ class _Sweeps(Level):
         return self._norm((1 - weight) * image - rest) / (1 - weight) if weight < 1 - 1e-9 else 0
 
 
-def tol_for(size: int, settings: Settings) -> float:
-    """By default it grows with the size, until one sweep is all that a level gets."""
-    return size / 2**16 if settings.tol is None else settings.tol
+def lower_bound(problems: Iterable[tuple[float, Problem]]) -> float:
+    """The sum over pairs of clouds of their weights' product times a bound on their cost.
+
+    Any barycentre's plans glue to a plan between each two clouds, and the weighted variance of
+    some points is this sum of their squared distances (von Lindheim, 2023).
+    """
+    total = 0.0
+    for weight, problem in problems:
+        # The gap of a centred problem is a share of less.
+        sides = [centred(cloud.points, cloud.units / problem.total) for cloud in problem.clouds]
+        clouds = (Cloud(x, c.units) for (x, _), c in zip(sides, problem.clouds, strict=True))
+        bound = certified_transport(problem.between(*clouds), _BOUND_TOL).lower_bound
+        shift = sides[0][1] - sides[1][1]
+        total += weight * (bound + dot(shift, shift))
+    return total * (1 - 1e-12)  # rounded down
 
 
 def _solve(term: Term, support: Floats, tol: float, n_threads: int) -> Coupling:
     clouds = Cloud(term.points, term.units), Cloud(support, term.demand)
-    return certified_transport(Problem(*clouds, SQEUCLIDEAN, n_threads), min(tol, _LOOSEST)).coupling
+    tol = min(tol, _LOOSEST, 1e-5 * min(map(len, clouds)))
+    return certified_transport(Problem(*clouds, SQEUCLIDEAN, n_threads), tol).coupling
 
 
 def _partners(term: Term, plan: Coupling) -> tuple[Floats, float]:

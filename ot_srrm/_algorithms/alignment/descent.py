@@ -55,12 +55,12 @@ class Level:
 
 
 def coarse_sizes(size: int) -> list[int]:
-    """Ascending powers of two, below the size by a level or more."""
-    sizes, count = [], _COARSEST
-    while (_COARSENING if sizes else 3) * count <= size:
+    """Ascending powers of two, up to a third of the size."""
+    sizes, count = [], 2 ** (size // 3).bit_length() // 2
+    while count >= _COARSEST:
         sizes.append(count)
-        count *= _COARSENING
-    return sizes
+        count //= _COARSENING
+    return sizes[::-1]
 
 
 def minimise(
