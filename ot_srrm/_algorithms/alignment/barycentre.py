@@ -1,6 +1,6 @@
 """Barycentres with a free support, by block coordinate descent over the clouds' plans."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -138,21 +138,12 @@ class _Sweeps(Level):
         return self._norm((1 - weight) * image - rest) / (1 - weight) if weight < 1 - 1e-9 else 0
 
 
-def lower_bound(problems: Iterable[tuple[float, Problem]]) -> float:
-    """The sum over pairs of clouds of their weights' product times a bound on their cost.
-
-    Any barycentre's plans glue to a plan between each two clouds, and the weighted variance of
-    some points is this sum of their squared distances (von Lindheim, 2023).
-    """
-    total = 0.0
-    for weight, problem in problems:
-        # The gap of a centred problem is a share of less.
-        sides = [centred(cloud.points, cloud.units / problem.total) for cloud in problem.clouds]
-        clouds = (Cloud(x, c.units) for (x, _), c in zip(sides, problem.clouds, strict=True))
-        bound = certified_transport(problem.between(*clouds), _BOUND_TOL).lower_bound
-        shift = sides[0][1] - sides[1][1]
-        total += weight * (bound + dot(shift, shift))
-    return total * (1 - 1e-12)  # rounded down
+def bound_between(x: Floats, y: Floats, supply: Units, demand: Units, n_threads: int) -> float:
+    """On the cost between two clouds. Their shift is paid in full, so the gap is a share of less."""
+    (x, of_x), (y, of_y) = centred(x, supply / supply.sum()), centred(y, demand / demand.sum())
+    problem = Problem(Cloud(x, supply), Cloud(y, demand), SQEUCLIDEAN, n_threads)
+    bound = certified_transport(problem, _BOUND_TOL).lower_bound + dot(of_x - of_y, of_x - of_y)
+    return bound * (1 - 1e-12)  # below its rounding
 
 
 def _solve(term: Term, support: Floats, tol: float, n_threads: int) -> Coupling:

@@ -20,5 +20,7 @@ class Cells:
 
     def means(self, values: Floats, count: int) -> Floats:
         """Of values by row, in each of `count` cells."""
-        starts = np.arange(0, len(self.rows), len(self.rows) // count)
-        return np.add.reduceat(values[self.rows], starts) * (count / len(self.rows))
+        runs = self.rows.reshape(count, -1)
+        step = 1 + 2**20 // (runs.shape[1] * values.shape[1])  # a wide matrix is not copied whole
+        sums = [np.einsum("ijk->ik", values[runs[k : k + step]]) for k in range(0, count, step)]
+        return np.concatenate(sums) / runs.shape[1]

@@ -11,13 +11,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._cython.core.interrupts import checkpoint
-from ..core.problem import Floats
+from ..core.problem import Floats, Indices
+from ..core.threads import parallel_map
 from .frames import centred, mapped, mean, principal_axes, tail_signs
 
 _LANDMARKS = 256
 _RANK = 32  # more coordinates slow the searches, and hardly change the plan
 
-Rows = Callable[[slice], Floats]  # those rows of a symmetric matrix of costs
+Index = slice | Indices
+Costs = Callable[[Index, Index], Floats]  # those rows and columns of a symmetric matrix
+ALL = slice(None)
 
 
 class Factors(NamedTuple):
@@ -36,10 +39,11 @@ class Factors(NamedTuple):
         return cls(coordinates, np.ones(coordinates.shape[1]), squares - variance, 2 * variance)
 
     @classmethod
-    def of_costs(cls, rows: Rows, shares: Floats) -> Self:
-        averages = np.concatenate([rows(part) @ shares for part in blocks(len(shares))])
+    def of_costs(cls, between: Costs, shares: Floats, n_threads: int) -> Self:
+        averages = np.concatenate(
+ parallel_map(lambda part: mean(between(part, ALL).T, shares), blocks(len(shares)), n_threads))
         average = float(mean(averages, shares))
-        landmarks, costs, owners = _landmarks(rows, int(averages.argmax()), len(shares))
+        landmarks, costs, owners = _landmarks(between, int(averages.argmax()), len(shares))
         roots = np.sqrt(np.bincount(owners, shares, len(landmarks)))
         costs -= averages
         costs -= averages[landmarks, None] - average
@@ -59,17 +63,17 @@ def blocks(count: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
-def _landmarks(rows: Rows, first: int, count: int) -> tuple[list[int], Floats, Floats]:
+def _landmarks(between: Costs, first: int, count: int) -> tuple[list[int], Floats, Floats]:
     """Farthest-point sampling: the rows, their costs to all, and each point's nearest of them."""
     if count <= _LANDMARKS:
-        return list(range(count)), rows(slice(0, count)).copy(), np.arange(count)
+        return list(range(count)), between(ALL, ALL).copy(), np.arange(count)
     landmarks, costs = [], np.empty((_LANDMARKS, count))
     nearest, owners = np.full(count, np.inf), np.zeros(count, int)
     for k in range(_LANDMARKS):
         checkpoint()
         row = int(nearest.argmax()) if k else first
         landmarks.append(row)
-        costs[k] = rows(slice(row, row + 1))[0]
+        costs[k] = between(slice(row, row + 1), ALL)[0]
         owners[costs[k] < nearest] = k
         np.minimum(nearest, costs[k], out=nearest)
         nearest[row], owners[row] = -np.inf, k

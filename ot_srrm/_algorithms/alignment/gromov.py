@@ -13,13 +13,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._cython.matrix.whole import solve_units
-from ..certified.dense import MOST_ENTRIES
+from ..certified import dense
 from ..certified.solver import certified_transport
 from ..core.metric import SQEUCLIDEAN
 from ..core.problem import Cloud, Floats, Indices, Problem, Units, dot
+from ..core.threads import parallel_map
 from .cells import Cells
 from .descent import THREADED, Iterate, Level, Settings, coarse_sizes, minimise
-from .factors import Factors, Rows, blocks
+from .factors import ALL, Costs, Factors, blocks
 from .frames import centred, mapped, mean, moments, turns
 
 # The product plan and each signed order of three axes; large clouds can afford random turns too.
@@ -35,10 +36,10 @@ class Plan(NamedTuple):
 
 
 class Space(NamedTuple):
-    """One side. Its costs are the squared distances between points, or any that `rows` gives."""
+    """One side. Its costs are the squared distances between points, or those that a function gives."""
 
     units: Units
-    costs: Floats | Rows
+    costs: Floats | Costs
     features: Floats | None = None
 
 
@@ -54,18 +55,19 @@ def gromov(
 
     With `in_full`, the last level holds the full matrices in place of their factors.
     """
-    sides = _Side.of(source), _Side.of(target)
+    sides = [_Side.of(space, settings.n_threads) for space in (source, target)]
     size = max(len(source.units), len(target.units))
-    finest = _OnFactors(*sides, linear)
+    finest = _OnFactors(sides[0], sides[1], linear)
 
     def levels() -> Iterator[Level]:
-        if sizes := coarse_sizes(size) if initial is None else []:
-            cells = [side.cells(sizes[-1]) for side in sides]
+        sizes = coarse_sizes(size) if initial is None else []
+        n_threads = settings.n_threads if size >= 8 * THREADED else 1
+        cells = parallel_map(lambda s: s.cells(sizes[-1]), sides if sizes else [], n_threads)
         for count in sizes:
             pooled = linear
             if linear is not None:
                 pooled = cells[1].means(cells[0].means(linear, count).T, count).T
-            yield _OnFactors(*(s.pooled(c, count) for s, c in zip(sides, cells)), pooled)
+            yield _OnFactors(sides[0].pooled(cells[0], count), sides[1].pooled(cells[1], count), pooled)
         if initial is None or not in_full:
             yield finest
         if in_full:
@@ -92,10 +94,12 @@ class _Side:
     features: Floats  # whose squared distance is the linear part of the loss
 
     @classmethod
-    def of(cls, space: Space) -> "_Side":
+    def of(cls, space: Space, n_threads: int) -> "_Side":
         shares = space.units / space.units.sum()
-        costs = space.costs
-        factors = (Factors.of_costs if callable(costs) else Factors.of_points)(costs, shares)
+        if callable(space.costs):
+            factors = Factors.of_costs(space.costs, shares, n_threads)
+        else:
+            factors = Factors.of_points(space.costs, shares)
         features = [np.sqrt(2) * factors.eccentricities, np.full(len(shares), factors.mean)]
         if space.features is not None:
             features.append(space.features)
@@ -133,7 +137,7 @@ class _OnFactors(Level):
         self.size = max(len(source.units), len(target.units))
         self._total = int(source.units.sum())
         self.scale = source.energy + target.energy
-        self._is_dense = linear is not None or len(source.units) * len(target.units) <= MOST_ENTRIES
+        self._is_dense = linear is not None or len(source.units) * len(target.units) <= dense.MOST_ENTRIES
 
     def starts(self, count: int, seed: int) -> list[Floats]:
         """The product plan's state, and those of plans that would only turn the axes."""
@@ -243,13 +247,16 @@ class _InFull(Level):
     def _product(self, move: csr_array) -> Floats:
         """Its work falls with the rows that moved."""
         moved = np.flatnonzero(np.diff(move.indptr))
-        return mapped(self._C[moved].T, move[moved] @ self._D)
+        is_dense = 16 * move.nnz > self._shape[0] * self._shape[1]
+        right = mapped(move[moved].toarray(), self._D) if is_dense else move[moved] @ self._D
+        return mapped(self._C[moved].T, right)
 
 
 def _doubly_centred(space: Space, shares: Floats) -> tuple[Floats, float]:
     """The matrix, and its mean square."""
-    assert callable(space.costs)
-    costs = np.concatenate([space.costs(part) for part in blocks(len(shares))])
+    between = space.costs
+    assert callable(between)
+    costs = np.concatenate(parallel_map(lambda part: between(part, ALL), blocks(len(shares)), 1))
     costs -= shares @ costs
     costs -= (costs @ shares)[:, None]
     return costs, float(np.einsum("ij,ij,j->i", costs, costs, shares) @ shares)

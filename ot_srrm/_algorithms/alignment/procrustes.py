@@ -7,6 +7,7 @@ import numpy as np
 
 from ..certified.dense import cost_matrix, fits_a_matrix, solve_matrix
 from ..certified.solver import certified_transport
+from ..core.certificate import Certificate, c_transform
 from ..core.marginal import FIXED
 from ..core.problem import Cloud, Floats, Problem, dot
 from ..marginals.partial import Partial
@@ -29,8 +30,8 @@ class Motion(NamedTuple):
 
 def procrustes(
     problem: Problem, reflection: bool, scale: bool, settings: Settings
-) -> tuple[Motion, Iterate]:
-    """The motion, and the end of the descent, which holds the certificate of its plan."""
+) -> tuple[Motion, Certificate]:
+    """The motion, and the transport from the moved source."""
     shares = [cloud.units / cloud.units.sum() for cloud in problem.clouds]
     offsets, centres = zip(*map(centred, (c.points for c in problem.clouds), shares), strict=True)
     axes = [_full_axes(*side) for side in zip(offsets, shares, strict=True)]
@@ -52,7 +53,7 @@ def procrustes(
     turn, shift, size = end.solved[0]
     rotation = axes[1] @ turn @ axes[0].T
     translation = axes[1] @ shift + centres[1] - size * rotation @ centres[0]
-    return Motion(rotation, translation, size), end._replace(solved=end.solved[1])
+    return Motion(rotation, translation, size), end.solved[1]
 
 
 def _full_axes(offsets: Floats, shares: Floats) -> Floats:
@@ -114,3 +115,10 @@ class _Rigid(Level):
         if self._may_scale and (variance := dot(x * x, shares[:, None])):
             scale = max(values.sum() / variance, 0.0)
         return Motion(rotation, centres[1] - scale * rotation @ centres[0], scale)
+
+
+def proof_for(problem: Problem, known: Certificate) -> Certificate:
+    """The known plan and targets' potential, for the same clouds in another frame or precision."""
+    source, target = problem.clouds
+    f = c_transform(target.points, known.g, source.points, problem.metric, problem.n_threads)
+    return Certificate.of(problem, known.coupling, f, known.g)

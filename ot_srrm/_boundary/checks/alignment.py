@@ -1,0 +1,95 @@
+"""Checks the arguments that alignment and barycentres add to those of a transport."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from ..._algorithms.alignment.descent import Settings
+from ..frameworks.detection import kind_of
+from ..frameworks.protocol import Array
+from .arrays import as_array, as_weights, check_per_point, is_sparse
+from .labels import check_index
+from .methods import certified_method
+from .options import check_count, check_seed, check_threads
+from .points import check_finite
+from .weights import Weights
+
+_MOST_STARTS = 2**14
+_MARGINAL_SLACK = 1e-6  # of the total, which rounding a plan to float32 stays within
+
+
+def check_settings(n_init: Any, max_iter: Any, tol: Any, seed: Any, n_threads: Any) -> Settings:
+    method, seed = certified_method(tol, max_iter), check_seed(seed)
+    return Settings(
+        None if n_init is None else check_count("n_init", n_init, 1, _MOST_STARTS),
+        method.max_iter,
+        None if tol is None else method.tol,
+        int(np.random.default_rng().integers(2**63)) if seed is None else seed,
+        check_threads(n_threads),
+    )
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def check_alpha(alpha: NDArray) -> float:
+    if alpha.shape != () or not 0 <= alpha <= 1:
+        raise ValueError(f"alpha must be a number from 0 to 1, not {alpha}")
+    return float(alpha)
+
+
+def as_square(name: str, value: Any) -> Array:
+    matrix = as_array(name, value)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not len(matrix):
+        raise ValueError(f"{name} must be a square matrix, but its shape is {tuple(matrix.shape)}")
+    return matrix
+
+
+def is_symmetric(matrix: NDArray) -> bool:
+    """But for rounding. NaN passes, to be refused by name."""
+    slack = 1e-10 if matrix.dtype.itemsize >= 8 or matrix.dtype.kind != "f" else 1e-5
+    largest, step = max(float(matrix.max()), -float(matrix.min())), 128
+    with np.errstate(invalid="ignore", over="ignore"):
+        return not any(
+            abs(np.subtract(matrix[k : k + step, k:], matrix[k:, k : k + step].T, dtype=float)).max()
+            > slack * largest
+            for k in range(0, len(matrix), step)
+        )
+
+
+def weights_for(name: str, value: Any, owner: str, table: Any) -> Array | None:
+    weights = as_weights(name, value)
+    if weights is not None:
+        check_per_point(name, weights, owner, len(table), ())
+        check_index(name, value, owner, table)
+    return weights
+
+
+def check_shape(name: str, array: Any, shape: tuple[int, ...]) -> None:
+    if tuple(array.shape) != shape:
+        raise ValueError(f"{name} must have shape {shape}, not {tuple(array.shape)}")
+
+
+def as_plan(value: Any, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """A dense plan and None, or a sparse one's masses and their rows over their columns."""
+    plan = value if is_sparse(value) else as_array("plan_init", value)
+    check_shape("plan_init", plan, shape)
+    return kind_of(plan).stored(plan) if is_sparse(plan) else (plan, None)
+
+
+def check_plan(masses: NDArray, ends: NDArray | None, a: Weights, b: Weights) -> csr_array:
+    """Its shares between the kept points."""
+    masses, shape = check_finite("plan_init", masses), (a.n_points, b.n_points)
+    if masses.min(initial=0) < 0:
+        raise ValueError("plan_init must not be negative")
+    plan = csr_array(masses if ends is None else (masses, tuple(ends)), shape) / a.total
+    for name, side, sums in ("a", a, plan.sum(1)), ("b", b, plan.sum(0)):
+        if abs(sums - side.padded(side.shares(), 0)).sum() > _MARGINAL_SLACK:
+            raise ValueError(f"plan_init must couple the weights, but its marginal is not {name}")
+    plan = plan if a.kept is None else plan[a.kept]
+    return plan if b.kept is None else plan[:, b.kept]
