@@ -10,6 +10,8 @@ if _find_spec(f"{__name__}._cython.rrm.order") is None:
 
 from . import da, diagnostics, solvers
 from ._boundary.pickles.release_0_1 import restore_names as _restore_names
+from .alignment import solve_gromov, solve_gromov_sample, solve_procrustes
+from .barycentres import solve_bary_sample
 from .matrices import accelerate_pot, emd, emd2, solve
 from .pairwise import embed, pairwise
 from .rrm import merge_matchings, rrm2, rrm_distance, rrm_matching, rrm_plan, tree_order
@@ -34,6 +36,10 @@ __all__ = [
     "rrm_matching",
     "rrm_plan",
     "solve",
+    "solve_bary_sample",
+    "solve_gromov",
+    "solve_gromov_sample",
+    "solve_procrustes",
     "solve_sample",
     "srrm2",
     "srrm_distance",

@@ -59,8 +59,10 @@ def solve_bary_sample(
         The barycentre's weights, which stay fixed.
     metric, reg, unbalanced, method : optional
         Any but the defaults sends the call to `ot.solve_bary_sample` under `accelerate_pot`.
-    c, reg_type, unbalanced_type, lazy, auto_bary_method, warmstart, stopping_criterion, random_state : optional
+    c, reg_type, unbalanced_type, lazy, auto_bary_method, warmstart : optional
         They matter only to such a call.
+    stopping_criterion, random_state : optional
+        Likewise: our sweeps always stop by the cost, and nothing in them is random.
     max_iter_bary : int, default 1000
         The most sweeps over the clouds on each level.
     tol_bary : float, optional

@@ -67,8 +67,8 @@ def pairwise(
     a, b : array-like, shape (count, n), or list of vectors, optional
         The weights of each cloud of `clouds_s` and of `clouds_t`. None, also in a list, means
         equal weights that sum to 1. A point of zero weight is padding, and may hold any values.
-    method : {"rrm", "srrm", "auction"}, default "rrm"
-        The solver.
+    method : {"rrm", "srrm", "auction", "gromov"}, default "rrm"
+        The solver. "gromov" is `solve_gromov_sample`, whose clouds may differ in dimension.
     n_jobs : int, optional
         As in joblib. By default joblib's configuration, or else every core.
     verbose : bool, default False
@@ -76,13 +76,14 @@ def pairwise(
     **options
         `metric`, `p`, `scaler`, `seed`, and the method's own options, such as `n_plans` or `tol`.
         The auction also takes `mass`, `unbalanced` and `unbalanced_type`, as in `solve_sample`.
+        "gromov" takes `metric`, `p`, `seed`, `n_init`, `max_iter` and `tol` only.
         Every pair uses the same seed.
 
     Returns
     -------
     distances : array, shape (len(clouds_s), len(clouds_t))
-        Roots of the costs for "sqeuclidean", and else the costs, with any penalties. They carry
-        no gradient.
+        Roots of the costs for "sqeuclidean", and else the costs, with any penalties. For "gromov",
+        the losses, without a root. They carry no gradient.
 
     Warns
     -----

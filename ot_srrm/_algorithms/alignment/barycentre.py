@@ -1,7 +1,7 @@
 """Barycentres with a free support, by block coordinate descent over the clouds' plans."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,18 +52,31 @@ def barycentre(
             cells = parallel_map(lambda t: Cells(t.points, t.units, n), active, settings.n_threads)
             for count in sizes:
                 ones = np.ones(count, np.int64)
-                pooled = [Term(c.means(t.points, count), ones, ones) for c, t in zip(cells, active)]
+                pooled = [
+                    Term(c.means(t.points, count), ones, ones)
+                    for c, t in zip(cells, active, strict=True)
+                ]
                 yield _Sweeps(pooled, shares, active, cells)
         yield _Sweeps(active, shares, active, cells)
 
-    guess = None if initial is None else centred(initial, terms[0].demand / terms[0].demand.sum())[0]
+    guess = (
+        None if initial is None else centred(initial, terms[0].demand / terms[0].demand.sum())[0]
+    )
     end = minimise(levels(), [Iterate(guess)], settings, 0)
-    support, plans, tol = end.state.support, iter(end.state.plans), _LOOSEST if settings.tol is None else settings.tol
+    support, plans, tol = (
+        end.state.support,
+        iter(end.state.plans),
+        _LOOSEST if settings.tol is None else settings.tol,
+    )
     couplings = [
         next(plans) if weight else _solve(term, support, tol, settings.n_threads)
         for term, weight in zip(terms, weights, strict=True)
     ]
-    return support + mean(np.array([pair[1] for pair in pairs]), weights), couplings, end.is_converged
+    return (
+        support + mean(np.array([pair[1] for pair in pairs]), weights),
+        couplings,
+        end.is_converged,
+    )
 
 
 class _Sweeps(Level):
@@ -90,7 +103,7 @@ class _Sweeps(Level):
         else:
             plans = coarser.solved or [None] * count
             images = list(map(self._split, self._finest, self._cells, plans))
-        support = sum(w * image for w, image in zip(self._weights, images, strict=True))
+        support = mean(np.array(images), self._weights)
         return Iterate(_State(support, images, [None] * count, [np.inf] * count))
 
     def _split(self, term: Term, cells: Cells, plan: Coupling | None) -> Floats:
@@ -103,7 +116,9 @@ class _Sweeps(Level):
         whole = cuts.astype(int).clip(max=len(rows) - 1)
         totals = sums[whole] + (cuts - whole)[:, None] * term.points[rows[whole]]
         widths = np.diff(cuts)[:, None]
-        return np.divide(np.diff(totals, axis=0), widths, term.points[rows[whole[:-1]]], where=widths > 1e-3)
+        return np.divide(
+            np.diff(totals, axis=0), widths, term.points[rows[whole[:-1]]], where=widths > 1e-3
+        )
 
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
         support, (images, plans, spreads) = last.state.support, map(list, last.state[1:])
@@ -139,7 +154,7 @@ class _Sweeps(Level):
 
 
 def bound_between(x: Floats, y: Floats, supply: Units, demand: Units, n_threads: int) -> float:
-    """On the cost between two clouds. Their shift is paid in full, so the gap is a share of less."""
+    """On the cost between two clouds. Their shift is known, so the gap is a share of less."""
     (x, of_x), (y, of_y) = centred(x, supply / supply.sum()), centred(y, demand / demand.sum())
     problem = Problem(Cloud(x, supply), Cloud(y, demand), SQEUCLIDEAN, n_threads)
     bound = certified_transport(problem, _BOUND_TOL).lower_bound + dot(of_x - of_y, of_x - of_y)
@@ -155,6 +170,6 @@ def _solve(term: Term, support: Floats, tol: float, n_threads: int) -> Coupling:
 def _partners(term: Term, plan: Coupling) -> tuple[Floats, float]:
     """The mean of each support point's partners, and their variance about it."""
     points, shares = term.points.take(plan.rows, 0), plan.masses / term.demand[plan.cols]
-    means = np.column_stack([np.bincount(plan.cols, shares * axis) for axis in points.T])
+    means: Any = np.column_stack([np.bincount(plan.cols, shares * axis) for axis in points.T])
     points -= means.take(plan.cols, 0)
     return means, float(np.einsum("i,ij,ij", plan.masses / plan.masses.sum(), points, points))

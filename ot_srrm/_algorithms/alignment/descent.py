@@ -70,7 +70,9 @@ def minimise(
     runs, coarser = starts, None
     for level in levels:
         room = max(budget // level.size, 1)
-        runs = [level.start(run) for run in (_contenders(runs, coarser)[:room] if coarser else runs)]
+        runs = [
+            level.start(run) for run in (_contenders(runs, coarser)[:room] if coarser else runs)
+        ]
         while len(runs) > room:  # successive halving
             runs = _descend(level, runs, 1, settings)[: max(len(runs) // 2, room)]
         runs, coarser = _descend(level, runs, settings.max_iter or _MOST_STEPS, settings), level

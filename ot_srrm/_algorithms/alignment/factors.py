@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._cython.core.interrupts import checkpoint
 from ..core.problem import Floats, Indices
@@ -41,7 +42,10 @@ class Factors(NamedTuple):
     @classmethod
     def of_costs(cls, between: Costs, shares: Floats, n_threads: int) -> Self:
         averages = np.concatenate(
- parallel_map(lambda part: mean(between(part, ALL).T, shares), blocks(len(shares)), n_threads))
+            parallel_map(
+                lambda part: mean(between(part, ALL).T, shares), blocks(len(shares)), n_threads
+            )
+        )
         average = float(mean(averages, shares))
         landmarks, costs, owners = _landmarks(between, int(averages.argmax()), len(shares))
         roots = np.sqrt(np.bincount(owners, shares, len(landmarks)))
@@ -63,7 +67,7 @@ def blocks(count: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
-def _landmarks(between: Costs, first: int, count: int) -> tuple[list[int], Floats, Floats]:
+def _landmarks(between: Costs, first: int, count: int) -> tuple[list[int], Floats, NDArray]:
     """Farthest-point sampling: the rows, their costs to all, and each point's nearest of them."""
     if count <= _LANDMARKS:
         return list(range(count)), between(ALL, ALL).copy(), np.arange(count)

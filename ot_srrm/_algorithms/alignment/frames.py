@@ -14,7 +14,9 @@ _BLOCK = 4096  # rows; in few dimensions BLAS takes so many without waking its t
 
 def moments(first: Floats, second: Floats, masses: Floats) -> Floats:
     """The sum over rows of mass * first * second.T, for one set of rows or a stack."""
-    total = (first[..., :_BLOCK, :].swapaxes(-1, -2) * masses[..., None, :_BLOCK]) @ second[..., :_BLOCK, :]
+    total = (first[..., :_BLOCK, :].swapaxes(-1, -2) * masses[..., None, :_BLOCK]) @ second[
+        ..., :_BLOCK, :
+    ]
     for start in range(_BLOCK, masses.shape[-1], _BLOCK):
         checkpoint()
         part = slice(start, start + _BLOCK)
@@ -74,7 +76,9 @@ def turns(shape: tuple[int, ...], count: int, seed: int, handedness: int = 0) ->
 def _small_turns(d: int, e: int, count: int, seed: int, handedness: int = 0) -> Floats:
     if d > e:
         return _small_turns(e, d, count, seed, 0).swapaxes(1, 2)
-    allowed = (t for t in _all_turns(d, e, seed) if not handedness or handedness * np.linalg.det(t) > 0)
+    allowed = (
+        t for t in _all_turns(d, e, seed) if not handedness or handedness * np.linalg.det(t) > 0
+    )
     return np.array(list(islice(allowed, count)))
 
 

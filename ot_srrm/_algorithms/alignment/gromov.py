@@ -36,7 +36,7 @@ class Plan(NamedTuple):
 
 
 class Space(NamedTuple):
-    """One side. Its costs are the squared distances between points, or those that a function gives."""
+    """One side. Its costs are a function's, or the squared distances between points."""
 
     units: Units
     costs: Floats | Costs
@@ -67,7 +67,9 @@ def gromov(
             pooled = linear
             if linear is not None:
                 pooled = cells[1].means(cells[0].means(linear, count).T, count).T
-            yield _OnFactors(sides[0].pooled(cells[0], count), sides[1].pooled(cells[1], count), pooled)
+            yield _OnFactors(
+                sides[0].pooled(cells[0], count), sides[1].pooled(cells[1], count), pooled
+            )
         if initial is None or not in_full:
             yield finest
         if in_full:
@@ -137,7 +139,9 @@ class _OnFactors(Level):
         self.size = max(len(source.units), len(target.units))
         self._total = int(source.units.sum())
         self.scale = source.energy + target.energy
-        self._is_dense = linear is not None or len(source.units) * len(target.units) <= dense.MOST_ENTRIES
+        self._is_dense = (
+            linear is not None or len(source.units) * len(target.units) <= dense.MOST_ENTRIES
+        )
 
     def starts(self, count: int, seed: int) -> list[Floats]:
         """The product plan's state, and those of plans that would only turn the axes."""
@@ -157,11 +161,12 @@ class _OnFactors(Level):
         if self._is_dense:
             costs = mapped(source.coordinates, (-4 * signed) @ target.coordinates.T)
             costs += self.linear_costs
-            coupling = solve_units(costs, source.units, target.units)[:3]
+            rows, cols, masses = solve_units(costs, source.units, target.units)[:3]
         else:
-            problem = Problem(*self._lifted(signed), SQEUCLIDEAN, n_threads)
-            coupling = certified_transport(problem, tol).coupling
-        return self._refitted(last.state[None], *(each[None] for each in coupling))[0]
+            first, second = self._lifted(signed)
+            problem = Problem(first, second, SQEUCLIDEAN, n_threads)
+            rows, cols, masses = certified_transport(problem, tol).coupling
+        return self._refitted(last.state[None], rows[None], cols[None], masses[None])[0]
 
     def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:
         """Small assignments go as one stack, since Python would take most of their time."""
@@ -174,7 +179,9 @@ class _OnFactors(Level):
         couplings = [solve_units(each, source.units, target.units)[:3] for each in costs]
         return self._refitted(states, *map(np.array, zip(*couplings, strict=True)))
 
-    def _refitted(self, states: Floats, rows: Indices, cols: Indices, masses: Units) -> list[Iterate]:
+    def _refitted(
+        self, states: Floats, rows: Indices, cols: Indices, masses: Units
+    ) -> list[Iterate]:
         plans = Plan(rows, cols, masses / self._total)
         pairs = self.source.coordinates.take(rows, 0), self.target.coordinates.take(cols, 0)
         cross = moments(*pairs, plans.shares)

@@ -23,12 +23,14 @@ def loss_on_points(source: Floats, target: Floats, plan: Plan) -> float:
     u, v = x - y, x + y
     stretches, mixed = np.einsum("ij,ij->i", u, v), moments(u, v, shares)
     of_products = dot(moments(u, u, shares), moments(v, v, shares)) + dot(mixed, mixed.T)
-    return 2 * max(0.0, float(mean(stretches**2, shares) + mean(stretches, shares) ** 2 + of_products))
+    return 2 * max(
+        0.0, float(mean(stretches**2, shares) + mean(stretches, shares) ** 2 + of_products)
+    )
 
 
 def _narrowed(points: Floats) -> Floats:
     """The same distances in no more dimensions than there are points."""
-    return points if points.shape[1] <= len(points) else np.linalg.qr(points.T, "r").T
+    return points if points.shape[1] <= len(points) else np.linalg.qr(points.T)[1].T
 
 
 def loss_on_costs(source: Costs, target: Costs, plan: Plan, n_threads: int) -> float:

@@ -43,7 +43,10 @@ def procrustes(
     ratio = np.sqrt(variances[1] / variances[0]) if scale and all(variances) else 1.0
     d = problem.dimension
     count = settings.n_init or _N_STARTS * (1 if problem.is_balanced else _FOR_PARTS)
-    starts = [Iterate(Motion(turn, np.zeros(d), ratio)) for turn in turns((d, d), count, settings.seed, handedness)]
+    starts = [
+        Iterate(Motion(turn, np.zeros(d), ratio))
+        for turn in turns((d, d), count, settings.seed, handedness)
+    ]
 
     def levels() -> Iterator[Level]:
         for level in (*_coarse(framed), framed):
@@ -77,7 +80,10 @@ def _coarse(problem: Problem) -> Iterator[Problem]:
             marginal = Partial(mass) if mass < max(units) * count else FIXED
         sides = zip(cells, problem.clouds, units, strict=True)
         yield problem.between(
-            *(Cloud(c.means(x.points, count), np.full(count, u), None, marginal) for c, x, u in sides)
+            *(
+                Cloud(c.means(x.points, count), np.full(count, u), None, marginal)
+                for c, x, u in sides
+            )
         )
 
 
@@ -100,7 +106,10 @@ class _Rigid(Level):
         shares = plan.masses / plan.masses.sum()
         x, y = source.points.take(plan.rows, 0), target.points.take(plan.cols, 0)
         motion = self._fit(x, y, shares, last.state)
-        loss, refitted = (dot((z - y) ** 2, shares[:, None]) for z in (moved.points.take(plan.rows, 0), motion.of(x)))
+        loss, refitted = (
+            dot((z - y) ** 2, shares[:, None])
+            for z in (moved.points.take(plan.rows, 0), motion.of(x))
+        )
         return Iterate(motion, loss, loss - refitted, (last.state, proof))
 
     def _fit(self, x: Floats, y: Floats, shares: Floats, last: Motion) -> Motion:

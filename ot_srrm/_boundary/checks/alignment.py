@@ -56,7 +56,9 @@ def is_symmetric(matrix: NDArray) -> bool:
     largest, step = max(float(matrix.max()), -float(matrix.min())), 128
     with np.errstate(invalid="ignore", over="ignore"):
         return not any(
-            abs(np.subtract(matrix[k : k + step, k:], matrix[k:, k : k + step].T, dtype=float)).max()
+            abs(
+                np.subtract(matrix[k : k + step, k:], matrix[k:, k : k + step].T, dtype=float)
+            ).max()
             > slack * largest
             for k in range(0, len(matrix), step)
         )

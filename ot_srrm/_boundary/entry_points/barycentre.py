@@ -15,7 +15,14 @@ from ..checks.options import check_count
 from ..checks.weights import rounding_of
 from ..frameworks.detection import framework_of
 from ..frameworks.protocol import Array, Entries, Layout
-from ..results.alignment import BarycentreResult, PlanResult, is_tracked, warn_of_weights, with_derivatives, without_derivatives
+from ..results.alignment import (
+    BarycentreResult,
+    PlanResult,
+    is_tracked,
+    warn_of_weights,
+    with_derivatives,
+    without_derivatives,
+)
 from ..solving.barycentre import BaryCall, barycentre_on_host
 from ..solving.descents import Outputs, on_host_values, plan_layouts, status_of_descent
 from .pot_kernels import Acceleration
@@ -50,13 +57,17 @@ def barycentre_of(X_a_list: Any, n: Any, options: dict[str, Any], extra: dict[st
     for k, cloud in enumerate(clouds.values()):
         layouts |= plan_layouts(3 * (n + len(cloud)), k) | {f"value{k}": Layout(())}
     inputs = [w, *clouds.values(), *weights.values()]
-    outputs = on_host_values(framework, partial(barycentre_on_host, call), [b, guess, *inputs], layouts)
+    outputs = on_host_values(
+        framework, partial(barycentre_on_host, call), [b, guess, *inputs], layouts
+    )
     plans = [
         Entries(outputs[f"rows{k}"], outputs[f"cols{k}"], outputs[f"masses{k}"], (len(cloud), n))
         for k, cloud in enumerate(clouds.values())
     ]
     if is_tracked(framework, b, *inputs):
-        outputs |= _with_gradients(framework, list(clouds.values()), w, [b, *weights.values()], plans, outputs)
+        outputs |= _with_gradients(
+            framework, list(clouds.values()), w, [b, *weights.values()], plans, outputs
+        )
     status = status_of_descent(outputs)
     return BarycentreResult(
         call,
@@ -89,7 +100,12 @@ def _settings(options: dict[str, Any], extra: dict[str, Any]) -> Any:
 
 
 def _with_gradients(
-    framework: Any, clouds: list[Array], w: Array, weights: list[Array], plans: list[Entries], outputs: Outputs
+    framework: Any,
+    clouds: list[Array],
+    w: Array,
+    weights: list[Array],
+    plans: list[Entries],
+    outputs: Outputs,
 ) -> Outputs:
     """The support is the mean of its partners, and so follows the clouds and w."""
     (n, d), count = outputs["X"].shape, len(clouds)
@@ -97,16 +113,32 @@ def _with_gradients(
         w = framework.working(np.full(count, 1 / count) if w is None else w)
         support, axes = framework.working(outputs["X"]), framework.integers(np.arange(d))
         sides = [
-            (framework.working(cloud)[framework.integers(rows)], framework.integers(cols), framework.working(masses))
+            (
+                framework.working(cloud)[framework.integers(rows)],
+                framework.integers(cols),
+                framework.working(masses),
+            )
             for cloud, (rows, cols, masses, _) in zip(clouds, plans, strict=True)
         ]
         shifts = 0
         for share, (points, cols, masses) in zip(w / w.sum(), sides, strict=True):
-            pulls = (points - support[cols]) * (masses / framework.sum_into(n, cols, masses)[cols])[:, None]
+            pulls = (points - support[cols]) * (masses / framework.sum_into(n, cols, masses)[cols])[
+                :, None
+            ]
             places = (cols[:, None] * d + axes).reshape(-1)
-            shifts = shifts + share * framework.sum_into(n * d, places, pulls.reshape(-1)).reshape(n, d)
+            shifts = shifts + share * framework.sum_into(n * d, places, pulls.reshape(-1)).reshape(
+                n, d
+            )
         X = with_derivatives(framework, support, shifts)
-        costs = [(masses * ((points - X[cols]) ** 2).sum(1)).sum() for points, cols, masses in sides]
-        found = {f"value{k}": with_derivatives(framework, outputs[f"value{k}"], x) for k, x in enumerate(costs)}
+        costs = [
+            (masses * ((points - X[cols]) ** 2).sum(1)).sum() for points, cols, masses in sides
+        ]
+        found = {
+            f"value{k}": with_derivatives(framework, outputs[f"value{k}"], x)
+            for k, x in enumerate(costs)
+        }
         value = with_derivatives(framework, outputs["value"], (w * framework.stack(costs)).sum())
-        return found | {"X": X, "value": value + without_derivatives(framework, weights, warn_of_weights)}
+        return found | {
+            "X": X,
+            "value": value + without_derivatives(framework, weights, warn_of_weights),
+        }

@@ -23,6 +23,7 @@ from ..frameworks.protocol import Array
 from ..frameworks.tracing import values_now
 from ..solving.collection import distances_between
 from ..solving.workers import Workers
+from .gromov import gromov_matrix
 
 
 def distance_matrix(
@@ -30,15 +31,17 @@ def distance_matrix(
 ) -> Array:
     """Each of the given arrays is a collection."""
     workers = Workers(*_either({"n_jobs": n_jobs, "n_threads": options.pop("n_threads", None)}))
+    seed = check_seed(*_either({key: options.pop(key, None) for key in ("seed", "random_state")}))
+    if given.target is None and given.b is not None:
+        raise ValueError("b weighs clouds_t, which is not given; a alone weighs clouds_s")
+    if isinstance(method_name, str) and method_name == "gromov":
+        return gromov_matrix(given, workers, seed, verbose, options)
     metric, p = options.pop("metric", "sqeuclidean"), options.pop("p", None)
     relaxing = [options.pop(name, default) for name, default in RELAXING.items()]
     scaler = options.pop("scaler", None)
-    seed = check_seed(*_either({key: options.pop(key, None) for key in ("seed", "random_state")}))
     method = method_by_name(method_name, seed, options)
     cost = check_metric(metric, p, isinstance(method, Certified))
     relaxation = relaxation_for(method, relaxing)
-    if given.target is None and given.b is not None:
-        raise ValueError("b weighs clouds_t, which is not given; a alone weighs clouds_s")
     sources = members_of("clouds_s", given.source)
     targets = {} if given.target is None else members_of("clouds_t", given.target)
     clouds, framework = check_members(sources | targets, relaxation is not None)

@@ -7,7 +7,15 @@ import numpy as np
 import ot
 
 from ..._algorithms.alignment.descent import Settings
-from ..checks.alignment import as_plan, as_square, check_alpha, check_settings, check_shape, is_symmetric, weights_for
+from ..checks.alignment import (
+    as_plan,
+    as_square,
+    check_alpha,
+    check_settings,
+    check_shape,
+    is_symmetric,
+    weights_for,
+)
 from ..checks.arrays import as_array, as_cloud, neutral_names
 from ..checks.collection import members_of, weights_of
 from ..checks.labels import check_columns, check_index
@@ -32,14 +40,18 @@ _ESTIMATED = "seuclidean", "se", "s", "mahalanobis", "mahal", "mah"
 _MOST_JOBS = 256  # of pairwise; more would even out the workers' loads, but each is a message
 
 
-def gromov_on_clouds(given: GromovArrays, metric: Any, settings: Settings, verbose: bool) -> PlanResult:
+def gromov_on_clouds(
+    given: GromovArrays, metric: Any, settings: Settings, verbose: bool
+) -> PlanResult:
     clouds = [as_cloud(name, as_array(name, x), 2) for name, x in zip(_CLOUDS, given, strict=False)]
     cost = _check_metric(metric, None, clouds)
     if (given.F_a is None) != (given.F_b is None):
         raise ValueError("F_a and F_b go together; give the features of both clouds, or of neither")
     arrays = GromovArrays(*clouds)
     if given.F_a is not None:
-        F_a, F_b = (as_cloud(name, as_array(name, getattr(given, name)), 2) for name in ("F_a", "F_b"))
+        F_a, F_b = (
+            as_cloud(name, as_array(name, getattr(given, name)), 2) for name in ("F_a", "F_b")
+        )
         check_shape("F_a", F_a, (len(clouds[0]), F_a.shape[1]))
         check_shape("F_b", F_b, (len(clouds[1]), F_a.shape[1]))
         check_columns({"F_a": given.F_a, "F_b": given.F_b})
@@ -71,7 +83,9 @@ def gromov_on_matrices(Ca: Any, Cb: Any, M: Any, a: Any, b: Any, **options: Any)
     return _solve(given, arrays, call._replace(is_known_symmetric=matrices is not None))
 
 
-def gromov_matrix(given: Any, workers: Workers, seed: int | None, verbose: bool, options: dict) -> Array:
+def gromov_matrix(
+    given: Any, workers: Workers, seed: int | None, verbose: bool, options: dict
+) -> Array:
     """The losses between two collections, or within one."""
     metric, p = options.pop("metric", "sqeuclidean"), options.pop("p", None)
     n_init, max_iter, tol = (options.pop(name, None) for name in ("n_init", "max_iter", "tol"))
@@ -86,17 +100,25 @@ def gromov_matrix(given: Any, workers: Workers, seed: int | None, verbose: bool,
     clouds = {name: as_cloud(name, as_array(name, x), 2) for name, x in (sources | targets).items()}
     weights = weights_of("a", given.a, sources) | weights_of("b", given.b, targets)
     framework = framework_of(clouds, neutral=neutral_names(sources | targets))
-    cost, tolerance = _check_metric(metric, p, list(clouds.values())), rounding_of(*weights.values())[0]
+    cost, tolerance = (
+        _check_metric(metric, p, list(clouds.values())),
+        rounding_of(*weights.values())[0],
+    )
     values, amounts = values_now(list(clouds.values())), values_now(list(weights.values()))
     if values is None or amounts is None:
         raise TypeError("pairwise cannot be traced, but its clouds are; use solve_gromov_sample")
-    checked = dict(zip(weights, map(Weights.check, weights, amounts, map(len, values)), strict=True))
+    checked = dict(
+        zip(weights, map(Weights.check, weights, amounts, map(len, values)), strict=True)
+    )
     for name, cloud, side in zip(clouds, values, checked.values(), strict=True):
         check_embedded(name, cloud, side.kept, cost)
     light, heavy = (pick(checked, key=lambda name: checked[name].total) for pick in (min, max))
     check_equal_totals(checked[light], checked[heavy], tolerance, f"{light} and {heavy}")
     call = GromovCall(cost, ("clouds_s", "clouds_t"), settings, tolerance, _largest(framework))
-    losses, first = np.zeros((len(sources), len(targets or sources))), len(sources) if targets else 0
+    losses, first = (
+        np.zeros((len(sources), len(targets or sources))),
+        len(sources) if targets else 0,
+    )
     pairs = np.argwhere(losses == 0 if targets else ~np.tri(len(sources), dtype=bool))
     parts = np.array_split(pairs, min(len(pairs), _MOST_JOBS) or 1)
     jobs = [
@@ -131,7 +153,10 @@ def _solve(given: GromovArrays, arrays: GromovArrays, call: GromovCall) -> PlanR
     alpha, is_fused = as_array("alpha", given.alpha), not (arrays.F_a is arrays.M is None)
     if known := values_now([alpha]):
         check_alpha(known[0])
-    a, b = weights_for("a", given.a, call.names[0], given.source), weights_for("b", given.b, call.names[1], given.target)
+    a, b = (
+        weights_for("a", given.a, call.names[0], given.source),
+        weights_for("b", given.b, call.names[1], given.target),
+    )
     plan, ends = (None, None) if given.plan is None else as_plan(given.plan, shape)
     arrays = arrays._replace(a=a, b=b, alpha=alpha if is_fused else None, plan=plan, plan_ends=ends)
     names = *call.names, "a", "b", "F_a", "F_b", "M"
@@ -140,7 +165,9 @@ def _solve(given: GromovArrays, arrays: GromovArrays, call: GromovCall) -> PlanR
     framework = framework_of(leaders, named, neutral_names(dict(zip(names, given, strict=False))))
     has_slopes = call.cost is not None and not call.cost.matrix and not call.is_squared
     slopes = tuple(has_slopes and is_tracked(framework, cloud) for cloud in arrays[:2])
-    call = call._replace(total_tolerance=rounding_of(a, b)[0], largest=_largest(framework), slopes=slopes)
+    call = call._replace(
+        total_tolerance=rounding_of(a, b)[0], largest=_largest(framework), slopes=slopes
+    )
     layouts = plan_layouts(n * m if call.is_in_full(n, m) else min(n * m, 3 * (n + m)))
     layouts |= dict.fromkeys(["quad", "linear"] if is_fused else ["quad"], Layout(()))
     for k in np.flatnonzero(slopes):
@@ -150,4 +177,6 @@ def _solve(given: GromovArrays, arrays: GromovArrays, call: GromovCall) -> PlanR
     outputs = on_host_values(framework, partial(solve_gromov_pair, call), arrays, layouts)
     entries = Entries(outputs["rows"], outputs["cols"], outputs["masses"], shape)
     quad, linear, value = terms_with_gradients(framework, call, arrays, entries, outputs)
-    return PlanResult(framework, entries, status_of_descent(outputs), value, value_quad=quad, value_linear=linear)
+    return PlanResult(
+        framework, entries, status_of_descent(outputs), value, value_quad=quad, value_linear=linear
+    )

@@ -1,6 +1,5 @@
 """From the arguments of `solve_procrustes` to its result."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,8 +18,9 @@ from ..checks.call import Arrays, Call, Options, check_call
 from ..checks.methods import certified_method
 from ..checks.pair import check_pair, problem_of
 from ..checks.relaxation import check_relaxation
-from ..frameworks.protocol import Differentiable, Layout
+from ..frameworks.protocol import Layout
 from ..pipeline import transport
+from ..results.alignment import promoting
 from ..results.result import TransportResult
 from ..solving.descents import Outputs, on_host_values
 from ..solving.progress import progress
@@ -30,7 +30,7 @@ _NAMES = "X_a", "X_b"
 
 @dataclass(frozen=True)
 class _Resumed(Certified):
-    """Keeps the descent's last transport, if that is proven for the cloud as the caller moves it."""
+    """Keeps the descent's last transport, if it is proven for the caller's moved cloud."""
 
     known: Certificate | None = None
 
@@ -58,14 +58,18 @@ def align_rigidly(
     found = on_host_values(framework, on_host, [source, target, a, b], layouts)
     motion = {name: framework.floats(found[name]) for name in layouts}
     rotation, translation, size = map(framework.working, motion.values())
-    with framework.promoting() if isinstance(framework, Differentiable) else nullcontext():
-        with np.errstate(invalid="ignore", over="ignore"):  # padding may hold anything
-            moved = framework.floats(size * framework.working(source) @ rotation.T + translation)
+    with promoting(framework), np.errstate(invalid="ignore", over="ignore"):  # of padding
+        moved = framework.floats(size * framework.working(source) @ rotation.T + translation)
     method = _Resumed(tol, None, found.get("proof"))
-    weights = [x if isinstance(x, list | tuple) else y for x, y in zip(given[2:4], (a, b), strict=True)]
+    weights = [
+        x if isinstance(x, list | tuple) else y for x, y in zip(given[2:4], (a, b), strict=True)
+    ]
     target = given.target if isinstance(given.target, list | tuple) else target
-    result = TransportResult(transport(Arrays(moved, target, *weights), options._replace(method=method)))
-    vars(result).update(motion)
+    result = TransportResult(
+        transport(Arrays(moved, target, *weights), options._replace(method=method))
+    )
+    for name, array in motion.items():
+        setattr(result, name, array)
     return result
 
 
@@ -75,7 +79,9 @@ def _motion(call: Call, flags: tuple[bool, bool], settings: Settings, *values: N
         return {"rotation": np.eye(d), "translation": np.zeros(d), "scale": 1.0}
     problem = problem_of(call, pair, None, 0, call.n_threads)[0]
     with progress(call.verbose, "ot_srrm") as report:
-        (rotation, shift, size), proof = procrustes(problem, *flags, settings._replace(report=report))
+        (rotation, shift, size), proof = procrustes(
+            problem, *flags, settings._replace(report=report)
+        )
     shift = np.ldexp(shift, pair.scale.exponent)
     if pair.scale.varies is not None:  # the scaled points lack the axes that are constant
         constant = pair.b.of_kept(values[1])[0] * ~pair.scale.varies

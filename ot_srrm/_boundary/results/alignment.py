@@ -1,6 +1,7 @@
 """What alignment and barycentres return."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -30,9 +31,9 @@ class PlanResult(TransportResult):
     ) -> None:
         self._set_value(value, None)
         log = {}
-        if isinstance(plan.rows, np.ndarray) and (len(plan.rows),) * 2 == plan.shape:
-            if all(len(np.unique(ends)) == len(ends) for ends in plan[:2]):
-                log["perm"] = Plans(framework, [plan], False).perm()
+        is_square = isinstance(plan.rows, np.ndarray) and (len(plan.rows),) * 2 == plan.shape
+        if is_square and all(np.bincount(ends).max() == 1 for ends in plan[:2]):
+            log["perm"] = Plans(framework, [plan], False).perm()
         self.__dict__.update(terms, log=log, status=status, _plans=Plans(framework, [plan], False))
         self.__dict__.update(dict.fromkeys(("potentials", "lower_bound", "gap")))
 
@@ -84,9 +85,13 @@ class BarycentreResult(BaryResult):
         """``value / lower_bound - 1``: the most that a better barycentre could gain."""
         framework = framework_of({"value": self.value})
         xp: Any = framework.xp if isinstance(framework, Differentiable) else np
-        value = framework.detach(self.value) if isinstance(framework, Differentiable) else self.value
+        value = (
+            framework.detach(self.value) if isinstance(framework, Differentiable) else self.value
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
-            return framework.floats(xp.where(value <= self.lower_bound, 0, value / self.lower_bound - 1))
+            return framework.floats(
+                xp.where(value <= self.lower_bound, 0, value / self.lower_bound - 1)
+            )
 
     def __repr__(self) -> str:
         return f"BarycentreResult(value={self.value}, status={self.status!r})"
@@ -103,6 +108,10 @@ class BarycentreResult(BaryResult):
 
 def is_tracked(framework: Framework, *arrays: Array) -> bool:
     return isinstance(framework, Differentiable) and any(map(framework.is_tracked, arrays))
+
+
+def promoting(framework: Framework) -> AbstractContextManager:
+    return framework.promoting() if isinstance(framework, Differentiable) else nullcontext()
 
 
 def with_derivatives(framework: Any, value: Array, stand_in: Array) -> Array:

@@ -1,14 +1,13 @@
 """Gives the terms of a Gromov-Wasserstein loss their derivatives, with the plan held fixed."""
 
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
-from ..frameworks.protocol import Array, Differentiable, Entries, Framework
+from ..frameworks.protocol import Array, Entries, Framework
 from ..solving.descents import Outputs
 from ..solving.gromov import GromovArrays, GromovCall
-from .alignment import is_tracked, warn_of_weights, with_derivatives, without_derivatives
+from .alignment import is_tracked, promoting, warn_of_weights, with_derivatives, without_derivatives
 
 
 def terms_with_gradients(
@@ -16,9 +15,11 @@ def terms_with_gradients(
 ) -> tuple[Array, Array, Array]:
     """The quadratic term, the linear one or None, and the value."""
     quad, linear, alpha = outputs["quad"], outputs.get("linear"), arrays.alpha
-    with framework.promoting() if isinstance(framework, Differentiable) else nullcontext():
+    with promoting(framework):
         if is_tracked(framework, *arrays):
-            quad = with_derivatives(framework, quad, _quadratic(framework, call, arrays, plan, outputs))
+            quad = with_derivatives(
+                framework, quad, _quadratic(framework, call, arrays, plan, outputs)
+            )
             quad = quad + without_derivatives(framework, [arrays.a, arrays.b], warn_of_weights)
             if linear is not None:
                 linear = with_derivatives(framework, linear, _linear(framework, arrays, plan))
@@ -37,7 +38,8 @@ def _quadratic(
     if not is_tracked(framework, *arrays[:2]):
         return framework.working(0.0)
     if cost is None:
-        return _of_matrices(framework, *map(framework.working, arrays[:2]), *ends, masses)
+        C, D = map(framework.working, arrays[:2])
+        return _of_matrices(framework, C, D, ends[0], ends[1], masses)
     if cost.matrix:
 
         def refuse() -> None:
@@ -72,11 +74,15 @@ def _of_moments(x: Array, y: Array, masses: Array) -> Array:
     return total**2 * (2 * of_lengths + 4 * (xx + yy - 2 * xy))
 
 
-def _of_matrices(framework: Any, C: Array, D: Array, rows: Array, cols: Array, masses: Array) -> Array:
+def _of_matrices(
+    framework: Any, C: Array, D: Array, rows: Array, cols: Array, masses: Array
+) -> Array:
     n, m = len(C), len(D)
     plan = framework.sum_into(n * m, rows * m + cols, masses).reshape(n, m)
     a, b = plan.sum(1), plan.sum(0)
-    C, D = (framework.xp.where((w[:, None] > 0) & (w > 0), x, 0) for w, x in ((a, C), (b, D)))  # padding
+    C, D = (
+        framework.xp.where((w[:, None] > 0) & (w > 0), x, 0) for w, x in ((a, C), (b, D))
+    )  # padding
     return a @ C**2 @ a + b @ D**2 @ b - 2 * ((C @ plan) * (plan @ D)).sum()
 
 
@@ -85,5 +91,7 @@ def _linear(framework: Any, arrays: GromovArrays, plan: Entries) -> Array:
     if arrays.M is not None:
         paid = framework.working(arrays.M)[rows, cols]
     else:
-        paid = ((framework.working(arrays.F_a)[rows] - framework.working(arrays.F_b)[cols]) ** 2).sum(1)
+        paid = (
+            (framework.working(arrays.F_a)[rows] - framework.working(arrays.F_b)[cols]) ** 2
+        ).sum(1)
     return (framework.working(plan.masses) * paid).sum()

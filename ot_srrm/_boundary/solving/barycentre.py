@@ -48,7 +48,9 @@ def _check_clouds(w: NDArray | None, values: tuple) -> _Clouds:
     exponent = safe_scale(["the clouds"], [x.embedded for x in members], SQEUCLIDEAN).exponent
     origin = members[0].points[0]
     points = [np.ldexp(x.points - origin, -exponent) for x in members]
-    return _Clouds(points, [x.weights for x in members], shares.padded(shares.amounts(), 0), origin, exponent)
+    return _Clouds(
+        points, [x.weights for x in members], shares.padded(shares.amounts(), 0), origin, exponent
+    )
 
 
 def barycentre_on_host(
@@ -58,7 +60,9 @@ def barycentre_on_host(
     clouds, masses = _check_clouds(w, values), Weights.check("b", b, call.n)
     for k, weights in enumerate(clouds.weights):
         check_equal_totals(weights, masses, call.total_tolerance, f"a_list[{k}] and b")
-    terms = [Term(x, *whole_units(a, masses)) for x, a in zip(clouds.points, clouds.weights, strict=True)]
+    terms = [
+        Term(x, *whole_units(a, masses)) for x, a in zip(clouds.points, clouds.weights, strict=True)
+    ]
     if guess is not None:  # no plan depends on its place or its size
         guess = check_points("X_b_init", guess, masses.kept).values
         guess = np.ldexp(guess, -math.frexp(abs(guess).max())[1])
@@ -68,10 +72,16 @@ def barycentre_on_host(
     X = np.ldexp(masses.padded(support, support.mean(0)), clouds.exponent) + clouds.origin
     outputs: Outputs = {"X": X, "is_converged": is_converged}
     for k, (points, a, plan) in enumerate(zip(clouds.points, clouds.weights, plans, strict=True)):
-        amounts, moves = plan.masses * (a.total / plan.masses.sum()), points[plan.rows] - support[plan.cols]
+        amounts, moves = (
+            plan.masses * (a.total / plan.masses.sum()),
+            points[plan.rows] - support[plan.cols],
+        )
         cost = dot(np.einsum("ij,ij->i", moves, moves), amounts)
         outputs[f"value{k}"] = fitted(cost, 2 * clouds.exponent, call.largest, "X_a_list")
-        outputs[f"rows{k}"], outputs[f"cols{k}"] = a.original_rows(plan.rows), masses.original_rows(plan.cols)
+        outputs[f"rows{k}"], outputs[f"cols{k}"] = (
+            a.original_rows(plan.rows),
+            masses.original_rows(plan.cols),
+        )
         outputs[f"masses{k}"] = amounts
     value = math.fsum(share * outputs[f"value{k}"] for k, share in enumerate(clouds.w))
     return outputs | {"value": fitted(value, 0, call.largest, "X_a_list or w")}
@@ -84,7 +94,7 @@ def bound_on_host(call: BaryCall, w: NDArray | None, *values: NDArray) -> float:
     some points is this sum of their squared distances (von Lindheim, 2023).
     """
     points, weights, shares, _, exponent = _check_clouds(w, values)
-    pairs = list(combinations(np.flatnonzero(shares), 2))
+    pairs = list(combinations(np.flatnonzero(shares).tolist(), 2))
     n_threads = call.settings.n_threads if call.settings else check_threads(None)
     across = 1 if len(pairs) < n_threads else n_threads
 

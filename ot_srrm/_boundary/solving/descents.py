@@ -29,8 +29,11 @@ def on_host_values(
     def laid_out(*values: Any) -> list:
         outputs, found = function(*values), []
         for name, (shape, is_integer) in layouts.items():
-            array, mode = np.asarray(outputs[name]), "edge" if is_integer else "constant"
-            found.append(np.pad(array, (0, shape[0] - len(array)), mode) if len(shape) == 1 else array)  # type: ignore[call-overload]
+            array = np.asarray(outputs[name])
+            mode: Any = "edge" if is_integer else "constant"
+            found.append(
+                np.pad(array, (0, shape[0] - len(array)), mode) if len(shape) == 1 else array
+            )
         return found
 
     found = call_later(framework, laid_out, arrays, list(layouts.values()))
@@ -38,7 +41,9 @@ def on_host_values(
 
 
 def plan_layouts(room: int, suffix: object = "") -> dict[str, Layout]:
-    return {f"{name}{suffix}": Layout((room,), name != "masses") for name in ("rows", "cols", "masses")}
+    return {
+        f"{name}{suffix}": Layout((room,), name != "masses") for name in ("rows", "cols", "masses")
+    }
 
 
 def status_of_descent(outputs: Outputs) -> str:

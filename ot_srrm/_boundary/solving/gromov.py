@@ -57,7 +57,10 @@ class GromovCall(NamedTuple):
 
 def solve_gromov_pair(call: GromovCall, *values: NDArray | None) -> Outputs:
     given = GromovArrays(*values)
-    a, b = Weights.check("a", given.a, len(given.source)), Weights.check("b", given.b, len(given.target))
+    a, b = (
+        Weights.check("a", given.a, len(given.source)),
+        Weights.check("b", given.b, len(given.target)),
+    )
     check_equal_totals(a, b, call.total_tolerance)
     sides = [_side(call, *side) for side in zip(call.names, given[:2], (a, b), strict=True)]
     exponent = _normalise(sides) if not call.cost or call.cost.is_rescaled else 0
@@ -66,7 +69,9 @@ def solve_gromov_pair(call: GromovCall, *values: NDArray | None) -> Outputs:
     linear, linear_exponent = _linear_term(given, a, b)
     # The two terms' coefficients per unit of mass, as shares of the larger.
     with np.errstate(divide="ignore"):
-        logs = np.log2([alpha * a.total, 1 - alpha]) + np.array([2 * power * exponent, linear_exponent])
+        logs = np.log2([alpha * a.total, 1 - alpha]) + np.array(
+            [2 * power * exponent, linear_exponent]
+        )
     of_quad, of_linear = np.exp2(logs - logs.max())
     features = [np.sqrt(of_linear) * x for x in linear] if given.F_a is not None else [None, None]
     spaces = [
@@ -94,10 +99,12 @@ def solve_gromov_pair(call: GromovCall, *values: NDArray | None) -> Outputs:
     if linear:
         paid = linear[0][plan[:2]] if matrix is not None else _squares(linear, plan)
         subject = "M" if matrix is not None else "F_a and F_b"
-        outputs["linear"] = fitted(dot(paid, plan.shares) * a.total, linear_exponent, call.largest, subject)
+        outputs["linear"] = fitted(
+            dot(paid, plan.shares) * a.total, linear_exponent, call.largest, subject
+        )
     for k in np.flatnonzero(call.slopes):
         assert call.cost is not None
-        own = Plan(plan[k], plan[1 - k], plan.shares)
+        own = Plan(plan.cols, plan.rows, plan.shares) if k else plan
         slope = loss_gradient(sides[k], call.cost.metric, costs[k], costs[1 - k], own, n_threads)
         outputs[f"slope{k}"] = (a, b)[k].padded(np.ldexp(slope, exponent) * a.total**2, 0)
     return outputs
@@ -146,7 +153,10 @@ def _linear_term(given: GromovArrays, a: Weights, b: Weights) -> tuple[list[Floa
         return linear, _normalise(linear)
     if given.F_a is None:
         return [], 0
-    linear = [check_points("F_a", given.F_a, a.kept).values, check_points("F_b", given.F_b, b.kept).values]
+    linear = [
+        check_points("F_a", given.F_a, a.kept).values,
+        check_points("F_b", given.F_b, b.kept).values,
+    ]
     with np.errstate(over="ignore"):
         linear = [check_finite("the span of F_a and F_b", x - linear[0][0]) for x in linear]
     return linear, 2 * _normalise(linear)
@@ -164,7 +174,9 @@ def _costs(call: GromovCall, side: Floats, factor: float) -> Costs:
         elif call.cost.matrix:
             costs = check_table(call.cost, side[rows], side[cols])
         else:
-            sources, targets = (side[k] if isinstance(k, slice) else side.take(k, 0) for k in (rows, cols))
+            sources, targets = (
+                side[k] if isinstance(k, slice) else side.take(k, 0) for k in (rows, cols)
+            )
             costs = np.empty((len(sources), len(targets)))
             fill_costs(sources, targets, call.cost.metric, costs)
         return costs if factor == 1 else factor * costs
