@@ -14,6 +14,7 @@ from .descent import Iterate, Level, Settings, coarse_sizes, minimise
 from .frames import centred, mean
 
 _ONE_SWEEP = 2**14  # points
+_CHEAP = 2**10  # points; on fewer, a sweep's price falls with their square
 _LOOSEST = 1e-2  # gap of a transport
 _BOUND_TOL = 1e-3
 
@@ -94,7 +95,9 @@ class _Sweeps(Level):
         """By default it grows with the size, until one sweep is all that a level gets."""
         if settings.tol is not None:
             return settings.tol
-        return min(self.size / _ONE_SWEEP, 1 if self._cells else _LOOSEST)  # a guess may be far off
+        size = min(len(self._shares), max(len(term.points) for term in self._terms))
+        loosest = 1 if self._cells else _LOOSEST  # a first guess may be far off
+        return min(size / _ONE_SWEEP * min(size / _CHEAP, 1), loosest)
 
     def start(self, coarser: Iterate) -> Iterate:
         count = len(self._terms)

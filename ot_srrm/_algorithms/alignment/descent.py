@@ -1,7 +1,7 @@
 """Alternating minimisation from many starts, from coarse levels to fine."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..core.threads import parallel_map
@@ -35,6 +35,7 @@ class Level:
     """The problem at one resolution."""
 
     size: int
+    fresh_starts: Sequence[Iterate] = ()  # which join the runs from the level before
     scale: float  # about the loss of a plan that ignores the points
 
     def tol(self, settings: Settings) -> float:
@@ -70,9 +71,10 @@ def minimise(
     runs, coarser = starts, None
     for level in levels:
         room = max(budget // level.size, 1)
-        runs = [
-            level.start(run) for run in (_contenders(runs, coarser)[:room] if coarser else runs)
-        ]
+        if coarser:
+            runs = [*_contenders(runs, coarser)[:room], *level.fresh_starts]
+            room = max(room, len(runs))
+        runs = list(map(level.start, runs))
         while len(runs) > room:  # successive halving
             runs = _descend(level, runs, 1, settings)[: max(len(runs) // 2, room)]
         runs, coarser = _descend(level, runs, settings.max_iter or _MOST_STEPS, settings), level

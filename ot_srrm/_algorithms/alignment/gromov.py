@@ -142,6 +142,10 @@ class _OnFactors(Level):
         self._is_dense = (
             linear is not None or len(source.units) * len(target.units) <= dense.MOST_ENTRIES
         )
+        # Features guide the product plan well, unless coarse cells have blurred them.
+        is_fused = linear is not None or source.features.shape[1] > 2
+        if is_fused and self.size <= 2 * THREADED:
+            self.fresh_starts = [Iterate(np.zeros(self._signs.shape))]
 
     def starts(self, count: int, seed: int) -> list[Floats]:
         """The product plan's state, and those of plans that would only turn the axes."""
