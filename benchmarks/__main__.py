@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from . import large, peers, speedup
+from . import alignment, large, peers, speedup
 from .clouds import MAIN, UNEVEN
 from .report import print_table
 
-PARTS = ("speedup", "large", "dense", "uneven", "scaling", "peers")
+PARTS = ("speedup", "large", "dense", "uneven", "scaling", "peers", "alignment")
 
 
 def main() -> None:
@@ -38,6 +38,8 @@ def main() -> None:
         print_table("Input", large.scaling_rows(n))
     if "peers" in parts:
         print_table("Input", peers.table(n))
+    if "alignment" in parts:
+        print_table("Problem", alignment.table(n))
 
 
 if __name__ == "__main__":

@@ -8,14 +8,15 @@ import pytest
 for module in ("matplotlib", "skimage", "sklearn"):
     pytest.importorskip(module)
 
-command, large, peers, speedup = (
-    import_module(f"benchmarks.{name}") for name in ("__main__", "large", "peers", "speedup")
+alignment, command, large, peers, speedup = (
+    import_module(f"benchmarks.{name}")
+    for name in ("alignment", "__main__", "large", "peers", "speedup")
 )
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:ot")
 def test_one_command_gives_every_table_and_figure(monkeypatch, tmp_path, capsys):
-    for module in large, peers, speedup:
+    for module in alignment, large, peers, speedup:
         monkeypatch.setattr(module, "timed", lambda solve, *a, **k: (1.0, float(solve(*a, **k))))
     monkeypatch.setattr(sys, "argv", ["", "--points", "400", "--figures", str(tmp_path)])
     command.main()

@@ -13,6 +13,7 @@ import ot_srrm
 PAGE = (Path(__file__).parents[2] / "docs" / "from_pot.md").read_text()
 ROWS = re.findall(r"^\| `(.+)` \| `(.+)` \|$", PAGE, re.MULTILINE)
 APPROXIMATE = PAGE.partition("## If an approximation will do")[2]
+LOCAL = PAGE.partition("## If you align or average")[2].partition("\n## ")[0]
 
 rng = np.random.default_rng(0)
 X, Y = rng.random((2, 40, 2))
@@ -24,6 +25,7 @@ M = ot.dist(X, Y)
 def names():
     perms = np.array([np.arange(40), np.arange(40)[::-1]], np.int32)
     given = {"X": X, "Y": Y, "a": a, "b": b, "M": M, "perms": perms, "clouds": [X, Y]}
+    given |= {"C": ot.dist(X), "D": ot.dist(Y), "F": np.sin(3 * X), "G": np.cos(3 * Y)}
     return vars(ot_srrm) | given | {"ot": ot, "ot_srrm": ot_srrm}
 
 
@@ -31,7 +33,9 @@ def test_no_row_is_missed():
     assert len(ROWS) == PAGE.count("\n| ") - 2 * PAGE.count("\n| In POT") > 0
 
 
-@pytest.mark.parametrize(("theirs", "ours"), [row for row in ROWS if row[1] not in APPROXIMATE])
+@pytest.mark.parametrize(
+    ("theirs", "ours"), [row for row in ROWS if row[1] not in APPROXIMATE + LOCAL]
+)
 def test_a_swap_with_a_guarantee(theirs, ours):
     is_loose = "unbalanced" in ours or ("solve_sample" in ours and "tol=0" not in ours)
     got, want = eval(ours, names()), eval(theirs, names())
@@ -58,6 +62,13 @@ def test_an_approximate_swap(theirs, ours):
         # POT's own value is no oracle: its random sliced plan is 3 to 6 % above the optimum.
         optimum = ot.emd2([], [], M)
         assert optimum * (1 - 1e-12) <= got <= (want if "merge_" in ours else 1.01 * optimum)
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [row for row in ROWS if row[1] in LOCAL])
+def test_a_swap_between_local_optima(theirs, ours):
+    got, want = (np.asarray(eval(code, names())) for code in (ours, theirs))
+    assert got.shape == want.shape
+    assert np.all((want / 4 - 1e-12 <= got) & (got <= 1.002 * want + 1e-12))
 
 
 def test_the_block_under_accelerate_pot():

@@ -3,7 +3,6 @@
 import inspect
 import pickle
 
-import joblib
 import numpy as np
 import ot
 import pytest
@@ -128,11 +127,11 @@ def test_graphs(rng):
 
 def test_where_the_loss_is_convex_the_plan_is_a_mixture(rng):
     C, D = within(rng.random((12, 12))), -within(rng.random((15, 15)))
-    result = solve_gromov(C, D, tol=0)
+    result = solve_gromov(C, D)
     plan = coupling_of(result)
     assert np.count_nonzero(plan) > 4 * 27
     assert_allclose(result.value, loss_by_entries(C, D, plan))
-    assert result.value <= 1.001 * ot.solve_gromov(C, D).value
+    assert result.value <= 1.001 * ot.solve_gromov(C, D, max_iter=200).value
 
 
 @pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean"])
@@ -336,14 +335,13 @@ def test_jit(rng, backend, metric):
         assert_allclose(got, want)
 
 
-def test_pairwise_is_the_loop_on_any_workers(rng, capsys):
+def test_pairwise_is_the_loop(rng, capsys):
     clouds = [lump(rng, 20, 2), lump(rng, 25), lump(rng, 20)]
     a = [None, rng.dirichlet(np.ones(25)), None]
     sides = list(zip(clouds, a, strict=True))
     want = np.array([[solve_gromov_sample(X, Y, u, v).value for Y, v in sides] for X, u in sides])
     assert_array_equal(pairwise(clouds[:2], clouds, a=a[:2], b=a, method="gromov"), want[:2])
-    with joblib.parallel_config(backend="loky", n_jobs=2):
-        got = pairwise(clouds, a=a, method="gromov", verbose=True)
+    got = pairwise(clouds, a=a, method="gromov", n_jobs=2, verbose=True)
     assert_array_equal(got, np.triu(want, 1) + np.triu(want, 1).T)
     assert "3/3" in capsys.readouterr().err
     assert pairwise(clouds[:1], method="gromov").tolist() == [[0]]

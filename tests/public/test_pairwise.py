@@ -123,7 +123,11 @@ def test_a_dask_cluster_gives_the_same_result(monkeypatch, tmp_path):
     for framework in "PYTORCH", "JAX":  # the workers start sooner without them
         monkeypatch.setenv(f"POT_BACKEND_DISABLE_{framework}", "1")
     monkeypatch.setenv("OMP_NUM_THREADS", "1")  # limits threads here, not the cluster
-    calls = [(CLOUDS[:6], {"n_plans": 3}), (RAGGED, {"method": "srrm"})]
+    calls = [
+        (CLOUDS[:6], {"n_plans": 3}),
+        (RAGGED, {"method": "srrm"}),
+        (RAGGED, {"method": "gromov"}),
+    ]
     cluster = distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,

@@ -35,6 +35,7 @@ class Level:
     """The problem at one resolution."""
 
     size: int
+    price = 1  # of each point, against the budget
     fresh_starts: Sequence[Iterate] = ()  # which join the runs from the level before
     scale: float  # about the loss of a plan that ignores the points
 
@@ -70,13 +71,13 @@ def minimise(
     """The best end. Of the runs, each level finishes the best that fit a `budget` of points."""
     runs, coarser = starts, None
     for level in levels:
-        room = max(budget // level.size, 1)
+        room = max(budget // (level.price * level.size), 1)
         if coarser:
             runs = [*_contenders(runs, coarser)[:room], *level.fresh_starts]
             room = max(room, len(runs))
         runs = list(map(level.start, runs))
-        while len(runs) > room:  # successive halving
-            runs = _descend(level, runs, 1, settings)[: max(len(runs) // 2, room)]
+        while len(runs) > room:  # most starts show at once that they are bad
+            runs = _descend(level, runs, 1, settings)[: max(len(runs) // 4, room)]
         runs, coarser = _descend(level, runs, settings.max_iter or _MOST_STEPS, settings), level
     return runs[0]
 

@@ -17,7 +17,7 @@ from ..core.threads import parallel_map
 from .frames import centred, mapped, mean, principal_axes, tail_signs
 
 _LANDMARKS = 256
-_RANK = 32  # more coordinates slow the searches, and hardly change the plan
+RANK = 32  # more coordinates slow the searches, and hardly change the plan
 
 Index = slice | Indices
 Costs = Callable[[Index, Index], Floats]  # those rows and columns of a symmetric matrix
@@ -53,7 +53,7 @@ class Factors(NamedTuple):
         costs -= averages[landmarks, None] - average
         costs *= -roots[:, None]
         values, vectors = np.linalg.eigh(costs[:, landmarks] * roots)
-        kept = np.argsort(-abs(values))[:_RANK]
+        kept = np.argsort(-abs(values))[:RANK]
         kept = kept[: max(1, np.count_nonzero(abs(values[kept]) > 1e-10 * abs(values).max()))]
         lengths = np.sqrt(abs(values[kept]))
         coordinates = mapped(costs.T, vectors[:, kept] / np.where(lengths, lengths, np.inf))

@@ -60,16 +60,15 @@ def tail_signs(coordinates: Floats, shares: Floats) -> Floats:
     return np.where(mean(coordinates * coordinates * coordinates, shares) < 0, -1.0, 1.0)
 
 
-def turns(shape: tuple[int, ...], count: int, seed: int, handedness: int = 0) -> Iterator[Floats]:
+def turns(shape: tuple[int, ...], count: int, seed: int, handedness: int = 0) -> Floats:
     """Orthogonal matrices that turn up to three leading axes; `handedness` picks a determinant.
 
     The signed orders of the axes come first, from the identity on, and then random ones.
     """
     d, e = min(shape[0], 3), min(shape[1], 3)
-    for corner in _small_turns(d, e, count, seed, handedness):
-        turn = np.eye(shape[0], shape[1])
-        turn[:d, :e] = corner
-        yield turn
+    stack = np.tile(np.eye(shape[0], shape[1]), (count, 1, 1))
+    stack[:, :d, :e] = _small_turns(d, e, count, seed, handedness)
+    return stack
 
 
 @lru_cache(8)

@@ -20,7 +20,7 @@ from ..core.problem import Cloud, Floats, Indices, Problem, Units, dot
 from ..core.threads import parallel_map
 from .cells import Cells
 from .descent import THREADED, Iterate, Level, Settings, coarse_sizes, minimise
-from .factors import ALL, Costs, Factors, blocks
+from .factors import ALL, RANK, Costs, Factors, blocks
 from .frames import centred, mapped, mean, moments, turns
 
 # The product plan and each signed order of three axes; large clouds can afford random turns too.
@@ -122,12 +122,13 @@ class _Side:
 
     def cells(self, finest: int) -> Cells:
         """Compact in the points as they are lifted when the cloud meets itself."""
-        lifted = self.coordinates * np.sqrt(2 * self.covariance.diagonal())
+        lifted = self.coordinates[:, :RANK] * np.sqrt(2 * self.covariance.diagonal()[:RANK])
         return Cells(np.column_stack([lifted, self.features]), self.units, finest)
 
     def pooled(self, cells: Cells, count: int) -> "_Side":
-        coordinates, features = (cells.means(v, count) for v in (self.coordinates, self.features))
-        return _Side(np.ones(count, np.int64), coordinates, self.signs, features)
+        coordinates = cells.means(self.coordinates[:, :RANK], count)
+        features = cells.means(self.features, count)
+        return _Side(np.ones(count, np.int64), coordinates, self.signs[:RANK], features)
 
 
 class _OnFactors(Level):
@@ -149,9 +150,17 @@ class _OnFactors(Level):
 
     def starts(self, count: int, seed: int) -> list[Floats]:
         """The product plan's state, and those of plans that would only turn the axes."""
-        spreads = np.sqrt(np.outer(*(s.covariance.diagonal() for s in (self.source, self.target))))
-        some = [spreads * turn for turn in turns(spreads.shape, count, seed)]
-        return [some[0], 0 * spreads, *some[1:]][:count]
+        variances = (side.covariance.diagonal()[:RANK] for side in (self.source, self.target))
+        spreads = np.sqrt(np.outer(*variances))
+        first, *others = spreads * turns(spreads.shape, count, seed)
+        return [first, 0 * spreads, *others][:count]
+
+    def start(self, coarser: Iterate) -> Iterate:
+        """Starts and cells know the leading coordinates only."""
+        if coarser.state.shape == self._signs.shape:
+            return Iterate(coarser.state)
+        missing = np.subtract(self._signs.shape, coarser.state.shape)
+        return Iterate(np.pad(coarser.state, [(0, count) for count in missing]))
 
     @cached_property
     def linear_costs(self) -> Floats:
@@ -218,6 +227,8 @@ class _OnFactors(Level):
 
 class _InFull(Level):
     """A level on the doubly centred matrices. Its state is ``C @ plan @ D``."""
+
+    price = 2
 
     def __init__(self, source: Space, target: Space, factored: _OnFactors) -> None:
         self._factored, self.size = factored, factored.size

@@ -57,6 +57,9 @@ LONG_CALLS = {
     "anchors": lambda: ot_srrm.srrm2(*clouds(9000, 3), n_plans=10**5, refine=False, n_threads=2),
     "auction": lambda: ot_srrm.solve_sample(*clouds(300_000, 6), tol=0, n_threads=2),
     "batch": lambda: ot_srrm.solve_sample(*clouds(4, 100_000, 6), tol=0, n_threads=8),
+    "gromov": lambda: ot_srrm.solve_gromov_sample(*clouds(50_000, 3), metric="euclidean"),
+    "procrustes": lambda: ot_srrm.solve_procrustes(*clouds(50_000, 3), tol=0, n_threads=2),
+    "barycentre": lambda: ot_srrm.solve_bary_sample(clouds(300_000, 6), 300_000, n_threads=2),
     "pairwise": lambda: ot_srrm.pairwise(*clouds(400, 200, 2), n_plans=100, n_jobs=2),
     "pairwise auction": lambda: ot_srrm.pairwise(*clouds(4, 50_000, 6), method="auction", n_jobs=2),
 }
