@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import tracemalloc
 
 import numpy as np
 import ot
@@ -345,6 +346,16 @@ def test_pairwise_is_the_loop(rng, capsys):
     assert_array_equal(got, np.triu(want, 1) + np.triu(want, 1).T)
     assert "3/3" in capsys.readouterr().err
     assert pairwise(clouds[:1], method="gromov").tolist() == [[0]]
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean"])
+def test_no_matrix_is_built(rng, metric):
+    X, Y = lump(rng, 4000, 2), lump(rng, 4000, 2)
+    tracemalloc.start()
+    solve_gromov_sample(X, Y, metric=metric, n_init=2, max_iter=1, n_threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4000**2 * 8 / 4
 
 
 def test_progress(rng, capsys):
