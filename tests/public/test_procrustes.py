@@ -6,7 +6,7 @@ import numpy as np
 import ot
 import pytest
 from backends import Jax, NumPy, Torch, differentiable
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from shapes import coupling_of, lump, moved_copy, orthogonal
@@ -27,6 +27,7 @@ def moved(result, X):
     st.tuples(*[st.booleans()] * 3),
     st.sampled_from([None, 0.6, 1.0]),
 )
+@example(1723, (2, 7), 4, (True, False, True), 0.6)  # one point holds all the mass
 def test_the_plan_and_the_motion_are_best_for_each_other(seed, sizes, d, flags, mass):
     rng, (is_weighted, reflection, scale) = np.random.default_rng(seed), flags
     X, Y = (lump(rng, n, d) for n in sizes)

@@ -114,8 +114,8 @@ class _Rigid(Level):
 
     def _fit(self, x: Floats, y: Floats, shares: Floats, last: Motion) -> Motion:
         """Umeyama's least squares."""
-        centres = mean(x, shares), mean(y, shares)
-        x, y = x - centres[0], y - centres[1]
+        # Exactly zero if one point holds all the mass, where rounding would set the scale.
+        (x, start), (y, end) = centred(x, shares), centred(y, shares)
         left, values, right = np.linalg.svd(moments(y, x, shares))
         if self._handedness * np.linalg.det(left @ right) < 0:
             left[:, -1] *= -1
@@ -123,7 +123,7 @@ class _Rigid(Level):
         rotation, scale = left @ right, last.scale
         if self._may_scale and (variance := dot(x * x, shares[:, None])):
             scale = max(values.sum() / variance, 0.0)
-        return Motion(rotation, centres[1] - scale * rotation @ centres[0], scale)
+        return Motion(rotation, end - scale * rotation @ start, scale)
 
 
 def proof_for(problem: Problem, known: Certificate) -> Certificate:
