@@ -1,0 +1,106 @@
+"""Alternating minimisation from many starts, from coarse levels to fine."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from ..core.threads import parallel_map
+
+_COARSEST = 32  # cells; fewer cannot tell a good start from a bad one
+_COARSENING = 4
+_NOISE = 2  # over the root of a level's size: the share by which its losses may mislead
+_MOST_STEPS = 200  # on one level, by default
+THREADED = 256  # points; on fewer, a step spends its time in Python
+_ROUNDING = 1e-14  # of a level's scale: a gain below it is none
+
+
+class Settings(NamedTuple):
+    n_init: int | None = None
+    max_iter: int | None = None  # steps on each level
+    tol: float | None = None
+    seed: int = 0
+    n_threads: int = 1
+    report: Callable[[str], None] = lambda stage: None
+
+
+class Iterate(NamedTuple):
+    state: Any  # what the next step starts from
+    loss: float = math.inf
+    gain: float = math.inf  # of the last refit; the next step usually gains less
+    solved: Any = None  # the transport that has this loss
+    is_converged: bool = False
+
+
+class Level:
+    """The problem at one resolution."""
+
+    size: int
+    price = 1  # of each point, against the budget
+    fresh_starts: Sequence[Iterate] = ()  # which join the runs from the level before
+    scale: float  # about the loss of a plan that ignores the points
+
+    def tol(self, settings: Settings) -> float:
+        """By default it grows with the size, as the price of a step does."""
+        return min(1e-6 * self.size, 1e-2) if settings.tol is None else settings.tol
+
+    def start(self, coarser: Iterate) -> Iterate:
+        """From a start, or from the end of the level before."""
+        return Iterate(coarser.state)
+
+    def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
+        """Solve the transport at the last state, and refit the state to its plan."""
+        raise NotImplementedError
+
+    def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:
+        across = min(n_threads, len(runs)) if self.size >= THREADED else 1
+        return parallel_map(lambda run: self.step(run, tol, n_threads // across), runs, across)
+
+
+def coarse_sizes(size: int) -> list[int]:
+    """Ascending powers of two, up to a third of the size."""
+    sizes, count = [], 2 ** (size // 3).bit_length() // 2
+    while count >= _COARSEST:
+        sizes.append(count)
+        count //= _COARSENING
+    return sizes[::-1]
+
+
+def minimise(
+    levels: Iterable[Level], starts: list[Iterate], settings: Settings, budget: int
+) -> Iterate:
+    """The best end. Of the runs, each level finishes the best that fit a `budget` of points."""
+    runs, coarser = starts, None
+    for level in levels:
+        room = max(budget // (level.price * level.size), 1)
+        if coarser:
+            runs = [*_contenders(runs, coarser)[:room], *level.fresh_starts]
+            room = max(room, len(runs))
+        runs = list(map(level.start, runs))
+        while len(runs) > room:  # most starts show at once that they are bad
+            runs = _descend(level, runs, 1, settings)[: max(len(runs) // 4, room)]
+        runs, coarser = _descend(level, runs, settings.max_iter or _MOST_STEPS, settings), level
+    return runs[0]
+
+
+def _contenders(runs: list[Iterate], level: Level) -> list[Iterate]:
+    """Of runs in ascending loss, those that may yet win. Of runs that have met, one."""
+    kept, worst = runs[:1], runs[0].loss + abs(runs[0].loss) * _NOISE / math.sqrt(level.size)
+    for run in runs[1:]:
+        if kept[-1].loss + 1e-5 * abs(run.loss) < run.loss <= worst:
+            kept.append(run)
+    return kept
+
+
+def _descend(level: Level, runs: list[Iterate], n_steps: int, settings: Settings) -> list[Iterate]:
+    runs, tol, floor = list(runs), level.tol(settings), _ROUNDING * level.scale
+    for _ in range(n_steps):
+        if not (going := [k for k, run in enumerate(runs) if not run.is_converged]):
+            break
+        stepped = level.steps([runs[k] for k in going], tol, settings.n_threads)
+        for k, new in zip(going, stepped, strict=True):
+            if new.loss >= runs[k].loss:  # the transport's own tolerance hides what is left
+                runs[k] = Iterate(*runs[k][:-1], True)
+            else:
+                runs[k] = Iterate(*new[:-1], bool(new.gain <= tol * abs(new.loss) + floor))
+        settings.report(f"{level.size} points, {len(going)} of {len(runs)} starts")
+    return sorted(runs, key=lambda run: run.loss)

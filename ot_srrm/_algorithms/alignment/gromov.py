@@ -1,0 +1,289 @@
+"""Gromov-Wasserstein by Frank-Wolfe, in which each step is a transport between lifted points.
+
+With costs in factors, the loss depends on a plan through its linear terms and the small matrix
+``cross = z.T @ plan @ w``. Its gradient is a squared distance, once the sides share that matrix.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..._cython.matrix.whole import solve_units
+from ..certified import dense
+from ..certified.solver import certified_transport
+from ..core.metric import SQEUCLIDEAN
+from ..core.problem import Cloud, Floats, Indices, Problem, Units, dot
+from ..core.threads import parallel_map
+from .cells import Cells
+from .descent import THREADED, Iterate, Level, Settings, coarse_sizes, minimise
+from .factors import ALL, RANK, Costs, Factors, blocks
+from .frames import centred, mapped, mean, moments, turns
+
+# The product plan and each signed order of three axes; large clouds can afford random turns too.
+_FEWEST_STARTS, _MOST_STARTS = 49, 192
+
+
+class Plan(NamedTuple):
+    """Its shares sum to 1."""
+
+    rows: Indices
+    cols: Indices
+    shares: Floats
+
+
+class Space(NamedTuple):
+    """One side. Its costs are a function's, or the squared distances between points."""
+
+    units: Units
+    costs: Floats | Costs
+    features: Floats | None = None
+
+
+def gromov(
+    source: Space,
+    target: Space,
+    linear: Floats | None,
+    in_full: bool,
+    initial: csr_array | None,
+    settings: Settings,
+) -> tuple[Plan, bool]:
+    """A local minimum of the quadratic term plus the linear ones, and whether it was reached.
+
+    With `in_full`, the last level holds the full matrices in place of their factors.
+    """
+    sides = [_Side.of(space, settings.n_threads) for space in (source, target)]
+    size = max(len(source.units), len(target.units))
+    finest = _OnFactors(sides[0], sides[1], linear)
+
+    def levels() -> Iterator[Level]:
+        sizes = coarse_sizes(size) if initial is None else []
+        n_threads = settings.n_threads if size >= 8 * THREADED else 1
+        cells = parallel_map(lambda s: s.cells(sizes[-1]), sides if sizes else [], n_threads)
+        for count in sizes:
+            pooled = linear
+            if linear is not None:
+                pooled = cells[1].means(cells[0].means(linear, count).T, count).T
+            yield _OnFactors(
+                sides[0].pooled(cells[0], count), sides[1].pooled(cells[1], count), pooled
+            )
+        if initial is None or not in_full:
+            yield finest
+        if in_full:
+            yield _InFull(source, target, finest)
+
+    usual = min(max(size // 8, _FEWEST_STARTS), _MOST_STARTS)
+    if initial is None:
+        starts = list(map(Iterate, finest.starts(settings.n_init or usual, settings.seed)))
+    else:
+        entries = initial.tocoo()
+        plan = Plan(entries.row, entries.col, entries.data)
+        starts = [Iterate(sides[0].coordinates.T @ (initial @ sides[1].coordinates), solved=plan)]
+    # Symmetries leave rivals that only fine levels tell apart; in large clouds, those are dear.
+    budget = max(256, min(2 * size, 4096)) * max(len(starts), usual) // usual
+    end = minimise(levels(), starts, settings, budget + size // 8)
+    return end.solved, end.is_converged
+
+
+@dataclass(frozen=True)
+class _Side:
+    units: Units
+    coordinates: Floats
+    signs: Floats
+    features: Floats  # whose squared distance is the linear part of the loss
+
+    @classmethod
+    def of(cls, space: Space, n_threads: int) -> "_Side":
+        shares = space.units / space.units.sum()
+        if callable(space.costs):
+            factors = Factors.of_costs(space.costs, shares, n_threads)
+        else:
+            factors = Factors.of_points(space.costs, shares)
+        features = [np.sqrt(2) * factors.eccentricities, np.full(len(shares), factors.mean)]
+        if space.features is not None:
+            features.append(space.features)
+        return cls(space.units, factors.coordinates, factors.signs, np.column_stack(features))
+
+    @cached_property
+    def shares(self) -> Floats:
+        return self.units / self.units.sum()
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return moments(self.coordinates, self.coordinates, self.shares)
+
+    @property
+    def energy(self) -> float:
+        """The mean square of the doubly centred costs."""
+        return float(self.signs @ self.covariance**2 @ self.signs)
+
+    def cells(self, finest: int) -> Cells:
+        """Compact in the points as they are lifted when the cloud meets itself."""
+        lifted = self.coordinates[:, :RANK] * np.sqrt(2 * self.covariance.diagonal()[:RANK])
+        return Cells(np.column_stack([lifted, self.features]), self.units, finest)
+
+    def pooled(self, cells: Cells, count: int) -> "_Side":
+        coordinates = cells.means(self.coordinates[:, :RANK], count)
+        features = cells.means(self.features, count)
+        return _Side(np.ones(count, np.int64), coordinates, self.signs[:RANK], features)
+
+
+class _OnFactors(Level):
+    """A level whose state is the matrix of cross moments."""
+
+    def __init__(self, source: _Side, target: _Side, linear: Floats | None) -> None:
+        self.source, self.target, self._linear = source, target, linear
+        self._signs = np.outer(source.signs, target.signs)
+        self.size = max(len(source.units), len(target.units))
+        self._total = int(source.units.sum())
+        self.scale = source.energy + target.energy
+        self._is_dense = (
+            linear is not None or len(source.units) * len(target.units) <= dense.MOST_ENTRIES
+        )
+        # Features guide the product plan well, unless coarse cells have blurred them.
+        is_fused = linear is not None or source.features.shape[1] > 2
+        if is_fused and self.size <= 2 * THREADED:
+            self.fresh_starts = [Iterate(np.zeros(self._signs.shape))]
+
+    def starts(self, count: int, seed: int) -> list[Floats]:
+        """The product plan's state, and those of plans that would only turn the axes."""
+        variances = (side.covariance.diagonal()[:RANK] for side in (self.source, self.target))
+        spreads = np.sqrt(np.outer(*variances))
+        first, *others = spreads * turns(spreads.shape, count, seed)
+        return [first, 0 * spreads, *others][:count]
+
+    def start(self, coarser: Iterate) -> Iterate:
+        """Starts and cells know the leading coordinates only."""
+        if coarser.state.shape == self._signs.shape:
+            return Iterate(coarser.state)
+        missing = np.subtract(self._signs.shape, coarser.state.shape)
+        return Iterate(np.pad(coarser.state, [(0, count) for count in missing]))
+
+    @cached_property
+    def linear_costs(self) -> Floats:
+        """Up to terms in the row or the column alone."""
+        sides = (centred(side.features, side.shares)[0] for side in (self.source, self.target))
+        costs = mapped(next(sides), -2 * next(sides).T)
+        return costs if self._linear is None else costs + self._linear
+
+    def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
+        source, target, signed = self.source, self.target, self._signs * last.state
+        if self._is_dense:
+            costs = mapped(source.coordinates, (-4 * signed) @ target.coordinates.T)
+            costs += self.linear_costs
+            rows, cols, masses = solve_units(costs, source.units, target.units)[:3]
+        else:
+            first, second = self._lifted(signed)
+            problem = Problem(first, second, SQEUCLIDEAN, n_threads)
+            rows, cols, masses = certified_transport(problem, tol).coupling
+        return self._refitted(last.state[None], rows[None], cols[None], masses[None])[0]
+
+    def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:
+        """Small assignments go as one stack, since Python would take most of their time."""
+        source, target = self.source, self.target
+        if self.size >= THREADED or not len(source.units) == len(target.units) == self._total:
+            return super().steps(runs, tol, n_threads)
+        states = np.array([run.state for run in runs])
+        costs = source.coordinates @ (-4 * self._signs * states) @ target.coordinates.T
+        costs += self.linear_costs
+        couplings = [solve_units(each, source.units, target.units)[:3] for each in costs]
+        return self._refitted(states, *map(np.array, zip(*couplings, strict=True)))
+
+    def _refitted(
+        self, states: Floats, rows: Indices, cols: Indices, masses: Units
+    ) -> list[Iterate]:
+        plans = Plan(rows, cols, masses / self._total)
+        pairs = self.source.coordinates.take(rows, 0), self.target.coordinates.take(cols, 0)
+        cross = moments(*pairs, plans.shares)
+        losses = self.scale - 2 * (self._signs * cross**2).sum((1, 2)) + self.linear_loss(plans)
+        gains = 2 * ((cross - states) ** 2).sum((1, 2))
+        return list(map(Iterate, cross, losses.tolist(), gains.tolist(), map(Plan, *plans)))
+
+    def linear_loss(self, plan: Plan) -> Floats:
+        moves = self.source.features.take(plan.rows, 0) - self.target.features.take(plan.cols, 0)
+        costs = np.einsum("...j,...j", moves, moves)
+        if self._linear is not None:
+            costs += self._linear[plan.rows, plan.cols]
+        return (costs * plan.shares).sum(-1)
+
+    def _lifted(self, signed: Floats) -> list[Cloud]:
+        """Only products across the sides matter, so each axis gets one mean and spread on both."""
+        left, values, right = np.linalg.svd(2 * signed, full_matrices=False)
+        sides, lifted, spreads = (self.source, self.target), [], []
+        for side, axes in zip(sides, (left, right.T), strict=True):
+            points = np.c_[mapped(side.coordinates, axes * np.sqrt(values)), side.features]
+            lifted.append(centred(points, side.shares)[0])
+            spreads.append(np.sqrt(mean(lifted[-1] ** 2, side.shares)))
+        common = np.sqrt(spreads[0] * spreads[1])
+        kept = np.flatnonzero(common > 1e-9 * common.max()) if common.any() else [0]
+        return [
+            Cloud(points.take(kept, 1) * (common / np.where(spread, spread, 1))[kept], side.units)
+            for points, spread, side in zip(lifted, spreads, sides, strict=True)
+        ]
+
+
+class _InFull(Level):
+    """A level on the doubly centred matrices. Its state is ``C @ plan @ D``."""
+
+    price = 2
+
+    def __init__(self, source: Space, target: Space, factored: _OnFactors) -> None:
+        self._factored, self.size = factored, factored.size
+        self._units = source.units, target.units
+        self._shape = len(source.units), len(target.units)
+        sides = zip((source, target), (factored.source, factored.target), strict=True)
+        (self._C, first), (self._D, second) = (_doubly_centred(a, b.shares) for a, b in sides)
+        self.scale = first + second
+
+    def start(self, coarser: Iterate) -> Iterate:
+        return self._at(coarser.solved, self._product(self._sparse(coarser.solved)), np.inf)
+
+    def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
+        gradient = self._factored.linear_costs - 4 * last.state
+        rows, cols, masses = solve_units(gradient, *self._units)[:3]
+        plan, before = Plan(rows, cols, masses / masses.sum()), self._sparse(last.solved)
+        move = self._sparse(plan) - before
+        slope = _inner(move, gradient)
+        if slope >= 0:
+            return last
+        change = self._product(move)
+        # The loss is concave for distances of negative type, and may be convex for others.
+        if (curvature := -2 * _inner(move, change)) > -slope / 2:
+            length = -slope / (2 * curvature)
+            mixed = (before + length * move).tocoo()
+            plan, change = Plan(mixed.row, mixed.col, mixed.data), length * change
+        change += last.state
+        return self._at(plan, change, last.loss)
+
+    def _at(self, plan: Plan, product: Floats, last_loss: float) -> Iterate:
+        loss = self.scale - 2 * dot(plan.shares, product[plan.rows, plan.cols])
+        loss += float(self._factored.linear_loss(plan))
+        return Iterate(product, loss, last_loss - loss, plan)
+
+    def _sparse(self, plan: Plan) -> csr_array:
+        return csr_array((plan.shares, plan[:2]), self._shape)
+
+    def _product(self, move: csr_array) -> Floats:
+        """Its work falls with the rows that moved."""
+        moved = np.flatnonzero(np.diff(move.indptr))
+        is_dense = 16 * move.nnz > self._shape[0] * self._shape[1]
+        right = mapped(move[moved].toarray(), self._D) if is_dense else move[moved] @ self._D
+        return mapped(self._C[moved].T, right)
+
+
+def _doubly_centred(space: Space, shares: Floats) -> tuple[Floats, float]:
+    """The matrix, and its mean square."""
+    between = space.costs
+    assert callable(between)
+    costs = np.concatenate(parallel_map(lambda part: between(part, ALL), blocks(len(shares)), 1))
+    costs -= shares @ costs
+    costs -= (costs @ shares)[:, None]
+    return costs, float(np.einsum("ij,ij,j->i", costs, costs, shares) @ shares)
+
+
+def _inner(move: csr_array, matrix: Floats) -> float:
+    entries = move.tocoo()
+    return dot(entries.data, matrix[entries.row, entries.col])
