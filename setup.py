@@ -1,6 +1,7 @@
 """Compiles the kernels. OT_SRRM_SANITIZE adds bounds checks and sanitizers."""
 
 import os
+import re
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -8,58 +9,93 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("ot_srrm", "_cython")
+# Cython's memoryviews and other helpers, compiled once. They are larger than most kernels.
+UTILITIES = "ot_srrm._cython.core.cython_utilities"
 SANITIZERS = {"1": "address,undefined", "thread": "thread"}.get(os.environ.get("OT_SRRM_SANITIZE"))
 SANITIZE = SANITIZERS is not None
+GENERATED = Path("build", "checked" if SANITIZE else "cython")
+
+
+def headers_of(source: Path) -> set[Path]:
+    """The project's headers that a C++ file includes, directly or not."""
+    found, unread = set(), [source]
+    while unread:
+        file = unread.pop()
+        for name in re.findall(r'#\s*include "(.+?)"', file.read_text("utf-8")):
+            for header in file.parent / name, KERNELS / name:
+                header = Path(os.path.normpath(header))
+                if header not in found and header.is_relative_to(KERNELS) and header.is_file():
+                    found.add(header)
+                    unread.append(header)
+    return found
 
 
 class BuildKernels(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
-        self.parallel = self.parallel or os.cpu_count()
+        self.parallel = self.parallel or min(os.cpu_count() or 1, len(self.extensions))
 
     def build_extensions(self) -> None:
-        link_flags = []
-        if self.compiler.compiler_type == "msvc":
-            flags = ["/O2", "/std:c++17", "/fp:precise"]
-        else:
-            # Without fused multiply-adds, every SIMD path rounds alike.
-            flags = ["-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
-            # Python's own -fwrapv would keep indexed loops from being vectorised.
-            flags += ["-fno-wrapv"]
-            if SANITIZE:
-                link_flags = [f"-fsanitize={SANITIZERS}", "-fno-sanitize-recover=all"]
-                flags += ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *link_flags]
-            else:
-                flags += ["-O3", "-g0"]
+        self.translate()
+        flags, link_flags = self.flags()
         for extension in self.extensions:
             extension.extra_compile_args = flags
             extension.extra_link_args = link_flags
+            extension.depends = sorted(map(str, headers_of(Path(extension.sources[0]))))
+        # Templates take longest, so they start first and no core waits at the end.
+        self.extensions.sort(key=lambda extension: -sum(map(os.path.getsize, extension.depends)))
         super().build_extensions()
 
+    def translate(self) -> None:
+        """Run Cython. Not on import, since pip imports this file for the metadata too."""
+        changed = os.path.getmtime(__file__)
+        translated = cythonize(
+            self.extensions,
+            build_dir=str(GENERATED),
+            force=self.force or any(is_older(extension, changed) for extension in self.extensions),
+            nthreads=self.parallel,
+            shared_utility_qualified_name=UTILITIES,
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": SANITIZE,
+                "initializedcheck": SANITIZE,
+                "wraparound": False,
+                "cdivision": True,
+                "auto_pickle": False,
+            },
+        )
+        sources = {extension.name: extension.sources for extension in translated}
+        for extension in self.extensions:
+            extension.sources = sources[extension.name]
 
-extensions = [
-    Extension(
-        ".".join(source.with_suffix("").parts),
-        [source.as_posix()],
-        include_dirs=[KERNELS.as_posix()],
-        depends=[header.as_posix() for header in sorted(KERNELS.rglob("*.hpp"))],
-        language="c++",
-    )
-    for source in sorted(KERNELS.rglob("*.pyx"))
-]
+    def flags(self) -> tuple[list[str], list[str]]:
+        """Those for the compiler, and those for the linker."""
+        if self.compiler.compiler_type == "msvc":
+            return ["/O2", "/std:c++17", "/fp:precise"], []
+        # Without fused multiply-adds, every SIMD path rounds alike.
+        flags = ["-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+        # Python's own -fwrapv would keep indexed loops from being vectorised.
+        flags += ["-fno-wrapv"]
+        if not SANITIZE:
+            return [*flags, "-O3", "-g0"], []
+        checks = [f"-fsanitize={SANITIZERS}", "-fno-sanitize-recover=all"]
+        return [*flags, "-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *checks], checks
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/checked" if SANITIZE else "build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": SANITIZE,
-            "initializedcheck": SANITIZE,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
-)
+
+def is_older(extension: Extension, time: float) -> bool:
+    generated = GENERATED.joinpath(*extension.name.split(".")).with_suffix(".cpp")
+    return generated.exists() and generated.stat().st_mtime < time
+
+
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    kernels = [
+        Extension(
+            ".".join(source.with_suffix("").parts),
+            [source.as_posix()],
+            include_dirs=[KERNELS.as_posix()],
+            language="c++",
+        )
+        for source in sorted(KERNELS.rglob("*.pyx"))
+    ]
+    utilities = Extension(UTILITIES, [UTILITIES.replace(".", "/") + ".cpp"])
+    setup(cmdclass={"build_ext": BuildKernels}, ext_modules=[utilities, *kernels])
