@@ -9,6 +9,7 @@ from ..certified.coarse import solve_level
 from ..certified.dense import on_a_matrix
 from ..certified.first_prices import are_close, first_come_first_served
 from ..certified.levels import COARSENING, Arranged, coarse_to_fine
+from ..certified.solver import certified_transport
 from ..core.problem import Coupling, Problem
 from ..core.search import Search, tree_pays
 from ..core.threads import for_slices
@@ -25,6 +26,8 @@ _MOST_CELLS_WITHOUT_TREE = 2048
 _MOST_CELLS = 2**16
 _LARGE_BLOCK, _LARGE_SWEEPS = 256, 2  # in high dimension; both trade time for a cheaper plan
 _SCREENED_ENOUGH = 4  # screening alone will do if it beats merged RRM by this factor
+_SAMPLE = 256  # entries, whose median decides
+_LAST_MILE_TOLERANCE = 0.02
 
 
 def refined_srrm(
@@ -48,9 +51,11 @@ def refined_srrm(
     if cost == 0 or problem.dimension == 1 or min(problem.shape) == 1:  # RRM is optimal
         return ranked.restore(best), []
     counts: list[int] = []
+    targets = Search(problem.target.points, problem.metric, problem.n_threads)
+    has_tree = problem.is_assignment and not targets.is_quadratic
     if n_rounds and not problem.is_assignment:
         best = merge(problem, best, *_neighbours_first(problem, rng))
-    elif n_rounds and _are_close(problem):
+    elif n_rounds and are_close(targets, problem):
         screening = Screening(problem, report)
         fix_mutual_neighbours(screening, n_rounds, rng)
         screened = screening.finish(lambda rest: polish(rest, coarse_match(rest), rng))
@@ -59,6 +64,12 @@ def refined_srrm(
         # Unswept, it can lose the merge by local errors, which polishing would have mended.
         best = merge(problem, polish(problem, coarse_match(problem), rng, 1), best)
         report("coarse match")
+        if has_tree and _moves_less_than_spacing(targets, problem, best):
+            # What is left to gain lies in long chains of short moves, which neither cells nor
+            # blocks hold. Only prices on the points themselves find them.
+            best = merge(problem, best, certified_transport(problem, _LAST_MILE_TOLERANCE).coupling)
+            report("auction")
+            return ranked.restore(best), counts
     if problem.is_assignment and not tree_pays(problem.size, problem.dimension):
         best = polish(problem, best, rng, _LARGE_SWEEPS, _solve_in_large_blocks)
     else:
@@ -89,6 +100,14 @@ def _solve_in_large_blocks(problem: Problem, coupling: Coupling) -> Coupling:
 
 def _are_close(problem: Problem) -> bool:
     return are_close(Search(problem.target.points, problem.metric, problem.n_threads), problem)
+
+
+def _moves_less_than_spacing(targets: Search, problem: Problem, coupling: Coupling) -> bool:
+    """Whether most sources are nearer to their target than any other target is."""
+    step = len(coupling.rows) // _SAMPLE + 1
+    rows, cols = coupling.rows[::step].copy(), coupling.cols[::step].copy()
+    spacing = targets.best(problem.target.points[cols], np.zeros(len(problem.target)), 2).last
+    return bool(np.mean(problem.costs(rows, cols) < spacing) > 0.5)
 
 
 def _neighbours_first(problem: Problem, rng: np.random.Generator) -> Iterator[Coupling]:

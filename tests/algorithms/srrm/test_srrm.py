@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import close_to, matching_cost, optimum
 from samples import CLOUDS, perturbed_copy, two_clouds
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from ot_srrm import rrm2, rrm_matching, srrm2, srrm_matching
 
@@ -41,6 +43,25 @@ def test_it_resolves_a_perturbed_copy(simd_path, rng, d):
     Y = perturbed_copy(rng, X, 0.05 / 1000 ** (1 / d))
     best = optimum(X, Y)
     assert srrm2(X, Y, seed=0) <= 1.02 * best < rrm2(X, Y)
+
+
+def test_it_is_near_the_optimum_once_points_move_less_than_their_spacing(rng):
+    """Points that have gone part of the way along an optimal matching keep it."""
+    X, Y = rng.random((2, 2000, 2))
+    Y = Y[linear_sum_assignment(cdist(X, Y, "sqeuclidean"))[1]]
+    X += 0.7 * (Y - X)
+    assert srrm2(X, Y, seed=0) <= 1.02 * matching_cost(X, Y, np.arange(2000))
+
+
+def test_the_papers_flow_onto_a_uniform_sample_arrives(rng):
+    """By Adam's steps. If it stalls, a target is about 2e-3 from the nearest point."""
+    X, Y = rng.normal(0.5, 0.14, (2000, 2)), rng.uniform(0.25, 0.75, (2000, 2))
+    mean = square = 0
+    for step in range(1, 121):
+        gradient = 2 * (X - Y[srrm_matching(X, Y, seed=step)]) / len(X)
+        mean, square = 0.9 * mean + 0.1 * gradient, 0.999 * square + 0.001 * gradient**2
+        X -= 0.01 * mean / (1 - 0.9**step) / (np.sqrt(square / (1 - 0.999**step)) + 1e-8)
+    assert cdist(X, Y).min(axis=0).mean() < 3e-4
 
 
 def test_it_is_near_the_optimum_on_clouds_that_lie_apart(rng):
