@@ -11,7 +11,7 @@ from torch import nn
 from torch.nn.functional import binary_cross_entropy, l1_loss
 
 from . import densities
-from .command import make_parser, mean_table, save, show, spread_table
+from .command import add_selection, make_parser, mean_table, save, show, spread_table
 from .digits import mnist
 from .methods import Cost, matching_costs, wasserstein
 from .plots import draw_clouds, draw_curves, panels
@@ -77,15 +77,17 @@ def train(
 
 
 def main() -> None:
-    name = make_parser(__doc__).parse_args().size
-    size, rng = SIZES[name], np.random.default_rng(1)
+    parser = make_parser(__doc__)
+    add_selection(parser, METHODS)
+    args = parser.parse_args()
+    size, rng = SIZES[args.size], np.random.default_rng(1)
     digits = torch.tensor(rng.permutation(mnist()[0])[:, None], dtype=torch.float32)
     tests, trains, prior = digits[:N_TEST], digits[N_TEST:], densities.ring(10 * N_TEST, rng)
     costs = matching_costs(n_plans=5, n_rounds=10, n_anchors=5)
-    figure, axes = panels(1, len(METHODS) + 1, width=2.8, height=2.8)
+    figure, axes = panels(1, len(args.methods) + 1, width=2.8, height=2.8)
     rows = []
     for seed, (panel, method) in product(
-        range(size.n_repeats), zip(axes[0], METHODS, strict=False)
+        range(args.seeds or size.n_repeats), zip(axes[0], args.methods, strict=False)
     ):
         for epoch, (encoder, decoder) in enumerate(train(trains, costs[method], size, seed), 1):
             if epoch % 5 == 0:
@@ -101,7 +103,7 @@ def main() -> None:
     floors = [wasserstein(densities.ring(N_TEST, rng), prior) for _ in range(10)]
     print(f"W2 from as many samples of the prior: {np.mean(floors):.3g} ± {np.std(floors):.2g}")
     draw_curves(axes[0, -1], mean_table(records, "epoch", "W2"), "W2 to the prior")
-    save("autoencoder", name, figure, records)
+    save("autoencoder", args.size, figure, records)
 
 
 if __name__ == "__main__":

@@ -11,13 +11,14 @@ from scipy.stats import ortho_group
 from skimage.transform import resize
 from sklearn.datasets import load_sample_image
 
-from .command import make_parser, save, show, spread_table
+from .command import add_selection, make_parser, positive, save, show, spread_table
 from .methods import Cloud, matchers, wasserstein
 from .plots import panels
 from .stepping import Goal, displace, partners
 
-SHAPES = {"quick": (24, 36), "full": (800, 1200)}
+HEIGHTS = {"quick": 24, "full": 800}
 REPEATS = {"quick": 1, "full": 2}
+METHODS = ("SW", "HCP", "BSP", "Algorithm 2", "SRRM")
 N_STEPS = 35
 SCREENING_STARTS = 27
 
@@ -49,19 +50,23 @@ def schedules(source: Cloud, target: Cloud) -> dict[str, list[Goal]]:
 
 
 def main() -> None:
-    size = make_parser(__doc__).parse_args().size
-    shape = (*SHAPES[size], 3)
+    parser = make_parser(__doc__)
+    add_selection(parser, METHODS)
+    parser.add_argument("--height", type=positive, help="in pixels; the width follows")
+    args = parser.parse_args()
+    height = args.height or HEIGHTS[args.size]
+    shape = height, 3 * height // 2, 3
     pixels = {
         name: resize(load_sample_image(f"{name}.jpg"), shape).reshape(-1, 3)
         for name in ("china", "flower")
     }
-    figure, axes = panels(2, 6, width=2.7, height=2.1)
+    figure, axes = panels(2, 1 + len(args.methods), width=2.7, height=2.1)
     directions = zip(axes, [("china", "flower"), ("flower", "china")], strict=True)
     rows = []
-    for seed, (row, (start, end)) in product(range(REPEATS[size]), directions):
+    for seed, (row, (start, end)) in product(range(args.seeds or REPEATS[args.size]), directions):
         source, target, images = pixels[start], pixels[end], {start: pixels[start]}
         for method, goals in schedules(source, target).items():
-            if seed and method == "SRRM":  # the slowest here, and not one of the paper's
+            if method not in args.methods:
                 continue
             images[method] = points = displace(source, target, goals, [N_STEPS], seed)[N_STEPS]
             moved = np.sqrt(((points - source) ** 2).sum(axis=1).mean())
@@ -74,7 +79,7 @@ def main() -> None:
     records = pd.DataFrame(rows, columns=["direction", "seed", "method", "W2", "moved"])
     show("W2 to the target's colours", spread_table(records, "direction", "W2"))
     show("Root mean square move of a pixel", spread_table(records, "direction", "moved"))
-    save("colour_transfer", size, figure, records)
+    save(f"colour_transfer{args.height or ''}", args.size, figure, records)
 
 
 if __name__ == "__main__":

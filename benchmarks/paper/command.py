@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,6 +20,20 @@ def make_parser(description: str | None) -> argparse.ArgumentParser:
         "--size", choices=["quick", "full"], default="full", help="quick only tries the command"
     )
     return parser
+
+
+def add_selection(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
+    """Options for a shorter run at the same size."""
+    parser.add_argument("--seeds", type=positive, help="how many; default: as the size has it")
+    parser.add_argument(
+        "--methods", nargs="+", choices=methods, default=methods, help="default: all"
+    )
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be positive")
+    return int(text)
 
 
 def timed(function: Callable[..., Result], *args: Any, **kwargs: Any) -> tuple[Result, float]:
@@ -41,7 +55,7 @@ def spread_table(
     """The same with the standard deviation over the repeats."""
 
     def summary(repeats: pd.Series) -> str:
-        return f"{repeats.mean():.4g} ± {repeats.std():.2g}"
+        return f"{repeats.mean():.4g}" + (f" ± {repeats.std():.2g}" if len(repeats) > 1 else "")
 
     return records.pivot_table(values, index, columns, summary, sort=False)
 

@@ -8,7 +8,7 @@ import pandas as pd
 import torch
 
 from . import densities
-from .command import make_parser, mean_table, save, show, spread_table
+from .command import add_selection, make_parser, mean_table, positive, save, show, spread_table
 from .methods import Cloud, Cost, matching_costs, sliced_costs, unit_box, wasserstein
 from .plots import draw_clouds, draw_curves, panels
 
@@ -46,22 +46,22 @@ def flow(
 
 
 def main() -> None:
+    costs = sliced_costs(n_slices=1, degree=3) | matching_costs(n_plans=10)
+    del costs["RRM"], costs["merged RRM"]
     parser = make_parser(__doc__)
-    parser.add_argument("--points", type=int, help="the paper's large setting has 8000")
+    add_selection(parser, list(costs))
+    parser.add_argument("--points", type=positive, help="the paper's large setting has 8000")
     parser.add_argument("--target", choices=TARGETS, help="default: all")
     args = parser.parse_args()
     n_points, n_iterations, n_repeats = SIZES[args.size]
-    if args.points is not None and args.points < 1:
-        parser.error("--points must be positive")
     n_points = args.points or n_points
-    costs = sliced_costs(n_slices=1, degree=3) | matching_costs(n_plans=10)
-    del costs["RRM"], costs["merged RRM"]
+    costs = {name: costs[name] for name in args.methods}
     stops = range(0, n_iterations + 1, n_iterations // 10)[1:]
     targets = {name: draw for name, draw in TARGETS.items() if args.target in (None, name)}
     figure, axes = panels(len(targets), len(costs) + 1, width=2.3, height=2.5)
     rows = []
     for row, (name, draw) in zip(axes, targets.items(), strict=True):
-        for seed in range(n_repeats):
+        for seed in range(args.seeds or n_repeats):
             rng = np.random.default_rng(seed)
             source, target = unit_box(rng.standard_normal((n_points, 2)), draw(n_points, rng))
             for panel, (method, cost) in zip(row[1:], costs.items(), strict=True):

@@ -11,8 +11,8 @@ import pandas as pd
 from ot_srrm import rrm_distance
 from ot_srrm.diagnostics import last_mile
 
-from .command import make_parser, mean_table, save, show, spread_table
-from .methods import Cloud, compare, matching_costs
+from .command import add_selection, make_parser, mean_table, save, show, spread_table
+from .methods import Cloud, Cost, compare, matching_costs
 from .plots import draw_clouds, draw_curves, panels
 
 
@@ -64,8 +64,7 @@ def sample_lines(setting: Setting, value: float, n: int, seed: int) -> list[Clou
     return clouds
 
 
-def measure(settings: dict[str, Setting], size: Size) -> pd.DataFrame:
-    costs = matching_costs(n_plans=10, n_rounds=20, n_anchors=5)
+def measure(settings: dict[str, Setting], costs: dict[str, Cost], size: Size) -> pd.DataFrame:
     records = []
     for name, setting in settings.items():
         for value, seed in product(setting.values, range(size.n_repeats)):
@@ -85,12 +84,15 @@ def rrm_by_size(setting: Setting) -> pd.DataFrame:
 
 
 def main() -> None:
+    costs = matching_costs(n_plans=10, n_rounds=20, n_anchors=5)
     parser = make_parser(__doc__)
+    add_selection(parser, list(costs))
     parser.add_argument("--experiment", type=int, choices=[1, 2, 3], help="default: all three")
     args = parser.parse_args()
     settings = {k: v for k, v in SETTINGS.items() if args.experiment in (None, v.experiment)}
-    records = measure(settings, SIZES[args.size])
-    n = SIZES[args.size].n_points
+    n, n_repeats = SIZES[args.size]
+    costs = {name: costs[name] for name in args.methods}
+    records = measure(settings, costs, Size(n, args.seeds or n_repeats))
     figure, axes = panels(3, len(settings), width=3.6, height=3)
     for (top, middle, bottom), (name, setting) in zip(axes.T, settings.items(), strict=True):
         own = records[records.setting == name]

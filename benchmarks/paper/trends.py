@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .command import make_parser, mean_table, save, show, spread_table
-from .methods import Cloud, compare, matching_costs, sliced_costs
+from .command import add_selection, make_parser, mean_table, save, show, spread_table
+from .methods import Cloud, Cost, compare, matching_costs, sliced_costs
 from .plots import draw_clouds, draw_curves, panels
 
 
@@ -46,8 +46,7 @@ SWEEPS = {
 }
 
 
-def measure(size: Size) -> pd.DataFrame:
-    costs = sliced_costs(n_slices=50, degree=3) | matching_costs(n_plans=10)
+def measure(costs: dict[str, Cost], size: Size) -> pd.DataFrame:
     records = []
     for sweep, (draw, first, last) in SWEEPS.items():
         for offset in np.linspace(first, last, size.n_offsets):
@@ -59,22 +58,26 @@ def measure(size: Size) -> pd.DataFrame:
 
 
 def main() -> None:
-    size = make_parser(__doc__).parse_args().size
-    records = measure(SIZES[size])
+    costs = sliced_costs(n_slices=50, degree=3) | matching_costs(n_plans=10)
+    parser = make_parser(__doc__)
+    add_selection(parser, list(costs))
+    args = parser.parse_args()
+    size = SIZES[args.size]._replace(n_repeats=args.seeds or SIZES[args.size].n_repeats)
+    records = measure({name: costs[name] for name in args.methods}, size)
     figure, axes = panels(2, len(SWEEPS))
     for (top, bottom), (sweep, (draw, _, last)) in zip(axes.T, SWEEPS.items(), strict=True):
         own = records[records.sweep == sweep]
         table = mean_table(own, "offset", "distance")
         show(f"Distance: {sweep}", spread_table(own, "offset", "distance"))
         show("Correlation with W2", table.corr().loc[["W2"]])
-        clouds = draw(last, SIZES[size].n_points, np.random.default_rng(0))
+        clouds = draw(last, size.n_points, np.random.default_rng(0))
         draw_clouds(top, *clouds, f"{sweep}, offset {last}")
         draw_curves(bottom, table, "distance")
         bottom.locator_params(axis="x", nbins=5)
     for panel in axes[1, :-1]:
         panel.get_legend().remove()
     show("Seconds a call", mean_table(records, "sweep", "seconds"))
-    save("trends", size, figure, records)
+    save("trends", args.size, figure, records)
 
 
 if __name__ == "__main__":
