@@ -5,7 +5,8 @@ BIN := $(VENV)/bin
 KERNELS := $(wildcard $(addprefix ot_srrm/_cython/*/*.,pyx pxd hpp))
 export PYTHON
 
-.PHONY: demo test docs lint bench sanitize sanitize-threads check-install check-lowest check-clang clean
+.PHONY: demo test docs lint bench sanitize sanitize-threads clean
+.PHONY: check-install check-lowest check-newest check-clang check-arm
 .NOTPARALLEL:
 
 demo: $(VENV)/.has-demo $(VENV)/.built
@@ -40,11 +41,17 @@ check-install:
 check-lowest:
 	bash scripts/check_lowest.sh $(ARGS)
 
+check-newest:
+	bash scripts/check_newest.sh $(ARGS)
+
 check-clang:
 	bash scripts/check_clang.sh $(ARGS)
 
+check-arm:
+	bash scripts/check_arm.sh $(ARGS)
+
 clean:
-	rm -rf $(VENV) build dist *.egg-info ot_srrm/_cython/*/*.so
+	rm -rf $(VENV) .cache build dist *.egg-info ot_srrm/_cython/*/*.so
 	rm -rf docs/_build docs/gallery docs/generated
 
 $(BIN)/pip:
@@ -57,6 +64,6 @@ $(VENV)/.has-%: pyproject.toml scripts/constraints.txt | $(BIN)/pip
 	mv $@.txt $@
 
 $(VENV)/.built: $(KERNELS) setup.py pyproject.toml | $(BIN)/pip
-	@echo "Compiling the kernels; this takes a few minutes."
+	@echo "Compiling the kernels; this takes a minute or two."
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	touch $@

@@ -42,8 +42,10 @@ class BuildKernels(build_ext):
             extension.extra_compile_args = flags
             extension.extra_link_args = link_flags
             extension.depends = sorted(map(str, headers_of(Path(extension.sources[0]))))
-        # Templates take longest, so they start first and no core waits at the end.
-        self.extensions.sort(key=lambda extension: -sum(map(os.path.getsize, extension.depends)))
+        # The utilities and the templates take longest. If they start first, no core waits for them.
+        self.extensions.sort(
+            key=lambda each: (each.name != UTILITIES, -sum(map(os.path.getsize, each.depends)))
+        )
         super().build_extensions()
 
     def translate(self) -> None:

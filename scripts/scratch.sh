@@ -7,6 +7,9 @@ trap 'rm -rf "$scratch"' EXIT
 unset PYTHONPATH
 # Resolved here, since a relative path or a per-directory version would not hold elsewhere.
 base_python=$("${PYTHON:-python3}" -c "import sys; print(sys.executable)")
+# Downloads that a second run can use again.
+cache=${OT_SRRM_CACHE:-$root/.cache}
+[[ $cache = /* ]] || cache=$PWD/$cache
 
 mkdir "$scratch/source"
 git -C "$root" ls-files -z --cached --others --exclude-standard |

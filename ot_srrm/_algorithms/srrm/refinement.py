@@ -51,11 +51,10 @@ def refined_srrm(
     if cost == 0 or problem.dimension == 1 or min(problem.shape) == 1:  # RRM is optimal
         return ranked.restore(best), []
     counts: list[int] = []
-    targets = Search(problem.target.points, problem.metric, problem.n_threads)
-    has_tree = problem.is_assignment and not targets.is_quadratic
+    has_tree = problem.is_assignment and tree_pays(problem.size, problem.dimension)
     if n_rounds and not problem.is_assignment:
         best = merge(problem, best, *_neighbours_first(problem, rng))
-    elif n_rounds and are_close(targets, problem):
+    elif n_rounds and _are_close(problem):
         screening = Screening(problem, report)
         fix_mutual_neighbours(screening, n_rounds, rng)
         screened = screening.finish(lambda rest: polish(rest, coarse_match(rest), rng))
@@ -64,7 +63,7 @@ def refined_srrm(
         # Unswept, it can lose the merge by local errors, which polishing would have mended.
         best = merge(problem, polish(problem, coarse_match(problem), rng, 1), best)
         report("coarse match")
-        if has_tree and _moves_less_than_spacing(targets, problem, best):
+        if has_tree and _moves_less_than_spacing(problem, best):
             # What is left to gain lies in long chains of short moves, which neither cells nor
             # blocks hold. Only prices on the points themselves find them.
             best = merge(problem, best, certified_transport(problem, _LAST_MILE_TOLERANCE).coupling)
@@ -102,10 +101,11 @@ def _are_close(problem: Problem) -> bool:
     return are_close(Search(problem.target.points, problem.metric, problem.n_threads), problem)
 
 
-def _moves_less_than_spacing(targets: Search, problem: Problem, coupling: Coupling) -> bool:
+def _moves_less_than_spacing(problem: Problem, coupling: Coupling) -> bool:
     """Whether most sources are nearer to their target than any other target is."""
     step = len(coupling.rows) // _SAMPLE + 1
     rows, cols = coupling.rows[::step].copy(), coupling.cols[::step].copy()
+    targets = Search(problem.target.points, problem.metric, problem.n_threads)
     spacing = targets.best(problem.target.points[cols], np.zeros(len(problem.target)), 2).last
     return bool(np.mean(problem.costs(rows, cols) < spacing) > 0.5)
 
