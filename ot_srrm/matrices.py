@@ -176,7 +176,7 @@ def solve(
     Warns
     -----
     UserWarning
-        If rounding leaves the proven gap above `tol`; ``status`` says the same.
+        If the proven gap stays above `tol`. It names the cause, and ``status`` says the same.
 
     Examples
     --------

@@ -115,7 +115,7 @@ def solve_sample(
     Warns
     -----
     UserWarning
-        If `max_iter` or rounding leaves the proven gap above `tol`; ``status`` says the same.
+        If the proven gap stays above `tol`. It names the cause, and ``status`` says the same.
 
     References
     ----------

@@ -94,7 +94,7 @@ def _exactly(problem: MatrixProblem) -> Answer:
     """Balanced or partial transport, whose costs may be negative."""
     source, target = problem.clouds
     coupling, f, g = solve_matrix(problem, problem.matrix)
-    potentials = below_rounding(source.tamed(f), 0), below_rounding(target.tamed(g), 0)
+    potentials = below_rounding(source.clipped(f), 0), below_rounding(target.clipped(g), 0)
     return Answer(coupling, potentials, {"n_iter": 1})
 
 

@@ -10,10 +10,10 @@ from backends import differentiable
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from relaxed_oracles import PENALTIES, assert_proven
 from samples import CLOUDS, WEIGHTS
 from scipy.optimize import linear_sum_assignment, linprog
 from scipy.spatial.distance import cdist
-from scipy.special import kl_div
 
 from ot_srrm import pairwise, solve_sample
 from ot_srrm.da import SRRMTransport
@@ -21,46 +21,8 @@ from ot_srrm.da import SRRMTransport
 _rng = np.random.default_rng(0)
 X, Y = _rng.random((40, 2)), _rng.random((30, 2)) + 0.2
 A, B = _rng.random(40) + 0.1, _rng.random(30) + 0.1
-PENALTIES = {"KL": kl_div, "TV": lambda p, w: abs(p - w), "L2": lambda p, w: (p - w) ** 2 / 2}
 RELAXATIONS = [{"mass": 7.0}, *({"unbalanced": 0.1, "unbalanced_type": k} for k in PENALTIES)]
 each_relaxation = pytest.mark.parametrize("options", RELAXATIONS, ids=["mass", *PENALTIES])
-
-
-def side_bound(kind, rho, w, h):
-    if rho == np.inf:
-        return w @ h
-    if kind == "KL":
-        return -rho * w @ np.expm1(-h / rho)
-    if kind == "TV":
-        assert h.min() >= -rho * (1 + 1e-9)
-        return w @ h.clip(max=rho)
-    h = np.minimum(h, rho * w)
-    return h @ (w - h / rho / 2)
-
-
-def assert_proven(result, costs, a, b, tol, mass=None, unbalanced=None, unbalanced_type="KL"):
-    """From the plan and the potentials alone."""
-    plan, (f, g) = result.plan, result.potentials
-    assert plan.min() >= 0 and (f[:, None] + g <= costs + 1e-15).all()
-    value = linear = (plan * costs).sum()
-    sides = (plan.sum(1), a, f), (plan.sum(0), b, g)
-    assert not any(p[w == 0].any() for p, w, _ in sides)
-    if mass:
-        assert (plan <= np.minimum.outer(a, b)).all()
-        assert all((p <= w * (1 + 1e-9) + 1e-15 * mass).all() for p, w, _ in sides)
-        assert_allclose(plan.sum(), mass, rtol=1e-9)
-        bound = sum(w @ (h - h.max()) + mass * h.max() for _, w, h in sides)
-    else:
-        bound = 0
-        for (p, w, h), rho in zip(sides, np.broadcast_to(unbalanced, 2), strict=True):
-            if rho == np.inf:
-                assert_allclose(p, w, rtol=1e-9)
-            else:
-                value += rho * PENALTIES[unbalanced_type](p, w).sum()
-            bound += side_bound(unbalanced_type, rho, w[w > 0], h[w > 0])
-    found = result.value, result.value_linear, result.lower_bound
-    assert_allclose(found, (value, linear, bound), rtol=1e-6, atol=1e-14)
-    assert result.gap <= (tol or 1e-9)
 
 
 @pytest.mark.parametrize("share", [1e-12, 0.01, 0.5, 1])

@@ -22,7 +22,7 @@ _SWEEPS = 4
 _MOST_SWEEPS = 12
 
 
-class Holdings(NamedTuple):
+class Assignment(NamedTuple):
     """Source i holds target ``choices[i]``, at the cost ``paid[i]``, if it is that one's holder."""
 
     holders: Indices
@@ -35,8 +35,8 @@ class Holdings(NamedTuple):
         holders[perm] = indices(len(perm))
         return cls(holders, perm, problem.costs(indices(len(perm)), perm))
 
-    def copy(self) -> "Holdings":
-        return Holdings(self.holders.copy(), self.choices.copy(), self.paid.copy())
+    def copy(self) -> "Assignment":
+        return Assignment(self.holders.copy(), self.choices.copy(), self.paid.copy())
 
     def free(self) -> tuple[Indices, Indices]:
         """The free sources by their choices, and the free targets."""
@@ -46,10 +46,15 @@ class Holdings(NamedTuple):
 
 
 class Phase:
-    """Works in place on the prices and holdings."""
+    """Works in place on the prices and assignment."""
 
     def __init__(
-        self, problem: Problem, edges: Edges, epsilons: Floats, prices: Floats, holdings: Holdings
+        self,
+        problem: Problem,
+        edges: Edges,
+        epsilons: Floats,
+        prices: Floats,
+        assignment: Assignment,
     ) -> None:
         self._n_threads, self._edges, self._n = problem.n_threads, edges, problem.size
         # Without a tree, neighbours in the order are none in space, and most bids would wait.
@@ -57,15 +62,15 @@ class Phase:
         bits = problem.size.bit_length() - _MOST_BLOCKS_BITS * is_local
         self._block_bits = max(bits, _LEAST_BLOCK_BITS)
         self._arrays = edges.starts, edges.cols, edges.costs, epsilons, prices
-        self._offers = self.offers_on(holdings)
+        self._offers = self.offers_on(assignment)
         self._bidding = Bidding(self._offers)
         self._router: Router | None = None
         self._blocks = list(range(((self._n - 1) >> self._block_bits) + 1))
         self._for_blocks(self._bidding.release, self._blocks)
         self.n_free = self._n
 
-    def offers_on(self, holdings: Holdings) -> Offers:
-        holders, choices, paid = holdings
+    def offers_on(self, assignment: Assignment) -> Offers:
+        holders, choices, paid = assignment
         return Offers(*self._arrays, holders, choices, paid, self._block_bits)
 
     def bid(self, passes: float) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..core.certificate import EXACT, Certificate
-from .market import Market
+from .assignment import Auction
 
 # A step is a source's epsilon over the spread of its shortlist. A large one ends a phase sooner
 # and leaves more gap; the bounds below were chosen on two samples of one distribution.
@@ -16,26 +16,26 @@ _GAP_PER_STEP = 0.65  # the share of its mean epsilon that a phase leaves as gap
 
 # Shares of the allowed gap. Larger ones make a phase faster, and a second phase likelier.
 _STEP_SHARE = 0.4
-_STEP_AND_PATCH_SHARE = 0.85  # the rest is for edges that turn out to be missing
+_STEP_AND_COMPLETION_SHARE = 0.85  # the rest is for edges that turn out to be missing
 
 
-def auction_phases(market: Market, tol: float, is_warm: bool) -> Iterator[Certificate]:
+def auction_phases(auction: Auction, tol: float, is_warm: bool) -> Iterator[Certificate]:
     """Each removes the larger cause of the gap before it. They end when none can do better."""
     steps = _WARM_STEPS if is_warm else (_FINEST_FIRST_STEP, COARSEST_STEP)
-    step = _step_for(market, tol, *steps)
+    step = _step_for(auction, tol, *steps)
     if step < COLD_STEP and not is_warm:
-        market.warm_up()
-        step = _step_for(market, tol, *steps)
-    share = _STEP_AND_PATCH_SHARE if tol > EXACT else 0
+        auction.warm_up()
+        step = _step_for(auction, tol, *steps)
+    share = _STEP_AND_COMPLETION_SHARE if tol > EXACT else 0
     n_idle = 0
     while n_idle < 2:
-        budget = share * min(tol, 1) * max(market.known_bound(), 0)
-        if not (coupling := market.clear(step, budget / 8, budget)):
+        budget = share * min(tol, 1) * max(auction.known_bound(), 0)
+        if not (coupling := auction.clear(step, budget / 8, budget)):
             return
-        attempt = market.certify(coupling)
+        attempt = auction.certify(coupling)
         yield attempt
-        from_steps, from_edges = market.step_gap(), market.known_bound() - attempt.lower_bound
-        may_improve = market.admit_better_edges() or market.is_patched
+        from_steps, from_edges = auction.step_gap(), auction.known_bound() - attempt.lower_bound
+        may_improve = auction.admit_better_edges() or auction.is_completed
         n_idle = 0 if may_improve or step else n_idle + 1
         share = 0.7 * share if share > 0.05 else 0
         allowed = 0.6 * tol * attempt.value
@@ -47,6 +47,6 @@ def auction_phases(market: Market, tol: float, is_warm: bool) -> Iterator[Certif
             step *= step > 1e-10
 
 
-def _step_for(market: Market, tol: float, finest: float, coarsest: float) -> float:
-    step = _STEP_SHARE * tol * market.known_bound() / (_GAP_PER_STEP * market.spread)
+def _step_for(auction: Auction, tol: float, finest: float, coarsest: float) -> float:
+    step = _STEP_SHARE * tol * auction.known_bound() / (_GAP_PER_STEP * auction.spread)
     return min(max(step, finest), coarsest)

@@ -4,18 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..auction.market import Market
+from ..auction.assignment import Auction
 from ..auction.phases import COARSEST_STEP, COLD_STEP
 from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, Units
 from ..core.search import PairSearch, Search
-from ..simplex.exchange import Exchange
+from ..weighted.restricted import Restricted
 from .first_prices import first_come_first_served
 from .levels import Level
 
 # A coarse level is done at a gap of this share of a shortlist's spread. A rougher solution leaves
 # long flows to the finer levels, where they are dear.
 _COARSE_GAP = 1 / 64
-_PATCH_SHARE = 1 / 16  # of that gap; a larger patch saves routes here, and adds more later
+_SPLIT_GAP = 1 / 24  # the same where mass splits, as Newton steps mend long flows cheaply
+_COMPLETION_SHARE = (
+    1 / 16
+)  # of that gap; a larger completion saves routes here, and adds more later
 _BID_LENIENCE = 4  # times that gap; a further phase of bids for less does not pay
 _MOST_ROUNDS = 12  # a guard; two are usual
 # Shares of the allowed gap.
@@ -36,8 +39,8 @@ class SolvedLevel:
     def prices_at(self, targets: Floats, slack: float = 0) -> Floats:
         return -self.source_search.best(targets, -self.source_values, 1, slack).least
 
-    def start_of(self, finer: Level, leeway: float) -> tuple[Coupling, Floats]:
-        prices = self.prices_at(finer.problem.target.points, leeway * self.value)
+    def start_of(self, finer: Level, search_tol: float) -> tuple[Coupling, Floats]:
+        prices = self.prices_at(finer.problem.target.points, search_tol * self.value)
         if finer.is_even:
             return _filled(finer.problem, _ranks(self.arrivals(finer))), prices
         return self.level.spread(self.coupling, finer), prices
@@ -51,67 +54,69 @@ class SolvedLevel:
         return firsts + shifts[np.searchsorted(departures, firsts, "right") - 1]
 
 
-def solve_level(
-    level: Level, coarser: SolvedLevel | None, tol: float = 1e-2, effort: float = np.inf
-) -> SolvedLevel:
+def solve_level(level: Level, coarser: SolvedLevel | None, tol: float = 1e-2) -> SolvedLevel:
     solved = _by_bids(level, coarser, tol) if coarser and level.is_even else None
-    return solved or _by_pivots(level, coarser, tol, effort)
+    return solved or _by_columns(level, coarser, tol)
 
 
-def start_of(level: Level, coarser: SolvedLevel | None, leeway: float) -> tuple[Coupling, Floats]:
+def start_of(
+    level: Level, coarser: SolvedLevel | None, search_tol: float
+) -> tuple[Coupling, Floats]:
     if coarser:
-        return coarser.start_of(level, leeway)
+        return coarser.start_of(level, search_tol)
     return level.problem.any_plan(), np.zeros(len(level.problem.target))
 
 
-def leeway_for(problem: Problem, tol: float) -> float:
+def search_tolerance(problem: Problem, tol: float) -> float:
     """Unsquared costs tie along whole rays, which an exact search would have to walk."""
     return 0 if problem.metric.is_squared else SEARCH_SHARE * min(tol, 1e-2)
 
 
-def _by_pivots(level: Level, coarser: SolvedLevel | None, tol: float, effort: float) -> SolvedLevel:
-    leeway = leeway_for(level.problem, tol)
-    exchange = Exchange(PairSearch(level.problem), *start_of(level, coarser, leeway), leeway)
-    spreading = _spreading(level, coarser, exchange.opening_gap)
+def _by_columns(level: Level, coarser: SolvedLevel | None, tol: float) -> SolvedLevel:
+    search_tol = search_tolerance(level.problem, tol)
+    restricted = Restricted(
+        PairSearch(level.problem), *start_of(level, coarser, search_tol), search_tol
+    )
+    spreading = _spreading(level, coarser, restricted.opening_gap)
 
-    def allowed() -> float:
-        value = exchange.value
-        return max(_COARSE_GAP * min(exchange.spread, value), _enough(value, spreading, tol))
+    def allowed(value: float) -> float:
+        detail = min(max(restricted.spread, restricted.opening_gap), value)
+        return max(_SPLIT_GAP * detail, _enough(value, spreading, tol))
 
     for _ in range(_MOST_ROUNDS):
-        exchange.improve(allowed(), effort)
-        attempt = exchange.certify()
+        attempt = restricted.solve(allowed)
         gap = attempt.value - attempt.lower_bound
-        if gap <= allowed() or (not exchange.admit_better_edges() and level.problem.is_balanced):
+        if gap <= allowed(attempt.value):
             break
-    values = level.problem.source.tamed(exchange.source_values)
-    search = exchange.search.of_sources
+        restricted.admit_better_edges()
+    values = level.problem.source.clipped(restricted.potentials[0])
+    search = restricted.search.of_sources
     return SolvedLevel(level, attempt.coupling, attempt.value, search, values, gap + spreading)
 
 
 def _by_bids(level: Level, coarser: SolvedLevel, tol: float) -> SolvedLevel | None:
     """As an assignment of cells, which it is but for a lighter last cell. None if bids give up."""
-    problem, leeway = level.problem, leeway_for(level.problem, tol)
+    problem, search_tol = level.problem, search_tolerance(level.problem, tol)
     search = PairSearch(problem.between(*(Cloud.uniform(side.points) for side in problem.clouds)))
-    prices = coarser.prices_at(problem.target.points, leeway * coarser.value)
+    prices = coarser.prices_at(problem.target.points, search_tol * coarser.value)
     arrivals = coarser.arrivals(level)
-    market = Market(search, Coupling.of_perm(_ranks(arrivals)), prices, leeway)
+    auction = Auction(search, Coupling.of_perm(_ranks(arrivals)), prices, search_tol)
     images = np.searchsorted(level.target_cells.starts, arrivals, "right").astype(np.int32) - 1
-    spreading = _spreading(level, coarser, market.excess_of(images))
+    spreading = _spreading(level, coarser, auction.excess_of(images))
 
     def allowed() -> float:
-        return max(_COARSE_GAP * market.spread, _enough(market.known_bound(), spreading, tol))
+        return max(_COARSE_GAP * auction.spread, _enough(auction.known_bound(), spreading, tol))
 
-    if allowed() < COLD_STEP * market.spread:
-        market.warm_up()
+    if allowed() < COLD_STEP * auction.spread:
+        auction.warm_up()
     for _ in range(_MOST_ROUNDS):
         aim = allowed()
-        step = min(aim / market.spread, COARSEST_STEP) if market.spread else 0
-        if not (matching := market.clear(step, _PATCH_SHARE * aim)):
+        step = min(aim / auction.spread, COARSEST_STEP) if auction.spread else 0
+        if not (matching := auction.clear(step, _COMPLETION_SHARE * aim)):
             return None
-        attempt = market.certify(matching)
+        attempt = auction.certify(matching)
         gap = attempt.value - attempt.lower_bound
-        if gap <= _BID_LENIENCE * allowed() or not market.admit_better_edges():
+        if gap <= _BID_LENIENCE * allowed() or not auction.admit_better_edges():
             break
     coupling = _filled(problem, attempt.coupling.perm())
     return SolvedLevel(

@@ -8,14 +8,12 @@ from ..._cython.core.clouds import take_rows
 from ..._cython.core.edges import take_greedily
 from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, indices
 from ..core.search import PairSearch, Search
-from ..rrm.merging import merged_rrm
 
 # Runs of neighbours show whether sources compete; a larger sample would rarely decide otherwise.
 _SAMPLE_RUNS, _SAMPLE_RUN = 4, 48
 _N_REGIONS = 64  # between which little mass may be left to move
 _CHANCE = 0.25  # of the root of a region's size, for each dimension: what its border may lose
 _CLEAR_LEAD = 0.1  # of the squared distance to the runner-up; less lets fewer clouds pass as close
-_GREEDY_CHOICES = 2  # later ones take targets from sources that need them more
 
 
 def first_prices(search: PairSearch, given: Floats | None, tol: float) -> Floats | None:
@@ -27,15 +25,6 @@ def first_prices(search: PairSearch, given: Floats | None, tol: float) -> Floats
         return None  # first choices hardly collide there, so the test would cost a scan
     zeros = np.zeros(len(search.problem.target))
     return zeros if _are_near(search, zeros, tol, contested=0.2) else None
-
-
-def greedy_plan(search: PairSearch, prices: Floats) -> Coupling:
-    """Sources take what they can of their best targets, and RRM couples the rest."""
-    problem = search.problem
-    if problem.is_assignment:  # the auction does the same; this only gives it a solution
-        return merged_rrm(problem, 1, 0)
-    wanted = search.best_targets(prices, _GREEDY_CHOICES, 0).points
-    return first_come_first_served(problem, wanted, lambda rest: merged_rrm(rest, 1, 0))
 
 
 def first_come_first_served(

@@ -15,7 +15,7 @@ from ..._cython.simplex.graph import follow_flow, improve_flow
 from ..core.certificate import Certificate
 from ..core.metric import CITYBLOCK
 from ..core.problem import Coupling, Floats, Problem, Units, dot, indices
-from ..simplex.stages import for_regions, stage_sizes
+from ..weighted.stages import for_regions, stage_sizes
 
 _MOST_NODES_PER_POINT = 2  # empty nodes cost as much as full ones
 _SLACK_SHARE = 0.5  # of the allowed gap, that the edges may still gain

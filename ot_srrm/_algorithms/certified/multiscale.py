@@ -5,20 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._cython.core.clouds import first_copies
-from ..auction.market import Market
+from ..auction.assignment import Auction
 from ..auction.phases import auction_phases
 from ..core.certificate import Certificate
 from ..core.problem import Coupling, Floats, Problem, indices
 from ..core.search import PairSearch
+from ..rrm.merging import merged_rrm
 from ..rrm.polishing import solve_in_blocks
-from ..simplex.exchange import Exchange
-from ..simplex.rounds import simplex_rounds
-from .coarse import SEARCH_SHARE, SolvedLevel, leeway_for, solve_level, start_of
-from .first_prices import first_prices, greedy_plan
+from ..weighted.restricted import Restricted
+from ..weighted.rounds import pricing_rounds
+from .coarse import SEARCH_SHARE, SolvedLevel, search_tolerance, solve_level, start_of
+from .first_prices import first_prices
 from .hints import Hint
 from .lattice import lattice_of, lattice_rounds
 from .levels import coarse_to_fine
-from .spare_sources import Assign, has_few_spares, with_spares
 
 _PLAN_SHARE = 0.8  # of an early certificate's gap, that is its plan's and not its prices'
 
@@ -28,36 +28,31 @@ def attempts(
     tol: float,
     initial: tuple[Floats, Floats] | None,
     max_iter: int | None,
-    assign: Assign,
 ) -> Iterator[Certificate | None]:
     """After each level or round, a certificate if one was worth trying.
 
     The problem is between distinct points in median order.
     """
-    if standstill := _without_moves(problem):
-        yield Certificate.of(problem, standstill, np.zeros(problem.size), np.zeros(problem.size))
+    if identity := _without_moves(problem):
+        yield Certificate.of(problem, identity, np.zeros(problem.size), np.zeros(problem.size))
         return
     if axes := lattice_of(problem):
         yield from lattice_rounds(problem, axes, tol)
-    search, leeway = PairSearch(problem), leeway_for(problem, tol)
-    if problem.is_balanced:
-        given = -initial[1] if initial and problem.is_assignment else None
-        if (prices := first_prices(search, given, tol)) is not None:
-            yield from _on_the_points(
-                search, greedy_plan(search, prices), prices, tol, is_warm=True
-            )
+    search, search_tol = PairSearch(problem), search_tolerance(problem, tol)
+    if problem.is_assignment:
+        prices = first_prices(search, -initial[1] if initial else None, tol)
+        if prices is not None:
+            yield from _on_the_points(search, merged_rrm(problem, 1, 0), prices, tol, is_warm=True)
             return
-    if max_iter is None and has_few_spares(problem, tol):
-        yield with_spares(search, tol, assign)
     solved, hint = None, initial and Hint(search, *initial)
     for count, level in enumerate(coarse_to_fine(problem), 1):
         if level.problem.shape == problem.shape:
             break
         solved = solve_level(level, solved, tol)
         yield certify_early(search, solved, tol, hint, is_due=count == max_iter)
-    start, prices = start_of(level, solved, leeway)
+    start, prices = start_of(level, solved, search_tol)
     if hint and solved and hint.expected_bound > solved.value - solved.expected_gap:
-        prices = hint.better_of(prices, leeway * solved.value)
+        prices = hint.better_of(prices, search_tol * solved.value)
     yield from _on_the_points(search, start, prices, tol, is_warm=False)
 
 
@@ -65,13 +60,13 @@ def _on_the_points(
     search: PairSearch, start: Coupling, prices: Floats, tol: float, is_warm: bool
 ) -> Iterator[Certificate]:
     """Bids are faster where no mass is split, and pivots elsewhere and when bids give up."""
-    leeway = leeway_for(search.problem, tol)
+    search_tol = search_tolerance(search.problem, tol)
     if search.problem.is_assignment:
-        market = Market(search, start, prices, leeway)
-        for attempt in auction_phases(market, tol, is_warm):
+        auction = Auction(search, start, prices, search_tol)
+        for attempt in auction_phases(auction, tol, is_warm):
             yield attempt
             start, prices = attempt.coupling, -attempt.g
-    yield from simplex_rounds(Exchange(search, start, prices, leeway, not is_warm), tol)
+    yield from pricing_rounds(Restricted(search, start, prices, search_tol), tol)
 
 
 def _without_moves(problem: Problem) -> Coupling | None:
@@ -105,7 +100,7 @@ def certify_early(
         return attempt
     if not is_due:
         return None
-    g = problem.target.tamed(-solved.prices_at(problem.target.points, slack))
+    g = problem.target.clipped(-solved.prices_at(problem.target.points, slack))
     f = search.best_targets(-g, 1, slack).least - slack
     attempt = Certificate.of_search(search, coupling, f, g, value)
     if tol < attempt.gap < 2 * tol and len(coupling.rows):

@@ -11,6 +11,9 @@ from .dense import fits_a_matrix, on_a_matrix
 from .levels import Arranged
 from .multiscale import attempts
 
+Potentials = tuple[Floats, Floats]
+Report = Callable[[str], None]
+
 
 def certified_transport(
     problem: Problem,
@@ -21,10 +24,7 @@ def certified_transport(
 ) -> Certificate:
     """The best certificate of at most `max_iter` phases; it ends early once within `tol`."""
     if is_backwards(problem):
-        initial = initial and (initial[1], initial[0])
-        return certified_transport(
-            problem.transposed(), tol, max_iter, initial, report
-        ).transposed()
+        return _transposed(certified_transport, problem, tol, max_iter, initial, report)
     tol = tol or EXACT
     direct = in_closed_form(problem) if problem.is_balanced else None
     direct = direct or (on_a_matrix(problem) if fits_a_matrix(problem) else None)
@@ -35,14 +35,33 @@ def certified_transport(
         initial, max_iter = (direct.f, direct.g), max_iter and max_iter - 1
     arranged = Arranged(problem)
     initial = initial and (arranged.source.gather(initial[0]), arranged.target.gather(initial[1]))
-    tries = attempts(arranged.problem, tol, initial, max_iter, certified_transport)
-    best = best_of(tries, tol, max_iter, report)
+    best = _between_distinct_points(arranged.problem, tol, max_iter, initial, report)
     return replace(
         best,
         coupling=arranged.restore(best.coupling),
         f=arranged.source.scatter(best.f),
         g=arranged.target.scatter(best.g),
     ).combined(direct)
+
+
+def _between_distinct_points(
+    problem: Problem, tol: float, max_iter: int | None, initial: Potentials | None, report: Report
+) -> Certificate:
+    if is_backwards(problem):
+        return _transposed(_between_distinct_points, problem, tol, max_iter, initial, report)
+    return best_of(attempts(problem, tol, initial, max_iter), tol, max_iter, report)
+
+
+def _transposed(
+    solve: Callable[..., Certificate],
+    problem: Problem,
+    tol: float,
+    max_iter: int | None,
+    initial: Potentials | None,
+    report: Report,
+) -> Certificate:
+    initial = initial and (initial[1], initial[0])
+    return solve(problem.transposed(), tol, max_iter, initial, report).transposed()
 
 
 def is_backwards(problem: Problem) -> bool:

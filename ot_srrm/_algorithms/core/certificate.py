@@ -21,6 +21,7 @@ class Certificate:
     f: Floats
     g: Floats
     lower_bound: float
+    earned: float = 0.0
 
     @classmethod
     def of(
@@ -28,11 +29,12 @@ class Certificate:
     ) -> Self:
         """From potentials that are feasible but for rounding, and the value if that is known."""
         sides = zip(problem.clouds, (f, g), strict=True)
-        f, g = (below_rounding(np.minimum(h, c.tamed(h)), problem.dimension) for c, h in sides)
+        f, g = (below_rounding(np.minimum(h, c.clipped(h)), problem.dimension) for c, h in sides)
         bound = problem.bound(f, g)
-        if not bound > 0:
+        if not bound > 0 and not problem.least_cost:
             f, g, bound = np.zeros_like(f), np.zeros_like(g), 0.0
-        return cls(coupling, problem.value(coupling) if value is None else value, f, g, bound)
+        value = problem.value(coupling) if value is None else value
+        return cls(coupling, value, f, g, bound, problem.earned(coupling))
 
     @classmethod
     def of_search(
@@ -43,15 +45,15 @@ class Certificate:
         g: Floats,
         value: float | None = None,
     ) -> Self:
-        """The same, where g is tamed but f may be too low for its marginal."""
-        tamed = search.problem.source.tamed(f)
-        if (tamed > f).any():
-            g = np.minimum(g, search.best_sources(tamed, 1, 0).least)
-        return cls.of(search.problem, coupling, tamed, g, value)
+        """The same, where g is clipped but f may be too low for its marginal."""
+        clipped = search.problem.source.clipped(f)
+        if (clipped > f).any():
+            g = np.minimum(g, search.best_sources(clipped, 1, 0).least)
+        return cls.of(search.problem, coupling, clipped, g, value)
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.value, self.lower_bound)
+        return relative_gap(self.value, self.lower_bound, self.earned)
 
     def combined(self, other: "Certificate | None") -> "Certificate":
         """The cheaper coupling with the higher bound."""
@@ -59,16 +61,22 @@ class Certificate:
             return self
         primal = self if self.value <= other.value else other
         dual = self if self.lower_bound >= other.lower_bound else other
-        return replace(dual, coupling=primal.coupling, value=primal.value)
+        return replace(dual, coupling=primal.coupling, value=primal.value, earned=primal.earned)
 
-    def transposed(self) -> "Certificate":
-        return replace(self, coupling=self.coupling.transposed(), f=self.g, g=self.f)
+    def transposed(self, ratio: float = 1.0) -> "Certificate":
+        """`ratio` is this problem's total over the other's."""
+        value, bound, earned = (
+            ratio * each for each in (self.value, self.lower_bound, self.earned)
+        )
+        return Certificate(self.coupling.transposed(), value, self.g, self.f, bound, earned)
 
 
-def relative_gap(value: float, lower_bound: float) -> float:
-    if value <= max(lower_bound, 0):
+def relative_gap(value: float, bound: float, earned: float = 0.0) -> float:
+    if value <= bound:
         return 0.0
-    return value / lower_bound - 1 if lower_bound > 0 else np.inf
+    if bound > earned:
+        return value / bound - 1
+    return (value - bound) / max(abs(bound), earned) if bound or earned else np.inf
 
 
 def below_rounding(potential: Floats, dimension: int) -> Floats:

@@ -3,8 +3,9 @@
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._cython.core.edges import joined_edges, least_values
+from ..._cython.core.edges import joined_edges, least_values, sums_at
 from .problem import Coupling, Floats, Indices, Problem, Units
 from .threads import parallel_map
 
@@ -22,21 +23,33 @@ class Edges(NamedTuple):
 
     @classmethod
     def of(
-        cls, problem: Problem, known: Coupling, askers: Indices, wanted: Indices, suitors: Indices
+        cls, problem: Problem, known: Coupling, listed: Indices, wanted: Indices, incoming: Indices
     ) -> Self:
-        """The known ones, from ``askers[k]`` to ``wanted[k]``, and from ``suitors[j]`` to j."""
+        """The known ones, from ``listed[k]`` to ``wanted[k]``, and from ``incoming[j]`` to j."""
         (n, m), n_parts = problem.shape, min(problem.n_threads, 1 + problem.shape[0] // _PART)
 
         def join(part: int) -> tuple:
             first, last = n * part // n_parts, n * (part + 1) // n_parts
             return joined_edges(
-                first, last, m, known.rows, known.cols, known.masses, askers, wanted, suitors
+                first, last, m, known.rows, known.cols, known.masses, listed, wanted, incoming
             )
 
         columns = list(zip(*parallel_map(join, range(n_parts), n_parts), strict=True))
         counts, rows, cols, flows = parallel_map(np.concatenate, columns, n_parts)
         starts = np.concatenate([[0], counts.cumsum()])
-        return cls(starts, rows, cols, flows, problem.costs(rows, cols))
+        costs = problem.costs(rows, cols)
+        if costs.max(initial=0) == np.inf:  # a search fills short lists with forbidden pairs
+            return cls(starts, rows, cols, flows, costs).select(np.flatnonzero(costs < np.inf))
+        return cls(starts, rows, cols, flows, costs)
+
+    def select(self, kept: NDArray) -> Self:
+        """By ascending numbers."""
+        return type(self)(kept.searchsorted(self.starts), *(each.take(kept) for each in self[1:]))
+
+    def loads(self, m: int) -> list[Units]:
+        """What each source sends, and what each of the m targets gets."""
+        sides = (self.rows, len(self.starts) - 1), (self.cols, m)
+        return [sums_at(ends, self.flows, size) for ends, size in sides]
 
     def entries(self) -> Coupling:
         return Coupling(self.rows, self.cols, self.flows)

@@ -1,5 +1,6 @@
 """What a side of a problem asks of its marginal. The kinds that let it change are in marginals/."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..._cython import Floats, Indices, Units
 
-MOST_UNITS = 2**61  # above any total mass
+MOST_UNITS = 2**61  # about the largest total mass
 
 
 def dot(first: NDArray, second: NDArray) -> float:
@@ -15,11 +16,21 @@ def dot(first: NDArray, second: NDArray) -> float:
     return float(np.add.reduce(first * second, None))
 
 
-class Rungs(NamedTuple):
-    """A penalty as linear pieces: from ``bounds[i, k]`` on, its slope is ``-potentials[i, k]``."""
+class Kind(IntEnum):
+    """As in _cython/core/side.hpp."""
 
-    bounds: Units
-    potentials: Floats
+    FIXED = 0
+    L2 = 1
+    KL = 2
+    CAPPED = 3
+
+
+class Side(NamedTuple):
+    """A marginal as the kernels see it."""
+
+    kind: Kind
+    units: Units
+    parameter: Floats  # each point's rho, or the cap on its potential
 
 
 class Marginal:
@@ -33,16 +44,19 @@ class Marginal:
         return 0.0
 
     def bound(self, potential: Floats, units: Units) -> float:
-        """This side's share of the lower bound, for a tamed potential."""
+        """This side's share of the lower bound, for a clipped potential."""
         return dot(potential, units)
 
-    def tamed(self, potential: Floats, units: Units) -> Floats:
+    def clipped(self, potential: Floats, units: Units) -> Floats:
         """Cut off where more would add nothing to the bound, and where less would void it."""
         return potential
 
-    def rungs(self, potential: Floats, loads: Units, units: Units, allowed: float) -> Rungs | None:
-        """Near the potential, they err by about `allowed` for each unit of mass."""
-        return None
+    def side(self, potential: Floats, units: Units) -> Side:
+        return Side(Kind.FIXED, units, potential)
+
+    def reach(self, units: Units) -> float:
+        """About the change of potential that empties a point."""
+        return np.inf
 
     def required_total(self, units: Units) -> int | None:
         return int(units.sum())

@@ -34,6 +34,11 @@ class MatrixProblem(Problem):
 
     matrix: Floats | SparseCosts
 
+    @cached_property
+    def least_cost(self) -> float:
+        costs = self.matrix.costs if isinstance(self.matrix, SparseCosts) else self.matrix
+        return float(costs.min(initial=0))
+
     def between(self, source: Cloud, target: Cloud) -> "MatrixProblem":
         """The same costs under other weights or marginals."""
         return MatrixProblem(source, target, self.metric, self.n_threads, self.matrix)

@@ -113,8 +113,8 @@ class Cloud:
         weights = None if self.weights is None else self.weights.take(rows)
         return Cloud(take_rows(self.points, rows), self.units.take(rows), weights, self.marginal)
 
-    def tamed(self, potential: Floats) -> Floats:
-        return self.marginal.tamed(potential, self.units)
+    def clipped(self, potential: Floats) -> Floats:
+        return self.marginal.clipped(potential, self.units)
 
 
 @dataclass(frozen=True)
@@ -150,6 +150,11 @@ class Problem:
     @cached_property
     def total(self) -> int:
         return int(np.add.reduce(self.source.units))
+
+    @property
+    def least_cost(self) -> float:
+        """No cost is below it, and it is not above 0."""
+        return 0.0
 
     @property
     def is_balanced(self) -> bool:
@@ -203,8 +208,14 @@ class Problem:
             value += sum(cloud.marginal.penalty(loads, cloud.units) for cloud, loads in sides)
         return value / self.total
 
+    def earned(self, coupling: Coupling) -> float:
+        """By negative costs. It may cancel the rest, so a gap is relative to it too."""
+        if not self.least_cost:
+            return 0.0
+        return -dot(self.costs(*coupling[:2]).clip(max=0), coupling.masses) / self.total
+
     def bound(self, f: Floats, g: Floats) -> float:
-        """What tamed potentials prove, if they are feasible."""
+        """What clipped potentials prove, if they are feasible."""
         sides = zip(self.clouds, (f, g), strict=True)
         return sum(cloud.marginal.bound(h, cloud.units) for cloud, h in sides) / self.total
 

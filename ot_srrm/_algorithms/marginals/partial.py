@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
-from ..core.marginal import Marginal, Rungs, dot
+from ..core.marginal import Kind, Marginal, Side, dot
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,14 @@ class Partial(Marginal):
         top = float(potential.max())
         return self.mass * top - (1 + 2.0**-48) * dot(top - potential, units)  # rounded down
 
-    def tamed(self, potential: Floats, units: Units) -> Floats:
+    def clipped(self, potential: Floats, units: Units) -> Floats:
         """Cut off at the last point that is needed, if the lowest go first."""
         order = np.argsort(potential)
         return potential.clip(max=potential[order[units[order].cumsum().searchsorted(self.mass)]])
 
-    def rungs(self, potential: Floats, loads: Units, units: Units, allowed: float) -> Rungs:
-        return Rungs(np.column_stack([np.zeros_like(units), units]), np.zeros((len(units), 1)))
+    def side(self, potential: Floats, units: Units) -> Side:
+        kind = Kind.CAPPED if self.mass < units.sum() else Kind.FIXED
+        return Side(kind, units, np.full(len(units), self.clipped(potential, units).max()))
 
     def required_total(self, units: Units) -> int:
         return self.mass

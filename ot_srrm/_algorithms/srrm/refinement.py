@@ -17,7 +17,6 @@ from ..rrm.merging import Ranked, merge
 from ..rrm.ordering import draw_seeds
 from ..rrm.polishing import polish
 from .screening import Screening, fix_mutual_neighbours, low_views, nearest_in_view
-from .splitting import simplex_match
 
 # More cells give a cheaper plan, and a coarse match whose time grows faster than their count.
 _FEWEST_CELLS = 1024
@@ -28,6 +27,7 @@ _LARGE_BLOCK, _LARGE_SWEEPS = 256, 2  # in high dimension; both trade time for a
 _SCREENED_ENOUGH = 4  # screening alone will do if it beats merged RRM by this factor
 _SAMPLE = 256  # entries, whose median decides
 _LAST_MILE_TOLERANCE = 0.02
+_SPLIT_TOLERANCE = 0.15  # the plan is mostly within a third of that
 
 
 def refined_srrm(
@@ -40,10 +40,13 @@ def refined_srrm(
     """The coupling, and the count of unresolved points after each screening round."""
     ranked = Ranked(original)
     problem = ranked.problem
-    if _suits_the_simplex(problem):
-        jobs = (lambda: simplex_match(problem)), (lambda: ranked.merged_rrm(n_plans, rng))
+    if _suits_column_generation(problem):
+        jobs = (
+            lambda: certified_transport(problem, _SPLIT_TOLERANCE).coupling,
+            lambda: ranked.merged_rrm(n_plans, rng),
+        )
         best = merge(problem, *problem.side_by_side(lambda job: job(), jobs))
-        report("merged RRM and simplex")
+        report("merged RRM and a certified plan")
         return ranked.restore(best), []
     best = ranked.merged_rrm(n_plans, rng)
     cost = problem.mean_cost(best)
@@ -77,7 +80,7 @@ def refined_srrm(
     return ranked.restore(best), counts
 
 
-def _suits_the_simplex(problem: Problem) -> bool:
+def _suits_column_generation(problem: Problem) -> bool:
     """Whether mass is split, RRM is not optimal, and searches are log-linear or few."""
     if problem.is_assignment or problem.dimension == 1 or min(problem.shape) == 1:
         return False

@@ -46,7 +46,7 @@ def solve_items(
             solutions = _solve_here(items, 0 if is_batch else None, call.n_threads, report, known)
     if isinstance(call.method, Certified):
         for solution in solutions:
-            status = status_of(call.method, solution.gap, solution.log["n_iter"])
+            status = status_of(call.method, solution)
             solution.log["status"] = status
             if status != CONVERGED and call.caller:
                 warn(f"{call.caller}: {status}")

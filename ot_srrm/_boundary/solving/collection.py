@@ -121,7 +121,7 @@ def _solved_tile(call: Call, sources: list[Member], targets: list[Member], upper
         solution = solve_pair(call, pair, 1, report_nothing)
         distances[s, t] = solution.value
         if isinstance(call.method, Certified):
-            status = status_of(call.method, solution.gap, solution.log["n_iter"])
+            status = status_of(call.method, solution)
             if status != CONVERGED:
                 misses.append((solution.gap, status))
     return distances, misses

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._algorithms.core.certificate import relative_gap
 from ..._algorithms.core.matrix import SparseCosts
 from ..._algorithms.core.problem import Floats
 from ..._algorithms.core.threads import for_slices
@@ -20,7 +21,7 @@ from ..checks.matrix import Matrix, entries_at, least_cost
 from ..checks.points import as_doubles
 from ..checks.weights import POTS_TOLERANCE
 from ..costs.given import GIVEN
-from .solution import Solution, earned_by, gap_of
+from .solution import Solution, earned_by
 from .status import CONVERGED, OPTIMAL_TO_ROUNDING
 
 _DOUBLE = np.dtype(np.float64)
@@ -126,7 +127,7 @@ def _solution(kernel: SmallProblems, k: int, call: Call) -> Solution | None:
     if not (found := kernel.optimum(k)):
         return None
     rows, cols, masses, f, g, cost, bound, is_bijection = found
-    plan = rows, cols, masses, *_values(call, cost, masses), bound, gap_of(cost, bound), f, g
+    plan = rows, cols, masses, *_values(call, cost, masses), bound, relative_gap(cost, bound), f, g
     return Solution(*plan, None, None, None, None, is_bijection, {"n_iter": 1, "status": CONVERGED})
 
 
@@ -182,6 +183,6 @@ def _solve_matrix(call: Call, arrays: Arrays) -> Solution | None:
         f, g, bound = np.zeros_like(f), np.zeros_like(g), 0.0
     is_sparse = isinstance(matrix, SparseCosts)
     paid = matrix.costs[entries_at(matrix, rows, cols)] if is_sparse else matrix[rows, cols]
-    proof = bound, gap_of(cost, bound, earned_by(masses, paid)), f, g
+    proof = bound, relative_gap(cost, bound, earned_by(masses, paid)), f, g
     plan = rows, cols, masses, cost, cost, 1.0
     return Solution(*plan, *proof, is_bijection=is_bijection, log={"n_iter": 1})

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ..._algorithms.core.certificate import below_rounding
-from ..._algorithms.core.matrix import MatrixProblem
+from ..._algorithms.core.certificate import below_rounding, relative_gap
 from ..._algorithms.core.problem import Coupling, Floats, Problem, dot, indices
 from ..._algorithms.methods import Answer, Report
 from ..._cython.matrix.whole import Infeasible
@@ -18,7 +17,8 @@ from .free_side import with_free_side
 from .padding import with_padding
 from .potentials import centred
 from .rounding import least_costs, stray_share
-from .solution import Solution, earned_by, gap_of
+from .solution import Solution, earned_by
+from .status import is_within
 
 _LIGHT = 2**36  # units; a heavier entry is its weights' share to 11 digits without a correction
 _INFEASIBLE = (
@@ -35,7 +35,7 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
     for side, marginal in enumerate(sides.marginals if call.cost is GIVEN else ()):
         if marginal.is_fixed and least_costs(problem, side).max() == np.inf:
             raise ValueError(_INFEASIBLE)
-    if call.relaxation and 0 in call.relaxation.rho and matrix is None:
+    if call.relaxation and 0 in call.relaxation.rho:
         answer = with_free_side(problem, call.relaxation.rho.index(0))
         return _in_user_units(call, pair, problem, sides, answer, least)
     precision = 0 if call.is_penalised else call.precision
@@ -105,9 +105,17 @@ def _in_user_units(
     bound = _bound(call, pair, problem, f, g)
     if bound < 0 == least:  # rounding hides the plainest proof
         f, g, bound = np.zeros_like(f), np.zeros_like(g), 0.0
+    gap = relative_gap(value, bound, earned_by(shares, paid) if least else 0)
+    if not is_within(call.method, gap) and value - bound > _rounding(problem, paid, f, g):
+        answer.log["stalled"] = True
     f, g = (_scaled(h, pair.exponent) for h in with_padding(call, pair, problem, least, f, g))
-    gap = gap_of(value, bound, earned_by(shares, paid) if isinstance(problem, MatrixProblem) else 0)
     return solution._replace(lower_bound=cost(min(value, bound)), gap=gap, f=f, g=g)
+
+
+def _rounding(problem: Problem, *terms: Floats) -> float:
+    """The most that it can take from a proof, with room for long sums."""
+    apart = problem.costs(indices(1), indices(len(problem.target))[-1:])
+    return 2.0**-40 * max(abs(each[np.isfinite(each)]).max(initial=0) for each in (apart, *terms))
 
 
 def _bound(call: Call, pair: Pair, problem: Problem, f: Floats, g: Floats) -> float:

@@ -1,6 +1,5 @@
 """What every way of solving gives, in the user's rows and units."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -49,15 +48,6 @@ def stacked(solutions: Sequence[Solution]) -> Solution:
     arrays = [None if any(x is None for x in column) else np.array(column) for column in columns]
     log = {key: [log[key] for log in logs] for key in logs[0]}
     return Solution._make([*arrays, counts, all(are_bijections), log])
-
-
-def gap_of(value: float, bound: float, earned: float = 0.0) -> float:
-    """What negative costs have earned may cancel the rest, so it counts as scale too."""
-    if value <= bound:
-        return 0.0
-    if bound > earned:
-        return value / bound - 1
-    return (value - bound) / max(abs(bound), earned) if bound or earned else math.inf
 
 
 def earned_by(masses: Floats, paid: Floats) -> float:

@@ -4,16 +4,23 @@ import sys
 import traceback
 import warnings
 
-from ..._algorithms.methods import Certified
+from ..._algorithms.methods import Certified, Method
+from .solution import Solution
 
 CONVERGED = "Converged"
 OPTIMAL_TO_ROUNDING = 1e-9  # what tol=0 promises; ten times what the auction aims for
 
 
-def status_of(method: Certified, gap: float, n_iter: int) -> str:
-    if gap <= (method.tol or OPTIMAL_TO_ROUNDING):
+def is_within(method: Method, gap: float) -> bool:
+    return not isinstance(method, Certified) or gap <= (method.tol or OPTIMAL_TO_ROUNDING)
+
+
+def status_of(method: Certified, solution: Solution) -> str:
+    if is_within(method, gap := solution.gap):
         return CONVERGED
-    cause = "max_iter reached" if n_iter == method.max_iter else "rounding prevents a tighter proof"
+    is_stalled = solution.log.pop("stalled", False)
+    cause = "the solver stalled" if is_stalled else "rounding prevents a tighter proof"
+    cause = "max_iter reached" if solution.log["n_iter"] == method.max_iter else cause
     return f"Not converged: {cause}; the proven gap is {gap:.3g}, above tol={method.tol:g}"
 
 

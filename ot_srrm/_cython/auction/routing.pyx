@@ -75,7 +75,7 @@ cdef class Router:
     cdef bint is_forward
     cdef vector[double] distances, told  # the latter as they were when the round began
     cdef vector[int32_t] links, free_sources, free_targets
-    cdef vector[Holding] holdings
+    cdef vector[Holding] assignment
     cdef vector[vector[Waiting]] heaps  # by region
     cdef vector[vector[Label]] inboxes, outboxes  # by block
     cdef vector[uint8_t] is_walked
@@ -85,7 +85,7 @@ cdef class Router:
         self.offers, self.columns = offers, columns
         resize_large(self.distances, offers.n)
         resize_large(self.links, offers.n)
-        resize_large(self.holdings, offers.n)
+        resize_large(self.assignment, offers.n)
         self.heaps.resize((offers.n >> REGION_BITS) + 1)
         self.inboxes.resize(offers.n_blocks)
         self.outboxes.resize(offers.n_blocks)
@@ -103,12 +103,12 @@ cdef class Router:
                 self.heaps[i].clear()
             for i in range(offers.n):
                 j, self.distances[i] = offers.choices[i], INFINITY
-                self.holdings[i].target = j
-                self.holdings[i].value = (
+                self.assignment[i].target = j
+                self.assignment[i].value = (
                     offers.paid[i] + offers.prices[j] - TOLL * offers.epsilons[i]
                 )
                 if offers.holders[j] != i:
-                    self.holdings[i].value = -INFINITY
+                    self.assignment[i].value = -INFINITY
                     self.free_sources.push_back(i)
                 if offers.holders[i] == NONE:
                     self.free_targets.push_back(i)
@@ -217,13 +217,13 @@ cdef class Router:
             count, i = count + 1, self.offers.holders[j]
             if not self.is_forward:
                 for k in range(self.columns.starts[j], self.columns.starts[j + 1]):
-                    holding = &self.holdings[self.columns.rows[k]]
+                    holding = &self.assignment[self.columns.rows[k]]
                     rise = self.columns.costs[k] + prices[j] - holding.value
                     self.reach(block, holding.target, nearest.distance + max(rise, 0.0), j)
             elif i != NONE:
                 for k in range(self.offers.starts[i], self.offers.starts[i + 1]):
                     rise = self.offers.costs[k] + prices[self.offers.cols[k]]
-                    rise -= self.holdings[i].value
+                    rise -= self.assignment[i].value
                     self.reach(block, self.offers.cols[k], nearest.distance + max(rise, 0.0), i)
         return count
 

@@ -7,9 +7,9 @@ def joined_edges(
     rows: Indices,
     cols: Indices,
     flows: Units,
-    askers: Indices,
+    listed: Indices,
     wanted: Indices,
-    suitors: Indices,
+    incoming: Indices,
 ) -> tuple[Units, Indices, Indices, Units]: ...
 def least_values(starts: Units, cols: Indices, costs: Floats, prices: Floats) -> Floats: ...
 def sums_at(places: Indices, amounts: Units, size: int) -> Units: ...

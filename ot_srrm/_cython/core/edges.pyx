@@ -8,13 +8,13 @@ from libc.stdint cimport int32_t, int64_t
 
 def joined_edges(
     int32_t first, int32_t last, Py_ssize_t m, const int32_t[::1] rows, const int32_t[::1] cols,
-    const int64_t[::1] flows, const int32_t[::1] askers, const int32_t[:, ::1] wanted,
-    const int32_t[:, ::1] suitors,
+    const int64_t[::1] flows, const int32_t[::1] listed, const int32_t[:, ::1] wanted,
+    const int32_t[:, ::1] incoming,
 ):
     """For the sources from first up to last: their counts of edges, and rows, columns and flows.
 
-    The edges are the given ones, those from askers[k] to wanted[k], and those from suitors[j] to j,
-    each once.
+    The edges are the given ones, those from listed[k] to wanted[k], and those from incoming[j] to
+    j, each once.
     """
     cdef Py_ssize_t i, j, k, start = 0, count = 0, n = last - first
     cdef int64_t[::1] ends = np.zeros(n + 2, np.int64)
@@ -22,13 +22,13 @@ def joined_edges(
         for k in range(rows.shape[0]):
             if first <= rows[k] < last:
                 ends[rows[k] - first + 2] += 1
-        for k in range(askers.shape[0]):
-            if first <= askers[k] < last:
-                ends[askers[k] - first + 2] += wanted.shape[1]
-        for j in range(suitors.shape[0]):
-            for k in range(suitors.shape[1]):
-                if first <= suitors[j, k] < last:
-                    ends[suitors[j, k] - first + 2] += 1
+        for k in range(listed.shape[0]):
+            if first <= listed[k] < last:
+                ends[listed[k] - first + 2] += wanted.shape[1]
+        for j in range(incoming.shape[0]):
+            for k in range(incoming.shape[1]):
+                if first <= incoming[j, k] < last:
+                    ends[incoming[j, k] - first + 2] += 1
         for i in range(n):
             ends[i + 2] += ends[i + 1]
     out = [np.zeros(ends[n + 1], kind) for kind in (np.int32, np.int32, np.int64)]
@@ -43,16 +43,16 @@ def joined_edges(
                 if flows[k]:
                     new_flows[ends[i]] = flows[k]
                 ends[i] += 1
-        for k in range(askers.shape[0]):
-            if first <= askers[k] < last:
-                i = askers[k] - first + 1
+        for k in range(listed.shape[0]):
+            if first <= listed[k] < last:
+                i = listed[k] - first + 1
                 for j in range(wanted.shape[1]):
                     new_cols[ends[i] + j] = wanted[k, j]
                 ends[i] += wanted.shape[1]
-        for j in range(suitors.shape[0]):
-            for k in range(suitors.shape[1]):
-                if first <= suitors[j, k] < last:
-                    i = suitors[j, k] - first + 1
+        for j in range(incoming.shape[0]):
+            for k in range(incoming.shape[1]):
+                if first <= incoming[j, k] < last:
+                    i = incoming[j, k] - first + 1
                     new_cols[ends[i]] = <int32_t>j
                     ends[i] += 1
         for i in range(n):

@@ -39,15 +39,6 @@ cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
         vector[int64_t] units
         double total
 
-    cdef struct Choice:
-        double value
-        int32_t column
-
-    cdef cppclass RowSearch:
-        RowSearch(int level) except +
-        double open(const Matrix&, int32_t row, const double* prices) except +
-        int best(int k, double turn, Choice* out)
-
     cdef cppclass Exact:
         Side sources, targets
 

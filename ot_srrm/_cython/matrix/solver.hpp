@@ -302,20 +302,18 @@ class Solver {
 
     // Node 0 is the spare one; the targets follow, and then the sources.
     bool optimise() {
-        using simplex::NO_NAME, simplex::UNLIMITED;
+        using simplex::NO_NAME;
         simplex.reset(1 + m + n, pool.size() + 2 * m);
         for (int32_t j = 0; j < m; ++j) {
             if (!demand[j]) continue;
             simplex.guess(1 + j, prices[j]);
-            simplex.add(1 + j, 0, margin + prices[j], std::max<int64_t>(excess[j], 0), UNLIMITED,
-                        NO_NAME);
-            simplex.add(0, 1 + j, margin - prices[j], std::max<int64_t>(-excess[j], 0), UNLIMITED,
-                        NO_NAME);
+            simplex.add(1 + j, 0, margin + prices[j], std::max<int64_t>(excess[j], 0), NO_NAME);
+            simplex.add(0, 1 + j, margin - prices[j], std::max<int64_t>(-excess[j], 0), NO_NAME);
             excess[j] = -demand[j];
         }
         for (int32_t k = 0; k < int32_t(pool.size()); ++k) {
             Pair& pair = pool[k];
-            simplex.add(1 + m + pair.row, 1 + pair.column, pair.cost, pair.flow, UNLIMITED, k);
+            simplex.add(1 + m + pair.row, 1 + pair.column, pair.cost, pair.flow, k);
             pair.flow = 0;
         }
         simplex.start();

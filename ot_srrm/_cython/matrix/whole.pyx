@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cython.operator cimport dereference
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t
 from libcpp.memory cimport unique_ptr
@@ -10,9 +9,7 @@ from libcpp.memory cimport unique_ptr
 from ..core.interrupts cimport poll
 from ..core.simd cimport active_level
 from ..costs.ground cimport Metric
-from .parts cimport (
-    INTERRUPTED, SOLVED, Answer, Choice, Exact, Filler, Matrix, RowSearch, Solver, Status,
-)
+from .parts cimport INTERRUPTED, SOLVED, Answer, Exact, Filler, Matrix, Solver, Status
 
 
 class Infeasible(ValueError):
@@ -119,22 +116,3 @@ def fill_costs(
         filler.get().fill(
             &sources[0, 0], out.shape[0], &targets[0, 0], out.shape[1], sources.shape[1], &out[0, 0]
         )
-
-
-def search_rows(
-    const double[:, ::1] costs, const double[::1] prices, int32_t[:, ::1] found, double[::1] least
-):
-    """Each row's columns of least cost + price, and that least. A short list repeats its end."""
-    cdef unique_ptr[RowSearch] owner
-    owner.reset(new RowSearch(active_level()))
-    cdef Matrix matrix = dense(costs)
-    cdef Choice choices[16]
-    cdef int32_t i, k, count
-    with nogil:
-        for i in range(matrix.n):
-            least[i] = dereference(owner).open(matrix, i, &prices[0])
-            choices[0].column, count = 0, 1
-            if least[i] < INFINITY:
-                count = dereference(owner).best(found.shape[1], (i + 0.5) / matrix.n, choices)
-            for k in range(found.shape[1]):
-                found[i, k] = choices[min(k, count - 1)].column

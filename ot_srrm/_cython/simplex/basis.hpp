@@ -1,7 +1,6 @@
 // The spanning tree of the network simplex, with its flow and potentials, and the pivot.
 #pragma once
 #include "preorder.hpp"
-#include "tour.hpp"
 
 namespace srrm::simplex {
 
@@ -9,7 +8,7 @@ class Basis {
   public:
     enum Outcome { USELESS, SWAPPED, JOINED };
 
-    // An arc pays if cost + potentials[head] - potentials[tail] is negative. Valid after `flush`.
+    // An arc pays if cost + potentials[head] - potentials[tail] is negative.
     std::vector<double> potentials;
     int64_t work = 0;  // steps so far
     double doubt = 0;  // a smaller gain may be rounding in the potentials
@@ -17,13 +16,12 @@ class Basis {
     // Every node hangs from an added root, by an arc that nothing can leave the root on.
     void reset(int32_t n_nodes) {
         root = n_nodes;
-        potentials.assign(root + 2, 0);
+        potentials.assign(root + 1, 0);
         reserve_large(nodes, root + 1), reserve_large(labels, root + 1);
         nodes.assign(root + 1, {root, 1, UNLIMITED, 0});
         nodes[root].parent = -1;
         labels.assign(root + 1, {0, NO_NAME});
         for (auto* list : {&order, &paths[0], &paths[1]}) list->resize(root + 1);
-        is_toured = false, n_pivots = n_raised = 0;
     }
 
     // Makes the arc, which carries so much, the one above its tail.
@@ -46,74 +44,32 @@ class Basis {
     // Works out the potentials anew from the root down, which rids them of the pivots' rounding.
     void refresh() {
         list_in_preorder();
-        potentials[root] = potentials[root + 1] = 0;
+        potentials[root] = 0;
         for (int32_t place = 1; place <= root; ++place)
             potentials[order[place]] =
                 labels[order[place]].cost + potentials[nodes[order[place]].parent];
         double largest = 0;
         for (double potential : potentials) largest = std::max(largest, std::fabs(potential));
         doubt = 0x1p-32 * largest;
-        if (is_toured)
-            tour.build(order, nodes);
-        else
-            preorder.build(order, nodes);
-    }
-
-    // Renumbers the nodes in preorder, the largest child first, so that a path up the tree is a few
-    // runs in memory. Returns the new numbers.
-    const std::vector<int32_t>& renumber() {
-        std::vector<int32_t>&heaviest = paths[0], &free_place = paths[1];
-        list_in_preorder();
-        std::fill(heaviest.begin(), heaviest.end(), 0);
-        for (int32_t node = 0; node < root; ++node)
-            heaviest[nodes[node].parent] = std::max(heaviest[nodes[node].parent], nodes[node].size);
-        renamed.resize(root + 1);
-        renamed[root] = root, free_place[root] = 0, heaviest[root] = 0;
-        for (int32_t place = 1; place <= root; ++place) {
-            const int32_t node = order[place], parent = nodes[node].parent, size = nodes[node].size;
-            if (size == heaviest[parent])
-                renamed[node] = renamed[parent] + 1, heaviest[parent] = 0;
-            else
-                renamed[node] = free_place[parent], free_place[parent] += size;
-            free_place[node] = renamed[node] + 1 + heaviest[node];
-        }
-        const std::vector<Node> old_nodes = nodes;
-        const std::vector<Label> old_labels = labels;
-        for (int32_t node = 0; node < root; ++node) {
-            nodes[renamed[node]] = old_nodes[node], labels[renamed[node]] = old_labels[node];
-            nodes[renamed[node]].parent = renamed[old_nodes[node].parent];
-        }
-        refresh();
-        return renamed;
+        preorder.build(order, nodes);
     }
 
     // The first offer that gains more than `wanted`. Notes the best gain on the way.
     const Offer* find(const Offer* offer, const Offer* last, double wanted,
                       double& best_gain) const {
         const double* const own = potentials.data();
-        const auto scan = [&](auto potential) {
-            double best = best_gain, gain;
-            for (; offer < last; ++offer) {
-                gain = potential(offer->tail) - (offer->cost + potential(offer->head));
-                best = gain > best ? gain : best;
-                if (gain > wanted) break;
-            }
-            best_gain = best;
-            return offer;
-        };
-        if (is_toured)
-            return scan(
-                [=, offset = tour.offset_of()](int32_t node) { return own[node] + offset(node); });
-        return scan([=](int32_t node) { return own[node]; });
-    }
-
-    void flush() {
-        if (is_toured) tour.flush(potentials.data());
+        double best = best_gain, gain;
+        for (; offer < last; ++offer) {
+            gain = own[offer->tail] - (offer->cost + own[offer->head]);
+            best = gain > best ? gain : best;
+            if (gain > wanted) break;
+        }
+        best_gain = best;
+        return offer;
     }
 
     double reduced(const Arc& arc) const {
-        const double cost = arc.cost + potentials[arc.head] - potentials[arc.tail];
-        return is_toured ? cost + (tour.offset_of()(arc.head) - tour.offset_of()(arc.tail)) : cost;
+        return arc.cost + potentials[arc.head] - potentials[arc.tail];
     }
 
     // Calls visit(name, flow) for the named arcs of the tree.
@@ -179,11 +135,8 @@ class Basis {
     int32_t root = 0;
     std::vector<Node> nodes;
     std::vector<Label> labels;
-    std::vector<int32_t> order, renamed, paths[2];
+    std::vector<int32_t> order, paths[2];
     Preorder preorder;
-    Tour tour;
-    bool is_toured = false;
-    int64_t n_pivots = 0, n_raised = 0;
 
     Arc above(int32_t node) const {
         return {labels[node].cost, node, nodes[node].parent, nodes[node].up, labels[node].name};
@@ -226,8 +179,7 @@ class Basis {
 
     // The stem's sizes have been lowered by the subtree's already.
     void rehang(const Move& move, Arc arc, int64_t carried) {
-        const int32_t steps = is_toured ? tour.apply(move, potentials.data())
-                                        : preorder.apply(move, nodes.data(), potentials.data());
+        work += preorder.apply(move, nodes.data(), potentials.data());
         for (int32_t k = 0, size = move.size; k < move.length; ++k) {
             const int32_t node = move.stem[k];
             const Arc turned = above(node).reversed(nodes[node].down);
@@ -236,15 +188,6 @@ class Basis {
             hang(arc, carried);
             nodes[node].size = size;
             arc = turned, carried = behind, size = next_size;
-        }
-        work += steps, n_raised += steps, ++n_pivots;
-        // A tour's pivot takes about as long as raising so many nodes, and building it as 16
-        // passes.
-        if (!is_toured && n_raised > 1200 * n_pivots + 16 * int64_t(root)) {
-            is_toured = true;
-            refresh();
-        } else if (n_pivots == 4096) {
-            n_pivots /= 2, n_raised /= 2;
         }
     }
 };

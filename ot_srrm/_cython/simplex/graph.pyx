@@ -9,7 +9,7 @@ from libc.stdint cimport int32_t, int64_t
 from libcpp.vector cimport vector
 
 from ..core.interrupts cimport poll
-from .simplex cimport UNLIMITED, Simplex
+from .simplex cimport Simplex
 
 cdef enum:
     NONE = -1
@@ -35,11 +35,11 @@ def improve_flow(
                     head, name = heads[first + v, k] - first, 2 * (v * width + k)
                     if 0 <= head < count:
                         simplex.add(
-                            v, head, lengths[first + v, k], max(flows[first + v, k], 0), UNLIMITED,
+                            v, head, lengths[first + v, k], max(flows[first + v, k], 0),
                             name,
                         )
                         simplex.add(
-                            head, v, lengths[first + v, k], max(-flows[first + v, k], 0), UNLIMITED,
+                            head, v, lengths[first + v, k], max(-flows[first + v, k], 0),
                             name + 1,
                         )
                         flows[first + v, k] = 0

@@ -1,8 +1,7 @@
 // The network simplex: improves any flow on a set of arcs until it is optimal on them.
 #pragma once
-#include <numeric>
-
 #include "basis.hpp"
+#include "core/graphs.hpp"
 
 namespace srrm::simplex {
 
@@ -12,35 +11,30 @@ class Simplex {
         reserve_large(idle, n_arcs);
         n_nodes = count;
         basis.reset(count);
-        idle.clear(), loaded.clear(), numbers.resize(count);
-        std::iota(numbers.begin(), numbers.end(), 0);
-        near = 0, numbered_at = basis.work;
+        idle.clear(), loaded.clear(), near = 0;
     }
 
     // Before `start`; it places the parts that no flow joins.
     void guess(int32_t node, double potential) { basis.potentials[node] = potential; }
 
-    double potential(int32_t node) const { return basis.potentials[numbers[node]]; }
+    double potential(int32_t node) const { return basis.potentials[node]; }
 
-    int64_t work() const { return basis.work; }
-
-    // Only arcs of unlimited capacity may have a name.
-    void add(int32_t tail, int32_t head, double cost, int64_t flow, int64_t capacity,
-             int32_t name) {
-        const Arc arc{cost, tail, head, capacity - flow, name};
-        if (flow && arc.room)
+    void add(int32_t tail, int32_t head, double cost, int64_t flow, int32_t name) {
+        const Arc arc{cost, tail, head, UNLIMITED - flow, name};
+        if (flow)
             loaded.push_back({arc, flow});
         else
-            idle.push_back(flow ? arc.reversed(flow) : arc);
+            idle.push_back(arc);
     }
 
-    // Builds a tree of the arcs that are neither empty nor full. Each part of it keeps the
+    // Builds a tree of the arcs that carry flow. Each part of it keeps the
     // potential of its first node.
     void start() {
-        const size_t n_fitting = pick_forest();
+        Components parts(n_nodes);
+        const size_t n_fitting = pick_forest(parts);
         order.clear();
         for (int32_t first = 0; first < n_nodes; ++first)
-            for (int32_t node = first; degrees[node] == 1 && leaders[node] != node;) {
+            for (int32_t node = first; degrees[node] == 1 && parts.leader(node) != node;) {
                 const auto& [arc, carried] = loaded[incident[node]];
                 if (arc.tail == node)
                     basis.hang(arc, carried);
@@ -52,7 +46,7 @@ class Simplex {
                 node = parent;
             }
         for (int32_t node = 0; node < n_nodes; ++node)
-            if (leaders[node] == node) order.push_back(node);
+            if (parts.leader(node) == node) order.push_back(node);
         basis.link(order);
         loaded.erase(loaded.begin(), loaded.begin() + n_fitting);
         is_fresh = true;
@@ -67,9 +61,6 @@ class Simplex {
             cancel_cycle(loaded.back());
         }
         while (basis.work <= deadline) {
-            if (size_t(basis.work - numbered_at) > PASSES_PER_NUMBERING * (idle.size() + n_nodes) &&
-                n_nodes > CACHED_NODES)
-                renumber();
             // There are more arcs than nodes, so gains too small for a pivot can add up to more.
             if (const double slack = tolerated / n_nodes;
                 gather_hot() > tolerated && best_gain > slack) {
@@ -77,17 +68,10 @@ class Simplex {
             } else if (is_fresh) {
                 return true;
             } else {
-                basis.refresh();
-                is_fresh = true;
+                refresh();
             }
         }
         return false;
-    }
-
-    // Leaves a valid flow and the potentials of its tree, when `improve` is not done.
-    void stop() {
-        for (; !loaded.empty(); loaded.pop_back()) cancel_cycle(loaded.back());
-        basis.refresh();
     }
 
     template <class Visit>
@@ -106,8 +90,6 @@ class Simplex {
     static constexpr double NEAR = 0.15;     // of the mean gain: a wider hot list lasts longer
     static constexpr double HOT_PASSES = 4;  // the work on one hot list, in passes over all arcs
     static constexpr double WANTED = 0.05;   // of the best gain: more means fewer, longer pivots
-    static constexpr size_t PASSES_PER_NUMBERING = 50;  // which takes about five
-    static constexpr int32_t CACHED_NODES = 10000;      // a smaller tree is fast in any order
 
     struct Loaded {
         Arc arc;
@@ -118,29 +100,19 @@ class Simplex {
     int32_t n_nodes = 0;
     bool is_fresh = false;  // no pivot has touched the potentials since they were worked out
     double best_gain = 0, near = 0;
-    int64_t numbered_at = 0;
     std::vector<Arc> idle;  // the arcs outside the tree, each the way that has room
     std::vector<Loaded> loaded;
-    std::vector<int32_t> leaders, degrees, incident, order;
+    std::vector<int32_t> degrees, incident, order;
     std::vector<Offer> hot;
     std::vector<uint32_t> places;  // of the hot arcs among the idle
-    std::vector<int32_t> numbers;  // the basis's for each node
-
-    int32_t leader(int32_t node) {
-        while (leaders[node] != node) node = leaders[node] = leaders[leaders[node]];
-        return node;
-    }
 
     // Moves the loaded arcs that close no cycle to the front, and notes the xor of those at each
     // node: a leaf then knows its arc without any list.
-    size_t pick_forest() {
-        leaders.resize(n_nodes), degrees.assign(n_nodes, 0), incident.assign(n_nodes, 0);
-        for (int32_t node = 0; node < n_nodes; ++node) leaders[node] = node;
+    size_t pick_forest(Components& parts) {
+        degrees.assign(n_nodes, 0), incident.assign(n_nodes, 0);
         int32_t count = 0;
         for (Loaded& each : loaded) {
-            const int32_t first = leader(each.arc.tail), second = leader(each.arc.head);
-            if (first == second) continue;
-            leaders[std::max(first, second)] = std::min(first, second);
+            if (!parts.join(each.arc.tail, each.arc.head)) continue;
             for (int32_t end : {each.arc.tail, each.arc.head})
                 ++degrees[end], incident[end] ^= count;
             std::swap(each, loaded[count++]);
@@ -160,7 +132,6 @@ class Simplex {
 
     // Lists the arcs that gain, or nearly do, and returns the sum of the gains.
     double gather_hot() {
-        basis.flush();
         const double* potentials = basis.potentials.data();
         const Arc* arcs = idle.data();
         places.resize(idle.size());
@@ -218,13 +189,6 @@ class Simplex {
             if (basis.work > deadline) return false;
         }
         return true;
-    }
-
-    void renumber() {
-        const std::vector<int32_t>& renamed = basis.renumber();
-        for (int32_t& number : numbers) number = renamed[number];
-        for (Arc& arc : idle) arc.tail = renamed[arc.tail], arc.head = renamed[arc.head];
-        is_fresh = true, numbered_at = basis.work;
     }
 
     void refresh() {

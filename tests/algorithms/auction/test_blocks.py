@@ -8,7 +8,7 @@ from samples import CLOUDS, two_clouds
 
 from ot_srrm import solve_sample
 from ot_srrm._algorithms.auction import bids
-from ot_srrm._algorithms.auction.market import Market
+from ot_srrm._algorithms.auction.assignment import Auction
 from ot_srrm._algorithms.core.search import Search
 
 pytestmark = pytest.mark.usefixtures("without_matrices")
@@ -34,9 +34,9 @@ def test_partial_scans_still_find_the_optimum(rng, shape, metric):
 
 
 def test_where_no_list_lasts_the_simplex_takes_over(monkeypatch, rng):
-    outcomes, clear = [], Market.clear
+    outcomes, clear = [], Auction.clear
     monkeypatch.setattr(
-        Market, "clear", lambda *given: outcomes.append(clear(*given)) or outcomes[-1]
+        Auction, "clear", lambda *given: outcomes.append(clear(*given)) or outcomes[-1]
     )
     solve_and_check(CLOUDS["line"](rng, 1000, 20), CLOUDS["heavy tails"](rng, 1000, 20), tol=1e-4)
     assert outcomes[-1] is None

@@ -5,7 +5,7 @@ import pytest
 from oracles import METRICS, solve_and_check
 from samples import CLOUDS, two_clouds
 
-from ot_srrm._algorithms.auction.market import Market
+from ot_srrm._algorithms.auction.assignment import Auction
 from ot_srrm._algorithms.certified import levels
 
 
@@ -24,5 +24,5 @@ def test_a_size_that_leaves_a_lighter_last_cell(rng, shape, metric):
 
 
 def test_pivots_take_over_when_bids_give_up(monkeypatch, rng):
-    monkeypatch.setattr(Market, "clear", lambda *_: None)
+    monkeypatch.setattr(Auction, "clear", lambda *_: None)
     solve_and_check(*rng.random((2, 1031, 2)), tol=0)

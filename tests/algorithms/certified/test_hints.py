@@ -7,7 +7,6 @@ from samples import two_clouds, unit_weights
 
 from ot_srrm import solve_sample
 from ot_srrm._algorithms.certified.hints import Hint
-from ot_srrm._algorithms.simplex.exchange import Exchange
 
 
 @pytest.fixture
@@ -30,15 +29,14 @@ def test_a_matching_skips_the_coarse_levels(rng):
     assert cold.log["n_iter"] > 2
 
 
-def test_weights_skip_the_dearest_stage(calls, rng):
+def test_with_weights_they_replace_the_prices_of_the_coarse_levels(calls, rng):
     X, Y = two_clouds("uniform", rng, 5000, 2, 4000)
     problem = X, Y + 0.02, unit_weights("random", rng, 5000)
     potentials = solve_sample(*problem, tol=0).potentials
-    stages = calls(Exchange, "_solve_regions")
-    solve_sample(*problem)
-    n_cold = len(stages)
+    rivals = calls(Hint, "better_of")
     solve_and_check(*problem, potentials_init=potentials)
-    assert len(stages) - n_cold < n_cold
+    ((hint, coarse_prices, slack),) = rivals
+    assert hint.better_of(coarse_prices, slack) is hint.prices
 
 
 def test_between_clouds_that_lie_apart_the_potentials_are_the_proof(calls, rng):

@@ -1,0 +1,96 @@
+"""Partial transport and the TV penalty as balanced problems, with a dummy point on each side."""
+
+import numpy as np
+
+from ..core.edges import Edges
+from ..core.marginal import Kind, Side
+from ..core.problem import Coupling, Floats, Indices, Problem, Units, indices
+from ..core.search import PairSearch
+from ..marginals.partial import Partial
+from ..marginals.tv import TV
+
+
+class Dummies:
+    """No load is above its weight here; what a point leaves goes to the other side's dummy.
+
+    Under TV that costs the point's own penalty or, if less, its cheapest edge and the penalty at
+    the far end. This covers every plan that creates mass.
+    """
+
+    def __init__(self, search: PairSearch) -> None:
+        self._problem = problem = search.problem
+        marginal = problem.source.marginal
+        self.mass = marginal.mass if isinstance(marginal, Partial) else None
+        rhos = [c.marginal.rho if isinstance(c.marginal, TV) else np.inf for c in problem.clouds]
+        self.costs: list[Floats] = []
+        self._partners: list[Indices] = []  # the far ends, or -1
+        for side, find in enumerate((search.best_targets, search.best_sources)):
+            size, own, other = problem.shape[side], rhos[side], rhos[1 - side]
+            costs, partners = np.full(size, own if self.mass is None else 0.0), np.full(size, -1)
+            if other + problem.least_cost < own:
+                found = find(np.zeros(problem.shape[1 - side]), 1, 0)
+                partners = np.where(other + found.least < own, found.points[:, 0], -1)
+                costs = np.minimum(other + found.least, own)
+            self.costs.append(costs)
+            self._partners.append(partners.astype(np.int32))
+
+    @staticmethod
+    def suit(problem: Problem) -> bool:
+        return isinstance(problem.target.marginal, Partial | TV)
+
+    @property
+    def spare(self) -> int:
+        """What the targets must leave if a given mass leaves some on both sides, and else -1."""
+        supply, demand = (int(cloud.units.sum()) for cloud in self._problem.clouds)
+        return demand - self.mass if self.mass and self.mass < min(supply, demand) else -1
+
+    def capped(self, sides: list[Side]) -> list[Side]:
+        """Under TV no potential passes what the dummy costs."""
+        if self.mass:
+            return sides
+        return [Side(Kind.CAPPED, s.units, caps) for s, caps in zip(sides, self.costs, strict=True)]
+
+    def joined(self, edges: Edges) -> Edges:
+        """With the dummies last, and flows that balance."""
+        (n, m), (starts, rows, cols, flows, costs) = self._problem.shape, edges
+        sent, wanted = (lacks.clip(0) for lacks in self._lacks(edges.entries()))
+        # Under TV the dummies always trade, which ties their potentials. With a given mass, never.
+        last = m + (self.mass is None)
+        parts = (
+            (rows, indices(n), np.full(last, n, np.int32)),
+            (cols, m, indices(last)),
+            (flows, sent, np.r_[wanted, flows.sum() + 1][:last]),
+            (costs, self.costs[0], np.r_[self.costs[1], 0.0][:last]),
+        )
+        arrays = [np.r_[np.insert(old, starts[1:], new), row] for old, new, row in parts]
+        return Edges(np.r_[starts + np.arange(n + 1), len(arrays[0])], *arrays)
+
+    def left_out(self, joined: Edges) -> Units:
+        """The flows between the points."""
+        return np.delete(joined.flows[: joined.starts[-2]], joined.starts[1:-1] - 1)
+
+    def potentials(self, values: Floats, prices: Floats) -> tuple[Floats, Floats]:
+        """With those of the dummies, from clipped ones."""
+        ends = (prices.min(), values.max()) if self.mass else (0, 0)
+        return np.r_[values, ends[0]], np.r_[prices, ends[1]]
+
+    def within_weights(self, plan: Coupling) -> Coupling:
+        loads = self._problem.loads(plan)
+        sides = zip(self._problem.clouds, loads, plan[:2], strict=True)
+        shares = np.minimum(*((c.units / np.maximum(p, 1))[ends] for c, p, ends in sides))
+        is_over = (self._lacks(plan)[0][plan.rows] < 0) | (self._lacks(plan)[1][plan.cols] < 0)
+        less = (plan.masses * shares.clip(max=1) * (1 - 2.0**-48)).astype(np.int64)
+        return plan._replace(masses=np.where(is_over, less, plan.masses))
+
+    def with_created_mass(self, plan: Coupling) -> Coupling:
+        if all(partners.max() < 0 for partners in self._partners):
+            return plan
+        sent, wanted = (
+            Coupling(indices(len(lacks)), partners, lacks).select(np.flatnonzero(partners >= 0))
+            for lacks, partners in zip(self._lacks(plan), self._partners, strict=True)
+        )
+        return Coupling.summed(plan, sent, wanted.transposed())
+
+    def _lacks(self, plan: Coupling) -> list:
+        sides = zip(self._problem.clouds, self._problem.loads(plan), strict=True)
+        return [cloud.units - loads for cloud, loads in sides]

@@ -1,0 +1,60 @@
+"""From real flows that nearly meet the marginals to whole ones that do, on a forest."""
+
+import numpy as np
+
+from ..._cython.newton.steps import SmoothedDual
+from ..._cython.simplex.vertices import cancel_cycles, repair_marginals
+from ..core.edges import Edges
+from ..core.marginal import MOST_UNITS, Kind
+from ..core.problem import Indices, Problem, Units
+from ..marginals.partial import Partial
+
+
+def rounded(
+    problem: Problem, edges: Edges, dual: SmoothedDual, places: Indices, allowed: float
+) -> Units | None:
+    """Flows on the edges, unless the repair fails. Source i lies near target ``places[i]``."""
+    (n, m), (flows, real_loads, real_rooms) = problem.shape, dual.plan()
+    if not max(flows.sum(), real_loads[n:].sum()) < 2 * MOST_UNITS:
+        return None
+    # Coarse units are cut finer. On a forest with whole marginals the flows are whole again.
+    scale = max(MOST_UNITS // problem.total, 1) if problem.is_balanced else 1
+    units = np.concatenate([cloud.units for cloud in problem.clouds]) * scale
+    kinds = np.repeat(dual.kinds, problem.shape)
+    most = np.where(kinds == Kind.CAPPED, units, 2 * MOST_UNITS)
+    loads = np.where(kinds == Kind.FIXED, units, np.minimum(real_loads.astype(np.int64), most))
+    rooms = np.minimum(real_rooms.clip(max=MOST_UNITS).astype(np.int64), [most - loads, loads])
+    mass = problem.source.marginal.mass if isinstance(problem.source.marginal, Partial) else None
+    for side in (slice(n), slice(n, None)) if not problem.is_balanced else ():
+        _share_out(
+            (mass or int(loads[:n].sum())) - int(loads[side].sum()), loads[side], rooms[:, side]
+        )
+    # Rooms far below the errors would only upset the balance.
+    rooms *= (kinds == Kind.CAPPED) | (real_rooms > 4 * dual.error * real_loads)
+    # A penalised point may miss its load, at about its reach for each unit.
+    reach = max(cloud.marginal.reach(cloud.units) for cloud in problem.clouds)
+    tolerated = allowed * problem.total / reach / 16
+    edges = edges._replace(flows=(flows * scale).astype(np.int64))
+    for is_last in problem.is_balanced, True:
+        lacks, missing = (
+            loads - np.concatenate(edges.loads(m)),
+            mass and mass - int(loads[:n].sum()),
+        )
+        if repair_marginals(edges, dual.slacks, lacks, rooms, missing, tolerated) or reach < np.inf:
+            break
+        if is_last:
+            return None
+        loads = lacks + np.concatenate(edges.loads(m))
+        rooms[1] = loads * (kinds != Kind.FIXED)  # what no edge can carry stays behind
+    plan = edges.select(used := np.flatnonzero(edges.flows))
+    cancel_cycles(plan.entries(), plan.costs, places.copy(), m, problem.n_threads)
+    edges.flows[used] = plan.flows // scale
+    return edges.flows
+
+
+def _share_out(amount: int, loads: Units, rooms: Units) -> None:
+    """Adds what fits of the amount to the loads, in proportion to their rooms."""
+    room = rooms[int(amount < 0)]
+    changes = (room * np.clip(amount / (room.sum(dtype=float) + 1), -0.9, 0.9)).astype(np.int64)
+    loads += changes
+    rooms += [-changes, changes]

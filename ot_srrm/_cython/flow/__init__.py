@@ -1,1 +1,0 @@
-"""The auction for masses that split."""

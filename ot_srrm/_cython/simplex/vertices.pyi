@@ -1,0 +1,11 @@
+from numpy.typing import NDArray
+
+from .. import Floats, Indices, Units
+
+def repair_marginals(
+    edges: tuple, slacks: NDArray, lacks: Units, rooms: Units, missing: int | None, tolerated: float
+) -> bool: ...
+def cancel_cycles(plan: tuple, costs: Floats, places: Indices, m: int, n_threads: int) -> None: ...
+def solve_on_forests(
+    sides: list, edges: tuple, flows: Floats, potentials: Floats, slack: float
+) -> None: ...
