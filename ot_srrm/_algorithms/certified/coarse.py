@@ -15,7 +15,7 @@ from .levels import Level
 # A coarse level is done at a gap of this share of a shortlist's spread. A rougher solution leaves
 # long flows to the finer levels, where they are dear.
 _COARSE_GAP = 1 / 64
-_SPLIT_GAP = 1 / 24  # the same where mass splits, as Newton steps mend long flows cheaply
+_SPLIT_GAP = 1 / 16  # the same where mass splits, as Newton steps mend long flows cheaply
 _COMPLETION_SHARE = (
     1 / 16
 )  # of that gap; a larger completion saves routes here, and adds more later

@@ -1,6 +1,6 @@
 """The candidate edges that a solver works on."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,7 @@ class Edges(NamedTuple):
     @classmethod
     def of(
         cls, problem: Problem, known: Coupling, listed: Indices, wanted: Indices, incoming: Indices
-    ) -> Self:
+    ) -> "Edges":
         """The known ones, from ``listed[k]`` to ``wanted[k]``, and from ``incoming[j]`` to j."""
         (n, m), n_parts = problem.shape, min(problem.n_threads, 1 + problem.shape[0] // _PART)
 
@@ -38,13 +38,14 @@ class Edges(NamedTuple):
         counts, rows, cols, flows = parallel_map(np.concatenate, columns, n_parts)
         starts = np.concatenate([[0], counts.cumsum()])
         costs = problem.costs(rows, cols)
+        edges = cls(starts, rows, cols, flows, costs)
         if costs.max(initial=0) == np.inf:  # a search fills short lists with forbidden pairs
-            return cls(starts, rows, cols, flows, costs).select(np.flatnonzero(costs < np.inf))
-        return cls(starts, rows, cols, flows, costs)
+            return edges.select(np.flatnonzero(costs < np.inf))
+        return edges
 
-    def select(self, kept: NDArray) -> Self:
+    def select(self, kept: NDArray) -> "Edges":
         """By ascending numbers."""
-        return type(self)(kept.searchsorted(self.starts), *(each.take(kept) for each in self[1:]))
+        return Edges(kept.searchsorted(self.starts), *self.entries().select(kept), self.costs[kept])
 
     def loads(self, m: int) -> list[Units]:
         """What each source sends, and what each of the m targets gets."""

@@ -17,7 +17,7 @@ _FACTOR_IF_EXACT = 20  # for a linear problem that pivots would have to finish a
 _NEARLY_EXACT = 1e-6
 # A source's best targets, and a target's best sources. Among few targets, few are near the best.
 _TARGETS, _TARGETS_AMONG_FEW, _SOURCES = 8, 3, 4
-_FAR = 6  # times the allowed gap; from further, the first edges will not do
+_FAR = 12  # times the allowed gap; from further, the first edges will not do
 _KEPT = 6  # temperatures; an edge with a higher reduced cost carries next to nothing
 _TIED = 2.5  # times the allowed gap; edges that miss so much are a few of many that tie
 

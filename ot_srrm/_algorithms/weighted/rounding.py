@@ -36,10 +36,8 @@ def rounded(
     tolerated = allowed * problem.total / reach / 16
     edges = edges._replace(flows=(flows * scale).astype(np.int64))
     for is_last in problem.is_balanced, True:
-        lacks, missing = (
-            loads - np.concatenate(edges.loads(m)),
-            mass and mass - int(loads[:n].sum()),
-        )
+        lacks = loads - np.concatenate(edges.loads(m))
+        missing = mass and mass - int(loads[:n].sum())
         if repair_marginals(edges, dual.slacks, lacks, rooms, missing, tolerated) or reach < np.inf:
             break
         if is_last:
