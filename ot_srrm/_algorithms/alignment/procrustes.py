@@ -77,7 +77,10 @@ def _coarse(problem: Problem) -> Iterator[Problem]:
                 units = [max(1, round(2**20 * (total / max(totals)))) for total in totals]
             whole = min(units) * count
             mass = max(1, round(marginal.mass / min(totals) * whole))
-            marginal = Partial(mass) if mass < max(units) * count else FIXED
+            marginal = FIXED
+            if mass < max(units) * count:  # Newton's flows need fine units to be rounded to
+                fine = 2**58 // (max(units) * count)
+                units, marginal = [fine * each for each in units], Partial(fine * mass)
         sides = zip(cells, problem.clouds, units, strict=True)
         yield problem.between(
             *(

@@ -72,12 +72,15 @@ class Search:
 class PairSearch:
     """Searches both ways in a problem whose clouds are in median order."""
 
+    is_dear = False  # whether a search works out the costs of all pairs
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._sources, self._targets = problem.source.points, problem.target.points
         self.of_sources, self.of_targets = problem.side_by_side(
             lambda cloud: Search(cloud.points, problem.metric, problem.n_threads), problem.clouds
         )
+        self.is_dear = self.of_targets.is_quadratic
 
     def best_targets(
         self, prices: Floats, k: int, slack: float, rows: Indices | None = None

@@ -37,6 +37,7 @@ class Restricted:
         self.problem = problem = search.problem
         self.search, self._search_tol, (n, m) = search, search_tol, problem.shape
         self._k = _TARGETS if n < _TARGETS_AMONG_FEW * m else _TARGETS_AMONG_FEW
+        self._k *= 1 + search.is_dear  # a longer list then saves a second search
         self._dummies = Dummies(search) if Dummies.suit(problem) else None
         self.coupling, self.value, self.bound = start, problem.value(start), -np.inf
         self._set_prices(prices)
@@ -94,7 +95,7 @@ class Restricted:
         spare = self._dummies.spare if self._dummies else -1
         smoothing = Smoothing(problem, self._sides(), scales, spare)
         smoothing.take_up(edges, -prices)
-        if not self.opening_gap <= _FAR * allowed:
+        if not (self.opening_gap <= _FAR * allowed or self.search.is_dear):
             smoothing.approach()
             self._set_prices(-smoothing.dual.g)
             kept = np.flatnonzero((smoothing.dual.slacks < _KEPT) | (edges.flows > 0))
