@@ -11,7 +11,7 @@ from ot_srrm._algorithms.certified import dense
 from ot_srrm._boundary.solving import fast_path
 from ot_srrm._cython.core import simd
 
-pytest.register_assert_rewrite("oracles")
+pytest.register_assert_rewrite("oracles", "relaxed_oracles")
 
 settings.register_profile(
     "quick", max_examples=50, derandomize=True, deadline=None, suppress_health_check=HealthCheck

@@ -17,9 +17,9 @@ _FACTOR_IF_EXACT = 20  # for a linear problem that pivots would have to finish a
 _NEARLY_EXACT = 1e-6
 # A source's best targets, and a target's best sources. Among few targets, few are near the best.
 _TARGETS, _TARGETS_AMONG_FEW, _SOURCES = 8, 3, 4
-_FAR = 12  # times the allowed gap; from further, the first edges will not do
+_FAR = 6  # times the allowed gap; from further, the first edges will not do
 _KEPT = 6  # temperatures; an edge with a higher reduced cost carries next to nothing
-_TIED = 2.5  # times the allowed gap; edges that miss so much are a few of many that tie
+_TIED = 8  # times the allowed gap; edges that miss so much are a few of many that tie
 
 
 class Restricted:
@@ -72,11 +72,12 @@ class Restricted:
         """Add the edges that the last search showed to be missing; say if there were any."""
         values, edges = self._values, self._edges
         matters = values <= self.problem.source.clipped(values)
-        rows = indices(len(values))[(values < edges.least_values(self._prices)) & matters]
+        known = edges.least_values(self._prices)
+        rows = indices(len(values))[(values < known) & matters]
         wanted = self.search.best_targets(
             self._prices, self._k, self._search_tol * self.value, rows
         )
-        self._join(edges.entries(), rows, wanted.points)
+        self._join(edges.entries(), rows, wanted.points, known)
         return len(self._edges.rows) > len(edges.rows)
 
     def _suits_newton(self, allowed: float) -> bool:
@@ -113,10 +114,9 @@ class Restricted:
             self._take(flows, self.value)
         gap = self.value - known
         # Flows far thinner than the errors, as of one row spread over all, need shortest paths.
-        is_thin = (
-            self.problem.is_balanced and flows is not None and gap > allowed + 2 * smoothing.gap
-        )
-        if smoothing.is_spent or is_thin or not missed < _TIED * allowed:
+        is_thin = self.problem.is_balanced and flows is not None and gap > 2 * smoothing.gap
+        is_tied = not missed < (_TIED if smoothing.has_converged else 1) * allowed
+        if smoothing.is_spent or is_tied or (is_thin and gap > allowed):
             self._smoothing = None
         elif gap > 0.8 * allowed:
             smoothing.tighten(allowed, gap)
@@ -166,11 +166,13 @@ class Restricted:
 
     def _list_edges(self, known: Coupling) -> Shortlists:
         found = self._price(self._k)[0]
-        self._lists = found.points, self._join(known, indices(len(found.least)), found.points)
+        incoming = self._join(known, indices(len(found.least)), found.points, found.least)
+        self._lists = found.points, incoming
         return found
 
-    def _join(self, known: Coupling, listed: Indices, wanted: Indices) -> Indices:
-        problem, values = self.problem, self.problem.source.clipped(self._values)
+    def _join(self, known: Coupling, listed: Indices, wanted: Indices, values: Floats) -> Indices:
+        """With each target's best sources under these values, which it returns."""
+        problem, values = self.problem, self.problem.source.clipped(values)
         # No bound rests on this search, so it may stop far sooner.
         incoming = self.search.best_sources(values, _SOURCES, 20 * self._search_tol * self.value)
         self._edges = Edges.of(problem, known, listed, wanted, incoming.points)

@@ -40,6 +40,10 @@ class Smoothing:
     def is_spent(self) -> bool:
         return self.dual.heat < _COLDEST or not self.dual.error < _NEAR
 
+    @property
+    def has_converged(self) -> bool:
+        return self.dual.error <= self._error
+
     def take_up(self, edges: Edges, g: Floats) -> None:
         self._edges = edges
         self.dual.start(edges.starts, edges.cols, edges.costs, g)
@@ -57,7 +61,7 @@ class Smoothing:
         for step in range(_MOST_STEPS):
             aim = self._share * allowance(min(value, abs(bound) + self.gap / 2))
             excess = 0 if self.is_spent else self.gap / (aim or np.inf)
-            if step and excess <= 1 and dual.error <= self._error:
+            if step and excess <= 1 and self.has_converged:
                 break
             checkpoint()
             dual.step(1 if excess <= 1 else max(_COOLING, 0.9 / excess))
