@@ -74,9 +74,8 @@ class Restricted:
         matters = values <= self.problem.source.clipped(values)
         known = edges.least_values(self._prices)
         rows = indices(len(values))[(values < known) & matters]
-        wanted = self.search.best_targets(
-            self._prices, self._k, self._search_tol * self.value, rows
-        )
+        slack = self._search_tol * self.value
+        wanted = self.search.best_targets(self._prices, self._k, slack, rows)
         self._join(edges.entries(), rows, wanted.points, known)
         return len(self._edges.rows) > len(edges.rows)
 
@@ -157,11 +156,8 @@ class Restricted:
         found = self.search.best_targets(self._prices, k, slack)
         self._values = found.least
         bound = self.problem.bound(self.problem.source.clipped(found.least), -self._prices)
-        if bound >= self.bound or self.bound == -np.inf:
-            self.bound, self.potentials = (
-                max(self.bound, bound),
-                (found.least - slack, -self._prices),
-            )
+        if bound >= self.bound or not self.bound > -np.inf:
+            self.bound, self.potentials = bound, (found.least - slack, -self._prices)
         return found, bound
 
     def _list_edges(self, known: Coupling) -> Shortlists:

@@ -25,12 +25,12 @@ def rounded(
     loads = np.where(kinds == Kind.FIXED, units, np.minimum(real_loads.astype(np.int64), most))
     rooms = np.minimum(real_rooms.clip(max=MOST_UNITS).astype(np.int64), [most - loads, loads])
     mass = problem.source.marginal.mass if isinstance(problem.source.marginal, Partial) else None
-    for side in (slice(n), slice(n, None)) if not problem.is_balanced else ():
-        _share_out(
-            (mass or int(loads[:n].sum())) - int(loads[side].sum()), loads[side], rooms[:, side]
-        )
-    # Rooms far below the errors would only upset the balance.
-    rooms *= (kinds == Kind.CAPPED) | (real_rooms > 4 * dual.error * real_loads)
+    moved = mass or int(loads[:n].sum())
+    for side in slice(n), slice(n, None):
+        _share_out(moved - int(loads[side].sum()), loads[side], rooms[:, side])
+    # Rooms far below the errors would only upset the balance. They keep what rounding down left.
+    is_narrow = (kinds != Kind.CAPPED) & (real_rooms < 4 * dual.error * real_loads)
+    rooms = np.minimum(rooms, np.where(is_narrow, n + m, MOST_UNITS))
     # A penalised point may miss its load, at about its reach for each unit.
     reach = max(cloud.marginal.reach(cloud.units) for cloud in problem.clouds)
     tolerated = allowed * problem.total / reach / 16
@@ -43,7 +43,9 @@ def rounded(
         if is_last:
             return None
         loads = lacks + np.concatenate(edges.loads(m))
-        rooms[1] = loads * (kinds != Kind.FIXED)  # what no edge can carry stays behind
+        # What no edge can carry stays where it is.
+        rooms[0] = np.where(is_narrow & (kinds != Kind.FIXED), MOST_UNITS, rooms[0])
+        rooms[1] = loads * (kinds != Kind.FIXED)
     plan = edges.select(used := np.flatnonzero(edges.flows))
     cancel_cycles(plan.entries(), plan.costs, places.copy(), m, problem.n_threads)
     edges.flows[used] = plan.flows // scale

@@ -116,7 +116,11 @@ def test_dense_and_sparse_matrices_of_any_sign(method, kind, rng, least, density
         assert_proven(result, np.where(is_allowed, costs, 1e3), a, b, tol, plan=plan, **options)
 
 
-@pytest.mark.parametrize("options", [{}, *RELAXATIONS.values()], ids=["balanced", *RELAXATIONS])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"unbalanced": (np.inf, 30)}, *RELAXATIONS.values()],
+    ids=["balanced", "one side fixed", *RELAXATIONS],
+)
 def test_newton_steps_alone_prove_the_gap_on_any_threads(monkeypatch, rng, options):
     sizes, pivot = [], restricted.network_simplex
 
