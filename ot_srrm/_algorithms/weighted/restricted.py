@@ -108,7 +108,8 @@ class Restricted:
         self._set_prices(prices)
         missed = known - self._price(1)[1]
         allowed = allowance(min(self.scale, abs(known) + smoothing.gap))
-        flows = rounded(self.problem, self._edges, smoothing.dual, self._lists[0][:, 0], allowed)
+        places = self._lists[0][:, 0]
+        flows = rounded(self.problem, self._edges, smoothing.dual, places, self._dummies, allowed)
         if flows is not None:
             self._take(flows, self.value)
         gap = self.value - known

@@ -7,11 +7,16 @@ from ..._cython.simplex.vertices import cancel_cycles, repair_marginals
 from ..core.edges import Edges
 from ..core.marginal import MOST_UNITS, Kind
 from ..core.problem import Indices, Problem, Units
-from ..marginals.partial import Partial
+from .dummies import Dummies
 
 
 def rounded(
-    problem: Problem, edges: Edges, dual: SmoothedDual, places: Indices, allowed: float
+    problem: Problem,
+    edges: Edges,
+    dual: SmoothedDual,
+    places: Indices,
+    dummies: Dummies | None,
+    allowed: float,
 ) -> Units | None:
     """Flows on the edges, unless the repair fails. Source i lies near target ``places[i]``."""
     (n, m), (flows, real_loads, real_rooms) = problem.shape, dual.plan()
@@ -24,7 +29,7 @@ def rounded(
     most = np.where(kinds == Kind.CAPPED, units, 2 * MOST_UNITS)
     loads = np.where(kinds == Kind.FIXED, units, np.minimum(real_loads.astype(np.int64), most))
     rooms = np.minimum(real_rooms.clip(max=MOST_UNITS).astype(np.int64), [most - loads, loads])
-    mass = problem.source.marginal.mass if isinstance(problem.source.marginal, Partial) else None
+    mass = dummies.mass if dummies else None
     moved = mass or int(loads[:n].sum())
     for side in slice(n), slice(n, None):
         _share_out(moved - int(loads[side].sum()), loads[side], rooms[:, side])
@@ -46,10 +51,19 @@ def rounded(
         # What no edge can carry stays where it is.
         rooms[0] = np.where(is_narrow & (kinds != Kind.FIXED), MOST_UNITS, rooms[0])
         rooms[1] = loads * (kinds != Kind.FIXED)
-    plan = edges.select(used := np.flatnonzero(edges.flows))
-    cancel_cycles(plan.entries(), plan.costs, places.copy(), m, problem.n_threads)
-    edges.flows[used] = plan.flows // scale
+    used = np.flatnonzero(edges.flows)
+    edges.flows[used] = _on_a_forest(problem, edges.select(used), places, dummies) // scale
     return edges.flows
+
+
+def _on_a_forest(problem: Problem, plan: Edges, places: Indices, dummies: Dummies | None) -> Units:
+    """With the dummies it is a vertex, and so whole where the weights are."""
+    joined, m = (dummies.joined(plan) if dummies else plan), len(problem.target) + bool(dummies)
+    places = np.r_[places, np.int32(2**30)]  # the dummy is near no target
+    forest = joined.select(used := np.flatnonzero(joined.flows))
+    cancel_cycles(forest.entries(), forest.costs, places, m, problem.n_threads)
+    joined.flows[used] = forest.flows
+    return dummies.left_out(joined) if dummies else joined.flows
 
 
 def _share_out(amount: int, loads: Units, rooms: Units) -> None:

@@ -144,6 +144,12 @@ def test_whole_weights_give_a_whole_plan_after_newton_steps(rng):
     X, Y = rng.random((3000, 2)), rng.random((1000, 2))
     plan = solve_and_check(X, Y, np.ones(3000), np.full(1000, 3.0)).sparse_plan
     assert_array_equal(plan.data, 1)
+    for shift in 0, 0.3:  # the second is proven from a coarse level
+        a, b = 1.0 + rng.poisson(2, 9000), np.ones(8000)
+        X, Y = rng.random((9000, 2)), rng.random((8000, 2)) + shift
+        result = solve_sample(X, Y, a, b, mass=6001)
+        assert result.gap <= 0.01 and result.sparse_plan.sum() == 6001
+        assert_array_equal(result.sparse_plan.data, 1)
 
 
 @pytest.mark.parametrize("metric", METRICS)
