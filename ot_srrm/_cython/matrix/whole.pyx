@@ -1,5 +1,7 @@
 """One cost matrix at a time: building it, searching its rows and solving it."""
 
+cimport cython
+
 import numpy as np
 
 from libc.math cimport INFINITY, fabs
@@ -26,6 +28,7 @@ cdef Matrix dense(const double[:, ::1] costs) noexcept:
     return matrix
 
 
+@cython.boundscheck(False)  # a matrix may store no entry
 cdef Matrix dense_or_sparse(costs) except *:
     """From an array, or from compressed rows: starts, columns, costs and the count of columns."""
     if not isinstance(costs, tuple):
