@@ -1,4 +1,4 @@
-"""One cost matrix at a time: building it, searching its rows and solving it."""
+"""One cost matrix at a time: building it and solving it."""
 
 cimport cython
 
