@@ -34,7 +34,7 @@ def srrm2(
     verbose: bool = False,
     log: bool = False,
 ) -> Any:
-    r"""The cost of the SRRM coupling: an upper bound on `ot.emd2`, in log-linear work.
+    r"""The cost of the SRRM coupling: an upper bound on `ot.emd2`, mostly in log-linear work.
 
     .. math:: \sum_{i,j} P_{ij} \, c(x_i, y_j)
 

@@ -19,7 +19,7 @@ _NEARLY_EXACT = 1e-6
 _TARGETS, _TARGETS_AMONG_FEW, _SOURCES = 8, 3, 4
 _FAR = 6  # times the allowed gap; from further, the first edges will not do
 _KEPT = 6  # temperatures; an edge with a higher reduced cost carries next to nothing
-_TIED = 8  # times the allowed gap; edges that miss so much are a few of many that tie
+_TIED = 8  # times the allowed gap; edges that still miss so much are a few of many that tie
 
 
 class Restricted:
@@ -115,7 +115,8 @@ class Restricted:
         gap = self.value - known
         # Flows far thinner than the errors, as of one row spread over all, need shortest paths.
         is_thin = self.problem.is_balanced and flows is not None and gap > 2 * smoothing.gap
-        is_tied = not missed < (_TIED if smoothing.has_converged else 1) * allowed
+        may_miss = 1 if not smoothing.has_converged else np.inf if self._is_first else _TIED
+        is_tied = not missed < may_miss * allowed
         if smoothing.is_spent or is_tied or (is_thin and gap > allowed):
             self._smoothing = None
         elif gap > 0.8 * allowed:

@@ -52,6 +52,8 @@ def rounded(
         rooms[0] = np.where(is_narrow & (kinds != Kind.FIXED), MOST_UNITS, rooms[0])
         rooms[1] = loads * (kinds != Kind.FIXED)
     used = np.flatnonzero(edges.flows)
+    # Cycles through the dummies are long, and only whole weights, with their even units, need them.
+    dummies = dummies if mass and not (np.bitwise_or.reduce(units) | mass) % 64 else None
     edges.flows[used] = _on_a_forest(problem, edges.select(used), places, dummies) // scale
     return edges.flows
 
