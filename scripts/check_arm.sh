@@ -56,7 +56,7 @@ CC=aarch64-linux-gnu-gcc CXX=aarch64-linux-gnu-g++ CXXFLAGS="-DNDEBUG -Wall" \
     --include-dirs "$arm/system/usr/include/python$version"
 
 # A loop that the compiler leaves scalar passes every test, at a fraction of the speed.
-for kernel in ot_srrm/_cython/search/{product,scan,tree}_search.so ot_srrm/_cython/rrm/blocks.so; do
+for kernel in ot_srrm/_cython/{search/{product,scan,tree}_search,rrm/blocks,matrix/whole}.so; do
     count=$(aarch64-linux-gnu-objdump --disassemble "$kernel" |
         grep --count --extended-regexp '\sf(add|sub|mul|mla)\s+v[0-9]+\.(2d|4s)' || true)
     echo "$kernel: $count instructions of vector arithmetic"

@@ -20,7 +20,8 @@ class Assignment {
         holders.assign(m, -1), columns.resize(matrix.n), room.assign(4 * m, HUGE_VAL);
         reached.clear();
         const Paths paths{&room[0], &room[m], &room[2 * m], &room[3 * m]};
-        std::fill_n(paths.barriers, m, 0), std::copy_n(prices, m, paths.open_prices);
+        std::fill_n(paths.rows, m, 0), std::fill_n(paths.barriers, m, 0);
+        std::copy_n(prices, m, paths.open_prices);
         for (int32_t root = 0; root < matrix.n; ++root) {
             if (!matrix.starts) std::fill_n(paths.distances, m, HUGE_VAL);
             for (int32_t j : reached) paths.distances[j] = HUGE_VAL;

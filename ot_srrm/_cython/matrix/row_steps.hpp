@@ -9,7 +9,7 @@ constexpr int LANES = 16;
 // Dijkstra's algorithm over the columns.
 struct Paths {
     double *distances, *open_prices;  // both infinite once a column is settled
-    double* rows;                     // that each was reached from
+    double* rows;                     // that each was reached from; always finite
     double* barriers;                 // 0 for a free column, else infinite
 };
 
@@ -48,10 +48,45 @@ SRRM_INLINE void offer_in_row(const double* __restrict costs, int32_t m, double 
     }
 }
 
+// No branch and no reduction, so that compilers vectorise it.
+SRRM_INLINE void lower_distances(const double* __restrict costs, const double* __restrict prices,
+                                 int32_t m, double base, double row, double* __restrict distances,
+                                 double* __restrict rows) {
+    for (int32_t j = 0; j < m; ++j) {
+        const double through = base + (costs[j] + prices[j]), old = distances[j];
+        rows[j] += (row - rows[j]) * double(through < old);
+        distances[j] = through < old ? through : old;
+    }
+}
+
+SRRM_INLINE double least_of(const double* values, int32_t m) {
+    constexpr int WIDTH = 8;
+    double lows[WIDTH], least = HUGE_VAL;
+    for (double& low : lows) low = HUGE_VAL;
+    int32_t j = 0;
+    for (; j + WIDTH <= m; j += WIDTH)
+        SRRM_LANES(i, WIDTH) lows[i] = values[j + i] < lows[i] ? values[j + i] : lows[i];
+    for (; j < m; ++j) least = values[j] < least ? values[j] : least;
+    for (double low : lows) least = low < least ? low : least;
+    return least;
+}
+
 struct PortableRows {
-    static bool least_by_lane(const double* costs, const double* prices, int32_t m, double* least) {
+    static bool least_by_lane(const double* costs, const double* prices, int32_t m,
+                              double* __restrict least) {
         for (int lane = 0; lane < LANES; ++lane) least[lane] = HUGE_VAL;
-        return least_in_rest(costs, prices, 0, m, least);
+        if (m < LANES) return least_in_rest(costs, prices, 0, m, least);
+        double n_invalid[LANES] = {};
+        int32_t j = 0;
+        for (; j + LANES <= m; j += LANES)
+            SRRM_LANES(lane, LANES) {
+                const double value = costs[j + lane] + prices[j + lane];
+                least[lane] = value < least[lane] ? value : least[lane];
+                n_invalid[lane] += value > -HUGE_VAL ? 0.0 : 1.0;
+            }
+        bool is_valid = least_in_rest(costs, prices, j, m, least);
+        for (double count : n_invalid) is_valid &= !count;
+        return is_valid;
     }
     static int32_t* collect(const double* costs, const double* prices, int32_t first, int32_t last,
                             double limit, int32_t* list, const int32_t* full) {
@@ -65,16 +100,15 @@ struct PortableRows {
     }
     static int32_t relax(const double* costs, int32_t m, double base, double row,
                          const Paths& paths) {
-        int32_t nearest = -1;
-        double least = HUGE_VAL;
-        for (int32_t j = 0; j < m; ++j) {
-            const double through = base + (costs[j] + paths.open_prices[j]);
-            if (through < paths.distances[j]) paths.distances[j] = through, paths.rows[j] = row;
-            const bool wins_tie = nearest >= 0 && paths.barriers[j] < paths.barriers[nearest];
-            if (paths.distances[j] < least || (paths.distances[j] == least && wins_tie))
-                least = paths.distances[j], nearest = j;
-        }
-        return nearest;
+        lower_distances(costs, paths.open_prices, m, base, row, paths.distances, paths.rows);
+        const double* distances = paths.distances;
+        const double least = least_of(distances, m);
+        if (least == HUGE_VAL) return -1;
+        int32_t first = 0;
+        while (distances[first] != least) ++first;
+        for (int32_t j = first; j < m; ++j)
+            if (distances[j] + paths.barriers[j] == least) return j;
+        return first;
     }
 };
 
