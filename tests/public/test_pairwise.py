@@ -154,7 +154,7 @@ def test_a_dask_cluster_gives_the_same_result(monkeypatch, tmp_path):
         ([], {}, "clouds_s is empty"),
         (CLOUDS[0], {}, r"list of clouds or have shape \(count, n, d\)"),
         ([CLOUDS[0], CLOUDS[1, :, :2]], {}, r"same dimension.*clouds_s\[1\] has 2"),
-        (CLOUDS, {"method": "sliced"}, "method must be"),
+        (CLOUDS, {"method": "sliced"}, "method must be 'gromov', 'auction'"),
         (CLOUDS, {"tol": 0.1}, "'tol' does not apply"),
         (CLOUDS, {"n_jobs": 0}, "n_jobs"),
         (RAGGED, {"method": "srrm", "refine": False}, "refine=False needs clouds of equal size"),

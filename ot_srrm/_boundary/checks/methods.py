@@ -54,10 +54,13 @@ def certified_method(tol: Any, max_iter: Any) -> Certified:
     return Certified(float(tol), max_iter)
 
 
-def method_by_name(name: Any, seed: int | None, options: dict[str, Any]) -> Method:
-    """The method with these options, each of which must apply to it."""
+def method_by_name(
+    name: Any, seed: int | None, options: dict[str, Any], others: Sequence[str] = ()
+) -> Method:
+    """The method with these options, each of which must apply. The caller offers `others` too."""
     if not isinstance(name, str) or name not in _DEFAULTS:
-        raise ValueError(f"method must be 'auction', 'srrm' or 'rrm', not {name!r}")
+        names = ", ".join(map(repr, [*others, "auction", "srrm"]))
+        raise ValueError(f"method must be {names} or 'rrm', not {name!r}")
     defaults = _DEFAULTS[name]
     for option in options:
         if option not in defaults:

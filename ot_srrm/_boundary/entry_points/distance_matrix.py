@@ -39,7 +39,7 @@ def distance_matrix(
     metric, p = options.pop("metric", "sqeuclidean"), options.pop("p", None)
     relaxing = [options.pop(name, default) for name, default in RELAXING.items()]
     scaler = options.pop("scaler", None)
-    method = method_by_name(method_name, seed, options)
+    method = method_by_name(method_name, seed, options, others=["gromov"])
     cost = check_metric(metric, p, isinstance(method, Certified))
     relaxation = relaxation_for(method, relaxing)
     sources = members_of("clouds_s", given.source)
