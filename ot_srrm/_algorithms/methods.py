@@ -1,6 +1,5 @@
 """The three solvers behind one interface: a problem in, an answer out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,16 +7,13 @@ import numpy as np
 
 from .certified.dense import solve_matrix
 from .certified.relaxed_matrix import MatrixProblem, unbalanced_on_matrix
-from .certified.solver import certified_transport
+from .certified.solver import Potentials, Report, certified_transport
 from .core.certificate import below_rounding
-from .core.problem import Coupling, Floats, Indices, Problem
+from .core.problem import Coupling, Indices, Problem
 from .rrm.merging import merge, merged_rrm
 from .srrm.anchors import screen_with_anchors
 from .srrm.refinement import refined_srrm
 from .srrm.screening import Screening
-
-Potentials = tuple[Floats, Floats]
-Report = Callable[[str], None]
 
 
 class Start(NamedTuple):

@@ -16,9 +16,7 @@ from .levels import Level
 # long flows to the finer levels, where they are dear.
 _COARSE_GAP = 1 / 64
 _SPLIT_GAP = 1 / 16  # the same where mass splits, as Newton steps mend long flows cheaply
-_COMPLETION_SHARE = (
-    1 / 16
-)  # of that gap; a larger completion saves routes here, and adds more later
+_COMPLETION_SHARE = 1 / 16  # of that gap; more would save routes here, and add more later
 _BID_LENIENCE = 4  # times that gap; a further phase of bids for less does not pay
 _MOST_ROUNDS = 12  # a guard; two are usual
 # Shares of the allowed gap.

@@ -1,6 +1,6 @@
 """Unbalanced transport on a dense or a sparse cost matrix."""
 
-from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..core.search import PairSearch, Shortlists
 from ..core.threads import for_slices
 from ..weighted.restricted import Restricted
 from ..weighted.rounds import pricing_rounds
-from .solver import best_of, is_backwards
+from .solver import Report, best_of, is_backwards
 
 _ENTRIES_PER_JOB = 2**19  # enough to be worth a thread
 
@@ -20,10 +20,8 @@ _ENTRIES_PER_JOB = 2**19  # enough to be worth a thread
 class MatrixSearch(PairSearch):
     def __init__(self, problem: MatrixProblem) -> None:
         self.problem = problem
-        self._rows: list[tuple] = [
-            M if isinstance(M, SparseCosts) else (np.arange(len(M) + 1) * len(M.T), None, M.ravel())
-            for M in (problem.matrix, problem.matrix.T)
-        ]
+        # Each side on its first search, since the transpose is a copy.
+        self._rows = cache(lambda side: _as_rows(problem.matrix.T if side else problem.matrix))
 
     def best_targets(
         self, prices: Floats, k: int, slack: float, rows: Indices | None = None
@@ -36,7 +34,7 @@ class MatrixSearch(PairSearch):
         return self.best(1, -values, k, cols)
 
     def best(self, side: int, prices: Floats, k: int, chosen: Indices | None = None) -> Shortlists:
-        matrix, size = self._rows[side], self.problem.shape[side]
+        matrix, size = self._rows(side), self.problem.shape[side]
         asked = indices(size) if chosen is None else chosen
         points, (least, last) = np.empty((len(asked), k), np.int32), np.empty((2, len(asked)))
 
@@ -48,8 +46,12 @@ class MatrixSearch(PairSearch):
         return Shortlists(points, least, last)
 
 
+def _as_rows(M: Floats | SparseCosts) -> tuple:
+    return M if isinstance(M, SparseCosts) else (np.arange(len(M) + 1) * len(M.T), None, M.ravel())
+
+
 def unbalanced_on_matrix(
-    problem: MatrixProblem, tol: float, max_iter: int | None, report: Callable[[str], None]
+    problem: MatrixProblem, tol: float, max_iter: int | None, report: Report
 ) -> Certificate:
     """At most one side is fixed, and then each of its points has a finite cost."""
     if is_backwards(problem):

@@ -19,12 +19,13 @@ def certified_transport(
     problem: Problem,
     tol: float,
     max_iter: int | None = None,
-    initial: tuple[Floats, Floats] | None = None,
-    report: Callable[[str], None] = lambda stage: None,
+    initial: Potentials | None = None,
+    report: Report = lambda stage: None,
 ) -> Certificate:
     """The best certificate of at most `max_iter` phases; it ends early once within `tol`."""
     if is_backwards(problem):
-        return _transposed(certified_transport, problem, tol, max_iter, initial, report)
+        turned = problem.transposed(), tol, max_iter, initial and initial[::-1]
+        return certified_transport(*turned, report).transposed()
     tol = tol or EXACT
     direct = in_closed_form(problem) if problem.is_balanced else None
     direct = direct or (on_a_matrix(problem) if fits_a_matrix(problem) else None)
@@ -47,21 +48,10 @@ def certified_transport(
 def _between_distinct_points(
     problem: Problem, tol: float, max_iter: int | None, initial: Potentials | None, report: Report
 ) -> Certificate:
-    if is_backwards(problem):
-        return _transposed(_between_distinct_points, problem, tol, max_iter, initial, report)
+    if is_backwards(problem):  # merging copies may have left the sources fewer
+        turned = problem.transposed(), tol, max_iter, initial and initial[::-1]
+        return _between_distinct_points(*turned, report).transposed()
     return best_of(attempts(problem, tol, initial, max_iter), tol, max_iter, report)
-
-
-def _transposed(
-    solve: Callable[..., Certificate],
-    problem: Problem,
-    tol: float,
-    max_iter: int | None,
-    initial: Potentials | None,
-    report: Report,
-) -> Certificate:
-    initial = initial and (initial[1], initial[0])
-    return solve(problem.transposed(), tol, max_iter, initial, report).transposed()
 
 
 def is_backwards(problem: Problem) -> bool:
@@ -71,10 +61,7 @@ def is_backwards(problem: Problem) -> bool:
 
 
 def best_of(
-    tries: Iterator[Certificate | None],
-    tol: float,
-    max_iter: int | None,
-    report: Callable[[str], None],
+    tries: Iterator[Certificate | None], tol: float, max_iter: int | None, report: Report
 ) -> Certificate:
     best = None
     for attempt in islice(tries, max_iter):

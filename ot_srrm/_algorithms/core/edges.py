@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._cython.core.edges import joined_edges, least_values, sums_at
+from ..._cython.core.edges import joined_edges, least_values
 from .problem import Coupling, Floats, Indices, Problem, Units
 from .threads import parallel_map
 
@@ -46,11 +46,6 @@ class Edges(NamedTuple):
     def select(self, kept: NDArray) -> "Edges":
         """By ascending numbers."""
         return Edges(kept.searchsorted(self.starts), *self.entries().select(kept), self.costs[kept])
-
-    def loads(self, m: int) -> list[Units]:
-        """What each source sends, and what each of the m targets gets."""
-        sides = (self.rows, len(self.starts) - 1), (self.cols, m)
-        return [sums_at(ends, self.flows, size) for ends, size in sides]
 
     def entries(self) -> Coupling:
         return Coupling(self.rows, self.cols, self.flows)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..._cython import Floats, Indices, Units
 
-MOST_UNITS = 2**61  # about the largest total mass
+MOST_UNITS = 2**61  # about the largest total mass; int64 has room to add two totals
 
 
 def dot(first: NDArray, second: NDArray) -> float:

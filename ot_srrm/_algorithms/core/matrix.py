@@ -28,6 +28,10 @@ class SparseCosts(NamedTuple):
         return SparseCosts(starts, self.rows[order], self.costs[order], len(self.starts) - 1)
 
 
+def least_or_zero(matrix: Floats | SparseCosts) -> float:
+    return float((matrix.costs if isinstance(matrix, SparseCosts) else matrix).min(initial=0))
+
+
 @dataclass(frozen=True)
 class MatrixProblem(Problem):
     """Its clouds' points have no axes. A cost may be negative or +inf, but not NaN or -inf."""
@@ -36,8 +40,7 @@ class MatrixProblem(Problem):
 
     @cached_property
     def least_cost(self) -> float:
-        costs = self.matrix.costs if isinstance(self.matrix, SparseCosts) else self.matrix
-        return float(costs.min(initial=0))
+        return least_or_zero(self.matrix)
 
     def between(self, source: Cloud, target: Cloud) -> "MatrixProblem":
         """The same costs under other weights or marginals."""

@@ -212,7 +212,7 @@ class Problem:
         """By negative costs. It may cancel the rest, so a gap is relative to it too."""
         if not self.least_cost:
             return 0.0
-        return -dot(self.costs(*coupling[:2]).clip(max=0), coupling.masses) / self.total
+        return earned_by(coupling.masses, self.costs(*coupling[:2])) / self.total
 
     def bound(self, f: Floats, g: Floats) -> float:
         """What clipped potentials prove, if they are feasible."""
@@ -255,3 +255,7 @@ class Problem:
 def _corner(supply: Units, demand: Units, total: int) -> Coupling:
     first = indices(1)
     return Coupling(*corner_rule(first, first, np.array([total]), first, first, supply, demand))
+
+
+def earned_by(masses: NDArray, paid: Floats) -> float:
+    return -dot(np.minimum(paid, 0), masses)

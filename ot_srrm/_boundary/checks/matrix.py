@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._algorithms.core.matrix import SparseCosts
+from ..._algorithms.core.matrix import SparseCosts, least_or_zero
 from ..._algorithms.core.problem import Floats, Indices
 from ..frameworks.detection import kind_of
 from ..frameworks.protocol import Array
@@ -50,8 +50,7 @@ def entries_at(matrix: SparseCosts, rows: Indices, cols: Indices) -> NDArray:
 
 def least_cost(matrix: Matrix) -> float:
     """Or 0, if none is negative."""
-    least = float((matrix.costs if isinstance(matrix, SparseCosts) else matrix).min(initial=0))
-    if not least > -np.inf:
+    if not (least := least_or_zero(matrix)) > -np.inf:
         raise ValueError("M must not hold NaN or -inf; only +inf is allowed, and forbids a pair")
     return least
 

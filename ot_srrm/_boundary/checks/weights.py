@@ -6,12 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._algorithms.core.marginal import MOST_UNITS
 from ..._algorithms.core.problem import Floats, Indices, Units, balanced, equal_units
 from ..frameworks.detection import kind_of
 from ..frameworks.protocol import Array
 from .points import check_finite
 
-_TOTAL_UNITS = 2**61  # as fine as int64 allows, with room to add two totals
 _FEW = 512  # below so many weights, NumPy's calls cost more than Python's floats
 POTS_TOLERANCE = 1.5e-6  # the difference of totals that ot.emd accepts; here also a relative one
 _MOST_COUNTED = 2**53
@@ -139,12 +139,12 @@ def counted_units(a: Weights, b: Weights) -> tuple[Units, Units]:
     """As `whole_units`, for counts, which need no rounding."""
     if a.positive is None and b.positive is None:
         return equal_units(a.n_kept, b.n_kept)
-    each = _TOTAL_UNITS >> int(a.total).bit_length()
+    each = MOST_UNITS >> int(a.total).bit_length()
     return a.amounts().astype(np.int64) * each, b.amounts().astype(np.int64) * each
 
 
 def fine_units(weights: Weights) -> Units:
     """Positive integers in the weights' proportions, with about the total that any others get."""
     units = weights.shares()
-    units *= _TOTAL_UNITS
+    units *= MOST_UNITS
     return np.rint(units, out=units).clip(1, out=units).astype(np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._algorithms.core.certificate import relative_gap
 from ..._algorithms.core.matrix import SparseCosts
-from ..._algorithms.core.problem import Floats
+from ..._algorithms.core.problem import Floats, earned_by
 from ..._algorithms.core.threads import for_slices
 from ..._algorithms.methods import Certified
 from ..._cython.matrix.small import SmallProblems
@@ -21,7 +21,7 @@ from ..checks.matrix import Matrix, entries_at, least_cost
 from ..checks.points import as_doubles
 from ..checks.weights import POTS_TOLERANCE
 from ..costs.given import GIVEN
-from .solution import Solution, earned_by
+from .solution import Solution
 from .status import CONVERGED, OPTIMAL_TO_ROUNDING
 
 _DOUBLE = np.dtype(np.float64)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._algorithms.core.certificate import below_rounding, relative_gap
-from ..._algorithms.core.problem import Coupling, Floats, Problem, dot, indices
+from ..._algorithms.core.problem import Coupling, Floats, Problem, dot, earned_by, indices
 from ..._algorithms.methods import Answer, Report
 from ..._cython.matrix.whole import Infeasible
 from ..checks.call import Call
@@ -17,7 +17,7 @@ from .free_side import with_free_side
 from .padding import with_padding
 from .potentials import centred
 from .rounding import least_costs, stray_share
-from .solution import Solution, earned_by
+from .solution import Solution
 from .status import is_within
 
 _LIGHT = 2**36  # units; a heavier entry is its weights' share to 11 digits without a correction

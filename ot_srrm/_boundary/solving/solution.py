@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._algorithms.core.problem import Floats, dot
 from ..frameworks.protocol import Array
 
 
@@ -48,7 +47,3 @@ def stacked(solutions: Sequence[Solution]) -> Solution:
     arrays = [None if any(x is None for x in column) else np.array(column) for column in columns]
     log = {key: [log[key] for log in logs] for key in logs[0]}
     return Solution._make([*arrays, counts, all(are_bijections), log])
-
-
-def earned_by(masses: Floats, paid: Floats) -> float:
-    return -dot(masses, np.minimum(paid, 0))
