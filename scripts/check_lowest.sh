@@ -5,5 +5,6 @@ source "$(dirname "$0")/scratch.sh"
 
 cd source
 "$base_python" scripts/requirements.py --lowest frameworks | tee "$scratch/lowest.txt"
-new_environment lowest --constraint "$scratch/lowest.txt" --editable ".[frameworks]" hypothesis pytest
-"$scratch/lowest/bin/python" -m pytest --quiet "$@"
+new_environment lowest --constraint "$scratch/lowest.txt" --editable ".[frameworks]" \
+    hypothesis pytest pytest-xdist
+"$scratch/lowest/bin/python" -m pytest --quiet --numprocesses=auto --maxprocesses=4 "$@"
