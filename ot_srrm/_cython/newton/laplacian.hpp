@@ -52,7 +52,8 @@ class Laplacian {
     // The preconditioner samples the weak edges. Between groups that strong edges do not join, it
     // goes by how much leaves the group, since one that is cut off would be sent anywhere.
     void factor(Team& team) {
-        const auto [starts, cols, costs] = edges;
+        const int64_t* const starts = edges.starts;
+        const int32_t* const cols = edges.cols;
         const int32_t m = int32_t(grounds.size());
         Components components(m);
         for (int32_t i = 0; i < parts.back(); ++i)
@@ -146,7 +147,8 @@ class Laplacian {
     Vector cuts, z, direction, product;
 
     void multiply(Team& team) {
-        const auto [starts, cols, costs] = edges;
+        const int64_t* const starts = edges.starts;
+        const int32_t* const cols = edges.cols;
         const size_t m = grounds.size();
         const double* x = direction.data();
         const float* weight = weights.data();

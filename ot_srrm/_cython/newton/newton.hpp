@@ -63,7 +63,8 @@ class Newton {
     // An edge conducts as its flow does, and as it would on taking up the errors around it. Without
     // that damping, a group that hangs on idle edges would be sent far past them.
     void linearise(Team& team, double cooling) {
-        const auto [starts, cols, costs] = dual.edges;
+        const int64_t* const starts = dual.edges.starts;
+        const int32_t* const cols = dual.edges.cols;
         const int32_t m = dual.targets.size;
         const double common = 0.3 * std::min(dual.error, 1.);
         errors.resize(m), laplacian.conductances.resize(m), laplacian.grounds.resize(m),
@@ -104,7 +105,8 @@ class Newton {
 
     // The errors, and what cooling would add to them: each flow shrinks by its reduced cost.
     Vector right_side(Team& team, double cooling) {
-        const auto [starts, cols, costs] = dual.edges;
+        const int64_t* const starts = dual.edges.starts;
+        const int32_t* const cols = dual.edges.cols;
         const int32_t m = dual.targets.size;
         Vector rhs(m + 1);
         rhs[m] = cooling * dual.gradient[m];
