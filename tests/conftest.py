@@ -1,6 +1,7 @@
 """Shared fixtures. HYPOTHESIS_PROFILE=long runs the properties on many more problems."""
 
 import os
+import signal
 
 import numpy as np
 import pytest
@@ -23,6 +24,14 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture
+def interruptible():
+    """Lets Ctrl-C through, which a shell's background job ignores."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture

@@ -111,7 +111,7 @@ def test_a_tolerance_stops_at_a_true_gap():
     assert_allclose(result.marginal_b, b)
 
 
-def test_ctrl_c_stops_the_kernel_and_the_next_call_works():
+def test_ctrl_c_stops_the_kernel_and_the_next_call_works(interruptible):
     M = problem("rank one", "equal", 3000, 3000)[2]
     timer, frames = threading.Timer(0.02, _thread.interrupt_main), None
     try:

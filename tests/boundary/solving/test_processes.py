@@ -66,7 +66,7 @@ LONG_CALLS = {
 
 
 @pytest.mark.parametrize("call", LONG_CALLS.values(), ids=LONG_CALLS)
-def test_ctrl_c_leaves_no_thread_and_the_next_call_works(call):
+def test_ctrl_c_leaves_no_thread_and_the_next_call_works(call, interruptible):
     X, Y = clouds(5000, 2)
     expected, threads = ot_srrm.rrm2(X, Y, n_threads=2), set(threading.enumerate())
     timer = threading.Timer(0.5, _thread.interrupt_main)
