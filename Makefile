@@ -64,6 +64,6 @@ $(VENV)/.has-%: pyproject.toml scripts/constraints.txt | $(BIN)/pip
 	mv $@.txt $@
 
 $(VENV)/.built: $(KERNELS) setup.py pyproject.toml | $(BIN)/pip
-	@echo "Compiling the kernels; this takes a minute or two."
+	@echo "Compiling the kernels; this takes about a minute."
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	touch $@

@@ -14,7 +14,7 @@ RUNS = {
     "interpolation": ("--methods SRRM", ""),
     "autoencoder": ("--methods SRRM", ""),
     "flows": ("--seeds 1", "--points 8000"),
-    "colour_transfer": ("--seeds 1", "--height 400"),
+    "colour_transfer": ("--seeds 1", ""),
 }
 
 
