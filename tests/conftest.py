@@ -1,5 +1,6 @@
 """Shared fixtures. HYPOTHESIS_PROFILE=long runs the properties on many more problems."""
 
+import gc
 import os
 import signal
 
@@ -28,9 +29,12 @@ def rng():
 
 @pytest.fixture
 def interruptible():
-    """Lets Ctrl-C through, which a shell's background job ignores."""
+    """Lets Ctrl-C through: a shell's background job ignores it, and it is lost if it arrives in
+    the callback that JAX gives the garbage collector."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.disable()
     yield
+    gc.enable()
     signal.signal(signal.SIGINT, before)
 
 
