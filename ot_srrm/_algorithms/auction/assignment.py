@@ -112,7 +112,7 @@ class Auction:
         """Add the edges that the last search showed to be missing; say if there were any."""
         rows, edges = np.flatnonzero(self._values < self._known).astype(np.int32), self._edges
         if len(rows):
-            wanted = self._pricing.better_targets(rows, self.prices, self._slack)
+            rows, wanted = self._pricing.new_edges(rows, self.prices, self._slack)
             self._admit(edges.entries(), rows, wanted, self._known)
         return len(self._edges.cols) > len(edges.cols)
 

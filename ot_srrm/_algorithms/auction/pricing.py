@@ -1,6 +1,10 @@
 """How the auction looks for edges: afresh where a tree prunes, and else incrementally."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._cython.core.clouds import take_rows
 from ..core.problem import Floats, Indices, indices
@@ -27,13 +31,27 @@ class Pricing:
         """Each source's least cost + price, given that over its edges."""
         return self._search.best_targets(prices, 1, slack).least
 
-    def better_targets(self, rows: Indices, prices: Floats, slack: float) -> Indices:
-        """For sources that `least_values` has just shown to lack their best."""
-        return self._search.best_targets(prices, _CANDIDATES, slack, rows).points
+    def new_edges(self, rows: Indices, prices: Floats, slack: float) -> tuple[Indices, Indices]:
+        """Sources and targets to admit, once `least_values` has shown these to lack their best."""
+        return rows, self._search.best_targets(prices, _CANDIDATES, slack, rows).points
 
     def incoming(self, values: Floats, slack: float) -> tuple[Indices, Shortlists]:
         """The targets that were asked, and their best sources."""
         return self._all, self._search.best_sources(values, _SOURCES, slack)
+
+
+class _Floors(NamedTuple):
+    """At these prices, a source's cost + price is no less than its value beyond its edges."""
+
+    values: Floats
+    prices: Floats
+
+    def lifted(self, prices: Floats) -> Iterator[tuple[Floats, NDArray]]:
+        """Floors at new prices, each with the targets that fell too far for it to hold."""
+        rises = prices - self.prices
+        sizes = np.abs(self.values) + np.abs(np.r_[prices, self.prices]).max()
+        for bar in np.quantile(rises, _FALLEN_SHARES, method="higher"):
+            yield self.values - 2.0**-48 * sizes + bar, rises < bar
 
 
 class IncrementalPricing(Pricing):
@@ -43,20 +61,22 @@ class IncrementalPricing(Pricing):
 
     def shortlists(self, prices: Floats, slack: float) -> Shortlists:
         found = self._search.best_targets(prices, _SCANNED_CANDIDATES, slack)
-        self._floors, self._old_prices = found.last - slack, prices.copy()
+        # Those of the full scan are the highest, and the latest have the nearest prices.
+        self._floors = [_Floors(found.last - slack, prices.copy())]
         lists = np.bincount(found.points.ravel(), minlength=len(prices))
         self._neglected = np.flatnonzero(lists < _NEGLECTED).astype(np.int32)
         return found
 
     def least_values(self, prices: Floats, known: Floats, slack: float) -> Floats:
         """A target that was on no list is still above the list's end, plus its rise in price."""
-        problem, rises = self._search.problem, prices - self._old_prices
-        sizes = np.abs(self._floors) + np.abs(np.r_[prices, self._old_prices]).max()
-        needed = known - self._floors + 2.0**-48 * sizes
-        bars = np.quantile(rises, _FALLEN_SHARES, method="higher")
-        bar = min(bars, key=lambda bar: np.mean(rises < bar) + np.mean(needed > bar))
-        fallen = np.flatnonzero(rises < bar).astype(np.int32)
+        problem = self._search.problem
+        floors, has_fallen = min(
+            (choice for floors in self._floors for choice in floors.lifted(prices)),
+            key=lambda choice: np.mean(known > choice[0]) + np.mean(choice[1]),
+        )
+        fallen = np.flatnonzero(has_fallen).astype(np.int32)
         values, self._lists = known.copy(), np.zeros((len(known), _CANDIDATES), np.int32)
+        beyond_lists = floors.copy()
         if len(fallen):
             search = Search(
                 take_rows(problem.target.points, fallen), problem.metric, problem.n_threads
@@ -64,14 +84,19 @@ class IncrementalPricing(Pricing):
             found = search.best(problem.source.points, prices[fallen], _CANDIDATES // 2, slack)
             self._lists[:] = fallen[found.points[:, np.arange(_CANDIDATES) % found.points.shape[1]]]
             values = np.minimum(known, found.least)
-        doubtful = np.flatnonzero(needed - (known - values) > bar).astype(np.int32)
+            beyond_lists = np.minimum(floors, found.last - slack)
+        doubtful = np.flatnonzero(values > floors).astype(np.int32)
         found = self._search.best_targets(prices, _CANDIDATES, slack, doubtful)
         self._lists[doubtful, : found.points.shape[1]] = found.points
         values[doubtful] = np.minimum(values[doubtful], found.least)
+        beyond_lists[doubtful] = found.last - slack
+        self._beyond_lists = _Floors(beyond_lists, prices.copy())
         return values
 
-    def better_targets(self, rows: Indices, prices: Floats, slack: float) -> Indices:
-        return self._lists[rows]
+    def new_edges(self, rows: Indices, prices: Floats, slack: float) -> tuple[Indices, Indices]:
+        """The last lists of all sources, since their floors hold only once those are edges."""
+        self._floors[1:] = [self._beyond_lists]
+        return self._all, self._lists
 
     def incoming(self, values: Floats, slack: float) -> tuple[Indices, Shortlists]:
         asked, self._neglected = self._neglected, self._neglected[:0]

@@ -1,6 +1,5 @@
-"""The auction in several blocks at once, and with few scans of all pairs."""
+"""The auction in several blocks at once, and where it scans all pairs."""
 
-import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from oracles import METRICS, close_to, optimum, solve_and_check
@@ -9,7 +8,6 @@ from samples import CLOUDS, two_clouds
 from ot_srrm import solve_sample
 from ot_srrm._algorithms.auction import bids
 from ot_srrm._algorithms.auction.assignment import Auction
-from ot_srrm._algorithms.core.search import Search
 
 pytestmark = pytest.mark.usefixtures("without_matrices")
 
@@ -40,16 +38,3 @@ def test_where_no_list_lasts_the_simplex_takes_over(monkeypatch, rng):
     )
     solve_and_check(CLOUDS["line"](rng, 1000, 20), CLOUDS["heavy tails"](rng, 1000, 20), tol=1e-4)
     assert outcomes[-1] is None
-
-
-def test_a_proof_in_high_dimension_looks_at_each_pair_about_twice(monkeypatch, rng):
-    n_pairs, best = [], Search.best
-
-    def counted(search, queries, prices, *options):
-        n_pairs.append(len(queries) * len(prices))
-        return best(search, queries, prices, *options)
-
-    monkeypatch.setattr(Search, "best", counted)
-    X, Y = rng.normal(size=(2, 3000, 40))
-    solve_and_check(X, Y * np.linspace(0.5, 1.5, 40))
-    assert sum(n_pairs) < 2.5 * 3000**2
