@@ -35,6 +35,7 @@ def test_least_values_stay_true_as_prices_drift(rng, shape, metric, swing):
             edges[listed[:, None], wanted] = True
 
 
+@pytest.mark.usefixtures("without_matrices")
 @pytest.mark.parametrize(("tol", "d", "most"), [(1e-2, 40, 2.5), (0, 8, 3)])
 def test_a_proof_in_high_dimension_looks_at_each_pair_about_twice(monkeypatch, rng, tol, d, most):
     n_pairs, best = [], Search.best
