@@ -1,4 +1,4 @@
-"""The calls whose outcomes are in commit_92ae09b/, beside all that could be read from them then."""
+"""The calls whose outcomes are in format_2/, beside all that could be read from them then."""
 
 import numpy as np
 import scipy.sparse
@@ -33,24 +33,24 @@ def made(backend, dtype):
     return found
 
 
+def plain(value, backend):
+    if isinstance(value, dict):
+        return {key: plain(item, backend) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, backend) for item in value]
+    if not hasattr(value, "dtype"):
+        return value
+    return isinstance(value, backend.array_type), str(value.dtype), backend.host(value).tolist()
+
+
 def read(outcome, backend):
     """All that a user sees of it, as plain values."""
-
-    def plain(value):
-        if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
-        if isinstance(value, list | tuple):
-            return list(map(plain, value))
-        if not hasattr(value, "dtype"):
-            return value
-        return isinstance(value, backend.array_type), str(value.dtype), backend.host(value).tolist()
-
     if isinstance(outcome, SRRMTransport):
         new = outcome.xs_ + 0.125
         moved = outcome.transform(Xs=new), outcome.inverse_transform(Xt=new)
         fitted = outcome.mu_s, outcome.mu_t, backend.densify(outcome.coupling_), outcome.log_
-        return plain([moved, fitted, outcome.mass, outcome.method])
+        return plain([moved, fitted, outcome.mass, outcome.method], backend)
     sparse = outcome.sparse_plan
     plans = [backend.densify(plan) for plan in (sparse if isinstance(sparse, list) else [sparse])]
     fields = [getattr(outcome, name) for name in (*FIELDS, "potentials", "status", "log")]
-    return plain([type(outcome).__name__, plans, *fields])
+    return plain([type(outcome).__name__, plans, *fields], backend)

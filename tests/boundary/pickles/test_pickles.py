@@ -1,8 +1,8 @@
 """Pickles outlive the layout of the package.
 
-Release 0.1.0 wrote those in release_0_1/, with NumPy 2.4, SciPy 1.17, PyTorch 2.13 and JAX 0.10,
-from the calls in `made_today`. Commit 92ae09b wrote those in commit_92ae09b/, with the same
-libraries, from `stored_calls`. They are never to be written again.
+Those in release_0_1/ are of format 1, from the calls in `made_today`; format_2/ is from
+`stored_calls`, and format_3/ from `stored_alignments`. The release that brought each format wrote
+them, with NumPy 2.4, SciPy 1.17, PyTorch 2.13 and JAX 0.10. They are never to be written again.
 """
 
 import copy
@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stored_alignments
 import stored_calls
 from backends import Jax, NumPy, Torch
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
@@ -141,10 +142,10 @@ def test_release_0_1_keeps_the_very_plans_that_it_stored(backend):
 
 
 @pytest.mark.parametrize("kind", [NumPy, Torch, Jax])
-def test_pickles_of_commit_92ae09b_open_whole(kind):
+def test_pickles_of_format_2_open_whole(kind):
     backend = kind()  # JAX in its default precision, as it was then
     pytest.importorskip("numpy", "2.0", "an earlier NumPy cannot read these arrays")
-    path = RELEASED.with_name("commit_92ae09b") / f"{type(backend).__name__.lower()}.pickle"
+    path = RELEASED.with_name("format_2") / f"{type(backend).__name__.lower()}.pickle"
     opened, seen = pickle.loads(path.read_bytes())
     for each in opened, pickle.loads(pickle.dumps(opened)):
         assert_equal({name: stored_calls.read(x, backend) for name, x in each.items()}, seen)
@@ -153,6 +154,18 @@ def test_pickles_of_commit_92ae09b_open_whole(kind):
     for name in (name for name in today if "fitted" not in name):
         values = (backend.host(x[name].value) for x in (today, opened))
         assert_allclose(*values, rtol=1e-8 if isinstance(backend, NumPy) else 1e-6)
+
+
+@pytest.mark.parametrize("kind", [NumPy, Torch, Jax])
+def test_pickles_of_format_3_open_whole(kind):
+    backend = kind()
+    pytest.importorskip("numpy", "2.0", "an earlier NumPy cannot read these arrays")
+    path = RELEASED.with_name("format_3") / f"{type(backend).__name__.lower()}.pickle"
+    opened, seen, bound = pickle.loads(path.read_bytes())
+    for each in pickle.loads(pickle.dumps(opened)), opened:
+        assert_equal({name: stored_alignments.read(x, backend) for name, x in each.items()}, seen)
+        # It was not yet computed when the result was stored.
+        assert_allclose(backend.host(each["barycentre"].lower_bound), bound, rtol=1e-3)
 
 
 def test_an_old_name_may_be_the_first_import():
