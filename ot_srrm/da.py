@@ -9,7 +9,7 @@ from ot.da import BaseTransport, distribution_estimation_uniform
 from ._boundary.checks.arrays import as_array, as_cloud
 from ._boundary.checks.call import Arrays, Call
 from ._boundary.checks.labels import Labels, check_columns, check_labels, columns_of, index_of
-from ._boundary.checks.methods import RELAXING
+from ._boundary.checks.methods import RELAXING, current_name
 from ._boundary.checks.options import Seed, check_seed
 from ._boundary.entry_points.mapping import Direction, directions, entries_on_host
 from ._boundary.entry_points.pairs import options_by_name
@@ -44,17 +44,17 @@ class SRRMTransport(BaseTransport):
         Gives a cloud's weights. By default they are equal.
     out_of_sample_map : {"ferradans"}, default "ferradans"
         A new point moves as its nearest fitted point does.
-    method : {"srrm", "auction", "rrm"}, default "srrm"
+    method : {"srrm", "certified", "rrm"}, default "srrm"
         The solver.
     mass, unbalanced, unbalanced_type : optional
-        Partial or unbalanced transport as in `ot_srrm.solve_sample`, with ``method="auction"``.
+        Partial or unbalanced transport as in `ot_srrm.solve_sample`, with ``method="certified"``.
         A point that sends nothing is not moved, and neither is a new point nearest to it.
     p : float, optional
         The order of the metric "minkowski".
     tol : float, default 0.01
-        The auction's largest relative gap. The other methods ignore it.
+        The largest relative gap of "certified". The other methods ignore it.
     max_iter : int, optional
-        The auction's most phases. The other methods always finish and ignore it.
+        The most rounds of "certified". The other methods always finish and ignore it.
     seed : None, int, Generator or RandomState, optional
         The seed of "srrm" and "rrm".
     n_threads : int, optional
@@ -151,7 +151,7 @@ class SRRMTransport(BaseTransport):
         options = {name: getattr(self, name) for name in (*RELAXING, "p")}
         options |= self.solver_options or {}
         method = options.pop("method", self.method)
-        if method in ("auction", None):
+        if current_name(method) == "certified":
             options = {"tol": self.tol, "max_iter": self.max_iter} | options
         seed_name = "random_state" if "random_state" in options else "seed"
         given, asked = options_by_name(

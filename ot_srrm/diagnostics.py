@@ -6,7 +6,6 @@ Python numbers, without gradients.
 
 import numpy as np
 
-from ._algorithms.core.problem import Floats
 from ._algorithms.diagnostics.last_mile import Terms
 from ._algorithms.diagnostics.rank_tree import Integers, leaf_of_each_row
 from ._boundary.checks.labels import columns_of
@@ -16,6 +15,7 @@ from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
 from ._boundary.pickles import release_0_1
 from ._boundary.pickles.versions import State, opened, versioned
+from ._cython import Floats
 
 __all__ = ["RankTree", "anchored_rrm", "last_mile"]
 

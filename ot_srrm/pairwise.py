@@ -67,7 +67,7 @@ def pairwise(
     a, b : array-like, shape (count, n), or list of vectors, optional
         The weights of each cloud of `clouds_s` and of `clouds_t`. None, also in a list, means
         equal weights that sum to 1. A point of zero weight is padding, and may hold any values.
-    method : {"rrm", "srrm", "auction", "gromov"}, default "rrm"
+    method : {"rrm", "srrm", "certified", "gromov"}, default "rrm"
         The solver. "gromov" is `solve_gromov_sample`, whose clouds may differ in dimension.
     n_jobs : int, optional
         As in joblib. By default joblib's configuration, or else every core.
@@ -75,7 +75,7 @@ def pairwise(
         Show a progress bar.
     **options
         `metric`, `p`, `scaler`, `seed`, and the method's own options, such as `n_plans` or `tol`.
-        The auction also takes `mass`, `unbalanced` and `unbalanced_type`, as in `solve_sample`.
+        "certified" also takes `mass`, `unbalanced` and `unbalanced_type`, as in `solve_sample`.
         "gromov" takes `metric`, `p`, `seed`, `n_init`, `max_iter` and `tol` only.
         Every pair uses the same seed.
 
@@ -88,7 +88,7 @@ def pairwise(
     Warns
     -----
     UserWarning
-        If the auction leaves the proven gap of any pair above `tol`.
+        If "certified" leaves the proven gap of any pair above `tol`.
 
     Examples
     --------

@@ -27,7 +27,7 @@ def solve_sample(
     unbalanced: float | tuple[float, float] | None = None,
     unbalanced_type: str = "KL",
     p: float | None = None,
-    method: str = "auction",
+    method: str = "certified",
     tol: float = 1e-2,
     max_iter: int | None = None,
     potentials_init: tuple[Array, Array] | None = None,
@@ -64,7 +64,7 @@ def solve_sample(
         The ground cost. "sqeuclidean", "euclidean", "cityblock", "chebyshev", "minkowski",
         "cosine", "correlation" and "haversine", the angle between (latitude, longitude) in
         radians, run in linear memory. Any other metric of `ot.dist`, or a function of two NumPy
-        vectors, needs the auction and a matrix of at most 2**30 entries, and gives the points no
+        vectors, needs "certified" and a matrix of at most 2**30 entries, and gives the points no
         gradient.
     reg : None or 0
         As in POT. Regularised transport is refused.
@@ -78,20 +78,20 @@ def solve_sample(
         ``(q - w)**2 / 2``.
     p : float, optional
         The order of "minkowski". By default 2. Below 1 it needs a matrix.
-    method : {"auction", "srrm", "rrm"}, default "auction"
-        Only the auction proves a gap, and only it takes `mass`, `unbalanced`, `tol`, `max_iter`
-        and `potentials_init`.
+    method : {"certified", "srrm", "rrm"}, default "certified"
+        Only "certified" proves a gap, and only it takes `mass`, `unbalanced`, `tol`, `max_iter`
+        and `potentials_init`. "auction" is another name for it.
     tol : float, default 0.01
         The largest relative gap. 0 means optimal to rounding: a gap of at most 1e-9.
     max_iter : int, optional
-        The most auction phases, those on coarse levels included. If that stops it early it
+        The most rounds, those on coarse levels included. If that stops it early it
         warns; the plan is still a coupling and the gap is still true.
     potentials_init : pair of arrays, optional
         The potentials of a similar problem. They are ignored if they are too far off to help.
     scaler : object with ``transform``, or callable, optional
         Applied to both clouds first, such as a fitted `ot.utils.DataScaler`.
     random_state : None, int, Generator or RandomState, optional
-        The seed of "srrm" and "rrm". The auction is deterministic.
+        The seed of "srrm" and "rrm". "certified" is deterministic.
     n_threads : int or "max", optional
         By default the cores that the process may use. It does not change the result.
     verbose : bool, default False
@@ -107,9 +107,9 @@ def solve_sample(
     -------
     result : ot.utils.OTResult
         With ``value``, ``sparse_plan``, ``plan`` (built on access), ``marginals``, ``status``
-        and, for a bijection, ``log["perm"]``. The auction adds ``potentials``, ``lower_bound`` and
+        and, for a bijection, ``log["perm"]``. "certified" adds ``potentials``, ``lower_bound`` and
         ``gap = value / lower_bound - 1``; balanced potentials are centred as POT's are. The value
-        is differentiable in both clouds and, for the auction, in the weights. With `unbalanced`
+        is differentiable in both clouds and, for "certified", in the weights. With `unbalanced`
         it includes the penalties, and ``value_linear`` is the cost of the plan, held fixed.
 
     Warns

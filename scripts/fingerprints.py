@@ -1,7 +1,7 @@
 """Prints a hash of all that each of some hundred drawn problems returns, one a line.
 
-Two versions that print the same lines gave the same results, bit for bit. `same_results.sh` compares
-them. It uses only calls that every release offers.
+Two versions that print the same lines gave the same results, bit for bit. `same_results.sh`
+compares them. It uses only calls that every release offers.
 """
 
 import hashlib
@@ -70,7 +70,8 @@ def fingerprint(draw: Callable[[Rng], Any], seed: int) -> str:
         return str(error)
     plan = result.sparse_plan
     arrays = result.value, plan.row, plan.col, plan.data, *(result.potentials or ())
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+    bits = b"".join((array + 0).tobytes() for array in arrays)  # the sum makes -0.0 into 0.0
+    return hashlib.sha256(bits).hexdigest()[:16]
 
 
 if __name__ == "__main__":

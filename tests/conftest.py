@@ -9,8 +9,7 @@ import pytest
 from backends import Jax, NumPy, Torch
 from hypothesis import HealthCheck, settings
 
-from ot_srrm._algorithms.certified import dense
-from ot_srrm._boundary.solving import fast_path
+from ot_srrm._algorithms.certified import routes
 from ot_srrm._cython.core import simd
 
 pytest.register_assert_rewrite("oracles", "relaxed_oracles")
@@ -39,11 +38,10 @@ def interruptible():
 
 
 @pytest.fixture
-def without_matrices(monkeypatch):
+def without_matrices():
     """Sends small problems the way of large ones."""
-    monkeypatch.setattr(dense, "MOST_ENTRIES", 0)
-    monkeypatch.setattr(fast_path, "_MOST_ENTRIES", 0)
-    monkeypatch.setattr(fast_path, "_MOST_ENTRIES_ON_A_LINE", 0)
+    with routes.choosing(without=["small clouds"]):
+        yield
 
 
 @pytest.fixture(params=["matrices", "levels"])

@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 import ot_srrm
 
 METRICS = ("sqeuclidean", "euclidean", "cityblock")
-METHODS = ("rrm", "srrm", "auction")
+METHODS = ("rrm", "srrm", "certified")
 
 
 def close_to(expected, rel=1e-9):
@@ -154,7 +154,7 @@ def solve_or_admit(X, Y, a=None, b=None, metric="sqeuclidean", tol=1e-2, **optio
 
 def solve_by(method, X, Y, a=None, b=None, metric="sqeuclidean", **options):
     """A checked result of any of the three solvers."""
-    if method == "auction":
+    if method == "certified":
         return solve_and_check(X, Y, a, b, metric, **options)
     result = ot_srrm.solve_sample(X, Y, a, b, metric, method=method, random_state=0, **options)
     assert result.value == close_to(plan_cost(result.sparse_plan, X, Y, a, b, metric))

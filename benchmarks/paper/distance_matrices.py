@@ -34,7 +34,7 @@ def distance_matrices(seed: int) -> dict[str, Matrix]:
         "BSP": partial(_every_pair, matching_costs(N_PLANS)["BSP"], seed),
         "RRM": ours,
         "merged RRM": partial(ours, n_plans=N_PLANS),
-        "W2": partial(ours, method="auction", tol=0),
+        "W2": partial(ours, method="certified", tol=0),
     }
 
 

@@ -4,11 +4,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._cython import Floats, Indices, Units
 from .._cython.core.clouds import take_rows
 from .._cython.core.interrupts import checkpoint
 from .._cython.rrm.merge import merged_costs
-from .core.metric import Metric
-from .core.problem import Cloud, Floats, Indices, Problem, Units, balanced, equal_units, indices
+from .arrays import indices
+from .core.problem import Cloud, CloudProblem, balanced, equal_units
+from .geometry.metric import Metric
 from .methods import RRM
 from .rrm.merging import Best, rotation_seeds
 from .rrm.ordering import random_axes, rotated_order, tree_order
@@ -62,7 +64,7 @@ def _pair_cost(source: Prepared, target: Prepared, metric: Metric) -> float:
     else:  # the very units of a single call, since a merge turns on which masses are equal
         supply, demand = balanced(source.units.copy(), target.units.copy())
         supply, demand = supply[source.rows], demand[target.rows]
-    problem = Problem(Cloud(source.points, supply), Cloud(target.points, demand), metric, 1)
+    problem = CloudProblem(Cloud(source.points, supply), Cloud(target.points, demand), metric, 1)
     best = Best(problem, problem.pair_in_order(*map(indices, problem.shape)))
     for rows, cols in zip(source.orders, target.orders, strict=True):
         best.merge(problem.pair_in_order(rows, cols))

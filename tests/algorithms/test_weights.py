@@ -90,7 +90,7 @@ def test_float32_weights_whose_sums_differ_by_rounding(rng, points_type, method)
     result = solve_sample(X, Y, a, b, method=method, random_state=0)
     assert result.value == close_to(plan_cost(result.sparse_plan, X, Y, a, b, rel=1e-5), 1e-5)
     check_above_optimum(result.value, X, Y, a, b, rel=1e-5)
-    if method == "auction":
+    if method == "certified":
         assert result.value <= 1.0101 * optimum(X, Y, a, b)
 
 

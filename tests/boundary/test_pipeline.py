@@ -83,7 +83,7 @@ def test_narrow_weights_on_large_clouds_and_in_collections():
     assert want * (1 - 1e-5) <= solve_sample(x, y, a, b).value <= 1.01 * want
     x, y, a, b, want = classes(20, 1)
     assert_allclose(solve_sample(np.stack([x, x]), y, a, b, tol=0).value, want, rtol=1e-5)
-    distances = pairwise([x], [y], a=[a], b=[b], method="auction", tol=0)
+    distances = pairwise([x], [y], a=[a], b=[b], method="certified", tol=0)
     assert_allclose(distances**2, want, rtol=1e-5)
 
 
@@ -129,7 +129,7 @@ def test_empty_clouds_in_batches_and_collections():
     clouds, options = [X, X[:0], Y], {"unbalanced": 0.5, "tol": 0}
     values = solve_sample(clouds, Y, **options).value
     assert_allclose(values, [solve_sample(X, Y, **options).value, 0.5, 0], atol=1e-12)
-    assert_allclose(pairwise(clouds, method="auction", **options)[2] ** 2, values, atol=1e-12)
+    assert_allclose(pairwise(clouds, method="certified", **options)[2] ** 2, values, atol=1e-12)
     assert solve_sample([], Y, **options).value == 0.5
     weights = np.stack([A, 0 * A])
     assert_allclose(solve_sample(X, Y, weights, **options).marginal_a[1], 0)

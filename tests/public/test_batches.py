@@ -57,7 +57,7 @@ def test_small_problems_need_no_python_of_their_own(backend, rng):
 
 def test_pairs_of_small_clouds_need_no_python_of_their_own(rng):
     clouds = [rng.random((n, 2)) for n in rng.integers(2, 9, 200)]
-    assert count_calls(lambda: pairwise(clouds, method="auction", n_jobs=1)) < 200 * 199 / 2
+    assert count_calls(lambda: pairwise(clouds, method="certified", n_jobs=1)) < 200 * 199 / 2
 
 
 def test_an_extreme_item_is_rescaled_beside_the_others():
@@ -67,7 +67,7 @@ def test_an_extreme_item_is_rescaled_beside_the_others():
     assert_array_equal(result.log["perm"], solve_sample(XS, YS).log["perm"])
 
 
-@pytest.mark.parametrize("method", ["auction", "rrm"])
+@pytest.mark.parametrize("method", ["certified", "rrm"])
 def test_many_weights_on_one_pair_of_clouds(method):
     found = solve_sample(XS[0], YS[0], AS, BS[0], method=method).plan
     assert_allclose(found, [solve_sample(XS[0], YS[0], a, BS[0], method=method).plan for a in AS])
@@ -140,7 +140,7 @@ def test_bad_ragged_batches(arguments, message):
 
 @pytest.mark.parametrize(
     "options",
-    [*({"method": m} for m in ("rrm", "srrm", "auction")), {"method": "rrm", "n_plans": 3}],
+    [*({"method": m} for m in ("rrm", "srrm", "certified")), {"method": "rrm", "n_plans": 3}],
 )
 @pytest.mark.parametrize("is_uniform", [False, True])
 def test_weights_and_padding_in_pairwise(options, is_uniform):
@@ -158,7 +158,7 @@ def test_weights_and_padding_in_pairwise(options, is_uniform):
 
 def test_pairwise_mixes_small_and_large_clouds():
     expected = [[optimum(x, y) for y in TARGETS] for x in SOURCES]
-    assert_allclose(pairwise(SOURCES, TARGETS, method="auction", tol=0) ** 2, expected)
+    assert_allclose(pairwise(SOURCES, TARGETS, method="certified", tol=0) ** 2, expected)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +191,7 @@ def test_a_batch_runs_on_joblibs_backend(monkeypatch):
     assert len(runs) == 2
 
 
-@pytest.mark.parametrize("method", ["auction", "rrm"])
+@pytest.mark.parametrize("method", ["certified", "rrm"])
 def test_arguments_of_pot_that_ask_nothing_new(method):
     idle = {"lazy": True, "batch_size": 50, "n_threads": "max", "potentials_init": (None, None)}
     found = solve_sample(XS, YS, None, None, "sqeuclidean", 0, method=method, **idle)

@@ -64,8 +64,8 @@ def test_every_function_takes_them(options):
         assert_allclose(getattr(ot_srrm, f"{family}_distance")(x, y, **root), cost)
         assert_allclose(ot_srrm.pairwise([x], [y], method=family, **root), cost)
     optimum = ot.emd2([], [], costs)
-    assert_allclose(ot_srrm.pairwise([x, y], method="auction", **options)[1, 0], optimum)
-    fitted = ot_srrm.da.SRRMTransport(method="auction", **options).fit(Xs=x, Xt=y)
+    assert_allclose(ot_srrm.pairwise([x, y], method="certified", **options)[1, 0], optimum)
+    fitted = ot_srrm.da.SRRMTransport(method="certified", **options).fit(Xs=x, Xt=y)
     assert_allclose((fitted.coupling_ * costs).sum(), optimum)
     perms = [range(60), fitted.coupling_.toarray().argmax(1)]
     assert_allclose(
@@ -115,7 +115,7 @@ def test_pairwise_does_not_take_a_callable_to_be_symmetric():
 
     clouds = X[:5], Y[:6] + 1
     expected = [[ot.emd2([], [], cdist(x, y, uphill)) for y in clouds] for x in clouds]
-    assert_allclose(ot_srrm.pairwise(clouds, method="auction", metric=uphill), expected)
+    assert_allclose(ot_srrm.pairwise(clouds, method="certified", metric=uphill), expected)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def test_bad_input(cloud, options, message):
 
 
 def test_what_a_matrix_refuses():
-    with pytest.raises(ValueError, match="only method='auction'"):
+    with pytest.raises(ValueError, match="only method='certified'"):
         ot_srrm.srrm2(X, Y, metric="minkowski", p=0.5)
     with pytest.raises(ValueError, match=r"above the limit of 2\*\*30"):
         solve_sample(*np.full((2, 2**15 + 1, 1), np.nan), metric="canberra")

@@ -39,7 +39,7 @@ def outputs(transport, convert=np.asarray):
     [{}, {"metric": "euclidean"}, {"norm": "max"}, {"distribution_estimation": by_height}],
 )
 def test_the_optimal_transport_is_pots(options):
-    ours = SRRMTransport(method="auction", tol=0, **options).fit(XS, YS, XT)
+    ours = SRRMTransport(method="certified", tol=0, **options).fit(XS, YS, XT)
     theirs = ot.da.EMDTransport(**options).fit(XS, YS, XT)
     assert isinstance(ours, ot.da.BaseTransport)
     assert_allclose(ours.coupling_.toarray(), theirs.coupling_, atol=1e-12)
@@ -47,7 +47,7 @@ def test_the_optimal_transport_is_pots(options):
         assert_allclose(found, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("method", ["rrm", "srrm", "auction"])
+@pytest.mark.parametrize("method", ["rrm", "srrm", "certified"])
 def test_each_method_gives_its_sparse_coupling(method):
     transport = SRRMTransport(method=method, seed=0, log=True, max_iter=10**5)
     moved = transport.fit_transform(Xs=XS, Xt=XT)
@@ -67,7 +67,7 @@ def test_solver_options_reach_the_solver():
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "auction", "tol": 9, "solver_options": {"tol": 0}}, {"method": None, "tol": 0}],
+    [{"method": "certified", "tol": 9, "solver_options": {"tol": 0}}, {"method": None, "tol": 0}],
 )
 def test_the_tolerance_reaches_the_auction(options, rng):
     source, target = rng.random((2, 900, 2))

@@ -46,7 +46,7 @@ def test_entries_are_the_distances_of_the_pairs(clouds, method, distance, n_plan
 @each_collection
 def test_the_auction_gives_wasserstein_distances(clouds):
     exact = one_by_one(lambda x, y: ot.emd2([], [], cdist(x, y, "sqeuclidean")), clouds, clouds)
-    assert_allclose(ot_srrm.pairwise(clouds, method="auction", tol=0), np.sqrt(exact))
+    assert_allclose(ot_srrm.pairwise(clouds, method="certified", tol=0), np.sqrt(exact))
 
 
 @pytest.mark.parametrize("options", [{}, {"n_plans": 3}, {"method": "srrm", "n_plans": 2}])
@@ -110,7 +110,7 @@ def test_the_workers_change_nothing(backend, n_jobs):
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
 def test_an_unproven_gap_is_reported_once_from_any_worker(backend, rng):
-    clouds, options = rng.random((3, 1000, 2)), {"method": "auction", "tol": 0, "max_iter": 1}
+    clouds, options = rng.random((3, 1000, 2)), {"method": "certified", "tol": 0, "max_iter": 1}
     with pytest.warns(UserWarning, match="3 of the pairs.*max_iter.*gap") as caught:
         expected = ot_srrm.pairwise(clouds, n_jobs=1, **options)
         with joblib.parallel_config(backend, n_jobs=2):
@@ -154,7 +154,7 @@ def test_a_dask_cluster_gives_the_same_result(monkeypatch, tmp_path):
         ([], {}, "clouds_s is empty"),
         (CLOUDS[0], {}, r"list of clouds or have shape \(count, n, d\)"),
         ([CLOUDS[0], CLOUDS[1, :, :2]], {}, r"same dimension.*clouds_s\[1\] has 2"),
-        (CLOUDS, {"method": "sliced"}, "method must be 'gromov', 'auction'"),
+        (CLOUDS, {"method": "sliced"}, "method must be 'gromov', 'certified'"),
         (CLOUDS, {"tol": 0.1}, "'tol' does not apply"),
         (CLOUDS, {"n_jobs": 0}, "n_jobs"),
         (RAGGED, {"method": "srrm", "refine": False}, "refine=False needs clouds of equal size"),

@@ -145,19 +145,19 @@ def test_an_empty_plan(backend):
 def test_batches_and_pairwise(options):
     clouds, weights = [X, Y, X[:25] + 0.1], [A, B, A[:25]]
     options = options | {"tol": 1e-8}
-    matrix = pairwise(clouds, a=weights, method="auction", **options)
+    matrix = pairwise(clouds, a=weights, method="certified", **options)
     for row, x, a in zip(matrix, clouds, weights, strict=True):
         assert_allclose(row**2, solve_sample(x, clouds, a, weights, **options).value, atol=1e-12)
 
 
 def test_pairwise_is_symmetric_only_if_rho_is():
-    matrix = pairwise([X, Y], a=[A, B], method="auction", unbalanced=(0.1, 5))
+    matrix = pairwise([X, Y], a=[A, B], method="certified", unbalanced=(0.1, 5))
     assert_allclose(matrix[1, 0] ** 2, solve_sample(Y, X, B, A, unbalanced=(0.1, 5)).value)
     assert abs(matrix[1, 0] - matrix[0, 1]) > 0.01
 
 
 def test_a_source_that_sends_nothing_is_not_moved():
-    transport = SRRMTransport(method="auction", mass=0.5).fit(Xs=[[0.0], [50]], Xt=[[1.0], [-70]])
+    transport = SRRMTransport(method="certified", mass=0.5).fit(Xs=[[0.0], [50]], Xt=[[1.0], [-70]])
     for each in transport, pickle.loads(pickle.dumps(transport)):
         assert_allclose(each.transform(Xs=[[0.0], [50]]), [[1], [50]])
         assert_allclose(each.transform(Xs=[[2.0], [48]]), [[3], [48]])
@@ -173,12 +173,12 @@ def test_a_source_that_sends_nothing_is_not_moved():
         ({"mass": 0.5, "unbalanced": 1}, "only one of them"),
         ({"unbalanced": -1}, "unbalanced must be at least 0"),
         ({"unbalanced": 1, "unbalanced_type": "entropy"}, "unbalanced_type must be"),
-        ({"mass": 0.5, "method": "srrm"}, "mass needs method='auction'"),
-        ({"unbalanced": 1, "method": "rrm"}, "unbalanced needs method='auction'"),
+        ({"mass": 0.5, "method": "srrm"}, "mass needs method='certified'"),
+        ({"unbalanced": 1, "method": "rrm"}, "unbalanced needs method='certified'"),
     ],
 )
 def test_bad_options(options, message):
-    options = {"method": "auction"} | options
+    options = {"method": "certified"} | options
     for call in (
         lambda: solve_sample(X, Y, **options),
         lambda: pairwise([X, Y], **options),

@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._cython import Floats, Units
+from ..arrays import dot
 from ..certified.solver import certified_transport
-from ..core.metric import SQEUCLIDEAN
-from ..core.problem import Cloud, Coupling, Floats, Problem, Units, dot
-from ..core.threads import parallel_map
+from ..core.coupling import Coupling
+from ..core.problem import Cloud, CloudProblem
+from ..geometry.metric import SQEUCLIDEAN
+from ..threads import parallel_map
 from .cells import Cells
 from .descent import Iterate, Level, Settings, coarse_sizes, minimise
 from .frames import centred, mean
@@ -159,15 +162,15 @@ class _Sweeps(Level):
 def bound_between(x: Floats, y: Floats, supply: Units, demand: Units, n_threads: int) -> float:
     """On the cost between two clouds. Their shift is known, so the gap is a share of less."""
     (x, of_x), (y, of_y) = centred(x, supply / supply.sum()), centred(y, demand / demand.sum())
-    problem = Problem(Cloud(x, supply), Cloud(y, demand), SQEUCLIDEAN, n_threads)
-    bound = certified_transport(problem, _BOUND_TOL).lower_bound + dot(of_x - of_y, of_x - of_y)
+    problem = CloudProblem(Cloud(x, supply), Cloud(y, demand), SQEUCLIDEAN, n_threads)
+    bound = (certified_transport(problem, _BOUND_TOL).bound or 0.0) + dot(of_x - of_y, of_x - of_y)
     return bound * (1 - 1e-12)  # below its rounding
 
 
 def _solve(term: Term, support: Floats, tol: float, n_threads: int) -> Coupling:
     clouds = Cloud(term.points, term.units), Cloud(support, term.demand)
     tol = min(tol, _LOOSEST, 1e-5 * min(map(len, clouds)))
-    return certified_transport(Problem(*clouds, SQEUCLIDEAN, n_threads), tol).coupling
+    return certified_transport(CloudProblem(*clouds, SQEUCLIDEAN, n_threads), tol).plan
 
 
 def _partners(term: Term, plan: Coupling) -> tuple[Floats, float]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..._cython import Floats, Indices, Units
 from ..._cython.core.median_tree import median_order
-from ..core.problem import Floats, Indices, Units
 
 
 class Cells:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ..core.threads import parallel_map
+from ..threads import parallel_map
 
 _COARSEST = 32  # cells; fewer cannot tell a good start from a bad one
 _COARSENING = 4

@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._cython import Floats, Indices
 from ..._cython.core.interrupts import checkpoint
-from ..core.problem import Floats, Indices
-from ..core.threads import parallel_map
+from ..threads import parallel_map
 from .frames import centred, mapped, mean, principal_axes, tail_signs
 
 _LANDMARKS = 256

@@ -6,8 +6,8 @@ from itertools import islice, permutations, product
 
 import numpy as np
 
+from ..._cython import Floats
 from ..._cython.core.interrupts import checkpoint
-from ..core.problem import Floats
 
 _BLOCK = 4096  # rows; in few dimensions BLAS takes so many without waking its threads
 

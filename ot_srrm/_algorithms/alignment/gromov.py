@@ -12,12 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..._cython import Floats, Indices, Units
 from ..._cython.matrix.whole import solve_units
+from ..arrays import dot
 from ..certified import dense
+from ..certified.routes import is_open
 from ..certified.solver import certified_transport
-from ..core.metric import SQEUCLIDEAN
-from ..core.problem import Cloud, Floats, Indices, Problem, Units, dot
-from ..core.threads import parallel_map
+from ..core.problem import Cloud, CloudProblem
+from ..geometry.metric import SQEUCLIDEAN
+from ..threads import parallel_map
 from .cells import Cells
 from .descent import THREADED, Iterate, Level, Settings, coarse_sizes, minimise
 from .factors import ALL, RANK, Costs, Factors, blocks
@@ -140,9 +143,8 @@ class _OnFactors(Level):
         self.size = max(len(source.units), len(target.units))
         self._total = int(source.units.sum())
         self.scale = source.energy + target.energy
-        self._is_dense = (
-            linear is not None or len(source.units) * len(target.units) <= dense.MOST_ENTRIES
-        )
+        is_small = len(source.units) * len(target.units) <= dense.MOST_ENTRIES
+        self._is_dense = linear is not None or (is_small and is_open("small clouds"))
         # Features guide the product plan well, unless coarse cells have blurred them.
         is_fused = linear is not None or source.features.shape[1] > 2
         if is_fused and self.size <= 2 * THREADED:
@@ -177,8 +179,8 @@ class _OnFactors(Level):
             rows, cols, masses = solve_units(costs, source.units, target.units)[:3]
         else:
             first, second = self._lifted(signed)
-            problem = Problem(first, second, SQEUCLIDEAN, n_threads)
-            rows, cols, masses = certified_transport(problem, tol).coupling
+            problem = CloudProblem(first, second, SQEUCLIDEAN, n_threads)
+            rows, cols, masses = certified_transport(problem, tol).plan
         return self._refitted(last.state[None], rows[None], cols[None], masses[None])[0]
 
     def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:

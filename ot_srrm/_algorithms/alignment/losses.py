@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.metric import Kind, Metric
-from ..core.problem import Floats, dot
-from ..core.threads import parallel_map
+from ..._cython import Floats
+from ..arrays import dot
+from ..geometry.metric import Kind, Metric
+from ..threads import parallel_map
 from .factors import ALL, Costs, blocks
 from .frames import centred, mapped, mean, moments
 from .gromov import Plan

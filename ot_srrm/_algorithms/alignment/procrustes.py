@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certified.dense import cost_matrix, fits_a_matrix, solve_matrix
+from ..._cython import Floats
+from ..arrays import dot
+from ..certified.dense import fits_a_matrix, solve_matrix
 from ..certified.solver import certified_transport
-from ..core.certificate import Certificate, c_transform
+from ..core.certificate import Certificate, feasible_beside
 from ..core.marginal import FIXED
-from ..core.problem import Cloud, Floats, Problem, dot
+from ..core.outcome import Outcome
+from ..core.problem import Cloud, CloudProblem
+from ..geometry.base import SOURCES
 from ..marginals.partial import Partial
 from .cells import Cells
 from .descent import Iterate, Level, Settings, coarse_sizes, minimise
@@ -29,8 +33,8 @@ class Motion(NamedTuple):
 
 
 def procrustes(
-    problem: Problem, reflection: bool, scale: bool, settings: Settings
-) -> tuple[Motion, Certificate]:
+    problem: CloudProblem, reflection: bool, scale: bool, settings: Settings
+) -> tuple[Motion, Outcome]:
     """The motion, and the transport from the moved source."""
     shares = [cloud.units / cloud.units.sum() for cloud in problem.clouds]
     offsets, centres = zip(*map(centred, (c.points for c in problem.clouds), shares), strict=True)
@@ -64,7 +68,7 @@ def _full_axes(offsets: Floats, shares: Floats) -> Floats:
     return np.c_[axes, np.linalg.qr(axes, "complete")[0][:, axes.shape[1] :]]
 
 
-def _coarse(problem: Problem) -> Iterator[Problem]:
+def _coarse(problem: CloudProblem) -> Iterator[CloudProblem]:
     if not (sizes := coarse_sizes(problem.size)):
         return
     cells = problem.side_by_side(lambda c: Cells(c.points, c.units, sizes[-1]), problem.clouds)
@@ -94,7 +98,12 @@ class _Rigid(Level):
     """A level whose state is a motion. It keeps the last transport with the motion before it."""
 
     def __init__(
-        self, problem: Problem, handedness: float, may_scale: bool, scale: float, is_finest: bool
+        self,
+        problem: CloudProblem,
+        handedness: float,
+        may_scale: bool,
+        scale: float,
+        is_finest: bool,
     ) -> None:
         self._problem, self._handedness, self._may_scale = problem, handedness, may_scale
         self.size, self.scale, self._is_finest = problem.size, scale, is_finest
@@ -102,10 +111,10 @@ class _Rigid(Level):
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
         source, target = self._problem.clouds
         moved = Cloud(last.state.of(source.points), source.units, None, source.marginal)
-        problem, proof = Problem(moved, target, self._problem.metric, n_threads), None
+        problem, proof = CloudProblem(moved, target, self._problem.metric, n_threads), None
         if self._is_finest or not fits_a_matrix(problem):
             proof = certified_transport(problem, tol)
-        plan = proof.coupling if proof else solve_matrix(problem, cost_matrix(problem))[0]
+        plan = proof.plan if proof else solve_matrix(problem)[0]
         shares = plan.masses / plan.masses.sum()
         x, y = source.points.take(plan.rows, 0), target.points.take(plan.cols, 0)
         motion = self._fit(x, y, shares, last.state)
@@ -129,8 +138,8 @@ class _Rigid(Level):
         return Motion(rotation, end - scale * rotation @ start, scale)
 
 
-def proof_for(problem: Problem, known: Certificate) -> Certificate:
+def proof_for(problem: CloudProblem, known: Outcome) -> Certificate:
     """The known plan and targets' potential, for the same clouds in another frame or precision."""
-    source, target = problem.clouds
-    f = c_transform(target.points, known.g, source.points, problem.metric, problem.n_threads)
-    return Certificate.of(problem, known.coupling, f, known.g)
+    assert known.duals is not None
+    g = known.duals[1]
+    return Certificate.of(problem, known.plan, feasible_beside(problem.geometry, SOURCES, g), g)

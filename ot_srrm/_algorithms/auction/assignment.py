@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from ..._cython import Floats, Indices
+from ..arrays import indices
 from ..core.certificate import Certificate, without_idle_gaps
+from ..core.coupling import Coupling
 from ..core.edges import Edges
-from ..core.problem import Coupling, Floats, Indices, Problem, indices
-from ..core.search import PairSearch, Shortlists, tree_pays
+from ..core.problem import CloudProblem
+from ..geometry.base import Shortlists
+from ..geometry.search import tree_pays
 from .bids import Assignment, Phase
 from .completion import Completion
 from .pricing import pricing_for
@@ -28,14 +32,17 @@ class Auction:
     """
 
     def __init__(
-        self, search: PairSearch, start: Coupling, prices: Floats, search_tol: float
+        self, problem: CloudProblem, start: Coupling, prices: Floats, search_tol: float
     ) -> None:
         """Searches may miss the best value by `search_tol` times the mean cost.
 
         No edge is ever dropped, so those of the start keep a solution possible.
         """
-        self.problem = problem = search.problem
-        self._pricing, self._assignment = pricing_for(search), Assignment.of(problem, start.perm())
+        self.problem = problem
+        self._pricing, self._assignment = (
+            pricing_for(problem.geometry),
+            Assignment.of(problem, start.perm()),
+        )
         start_cost = float(self._assignment.paid.mean())
         self._search_tol, self._slack = search_tol, search_tol * start_cost
         self.prices = prices - np.median(prices)
@@ -140,7 +147,7 @@ class Auction:
         self.prices[asked] = np.minimum(self.prices[asked], -found.least)
 
 
-def _typical_move(problem: Problem, shortlists: Shortlists) -> tuple[float, float]:
+def _typical_move(problem: CloudProblem, shortlists: Shortlists) -> tuple[float, float]:
     """The distance and the rise in value from the first of a shortlist to the last."""
     if not tree_pays(problem.size // 16, problem.dimension):
         return 0, 0  # all targets are about as far apart, so distance is no guide

@@ -6,13 +6,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._cython import Floats, Indices
 from ..._cython.auction.bidding import Bidding
 from ..._cython.auction.offers import Offers
 from ..._cython.auction.routing import Columns, Router
+from ..arrays import indices
 from ..core.edges import Edges
-from ..core.problem import Floats, Indices, Problem, indices
-from ..core.search import tree_pays
-from ..core.threads import parallel_map
+from ..core.problem import CloudProblem
+from ..geometry.search import tree_pays
+from ..threads import parallel_map
 
 # Smaller blocks serve more cores, and leave more sources waiting at their borders.
 _LEAST_BLOCK_BITS = 13
@@ -30,7 +32,7 @@ class Assignment(NamedTuple):
     paid: Floats
 
     @classmethod
-    def of(cls, problem: Problem, perm: Indices) -> Self:
+    def of(cls, problem: CloudProblem, perm: Indices) -> Self:
         holders = np.empty_like(perm)
         holders[perm] = indices(len(perm))
         return cls(holders, perm, problem.costs(indices(len(perm)), perm))
@@ -50,7 +52,7 @@ class Phase:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: CloudProblem,
         edges: Edges,
         epsilons: Floats,
         prices: Floats,

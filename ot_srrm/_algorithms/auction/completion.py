@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._cython import Floats, Indices
 from ..._cython.auction.astar import AStar
-from ..core.metric import EUCLIDEAN
-from ..core.problem import Cloud, Floats, Indices, Problem
+from ..core.problem import Cloud, CloudProblem
+from ..geometry.metric import EUCLIDEAN
 from ..rrm.polishing import polish
 from .bids import Assignment, Phase
 
@@ -25,7 +26,7 @@ _PAIRING_SWEEPS = 3  # more hardly shorten the pairing
 class Completion:
     """Tries completions during one phase, and learns from those that were too dear."""
 
-    def __init__(self, problem: Problem, stride: float, rise: float) -> None:
+    def __init__(self, problem: CloudProblem, stride: float, rise: float) -> None:
         """A typical source can move by `stride` for `rise` more. With 0, no path is tried."""
         self._problem = problem
         self._stride, self._slope = stride, stride and rise / stride
@@ -82,7 +83,7 @@ class Completion:
 class _Unassigned:
     """The free sources, paired with the free targets by where their choices lie."""
 
-    def __init__(self, problem: Problem, assignment: Assignment) -> None:
+    def __init__(self, problem: CloudProblem, assignment: Assignment) -> None:
         self._choices, (self.rows, self.cols) = assignment.choices, assignment.free()
         self._within = problem.between(problem.target, problem.target)
 
@@ -90,7 +91,7 @@ class _Unassigned:
         """Returns how many times shorter it has become."""
         before, points = self.length(), self._within.target.points
         ends = (Cloud.uniform(points[each]) for each in (self._choices[self.rows], self.cols))
-        rest = Problem(next(ends), next(ends), EUCLIDEAN, 1)
+        rest = CloudProblem(next(ends), next(ends), EUCLIDEAN, 1)
         pairing = polish(rest, rest.pair_as_listed(), np.random.default_rng(0), _PAIRING_SWEEPS)
         self.cols = self.cols[pairing.perm()]
         return before / (self.length() or before)
@@ -106,5 +107,5 @@ class _Unassigned:
         perm[self.rows] = self.cols
         return perm
 
-    def _sum(self, within: Problem) -> float:
+    def _sum(self, within: CloudProblem) -> float:
         return float(within.costs(self._choices[self.rows], self.cols).sum())

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._cython import Floats, Indices
 from ..._cython.core.clouds import take_rows
-from ..core.problem import Floats, Indices, indices
-from ..core.search import PairSearch, Search, Shortlists
+from ..arrays import indices
+from ..geometry.base import SOURCES, TARGETS, Shortlists
+from ..geometry.points import PointGeometry
+from ..geometry.search import Search
 
 # More candidates save searches, and slow every bid.
 _CANDIDATES = 8  # for each source
@@ -21,23 +24,23 @@ _FALLEN_SHARES = (0.02, 0.06, 0.15, 0.3)  # of the targets, to choose from for a
 class Pricing:
     is_incremental = False
 
-    def __init__(self, search: PairSearch) -> None:
-        self._search, self._all = search, indices(search.problem.size)
+    def __init__(self, geometry: PointGeometry) -> None:
+        self._geometry, self._all = geometry, indices(geometry.shape[0])
 
     def shortlists(self, prices: Floats, slack: float) -> Shortlists:
-        return self._search.best_targets(prices, _CANDIDATES, slack)
+        return self._geometry.candidates(SOURCES, -prices, _CANDIDATES, slack)
 
     def least_values(self, prices: Floats, known: Floats, slack: float) -> Floats:
         """Each source's least cost + price, given that over its edges."""
-        return self._search.best_targets(prices, 1, slack).least
+        return self._geometry.candidates(SOURCES, -prices, 1, slack).least
 
     def new_edges(self, rows: Indices, prices: Floats, slack: float) -> tuple[Indices, Indices]:
         """Sources and targets to admit, once `least_values` has shown these to lack their best."""
-        return rows, self._search.best_targets(prices, _CANDIDATES, slack, rows).points
+        return rows, self._geometry.candidates(SOURCES, -prices, _CANDIDATES, slack, rows).points
 
     def incoming(self, values: Floats, slack: float) -> tuple[Indices, Shortlists]:
         """The targets that were asked, and their best sources."""
-        return self._all, self._search.best_sources(values, _SOURCES, slack)
+        return self._all, self._geometry.candidates(TARGETS, values, _SOURCES, slack)
 
 
 class _Floors(NamedTuple):
@@ -60,7 +63,7 @@ class IncrementalPricing(Pricing):
     is_incremental = True
 
     def shortlists(self, prices: Floats, slack: float) -> Shortlists:
-        found = self._search.best_targets(prices, _SCANNED_CANDIDATES, slack)
+        found = self._geometry.candidates(SOURCES, -prices, _SCANNED_CANDIDATES, slack)
         # Those of the full scan are the highest, and the latest have the nearest prices.
         self._floors = [_Floors(found.last - slack, prices.copy())]
         lists = np.bincount(found.points.ravel(), minlength=len(prices))
@@ -69,7 +72,7 @@ class IncrementalPricing(Pricing):
 
     def least_values(self, prices: Floats, known: Floats, slack: float) -> Floats:
         """A target that was on no list is still above the list's end, plus its rise in price."""
-        problem = self._search.problem
+        geometry = self._geometry
         floors, has_fallen = min(
             (choice for floors in self._floors for choice in floors.lifted(prices)),
             key=lambda choice: np.mean(known > choice[0]) + np.mean(choice[1]),
@@ -79,14 +82,14 @@ class IncrementalPricing(Pricing):
         beyond_lists = floors.copy()
         if len(fallen):
             search = Search(
-                take_rows(problem.target.points, fallen), problem.metric, problem.n_threads
+                take_rows(geometry.points[1], fallen), geometry.metric, geometry.n_threads
             )
-            found = search.best(problem.source.points, prices[fallen], _CANDIDATES // 2, slack)
+            found = search.best(geometry.points[0], prices[fallen], _CANDIDATES // 2, slack)
             self._lists[:] = fallen[found.points[:, np.arange(_CANDIDATES) % found.points.shape[1]]]
             values = np.minimum(known, found.least)
             beyond_lists = np.minimum(floors, found.last - slack)
         doubtful = np.flatnonzero(values > floors).astype(np.int32)
-        found = self._search.best_targets(prices, _CANDIDATES, slack, doubtful)
+        found = self._geometry.candidates(SOURCES, -prices, _CANDIDATES, slack, doubtful)
         self._lists[doubtful, : found.points.shape[1]] = found.points
         values[doubtful] = np.minimum(values[doubtful], found.least)
         beyond_lists[doubtful] = found.last - slack
@@ -100,8 +103,8 @@ class IncrementalPricing(Pricing):
 
     def incoming(self, values: Floats, slack: float) -> tuple[Indices, Shortlists]:
         asked, self._neglected = self._neglected, self._neglected[:0]
-        return asked, self._search.best_sources(values, _SOURCES, slack, asked)
+        return asked, self._geometry.candidates(TARGETS, values, _SOURCES, slack, asked)
 
 
-def pricing_for(search: PairSearch) -> Pricing:
-    return (IncrementalPricing if search.of_targets.is_quadratic else Pricing)(search)
+def pricing_for(geometry: PointGeometry) -> Pricing:
+    return (IncrementalPricing if geometry.computes_all_pairs else Pricing)(geometry)

@@ -1,23 +1,45 @@
-"""Problems that need no solver: points on a line, and a single point on one side."""
+"""Problems that need no solver."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..._cython.core.clouds import first_copies
 from ..._cython.core.line import line_potentials
+from ..arrays import below_rounding, indices
 from ..core.certificate import Certificate
-from ..core.problem import Cloud, Coupling, Problem, indices
+from ..core.coupling import Coupling
+from ..core.problem import Cloud
+from ..geometry.base import SOURCES
+from .run import Run
 
 
-def in_closed_form(problem: Problem) -> Certificate | None:
-    """For balanced problems with at least as many sources as targets."""
-    if len(problem.target) == 1:
-        rows = indices(len(problem.source))
-        coupling = Coupling(rows, np.zeros_like(rows), problem.source.units)
-        costs = problem.costs(rows, coupling.cols)
-        return Certificate.of(problem, coupling, costs, np.zeros(1), problem.value(coupling, costs))
-    return _on_a_line(problem) if problem.dimension == 1 else None
+def cheapest_pairs(run: Run) -> Iterator[Certificate]:
+    """If the targets pay no penalty, each source sends what suits it to its cheapest one."""
+    problem, source = run.problem, run.problem.source
+    g = np.zeros(len(problem.target))
+    found = problem.geometry.candidates(SOURCES, g, 1)
+    loads = source.marginal.loads_at(found.least, source.units)
+    plan = Coupling(indices(len(source)), found.points[:, 0], loads)
+    costs = below_rounding(found.least.clip(max=1e300), problem.dimension)
+    f, moved = source.clipped(costs.clip(problem.least_cost)), plan.select(np.flatnonzero(loads))
+    run.is_settled = True
+    with np.errstate(over="ignore", invalid="ignore"):  # the boundary sums again, in safe units
+        proof = Certificate(moved, problem.value(moved), f, g, problem.bound(f, g))
+    yield proof
 
 
-def _on_a_line(problem: Problem) -> Certificate:
+def to_one_target(run: Run) -> Iterator[Certificate]:
+    problem = run.problem
+    rows = indices(len(problem.source))
+    coupling = Coupling(rows, np.zeros_like(rows), problem.source.units)
+    costs = problem.costs(rows, coupling.cols)
+    yield Certificate.of(problem, coupling, costs, np.zeros(1), problem.value(coupling, costs))
+
+
+def on_a_line(run: Run) -> Iterator[Certificate]:
+    """The points pair in their order, and the potentials follow from one pair to the next."""
+    problem = run.clouds
     rows, cols = problem.side_by_side(
         lambda cloud: np.argsort(cloud.points[:, 0]).astype(np.int32), problem.clouds
     )
@@ -26,4 +48,18 @@ def _on_a_line(problem: Problem) -> Certificate:
     plan, (f, g) = ranked.pair_as_listed(), map(np.empty, problem.shape)
     x, y = ranked.source.points[:, 0], ranked.target.points[:, 0]
     line_potentials(x, y, plan.rows, plan.cols, problem.metric.is_squared, rows, cols, f, g)
-    return Certificate.of(problem, plan.relabel(rows, cols), f, g, ranked.value(plan))
+    yield Certificate.of(problem, plan.relabel(rows, cols), f, g, ranked.value(plan))
+
+
+def between_equal_clouds(run: Run) -> Iterator[Certificate]:
+    """The plan of no cost, if both sides have the same points with the same weights."""
+    (source, target), n = run.clouds.clouds, run.problem.size
+    if len(source) != len(target) or source.points[:, 0].max() != target.points[:, 0].max():
+        return
+    twins = first_copies(np.vstack([target.points, source.points]))[n:]
+    if not np.array_equal(np.sort(twins), indices(n)):
+        return
+    if np.array_equal(source.units, target.units[twins]):
+        plan = Coupling(indices(n), twins, source.units)
+        run.is_settled = True
+        yield Certificate.of(run.problem, plan, np.zeros(n), np.zeros(n))

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._cython import Floats, Indices, Units
 from ..auction.assignment import Auction
 from ..auction.phases import COARSEST_STEP, COLD_STEP
-from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, Units
-from ..core.search import PairSearch, Search
-from ..weighted.restricted import Restricted
+from ..core.coupling import Coupling
+from ..core.problem import Cloud, CloudProblem
+from ..geometry.base import SOURCES
+from ..geometry.search import Search
+from ..weighted.restricted import Restricted, suits_newton
 from .first_prices import first_come_first_served
 from .levels import Level
 
@@ -65,22 +68,23 @@ def start_of(
     return level.problem.any_plan(), np.zeros(len(level.problem.target))
 
 
-def search_tolerance(problem: Problem, tol: float) -> float:
+def search_tolerance(problem: CloudProblem, tol: float) -> float:
     """Unsquared costs tie along whole rays, which an exact search would have to walk."""
     return 0 if problem.metric.is_squared else SEARCH_SHARE * min(tol, 1e-2)
 
 
 def _by_columns(level: Level, coarser: SolvedLevel | None, tol: float) -> SolvedLevel:
     search_tol = search_tolerance(level.problem, tol)
-    restricted = Restricted(
-        PairSearch(level.problem), *start_of(level, coarser, search_tol), search_tol
-    )
+    restricted = Restricted(level.problem, *start_of(level, coarser, search_tol), search_tol)
     spreading = _spreading(level, coarser, restricted.opening_gap)
 
     def allowed(value: float) -> float:
         detail = min(max(restricted.spread, restricted.opening_gap), value)
         return max(_SPLIT_GAP * detail, _enough(value, spreading, tol))
 
+    scale = restricted.scale
+    if scale and suits_newton(level.problem, allowed(scale) / scale):
+        restricted.begin_newton(allowed(scale))
     for _ in range(_MOST_ROUNDS):
         attempt = restricted.solve(allowed)
         gap = attempt.value - attempt.lower_bound
@@ -88,17 +92,17 @@ def _by_columns(level: Level, coarser: SolvedLevel | None, tol: float) -> Solved
             break
         restricted.admit_better_edges()
     values = level.problem.source.clipped(restricted.potentials[0])
-    search = restricted.search.of_sources
+    search = level.problem.geometry.searches[SOURCES]
     return SolvedLevel(level, attempt.coupling, attempt.value, search, values, gap + spreading)
 
 
 def _by_bids(level: Level, coarser: SolvedLevel, tol: float) -> SolvedLevel | None:
     """As an assignment of cells, which it is but for a lighter last cell. None if bids give up."""
     problem, search_tol = level.problem, search_tolerance(level.problem, tol)
-    search = PairSearch(problem.between(*(Cloud.uniform(side.points) for side in problem.clouds)))
+    cells = problem.between(*(Cloud.uniform(side.points) for side in problem.clouds))
     prices = coarser.prices_at(problem.target.points, search_tol * coarser.value)
     arrivals = coarser.arrivals(level)
-    auction = Auction(search, Coupling.of_perm(_ranks(arrivals)), prices, search_tol)
+    auction = Auction(cells, Coupling.of_perm(_ranks(arrivals)), prices, search_tol)
     images = np.searchsorted(level.target_cells.starts, arrivals, "right").astype(np.int32) - 1
     spreading = _spreading(level, coarser, auction.excess_of(images))
 
@@ -118,7 +122,7 @@ def _by_bids(level: Level, coarser: SolvedLevel, tol: float) -> SolvedLevel | No
             break
     coupling = _filled(problem, attempt.coupling.perm())
     return SolvedLevel(
-        level, coupling, attempt.value, search.of_sources, attempt.f, gap + spreading
+        level, coupling, attempt.value, cells.geometry.searches[SOURCES], attempt.f, gap + spreading
     )
 
 
@@ -126,8 +130,8 @@ def _ranks(values: Units) -> Indices:
     return np.argsort(np.argsort(values, kind="stable")).astype(np.int32)
 
 
-def _filled(problem: Problem, perm: Indices) -> Coupling:
-    return first_come_first_served(problem, perm[:, None], Problem.pair_as_listed)
+def _filled(problem: CloudProblem, perm: Indices) -> Coupling:
+    return first_come_first_served(problem, perm[:, None], CloudProblem.pair_as_listed)
 
 
 def _spreading(level: Level, coarser: SolvedLevel | None, opening_gap: float) -> float:

@@ -1,36 +1,48 @@
 """Problems so small that building their whole matrix is the fastest way."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from ..._cython.matrix.whole import Infeasible, fill_costs, solve_units
+from ..._cython import Floats, Units
+from ..._cython.matrix.whole import Infeasible, solve_units
+from ..arrays import below_rounding, indices
 from ..core.certificate import Certificate
-from ..core.matrix import SparseCosts
-from ..core.problem import Coupling, Floats, Problem, Units, indices
-from ..core.search import tree_pays
-from ..core.threads import for_slices
+from ..core.coupling import Coupling
+from ..core.problem import Problem
+from ..geometry.matrices import SparseCosts
+from ..geometry.search import tree_pays
 from ..marginals.partial import Partial
+from .run import Run
 
 # Above so many entries, levels and searches beat passes over the matrix.
 MOST_ENTRIES = 2**18
 _FACTOR_WITHOUT_TREE = 8  # searches then look at every pair too
-_TERMS_PER_JOB = 2**21  # of the costs' sums; enough to be worth a thread
 
 
 def fits_a_matrix(problem: Problem) -> bool:
     n, m = problem.shape
-    if not problem.is_balanced and not isinstance(problem.source.marginal, Partial):
-        return False
     return n * m <= MOST_ENTRIES * (1 if tree_pays(m, problem.dimension) else _FACTOR_WITHOUT_TREE)
 
 
-def on_a_matrix(problem: Problem) -> Certificate:
-    return Certificate.of(problem, *solve_matrix(problem, cost_matrix(problem)))
+def on_a_given_matrix(run: Run) -> Iterator[Certificate]:
+    problem, run.is_settled = run.problem, True
+    plan, f, g = solve_matrix(problem)
+    f, g = (below_rounding(h, 0) for h in (problem.source.clipped(f), problem.target.clipped(g)))
+    with np.errstate(over="ignore", invalid="ignore"):  # the boundary sums again, in safe units
+        proof = Certificate(plan, problem.value(plan), f, g, problem.bound(f, g))
+    yield proof
 
 
-def solve_matrix(problem: Problem, costs: Floats | SparseCosts) -> tuple[Coupling, Floats, Floats]:
+def on_a_filled_matrix(run: Run) -> Iterator[Certificate]:
+    yield Certificate.of(run.problem, *solve_matrix(run.problem))
+
+
+def solve_matrix(problem: Problem) -> tuple[Coupling, Floats, Floats]:
     """An optimal plan and potentials, of balanced or partial transport."""
+    costs: Any = problem.geometry.matrix()
     units = problem.source.units, problem.target.units
     if isinstance(marginal := problem.source.marginal, Partial):
         return partial_on_matrix(costs, *units, marginal.mass)
@@ -72,15 +84,3 @@ def _with_spares(costs: Floats | SparseCosts, n: int, m: int) -> Floats | Sparse
     cols = np.r_[np.insert(costs.cols, ends, m), indices(m)]
     stored = np.r_[np.insert(costs.costs, ends, 0), np.zeros(m)]
     return SparseCosts(np.r_[starts, len(cols)], cols, stored, m + 1)
-
-
-def cost_matrix(problem: Problem) -> Floats:
-    costs, sources, targets = np.empty(problem.shape), problem.source.points, problem.target.points
-    step = 64 * (1 + _TERMS_PER_JOB // (64 * targets.size))
-    for_slices(
-        lambda rows: fill_costs(sources[rows], targets, problem.metric, costs[rows]),
-        len(sources),
-        step,
-        problem.n_threads,
-    )
-    return costs

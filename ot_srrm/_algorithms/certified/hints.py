@@ -2,35 +2,38 @@
 
 import numpy as np
 
+from ..._cython import Floats
+from ..arrays import dot, indices
 from ..core.certificate import Certificate
-from ..core.problem import Coupling, Floats, dot, indices
-from ..core.search import PairSearch
+from ..core.coupling import Coupling
+from ..core.problem import Problem
+from ..geometry.base import SOURCES
 
 _SAMPLE = 256  # sources; what they cost is all that a useless hint costs
 
 
 class Hint:
-    def __init__(self, search: PairSearch, f: Floats, g: Floats) -> None:
-        self._search, problem = search, search.problem
+    def __init__(self, problem: Problem, f: Floats, g: Floats) -> None:
+        self._problem = problem
         self.prices = -problem.target.clipped(g)
         # How far f is off on a sample tells what g would prove, without a search for all.
         sample = indices(len(f), len(f) // _SAMPLE + 1)
-        errors = search.best_targets(self.prices, 1, 0, sample).least - f[sample]
+        errors = problem.geometry.c_transform(SOURCES, -self.prices, 0, sample) - f[sample]
         shares = problem.source.units[sample] / problem.source.units[sample].sum()
         mean = dot(errors, shares)
         doubt = np.sqrt(dot((errors - mean) ** 2, shares**2))
         self.expected_bound = problem.bound(problem.source.clipped(f + mean - doubt), -self.prices)
 
     def certify(self, coupling: Coupling, value: float, slack: float) -> Certificate:
-        f = self._search.best_targets(self.prices, 1, slack).least - slack
-        return Certificate.of_search(self._search, coupling, f, -self.prices, value)
+        f = self._problem.geometry.c_transform(SOURCES, -self.prices, slack)
+        return Certificate.of_unclipped(self._problem, coupling, f, -self.prices, value)
 
     def better_of(self, rival: Floats, slack: float) -> Floats:
         """Its own prices or the rival's, whichever prove more."""
-        problem = self._search.problem
+        problem = self._problem
 
         def bound(prices: Floats) -> float:
-            values = self._search.best_targets(prices, 1, slack).least
+            values = problem.geometry.candidates(SOURCES, -prices, 1, slack).least
             return problem.bound(problem.source.clipped(values), problem.target.clipped(-prices))
 
         return max(rival, self.prices, key=bound)

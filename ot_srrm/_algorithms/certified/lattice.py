@@ -10,18 +10,21 @@ from typing import Self
 
 import numpy as np
 
+from ..._cython import Floats, Units
 from ..._cython.core.median_tree import median_order
 from ..._cython.simplex.graph import follow_flow, improve_flow
+from ..arrays import dot, indices
 from ..core.certificate import Certificate
-from ..core.metric import CITYBLOCK
-from ..core.problem import Coupling, Floats, Problem, Units, dot, indices
+from ..core.coupling import Coupling
+from ..core.problem import CloudProblem
+from ..geometry.metric import CITYBLOCK
 from ..weighted.stages import for_regions, stage_sizes
 
 _MOST_NODES_PER_POINT = 2  # empty nodes cost as much as full ones
 _SLACK_SHARE = 0.5  # of the allowed gap, that the edges may still gain
 
 
-def lattice_of(problem: Problem) -> list[Floats] | None:
+def lattice_of(problem: CloudProblem) -> list[Floats] | None:
     """The values along each axis, if the points fill enough of the lattice that these span."""
     if problem.metric != CITYBLOCK or not problem.is_balanced:
         return None
@@ -34,7 +37,7 @@ def lattice_of(problem: Problem) -> list[Floats] | None:
     return axes
 
 
-def lattice_rounds(problem: Problem, axes: list[Floats], tol: float) -> Iterator[Certificate]:
+def lattice_rounds(problem: CloudProblem, axes: list[Floats], tol: float) -> Iterator[Certificate]:
     """For distinct points. Each round allows less slack, and the last none."""
     shape = tuple(map(len, axes))
     places = [

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._cython import Floats, Indices
 from ..._cython.core.cells import centroids, cut_inertias
 from ..._cython.core.clouds import first_copies
 from ..._cython.core.median_tree import median_order
-from ..core.problem import Cloud, Coupling, Floats, Indices, Problem, indices
+from ..arrays import indices
+from ..core.coupling import Coupling
+from ..core.problem import Cloud, CloudProblem
 from ..rrm.ordering import orders_of_runs
 
 COARSENING = 4  # cells in a cell; 2 starts each level nearer, but doubles the coarse levels' time
@@ -62,10 +65,12 @@ class Arrangement:
 class Arranged:
     """A problem between distinct points in median order, and the way back."""
 
-    def __init__(self, original: Problem) -> None:
+    def __init__(self, original: CloudProblem) -> None:
         self._original = original
         self.source, self.target = original.side_by_side(Arrangement.of, original.clouds)
-        self.problem = original.between(self.source.cloud, self.target.cloud)
+        self.problem = replace(
+            original, source=self.source.cloud, target=self.target.cloud, in_median_order=True
+        )
 
     def restore(self, coupling: Coupling) -> Coupling:
         source, target = self.source, self.target
@@ -93,7 +98,7 @@ class Cells:
 class Level:
     """A problem between the centres of the cells of a finest problem."""
 
-    problem: Problem
+    problem: CloudProblem
     source_cells: Cells
     target_cells: Cells
     is_even: bool  # whether the cells are of one size, for bids; they may straddle coarser ones
@@ -108,7 +113,7 @@ class Level:
         starts = (np.searchsorted(parts.starts, whole.starts) for parts, whole in pairs)
         return finer.problem.spread(coupling, *(each.astype(np.int32) for each in starts))
 
-    def spread_by_rank(self, coupling: Coupling, finest: Problem) -> Coupling:
+    def spread_by_rank(self, coupling: Coupling, finest: CloudProblem) -> Coupling:
         """Spread over the points, by RRM inside the cells."""
         starts = self.source_cells.starts, self.target_cells.starts
         jobs = (finest.source.points, starts[0]), (finest.target.points, starts[1])
@@ -116,7 +121,7 @@ class Level:
         return finest.select(*orders).spread(coupling, *starts).relabel(*orders)
 
 
-def coarse_to_fine(problem: Problem) -> Iterator[Level]:
+def coarse_to_fine(problem: CloudProblem) -> Iterator[Level]:
     """The levels of a problem in median order; the last is the problem itself.
 
     The large levels of an assignment have even cells.

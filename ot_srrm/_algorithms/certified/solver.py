@@ -1,73 +1,98 @@
-"""Chooses how a problem is solved, and keeps the best proof."""
+"""Follows the table of routes, and keeps the best proof."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 
 from ..core.certificate import EXACT, Certificate
-from ..core.problem import Floats, Problem
-from .closed_form import in_closed_form
-from .dense import fits_a_matrix, on_a_matrix
+from ..core.outcome import Duals, Outcome, Report, Status, report_nothing
+from ..core.problem import CloudProblem, Problem
 from .levels import Arranged
-from .multiscale import attempts
-
-Potentials = tuple[Floats, Floats]
-Report = Callable[[str], None]
+from .routes import DIRECT, ITERATIVE, Route, applies
+from .run import Run
 
 
 def certified_transport(
     problem: Problem,
     tol: float,
     max_iter: int | None = None,
-    initial: Potentials | None = None,
-    report: Report = lambda stage: None,
-) -> Certificate:
-    """The best certificate of at most `max_iter` phases; it ends early once within `tol`."""
-    if is_backwards(problem):
-        turned = problem.transposed(), tol, max_iter, initial and initial[::-1]
-        return certified_transport(*turned, report).transposed()
-    tol = tol or EXACT
-    direct = in_closed_form(problem) if problem.is_balanced else None
-    direct = direct or (on_a_matrix(problem) if fits_a_matrix(problem) else None)
-    if direct:
-        report(f"gap {direct.gap:.3g}")
-        if direct.gap <= tol or max_iter == 1:
-            return direct
-        initial, max_iter = (direct.f, direct.g), max_iter and max_iter - 1
-    arranged = Arranged(problem)
-    initial = initial and (arranged.source.gather(initial[0]), arranged.target.gather(initial[1]))
-    best = _between_distinct_points(arranged.problem, tol, max_iter, initial, report)
-    return replace(
-        best,
-        coupling=arranged.restore(best.coupling),
-        f=arranged.source.scatter(best.f),
-        g=arranged.target.scatter(best.g),
-    ).combined(direct)
-
-
-def _between_distinct_points(
-    problem: Problem, tol: float, max_iter: int | None, initial: Potentials | None, report: Report
-) -> Certificate:
-    if is_backwards(problem):  # merging copies may have left the sources fewer
-        turned = problem.transposed(), tol, max_iter, initial and initial[::-1]
-        return _between_distinct_points(*turned, report).transposed()
-    return best_of(attempts(problem, tol, initial, max_iter), tol, max_iter, report)
-
-
-def is_backwards(problem: Problem) -> bool:
-    """The sources should be a fixed side, whose potential can take any rounding, or the larger."""
-    source, target = ((cloud.marginal.is_fixed, len(cloud)) for cloud in problem.clouds)
-    return source < target
-
-
-def best_of(
-    tries: Iterator[Certificate | None], tol: float, max_iter: int | None, report: Report
-) -> Certificate:
-    best = None
-    for attempt in islice(tries, max_iter):
-        best = attempt.combined(best) if attempt else best
-        report(f"gap {best.gap:.3g}" if best else "coarse levels")
-        if best and best.gap <= tol:
-            break
+    initial: Duals | None = None,
+    report: Report = report_nothing,
+) -> Outcome:
+    """The best plan and bound of at most `max_iter` rounds; it ends early once within `tol`."""
+    solver = _Solver(tol or EXACT, max_iter, report)
+    best = solver.follow(DIRECT, problem, initial)
+    if not solver.is_done:
+        initial = (best.f, best.g) if best else initial
+        if isinstance(problem, CloudProblem):
+            found = solver.between_distinct_points(problem, initial)
+        else:
+            found = solver.follow(ITERATIVE, problem, initial)
+        best = found.combined(best) if found else best
     assert best is not None
-    return best
+    is_cut_off = solver.n_iter == max_iter
+    status = Status.MAX_ITER if is_cut_off else Status.STALLED
+    status = Status.CONVERGED if best.gap <= solver.tol else status
+    duals, route = (best.f, best.g), tuple(solver.route)
+    return Outcome(best.coupling, status, route, duals, best.lower_bound, solver.n_iter)
+
+
+class _Solver:
+    def __init__(self, tol: float, max_iter: int | None, report: Report) -> None:
+        self.tol, self._max_iter, self._report = tol, max_iter, report
+        self.route: list[str] = []
+        self.n_iter, self.is_done = 0, False
+
+    def follow(
+        self, table: Sequence[Route], problem: Problem, initial: Duals | None
+    ) -> Certificate | None:
+        if _is_backwards(problem):  # merging copies may have left the sources fewer
+            turned = problem.transposed()
+            found = self.follow(table, turned, initial and initial[::-1])
+            return found and found.transposed(turned.total / problem.total)
+        rounds_left = self._max_iter and self._max_iter - self.n_iter
+        run, best = Run(problem, self.tol, rounds_left, initial), None
+        for route in table:
+            for attempt in route.solver(run) if applies(route, run) else ():
+                best = attempt.combined(best) if attempt else best
+                self._count(route, best)
+                self.is_done |= run.is_settled
+                if self.is_done:
+                    return best
+        return best
+
+    def between_distinct_points(
+        self, problem: CloudProblem, initial: Duals | None
+    ) -> Certificate | None:
+        if _is_backwards(problem):
+            turned = problem.transposed()
+            found = self.between_distinct_points(turned, initial and initial[::-1])
+            return found and found.transposed(turned.total / problem.total)
+        arranged = Arranged(problem)
+        source, target = arranged.source, arranged.target
+        initial = initial and (source.gather(initial[0]), target.gather(initial[1]))
+        if not (found := self.follow(ITERATIVE, arranged.problem, initial)):
+            return None
+        coupling = arranged.restore(found.coupling)
+        return replace(
+            found, coupling=coupling, f=source.scatter(found.f), g=target.scatter(found.g)
+        )
+
+    def _count(self, route: Route, best: Certificate | None) -> None:
+        self.n_iter += 1
+        if route.name not in self.route:
+            self.route.append(route.name)
+        self._report(f"gap {best.gap:.3g}" if best else route.name)
+        self.is_done = self.n_iter == self._max_iter or (best is not None and best.gap <= self.tol)
+
+
+def _is_backwards(problem: Problem) -> bool:
+    """The sources should be a fixed side, whose potential can take any rounding, or the larger.
+
+    A free side is always the targets.
+    """
+    if problem.has_fixed_total and not isinstance(problem, CloudProblem):
+        return False  # the matrix kernel turns it itself, where that is worth a copy
+    source, target = (
+        (not side.marginal.is_free, side.marginal.is_fixed, len(side)) for side in problem.measures
+    )
+    return source < target

@@ -5,9 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from .metric import Metric
-from .problem import Coupling, Floats, Problem
-from .search import PairSearch, search_once
+from ..._cython import Floats
+from ..arrays import below_rounding
+from ..geometry.base import TARGETS, Geometry
+from .coupling import Coupling
+from .problem import Problem
 
 EXACT = 1e-10  # the gap that tol=0 stands for; rounding rarely allows much less
 
@@ -28,7 +30,7 @@ class Certificate:
         cls, problem: Problem, coupling: Coupling, f: Floats, g: Floats, value: float | None = None
     ) -> Self:
         """From potentials that are feasible but for rounding, and the value if that is known."""
-        sides = zip(problem.clouds, (f, g), strict=True)
+        sides = zip(problem.measures, (f, g), strict=True)
         f, g = (below_rounding(np.minimum(h, c.clipped(h)), problem.dimension) for c, h in sides)
         bound = problem.bound(f, g)
         if not bound > 0 and not problem.least_cost:
@@ -37,19 +39,19 @@ class Certificate:
         return cls(coupling, value, f, g, bound, problem.earned(coupling))
 
     @classmethod
-    def of_search(
+    def of_unclipped(
         cls,
-        search: PairSearch,
+        problem: Problem,
         coupling: Coupling,
         f: Floats,
         g: Floats,
         value: float | None = None,
     ) -> Self:
         """The same, where g is clipped but f may be too low for its marginal."""
-        clipped = search.problem.source.clipped(f)
+        clipped = problem.source.clipped(f)
         if (clipped > f).any():
-            g = np.minimum(g, search.best_sources(clipped, 1, 0).least)
-        return cls.of(search.problem, coupling, clipped, g, value)
+            g = np.minimum(g, problem.geometry.c_transform(TARGETS, clipped))
+        return cls.of(problem, coupling, clipped, g, value)
 
     @property
     def gap(self) -> float:
@@ -79,18 +81,12 @@ def relative_gap(value: float, bound: float, earned: float = 0.0) -> float:
     return (value - bound) / max(abs(bound), earned) if bound or earned else np.inf
 
 
-def below_rounding(potential: Floats, dimension: int) -> Floats:
-    """Lowered by the most that rounding can take from a cost that the potentials touch."""
-    return potential - (dimension + 8) * 2.0**-52 * np.abs(potential)
-
-
-def c_transform(
-    points: Floats, potential: Floats, queries: Floats, metric: Metric, n_threads: int
-) -> Floats:
-    """The greatest potential at the queries that is feasible beside the one at the points."""
-    prices = below_rounding(-potential, points.shape[1])
-    least = search_once(points, prices, queries, metric, n_threads).least
-    return below_rounding(least, points.shape[1])
+def feasible_beside(geometry: Geometry, side: int, potential: Floats) -> Floats:
+    """The c-transform, lowered so that rounding cannot make it infeasible."""
+    # Costs from points are rounded themselves; given ones are exact.
+    raised = -below_rounding(-potential, geometry.dimension) if geometry.dimension else potential
+    least = geometry.c_transform(side, raised)
+    return below_rounding(np.where(least < np.inf, least, 0), geometry.dimension)
 
 
 def without_idle_gaps(prices: Floats, dearest_cost: float) -> Floats:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._cython import Floats, Indices, Units
 from ..._cython.core.edges import joined_edges, least_values
-from .problem import Coupling, Floats, Indices, Problem, Units
-from .threads import parallel_map
+from ..threads import parallel_map
+from .coupling import Coupling
+from .problem import Problem
 
 _PART = 8192  # sources that are worth a thread
 

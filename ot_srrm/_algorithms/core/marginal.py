@@ -4,19 +4,14 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._cython import Floats, Indices, Units
+from ..arrays import dot
 
 MOST_UNITS = 2**61  # about the largest total mass; int64 has room to add two totals
 
 
-def dot(first: NDArray, second: NDArray) -> float:
-    """Unlike ``@``, wakes no BLAS threads and so rounds alike on any number of them."""
-    return float(np.add.reduce(first * second, None))
-
-
-class Kind(IntEnum):
+class MarginalKind(IntEnum):
     """As in _cython/core/side.hpp."""
 
     FIXED = 0
@@ -28,7 +23,7 @@ class Kind(IntEnum):
 class Side(NamedTuple):
     """A marginal as the kernels see it."""
 
-    kind: Kind
+    kind: MarginalKind
     units: Units
     parameter: Floats  # each point's rho, or the cap on its potential
 
@@ -37,6 +32,7 @@ class Marginal:
     """This one must equal the weights. All amounts are in units of mass."""
 
     is_fixed = True
+    is_free = False  # whether any marginal will do, at no price
     is_anchored = False  # whether a constant added to the potential changes the bound
     merges_unequal_weights = True  # whether copies of a point always act as one point
 
@@ -51,8 +47,12 @@ class Marginal:
         """Cut off where more would add nothing to the bound, and where less would void it."""
         return potential
 
+    def loads_at(self, potential: Floats, units: Units) -> Units:
+        """What each point sends if a unit costs it its potential."""
+        return units
+
     def side(self, potential: Floats, units: Units) -> Side:
-        return Side(Kind.FIXED, units, potential)
+        return Side(MarginalKind.FIXED, units, potential)
 
     def reach(self, units: Units) -> float:
         """About the change of potential that empties a point."""

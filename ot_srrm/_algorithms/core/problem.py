@@ -1,31 +1,30 @@
-"""The two things that all algorithms pass around: a problem and a coupling."""
+"""A problem: two weighted sides, what each asks of its marginal, and the costs between them."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._cython import Floats, Indices, Units
-from ..._cython.core.clouds import pair_costs, take_rows
+from ..._cython.core.clouds import take_rows
 from ..._cython.core.corner import corner_rule
-from ..._cython.core.edges import joined_edges, sums_at
-from .marginal import FIXED, Marginal, dot
-from .metric import Metric
-from .threads import Item, Outcome, for_slices, parallel_map
-
-_NO_LISTS = np.empty((0, 0), np.int32)
-
-
-def indices(count: int, step: int = 1) -> Indices:
-    return np.arange(0, count, step, dtype=np.int32)
+from ..._cython.core.edges import sums_at
+from ..arrays import dot, indices
+from ..geometry.base import Geometry
+from ..geometry.matrices import MatrixGeometry
+from ..geometry.metric import Metric
+from ..geometry.points import THREADED_SIZE, PointGeometry
+from ..threads import Item, Result, parallel_map
+from .coupling import Coupling
+from .marginal import FIXED, Marginal
 
 
 def equal_units(n: int, m: int) -> tuple[Units, Units]:
-    """Equal masses for clouds of n and m points, with one total."""
+    """Equal masses for sides of n and m points, with one total."""
     common = math.gcd(n, m)
     supply, demand = np.empty(n, np.int64), np.empty(m, np.int64)
     supply.fill(m // common)
@@ -45,57 +44,30 @@ def balanced(supply: Units, demand: Units) -> tuple[Units, Units]:
     return supply, demand
 
 
-class Coupling(NamedTuple):
-    """``masses[k]`` units go from source ``rows[k]`` to target ``cols[k]``."""
+class Measure:
+    """One side: positive masses. Solvers move whole ``units``, so their marginals are exact."""
 
-    rows: Indices
-    cols: Indices
-    masses: Units
+    units: Units
+    marginal: Marginal
 
-    @classmethod
-    def of_perm(cls, perm: Indices) -> Self:
-        return cls(indices(len(perm)), perm, np.ones(len(perm), np.int64))
+    def __len__(self) -> int:
+        return len(self.units)
 
-    def perm(self) -> Indices:
-        perm = np.empty_like(self.cols)
-        perm[self.rows] = self.cols
-        return perm
-
-    def select(self, entries: NDArray | slice) -> "Coupling":
-        return Coupling(self.rows[entries], self.cols[entries], self.masses[entries])
-
-    def relabel(self, source_names: Indices, target_names: Indices) -> "Coupling":
-        return Coupling(source_names.take(self.rows), target_names.take(self.cols), self.masses)
-
-    def transposed(self) -> "Coupling":
-        return Coupling(self.cols, self.rows, self.masses)
-
-    def coalesced(self) -> "Coupling":
-        """Sorted by row, without empty or repeated entries."""
-        rows, cols, masses = self.select(np.flatnonzero(self.masses))
-        n, m = int(rows.max(initial=0)) + 1, int(cols.max(initial=0)) + 1
-        joined = Coupling(
-            *joined_edges(0, n, m, rows, cols, masses, rows[:0], _NO_LISTS, _NO_LISTS)[1:]
-        )
-        return joined.select(np.flatnonzero(joined.masses))
-
-    @staticmethod
-    def joined(*terms: "Coupling") -> "Coupling":
-        return Coupling(*map(np.concatenate, zip(*terms, strict=True)))
-
-    @staticmethod
-    def summed(*terms: "Coupling") -> "Coupling":
-        """Masses may be negative in a term."""
-        return Coupling.joined(*terms).coalesced()
+    def clipped(self, potential: Floats) -> Floats:
+        return self.marginal.clipped(potential, self.units)
 
 
 @dataclass(frozen=True)
-class Cloud:
-    """Points with positive masses.
+class Histogram(Measure):
+    """The rows or the columns of a cost matrix."""
 
-    Solvers move whole ``units``, so their marginals are exact. The tree order looks at the
-    ``weights`` that these were rounded from, which are None where all are equal.
-    """
+    units: Units
+    marginal: Marginal
+
+
+@dataclass(frozen=True)
+class Cloud(Measure):
+    """The tree order looks at the ``weights`` behind the units. They are None if all are equal."""
 
     points: Floats
     units: Units
@@ -106,32 +78,31 @@ class Cloud:
     def uniform(cls, points: Floats) -> Self:
         return cls(points, np.ones(len(points), np.int64))
 
-    def __len__(self) -> int:
-        return len(self.points)
-
     def select(self, rows: Indices) -> "Cloud":
         weights = None if self.weights is None else self.weights.take(rows)
         return Cloud(take_rows(self.points, rows), self.units.take(rows), weights, self.marginal)
 
-    def clipped(self, potential: Floats) -> Floats:
-        return self.marginal.clipped(potential, self.units)
 
-
-@dataclass(frozen=True)
 class Problem:
-    """Two clouds; if both marginals are fixed, of one total mass."""
+    """If both marginals are fixed, the two sides have one total mass."""
 
-    source: Cloud
-    target: Cloud
-    metric: Metric
+    source: Measure
+    target: Measure
     n_threads: int
 
     @property
-    def dimension(self) -> int:
-        return self.source.points.shape[1]
+    def geometry(self) -> Geometry:
+        raise NotImplementedError
+
+    def transposed(self) -> "Problem":
+        raise NotImplementedError
 
     @property
-    def clouds(self) -> tuple[Cloud, Cloud]:
+    def dimension(self) -> int:
+        return self.geometry.dimension
+
+    @property
+    def measures(self) -> tuple[Measure, Measure]:
         return self.source, self.target
 
     @property
@@ -153,59 +124,37 @@ class Problem:
 
     @property
     def least_cost(self) -> float:
-        """No cost is below it, and it is not above 0."""
-        return 0.0
+        return self.geometry.least_cost
 
     @property
     def is_balanced(self) -> bool:
         return self.source.marginal.is_fixed and self.target.marginal.is_fixed
 
     @property
+    def has_fixed_total(self) -> bool:
+        """Whether it is balanced or partial, and so has no penalty."""
+        return not (self.source.marginal.is_anchored or self.target.marginal.is_anchored)
+
+    @property
     def is_assignment(self) -> bool:
         return self.is_balanced and len(self.source.units) == len(self.target.units) == self.total
 
-    def between(self, source: Cloud, target: Cloud) -> "Problem":
-        return Problem(source, target, self.metric, self.n_threads)
-
-    def transposed(self) -> "Problem":
-        return self.between(self.target, self.source)
-
-    def select(self, rows: Indices, cols: Indices) -> "Problem":
-        jobs = (self.source, rows), (self.target, cols)
-        return self.between(*self.side_by_side(lambda job: Cloud.select(*job), jobs))
-
-    def side_by_side(
-        self, function: Callable[[Item], Outcome], items: Sequence[Item]
-    ) -> list[Outcome]:
-        """Map work of about a sort of one cloud each, on threads where that pays."""
-        is_large = max(self.source.points.size, self.target.points.size) >= 8192
-        return parallel_map(function, items, self.n_threads if is_large else 1)
-
     def costs(self, rows: Indices, cols: Indices) -> Floats:
-        costs = np.empty(len(rows))
-        points = self.source.points, self.target.points
-
-        def fill(part: slice) -> None:
-            pair_costs(*points, rows[part], cols[part], self.metric, costs[part])
-
-        for_slices(fill, len(rows), 1 + 2**17 // self.dimension, self.n_threads)
-        return costs
+        return self.geometry.costs(rows, cols)
 
     def mean_cost(self, coupling: Coupling) -> float:
         return dot(self.costs(coupling.rows, coupling.cols), coupling.masses) / self.total
 
     def loads(self, coupling: Coupling) -> list[Units]:
-        """What each source sends, and what each target gets."""
-        sides = zip(coupling[:2], self.shape, strict=True)
-        return [sums_at(ends, coupling.masses, size) for ends, size in sides]
+        return coupling.marginals(self.shape)
 
     def value(self, coupling: Coupling, costs: Floats | None = None) -> float:
         """The mean cost, with any penalties."""
         costs = self.costs(coupling.rows, coupling.cols) if costs is None else costs
         value = dot(costs, coupling.masses)
         if not self.is_balanced:
-            sides = zip(self.clouds, self.loads(coupling), strict=True)
-            value += sum(cloud.marginal.penalty(loads, cloud.units) for cloud, loads in sides)
+            sides = zip(self.measures, self.loads(coupling), strict=True)
+            value += sum(side.marginal.penalty(loads, side.units) for side, loads in sides)
         return value / self.total
 
     def earned(self, coupling: Coupling) -> float:
@@ -216,8 +165,8 @@ class Problem:
 
     def bound(self, f: Floats, g: Floats) -> float:
         """What clipped potentials prove, if they are feasible."""
-        sides = zip(self.clouds, (f, g), strict=True)
-        return sum(cloud.marginal.bound(h, cloud.units) for cloud, h in sides) / self.total
+        sides = zip(self.measures, (f, g), strict=True)
+        return sum(side.marginal.bound(h, side.units) for side, h in sides) / self.total
 
     def spread(
         self, coupling: Coupling, source_starts: Indices, target_starts: Indices
@@ -225,18 +174,18 @@ class Problem:
         """Turn a coupling of runs of consecutive points into one of the points."""
         starts = source_starts, target_starts
         loads = [
-            cloud.units
-            if cloud.marginal.is_fixed
-            else cloud.marginal.shared_out(sums_at(ends, coupling.masses, len(at)), at, cloud.units)
-            for cloud, ends, at in zip(self.clouds, coupling[:2], starts, strict=True)
+            side.units
+            if side.marginal.is_fixed
+            else side.marginal.shared_out(sums_at(ends, coupling.masses, len(at)), at, side.units)
+            for side, ends, at in zip(self.measures, coupling[:2], starts, strict=True)
         ]
         return Coupling(*corner_rule(*coupling, *starts, *loads))
 
     def any_plan(self) -> Coupling:
-        totals = [cloud.marginal.required_total(cloud.units) for cloud in self.clouds]
+        totals = [side.marginal.required_total(side.units) for side in self.measures]
         total = totals[0] or totals[1] or min(self.total, int(self.target.units.sum()))
         first = indices(1)
-        return self.spread(Coupling(first, first, np.array([total])), first, first)
+        return self.spread(Coupling(first, first, np.array([total], np.int64)), first, first)
 
     def pair_as_listed(self) -> Coupling:
         """The north-west corner rule."""
@@ -252,9 +201,64 @@ class Problem:
         return _corner(*units, self.total).relabel(rows, cols)
 
 
+@dataclass(frozen=True)
+class CloudProblem(Problem):
+    """Between two clouds, under a metric."""
+
+    source: Cloud
+    target: Cloud
+    metric: Metric
+    n_threads: int
+    in_median_order: bool = False  # as are the problems that are made from such a one
+
+    @cached_property
+    def geometry(self) -> PointGeometry:
+        points = self.source.points, self.target.points
+        return PointGeometry(*points, self.metric, self.n_threads, self.in_median_order)
+
+    @property
+    def clouds(self) -> tuple[Cloud, Cloud]:
+        return self.source, self.target
+
+    def between(self, source: Cloud, target: Cloud) -> "CloudProblem":
+        return CloudProblem(source, target, self.metric, self.n_threads, self.in_median_order)
+
+    def transposed(self) -> "CloudProblem":
+        return self.between(self.target, self.source)
+
+    def select(self, rows: Indices, cols: Indices) -> "CloudProblem":
+        jobs = (self.source, rows), (self.target, cols)
+        source, target = self.side_by_side(lambda job: Cloud.select(*job), jobs)
+        return CloudProblem(source, target, self.metric, self.n_threads)
+
+    def side_by_side(
+        self, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """Map work of about a sort of one cloud each, on threads where that pays."""
+        is_large = max(self.source.points.size, self.target.points.size) >= THREADED_SIZE
+        return parallel_map(function, items, self.n_threads if is_large else 1)
+
+
+class MatrixProblem(Problem):
+    """Between the rows and the columns of a dense or a sparse matrix."""
+
+    def __init__(self, source: Measure, target: Measure, geometry: MatrixGeometry) -> None:
+        self.source, self.target, self._geometry = source, target, geometry
+        self.n_threads = geometry.n_threads
+
+    @property
+    def geometry(self) -> MatrixGeometry:
+        return self._geometry
+
+    def transposed(self) -> "MatrixProblem":
+        return MatrixProblem(self.target, self.source, self._geometry.T)
+
+
 def _corner(supply: Units, demand: Units, total: int) -> Coupling:
     first = indices(1)
-    return Coupling(*corner_rule(first, first, np.array([total]), first, first, supply, demand))
+    return Coupling(
+        *corner_rule(first, first, np.array([total], np.int64), first, first, supply, demand)
+    )
 
 
 def earned_by(masses: NDArray, paid: Floats) -> float:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..core.problem import Coupling, Floats
+from ..._cython import Floats
+from ..core.coupling import Coupling
 from ..rrm.ordering import tree_order
 from .rank_tree import Integers, leaf_of_each_row
 

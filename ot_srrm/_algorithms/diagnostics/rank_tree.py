@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._cython import Floats, Indices
 from ..._cython.rrm.order import order_cell
-from ..core.problem import Floats, Indices, dot
+from ..arrays import dot
 from ..rrm.ordering import tree_order
 
 Integers = NDArray[np.int64]

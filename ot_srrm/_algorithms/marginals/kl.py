@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import xlog1py
 
 from ..._cython import Floats, Units
-from ..core.marginal import Kind, Side, dot
+from ..arrays import dot
+from ..core.marginal import MarginalKind, Side
 from .penalised import Penalised
 
 _WIDEST = 40  # times rho; beyond, a load is below rounding, or above all mass
@@ -26,8 +27,12 @@ class KL(Penalised):
     def clipped(self, potential: Floats, units: Units) -> Floats:
         return potential.clip(-2 * _WIDEST * self.rho, _WIDEST * self.rho)
 
+    def loads_at(self, potential: Floats, units: Units) -> Units:
+        lost = -np.expm1(-potential / self.rho) * units
+        return (units - np.rint(lost).astype(np.int64)).clip(0)
+
     def side(self, potential: Floats, units: Units) -> Side:
-        return Side(Kind.KL, units, np.full(len(units), self.rho))
+        return Side(MarginalKind.KL, units, np.full(len(units), self.rho))
 
     def reach(self, units: Units) -> float:
         return self.rho

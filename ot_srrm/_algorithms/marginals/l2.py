@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
-from ..core.marginal import Kind, Side, dot
+from ..arrays import dot
+from ..core.marginal import MarginalKind, Side
 from .penalised import Penalised
 
 
@@ -24,8 +25,12 @@ class L2(Penalised):
     def clipped(self, potential: Floats, units: Units) -> Floats:
         return np.minimum(potential, self.rho * units)
 
+    def loads_at(self, potential: Floats, units: Units) -> Units:
+        lost = (potential / self.rho).clip(max=units)
+        return (units - np.rint(lost).astype(np.int64)).clip(0)
+
     def side(self, potential: Floats, units: Units) -> Side:
-        return Side(Kind.L2, units, self.rho * np.ones(len(units)))
+        return Side(MarginalKind.L2, units, self.rho * np.ones(len(units)))
 
     def reach(self, units: Units) -> float:
         return dot(self.rho * units, units) / int(units.sum())

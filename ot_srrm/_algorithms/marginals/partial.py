@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
-from ..core.marginal import Kind, Marginal, Side, dot
+from ..arrays import dot
+from ..core.marginal import Marginal, MarginalKind, Side
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Partial(Marginal):
         return potential.clip(max=potential[order[units[order].cumsum().searchsorted(self.mass)]])
 
     def side(self, potential: Floats, units: Units) -> Side:
-        kind = Kind.CAPPED if self.mass < units.sum() else Kind.FIXED
+        kind = MarginalKind.CAPPED if self.mass < units.sum() else MarginalKind.FIXED
         return Side(kind, units, np.full(len(units), self.clipped(potential, units).max()))
 
     def required_total(self, units: Units) -> int:

@@ -12,6 +12,13 @@ from .penalised import Penalised
 class TV(Penalised):
     rho: float
 
+    @property
+    def is_free(self) -> bool:  # type: ignore[override]
+        return not self.rho
+
+    def loads_at(self, potential: Floats, units: Units) -> Units:
+        return units * (potential < self.rho)
+
     def penalty(self, loads: Units, units: Units) -> float:
         return self.rho * int(np.abs(loads - units).sum())
 

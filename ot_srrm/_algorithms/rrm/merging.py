@@ -5,7 +5,8 @@ import numpy as np
 from ..._cython.rrm.components import winning_entries
 from ..._cython.rrm.exchange import exchange_mass
 from ..._cython.rrm.merge import Merger
-from ..core.problem import Coupling, Problem
+from ..core.coupling import Coupling
+from ..core.problem import CloudProblem
 from .ordering import both_orders, draw_seeds, random_axes, rotated_order
 
 _ORDERED_POINTS = 2**22  # how many rows of rotated orders may wait to be merged
@@ -14,7 +15,7 @@ _ORDERED_POINTS = 2**22  # how many rows of rotated orders may wait to be merged
 class Ranked:
     """A problem with both clouds in tree order, so that neighbours share cache lines."""
 
-    def __init__(self, original: Problem) -> None:
+    def __init__(self, original: CloudProblem) -> None:
         self._orders = both_orders(original)
         self.problem = original.select(*self._orders)
 
@@ -44,14 +45,14 @@ def rotation_seeds(rng: np.random.Generator, n_plans: int, dimension: int) -> li
     return draw_seeds(rng, n_plans - 1) if dimension > 1 else []
 
 
-def merged_rrm(problem: Problem, n_plans: int, seed: int | np.random.Generator) -> Coupling:
+def merged_rrm(problem: CloudProblem, n_plans: int, seed: int | np.random.Generator) -> Coupling:
     if n_plans == 1:
         return problem.pair_in_order(*both_orders(problem))
     ranked = Ranked(problem)
     return ranked.restore(ranked.merged_rrm(n_plans, np.random.default_rng(seed)))
 
 
-def merge(problem: Problem, first: Coupling, *others: Coupling) -> Coupling:
+def merge(problem: CloudProblem, first: Coupling, *others: Coupling) -> Coupling:
     """A coupling no dearer than any of those given."""
     best = Best(problem, first)
     for other in others:
@@ -62,7 +63,7 @@ def merge(problem: Problem, first: Coupling, *others: Coupling) -> Coupling:
 class Best:
     """The merge of the couplings seen so far."""
 
-    def __init__(self, problem: Problem, first: Coupling) -> None:
+    def __init__(self, problem: CloudProblem, first: Coupling) -> None:
         self._problem = problem
         self._points = problem.source.points, problem.target.points
         self._coupling = first
@@ -84,7 +85,7 @@ class Best:
 
 
 def _cheaper_components(
-    problem: Problem, first: Coupling, second: Coupling
+    problem: CloudProblem, first: Coupling, second: Coupling
 ) -> tuple[Coupling, Coupling]:
     """The entries that win and that lose. Each component of the union can take either side."""
     both = Coupling.joined(first, second)

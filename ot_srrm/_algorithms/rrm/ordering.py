@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from ..._cython import Floats, Indices
 from ..._cython.core.clouds import project
 from ..._cython.rrm.order import order_cell, order_runs
 from ..._cython.rrm.weighted_order import order_weighted
-from ..core.problem import Floats, Indices, Problem, indices
-from ..core.threads import parallel_map
+from ..arrays import indices
+from ..core.problem import CloudProblem
+from ..threads import parallel_map
 
 _SMALLEST_SHARED_CELL = 2**15  # a smaller one is ordered before another thread has started
 
@@ -36,7 +38,7 @@ def orders_of_runs(points: Floats, starts: Indices | int) -> Indices:
     return rows
 
 
-def both_orders(problem: Problem) -> list[Indices]:
+def both_orders(problem: CloudProblem) -> list[Indices]:
     return problem.side_by_side(
         lambda cloud: tree_order(cloud.points, cloud.weights, problem.n_threads // 2),
         problem.clouds,

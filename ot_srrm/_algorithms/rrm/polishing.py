@@ -6,14 +6,15 @@ import numpy as np
 
 from ..._cython.core.clouds import project, take_rows
 from ..._cython.rrm.blocks import BLOCK_SIZE, solve_blocks
-from ..core.problem import Coupling, Problem
-from ..core.threads import for_slices
+from ..core.coupling import Coupling
+from ..core.problem import CloudProblem
+from ..threads import for_slices
 from .ordering import draw_seeds, random_axes, tree_order
 
 _NEGLIGIBLE_GAIN = 1e-4  # of the cost; a sweep that gains less is the last
 
 
-def solve_in_blocks(problem: Problem, coupling: Coupling) -> Coupling:
+def solve_in_blocks(problem: CloudProblem, coupling: Coupling) -> Coupling:
     """Re-couple each run of consecutive entries optimally."""
     n_blocks = -(-len(coupling.rows) // BLOCK_SIZE)
     is_bijection = problem.is_assignment
@@ -37,11 +38,11 @@ def solve_in_blocks(problem: Problem, coupling: Coupling) -> Coupling:
 
 
 def polish(
-    problem: Problem,
+    problem: CloudProblem,
     coupling: Coupling,
     rng: np.random.Generator,
     most_sweeps: int = 9,
-    solve: Callable[[Problem, Coupling], Coupling] = solve_in_blocks,
+    solve: Callable[[CloudProblem, Coupling], Coupling] = solve_in_blocks,
 ) -> Coupling:
     """Sweeps that group the entries by source, midpoint and target in turn, while they gain."""
     cost = problem.mean_cost(coupling)

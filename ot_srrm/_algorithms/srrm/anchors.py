@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ..._cython import Floats
 from ..._cython.core.clouds import bounding_box
 from ..certified.solver import certified_transport
-from ..core.problem import Cloud, Coupling, Floats, Problem
+from ..core.coupling import Coupling
+from ..core.problem import Cloud, CloudProblem
 from ..rrm.merging import merged_rrm
 from .screening import Screening
 
@@ -39,6 +41,6 @@ def _sample_near(points: Floats, count: int, box: Floats, rng: np.random.Generat
     return anchors.clip(*box, out=anchors).reshape(-1, points.shape[1])
 
 
-def _assign_optimally(problem: Problem) -> Coupling:
+def _assign_optimally(problem: CloudProblem) -> Coupling:
     tol = 0 if problem.size <= _LARGEST_EXACT_RESIDUAL else _RESIDUAL_TOLERANCE
-    return certified_transport(problem, tol).coupling
+    return certified_transport(problem, tol).plan

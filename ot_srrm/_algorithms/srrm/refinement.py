@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..certified.coarse import solve_level
-from ..certified.dense import on_a_matrix
+from ..certified.dense import solve_matrix
 from ..certified.first_prices import are_close, first_come_first_served
 from ..certified.levels import COARSENING, Arranged, coarse_to_fine
 from ..certified.solver import certified_transport
-from ..core.problem import Coupling, Problem
-from ..core.search import Search, tree_pays
-from ..core.threads import for_slices
+from ..core.coupling import Coupling
+from ..core.problem import CloudProblem
+from ..geometry.search import Search, tree_pays
 from ..rrm.merging import Ranked, merge
 from ..rrm.ordering import draw_seeds
 from ..rrm.polishing import polish
+from ..threads import for_slices
 from .screening import Screening, fix_mutual_neighbours, low_views, nearest_in_view
 
 # More cells give a cheaper plan, and a coarse match whose time grows faster than their count.
@@ -31,7 +32,7 @@ _SPLIT_TOLERANCE = 0.15  # the plan is mostly within a third of that
 
 
 def refined_srrm(
-    original: Problem,
+    original: CloudProblem,
     n_rounds: int,
     n_plans: int,
     rng: np.random.Generator,
@@ -42,7 +43,7 @@ def refined_srrm(
     problem = ranked.problem
     if _suits_column_generation(problem):
         jobs = (
-            lambda: certified_transport(problem, _SPLIT_TOLERANCE).coupling,
+            lambda: certified_transport(problem, _SPLIT_TOLERANCE).plan,
             lambda: ranked.merged_rrm(n_plans, rng),
         )
         best = merge(problem, *problem.side_by_side(lambda job: job(), jobs))
@@ -69,8 +70,8 @@ def refined_srrm(
         if has_tree and _moves_less_than_spacing(problem, best):
             # What is left to gain lies in long chains of short moves, which neither cells nor
             # blocks hold. Only prices on the points themselves find them.
-            best = merge(problem, best, certified_transport(problem, _LAST_MILE_TOLERANCE).coupling)
-            report("auction")
+            best = merge(problem, best, certified_transport(problem, _LAST_MILE_TOLERANCE).plan)
+            report("certified solver")
             return ranked.restore(best), counts
     if problem.is_assignment and not tree_pays(problem.size, problem.dimension):
         best = polish(problem, best, rng, _LARGE_SWEEPS, _solve_in_large_blocks)
@@ -80,7 +81,7 @@ def refined_srrm(
     return ranked.restore(best), counts
 
 
-def _suits_column_generation(problem: Problem) -> bool:
+def _suits_column_generation(problem: CloudProblem) -> bool:
     """Whether mass is split, RRM is not optimal, and searches are log-linear or few."""
     if problem.is_assignment or problem.dimension == 1 or min(problem.shape) == 1:
         return False
@@ -88,23 +89,23 @@ def _suits_column_generation(problem: Problem) -> bool:
     return tree_pays(smaller, problem.dimension) or smaller <= _MOST_CELLS_WITHOUT_TREE
 
 
-def _solve_in_large_blocks(problem: Problem, coupling: Coupling) -> Coupling:
+def _solve_in_large_blocks(problem: CloudProblem, coupling: Coupling) -> Coupling:
     """In high dimension no entries are neighbours, and a block gains by its size alone."""
     cols, serial = coupling.cols.copy(), replace(problem, n_threads=1)
 
     def solve(block: slice) -> None:
         within = serial.select(coupling.rows[block], cols[block])
-        cols[block] = cols[block][on_a_matrix(within).coupling.perm()]
+        cols[block] = cols[block][solve_matrix(within)[0].perm()]
 
     for_slices(solve, len(cols), _LARGE_BLOCK, problem.n_threads)
     return coupling._replace(cols=cols)
 
 
-def _are_close(problem: Problem) -> bool:
+def _are_close(problem: CloudProblem) -> bool:
     return are_close(Search(problem.target.points, problem.metric, problem.n_threads), problem)
 
 
-def _moves_less_than_spacing(problem: Problem, coupling: Coupling) -> bool:
+def _moves_less_than_spacing(problem: CloudProblem, coupling: Coupling) -> bool:
     """Whether most sources are nearer to their target than any other target is."""
     step = len(coupling.rows) // _SAMPLE + 1
     rows, cols = coupling.rows[::step].copy(), coupling.cols[::step].copy()
@@ -113,7 +114,7 @@ def _moves_less_than_spacing(problem: Problem, coupling: Coupling) -> bool:
     return bool(np.mean(problem.costs(rows, cols) < spacing) > 0.5)
 
 
-def _neighbours_first(problem: Problem, rng: np.random.Generator) -> Iterator[Coupling]:
+def _neighbours_first(problem: CloudProblem, rng: np.random.Generator) -> Iterator[Coupling]:
     """Screening where mass is split, if the clouds' distinct points are close."""
     arranged = Arranged(problem)
     if _are_close(arranged.problem):
@@ -122,7 +123,7 @@ def _neighbours_first(problem: Problem, rng: np.random.Generator) -> Iterator[Co
         yield arranged.restore(first_come_first_served(arranged.problem, wanted, coarse_match))
 
 
-def coarse_match(problem: Problem) -> Coupling:
+def coarse_match(problem: CloudProblem) -> Coupling:
     """Couple small cells near-optimally, and their points by RRM."""
     arranged = Arranged(problem)
     n_cells = max(_FEWEST_CELLS, arranged.problem.size // _POINTS_PER_CELL)

@@ -5,9 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._cython import Floats, Indices
 from ..._cython.core.clouds import project
-from ..core.problem import Coupling, Floats, Indices, Problem, indices
-from ..core.search import nearest
+from ..arrays import indices
+from ..core.coupling import Coupling
+from ..core.problem import CloudProblem
+from ..geometry.search import nearest
 from ..rrm.ordering import draw_seeds, random_axes
 
 _SEARCH_AXES = 5  # more dimensions are projected to so many, where a tree still prunes
@@ -16,7 +19,7 @@ _SEARCH_AXES = 5  # more dimensions are projected to so many, where a tree still
 class Screening:
     """A partial matching, and the count of unresolved points after each round."""
 
-    def __init__(self, problem: Problem, report: Callable[[str], None]) -> None:
+    def __init__(self, problem: CloudProblem, report: Callable[[str], None]) -> None:
         self.problem = problem
         self.counts: list[int] = []
         self._report = report
@@ -27,7 +30,7 @@ class Screening:
     def n_unresolved(self) -> int:
         return len(self._rows)
 
-    def rest(self) -> Problem:
+    def rest(self) -> CloudProblem:
         return self.problem.select(self._rows, self._cols)
 
     def fix(self, partners: Indices, is_sure: NDArray[np.bool_]) -> None:
@@ -37,7 +40,7 @@ class Screening:
         self.counts.append(self.n_unresolved)
         self._report(f"round {len(self.counts)}: {self.n_unresolved} unresolved")
 
-    def finish(self, match: Callable[[Problem], Coupling]) -> Coupling:
+    def finish(self, match: Callable[[CloudProblem], Coupling]) -> Coupling:
         if self.n_unresolved:
             self._perm[self._rows] = self._cols[match(self.rest()).perm()]
         return Coupling.of_perm(self._perm)
@@ -55,7 +58,7 @@ def fix_mutual_neighbours(screening: Screening, n_rounds: int, rng: np.random.Ge
             break
 
 
-def low_views(problem: Problem, seed: int) -> list[Floats]:
+def low_views(problem: CloudProblem, seed: int) -> list[Floats]:
     """Both clouds in so few dimensions that a tree prunes."""
     views = [cloud.points for cloud in problem.clouds]
     if problem.dimension <= _SEARCH_AXES:
@@ -64,7 +67,7 @@ def low_views(problem: Problem, seed: int) -> list[Floats]:
     return np.split(project(np.vstack(views), axes), [len(problem.source)])
 
 
-def nearest_in_view(problem: Problem, source_view: Floats, target_view: Floats) -> Indices:
+def nearest_in_view(problem: CloudProblem, source_view: Floats, target_view: Floats) -> Indices:
     """For each source, the cheapest of the targets that are nearest in the view."""
     is_exact = source_view.shape[1] == problem.dimension
     near = nearest(target_view, source_view, problem.n_threads, 1 if is_exact else 8)

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ..._cython import Floats, Indices, Units
+from ..arrays import indices
+from ..core.coupling import Coupling
 from ..core.edges import Edges
-from ..core.marginal import Kind, Side
-from ..core.problem import Coupling, Floats, Indices, Problem, Units, indices
-from ..core.search import PairSearch
+from ..core.marginal import MarginalKind, Side
+from ..core.problem import Problem
 from ..marginals.partial import Partial
 from ..marginals.tv import TV
 
@@ -17,18 +19,18 @@ class Dummies:
     the far end. This covers every plan that creates mass.
     """
 
-    def __init__(self, search: PairSearch) -> None:
-        self._problem = problem = search.problem
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         marginal = problem.source.marginal
         self.mass = marginal.mass if isinstance(marginal, Partial) else None
-        rhos = [c.marginal.rho if isinstance(c.marginal, TV) else np.inf for c in problem.clouds]
+        rhos = [c.marginal.rho if isinstance(c.marginal, TV) else np.inf for c in problem.measures]
         self.costs: list[Floats] = []
         self._partners: list[Indices] = []  # the far ends, or -1
-        for side, find in enumerate((search.best_targets, search.best_sources)):
+        for side in range(2):
             size, own, other = problem.shape[side], rhos[side], rhos[1 - side]
             costs, partners = np.full(size, own if self.mass is None else 0.0), np.full(size, -1)
             if other + problem.least_cost < own:
-                found = find(np.zeros(problem.shape[1 - side]), 1, 0)
+                found = problem.geometry.candidates(side, np.zeros(problem.shape[1 - side]), 1)
                 partners = np.where(other + found.least < own, found.points[:, 0], -1)
                 costs = np.minimum(other + found.least, own)
             self.costs.append(costs)
@@ -41,14 +43,17 @@ class Dummies:
     @property
     def spare(self) -> int:
         """What the targets must leave if a given mass leaves some on both sides, and else -1."""
-        supply, demand = (int(cloud.units.sum()) for cloud in self._problem.clouds)
+        supply, demand = (int(side.units.sum()) for side in self._problem.measures)
         return demand - self.mass if self.mass and self.mass < min(supply, demand) else -1
 
     def capped(self, sides: list[Side]) -> list[Side]:
         """Under TV no potential passes what the dummy costs."""
         if self.mass:
             return sides
-        return [Side(Kind.CAPPED, s.units, caps) for s, caps in zip(sides, self.costs, strict=True)]
+        return [
+            Side(MarginalKind.CAPPED, s.units, caps)
+            for s, caps in zip(sides, self.costs, strict=True)
+        ]
 
     def joined(self, edges: Edges) -> Edges:
         """With the dummies last, and flows that balance."""
@@ -76,7 +81,7 @@ class Dummies:
 
     def within_weights(self, plan: Coupling) -> Coupling:
         loads = self._problem.loads(plan)
-        sides = zip(self._problem.clouds, loads, plan[:2], strict=True)
+        sides = zip(self._problem.measures, loads, plan[:2], strict=True)
         shares = np.minimum(*((c.units / np.maximum(p, 1))[ends] for c, p, ends in sides))
         is_over = (self._lacks(plan)[0][plan.rows] < 0) | (self._lacks(plan)[1][plan.cols] < 0)
         less = (plan.masses * shares.clip(max=1) * (1 - 2.0**-48)).astype(np.int64)
@@ -92,5 +97,5 @@ class Dummies:
         return Coupling.summed(plan, sent, wanted.transposed())
 
     def _lacks(self, plan: Coupling) -> list:
-        sides = zip(self._problem.clouds, self._problem.loads(plan), strict=True)
-        return [cloud.units - loads for cloud, loads in sides]
+        sides = zip(self._problem.measures, self._problem.loads(plan), strict=True)
+        return [side.units - loads for side, loads in sides]

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from ..._cython import Floats, Units
 from ..._cython.simplex.regions import Regions
 from ..._cython.simplex.vertices import solve_on_forests
 from ..core.certificate import without_idle_gaps
 from ..core.edges import Edges
 from ..core.marginal import Side
-from ..core.problem import Floats, Problem, Units
+from ..core.problem import Problem
 from .stages import for_regions, stage_sizes
 
 

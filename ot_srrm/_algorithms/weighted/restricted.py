@@ -1,12 +1,19 @@
 """Column generation: a problem is solved on candidate edges, and searches price all the others."""
 
+from collections.abc import Iterator
+from functools import partial
+from operator import mul
+
 import numpy as np
 
+from ..._cython import Floats, Indices, Units
+from ..arrays import indices
 from ..core.certificate import Certificate
+from ..core.coupling import Coupling
 from ..core.edges import Edges
 from ..core.marginal import Side
-from ..core.problem import Coupling, Floats, Indices, Units, indices
-from ..core.search import PairSearch, Shortlists
+from ..core.problem import Problem
+from ..geometry.base import SOURCES, TARGETS, Shortlists
 from .dummies import Dummies
 from .pivots import active_set, network_simplex
 from .rounding import rounded
@@ -20,6 +27,13 @@ _TARGETS, _TARGETS_AMONG_FEW, _SOURCES = 8, 3, 4
 _FAR = 6  # times the allowed gap; from further, the first edges will not do
 _KEPT = 6  # temperatures; an edge with a higher reduced cost carries next to nothing
 _TIED = 8  # times the allowed gap; edges that still miss so much are a few of many that tie
+_PATIENCE = 4  # rounds in a row that may bring neither an edge nor a clear gain
+
+
+def suits_newton(problem: Problem, tol: float) -> bool:
+    is_linear = problem.is_balanced or Dummies.suit(problem)
+    factor = _FACTOR_IF_EXACT if is_linear and tol < _NEARLY_EXACT else 1
+    return sum(problem.shape) > factor * FEWEST_SMOOTHED
 
 
 class Restricted:
@@ -31,14 +45,14 @@ class Restricted:
     potentials: tuple[Floats, Floats]  # behind the bound
 
     def __init__(
-        self, search: PairSearch, start: Coupling, prices: Floats, search_tol: float
+        self, problem: Problem, start: Coupling, prices: Floats, search_tol: float
     ) -> None:
         """Searches may miss the best value by `search_tol` times the plan's value."""
-        self.problem = problem = search.problem
-        self.search, self._search_tol, (n, m) = search, search_tol, problem.shape
+        self.problem, self._search_tol, (n, m) = problem, search_tol, problem.shape
+        self._geometry = problem.geometry
         self._k = _TARGETS if n < _TARGETS_AMONG_FEW * m else _TARGETS_AMONG_FEW
-        self._k *= 1 + search.is_dear  # a longer list then saves a second search
-        self._dummies = Dummies(search) if Dummies.suit(problem) else None
+        self._k *= 1 + problem.geometry.computes_all_pairs  # a longer list then saves a search
+        self._dummies = Dummies(problem) if Dummies.suit(problem) else None
         self.coupling, self.value, self.bound = start, problem.value(start), -np.inf
         self._set_prices(prices)
         found = self._list_edges(self._dummies.within_weights(start) if self._dummies else start)
@@ -47,26 +61,45 @@ class Restricted:
             self.spread = float(np.median(found.last[sample] - found.least[sample]))
         self.opening_gap = self.value - self.bound
         self._smoothing: Smoothing | None = None
-        self._is_first = True
+        self._is_first, self._least_gap, self._n_idle, self._share = True, np.inf, 0, 1.0
 
     @property
     def scale(self) -> float:
         """What a gap is relative to."""
         return max(abs(self.value), self.problem.earned(self.coupling))
 
+    @property
+    def is_smoothed(self) -> bool:
+        """Whether the next solve is by Newton's method."""
+        return self._smoothing is not None
+
+    @property
+    def is_stalled(self) -> bool:
+        return self._n_idle >= _PATIENCE
+
+    def begin_newton(self, allowed: float) -> None:
+        if allowed > 0 and len(self._edges.cols):
+            self._smoothing = self._smoothed(allowed)
+
+    def round(self, tol: float) -> Iterator[Certificate]:
+        """Solves on the known edges. If the caller wants more, it then looks for better ones."""
+        yield self.solve(partial(mul, self._share * tol / 16**self._n_idle))
+        gap, self._share = self.value - self.bound, max(0.7 * self._share, 1 / 16)
+        has_gained = self.admit_better_edges() or 0 < gap < 0.9 * self._least_gap
+        self._n_idle = 0 if has_gained else self._n_idle + 1
+        self._least_gap = min(self._least_gap, gap)
+
     def solve(self, allowance: Allowance) -> Certificate:
         """Aims at a gap on the known edges that is well within the allowed one."""
         allowed, has_edges = allowance(self.scale), len(self._edges.cols) > 0
-        if self._is_first and has_edges and self._suits_newton(allowed):
-            self._smoothing = self._smoothed(allowed)
-        elif self._smoothing:
+        if self._smoothing and not self._is_first:
             self._smoothing.take_up(self._edges, self._smoothing.dual.g)
         if self._smoothing:
             self._by_newton(self._smoothing, allowance)
         elif has_edges:
             self._by_pivots(allowed)
         self._is_first = False
-        return Certificate.of_search(self.search, self.coupling, *self.potentials, self.value)
+        return Certificate.of_unclipped(self.problem, self.coupling, *self.potentials, self.value)
 
     def admit_better_edges(self) -> bool:
         """Add the edges that the last search showed to be missing; say if there were any."""
@@ -75,18 +108,13 @@ class Restricted:
         known = edges.least_values(self._prices)
         rows = indices(len(values))[(values < known) & matters]
         slack = self._search_tol * self.value
-        wanted = self.search.best_targets(self._prices, self._k, slack, rows)
+        wanted = self._geometry.candidates(SOURCES, -self._prices, self._k, slack, rows)
         self._join(edges.entries(), rows, wanted.points, known)
         return len(self._edges.rows) > len(edges.rows)
 
-    def _suits_newton(self, allowed: float) -> bool:
-        is_linear = self.problem.is_balanced or self._dummies
-        factor = _FACTOR_IF_EXACT if is_linear and allowed < _NEARLY_EXACT * self.scale else 1
-        return sum(self.problem.shape) > factor * FEWEST_SMOOTHED and allowed > 0
-
     def _sides(self) -> list[Side]:
-        sides = zip(self.problem.clouds, (self._values, -self._prices), strict=True)
-        own = [cloud.marginal.side(potential, cloud.units) for cloud, potential in sides]
+        sides = zip(self.problem.measures, (self._values, -self._prices), strict=True)
+        own = [side.marginal.side(potential, side.units) for side, potential in sides]
         return self._dummies.capped(own) if self._dummies else own
 
     def _smoothed(self, allowed: float) -> Smoothing:
@@ -95,7 +123,7 @@ class Restricted:
         spare = self._dummies.spare if self._dummies else -1
         smoothing = Smoothing(problem, self._sides(), scales, spare)
         smoothing.take_up(edges, -prices)
-        if not (self.opening_gap <= _FAR * allowed or self.search.is_dear):
+        if not (self.opening_gap <= _FAR * allowed or self._geometry.computes_all_pairs):
             smoothing.approach()
             self._set_prices(-smoothing.dual.g)
             kept = np.flatnonzero((smoothing.dual.slacks < _KEPT) | (edges.flows > 0))
@@ -155,7 +183,7 @@ class Restricted:
     def _price(self, k: int) -> tuple[Shortlists, float]:
         """The sources' best targets of all, and the bound that the prices prove."""
         slack = self._search_tol * self.value
-        found = self.search.best_targets(self._prices, k, slack)
+        found = self._geometry.candidates(SOURCES, -self._prices, k, slack)
         self._values = found.least
         bound = self.problem.bound(self.problem.source.clipped(found.least), -self._prices)
         if bound >= self.bound or not self.bound > -np.inf:
@@ -172,7 +200,9 @@ class Restricted:
         """With each target's best sources under these values, which it returns."""
         problem, values = self.problem, self.problem.source.clipped(values)
         # No bound rests on this search, so it may stop far sooner.
-        incoming = self.search.best_sources(values, _SOURCES, 20 * self._search_tol * self.value)
+        incoming = self._geometry.candidates(
+            TARGETS, values, _SOURCES, 20 * self._search_tol * self.value
+        )
         self._edges = Edges.of(problem, known, listed, wanted, incoming.points)
         # A price above what any source would pay only hides its target.
         self._set_prices(np.minimum(self._prices, -incoming.least))

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._cython import Floats, Indices, Units
 from ..._cython.newton.steps import SmoothedDual
 from ..._cython.simplex.vertices import cancel_cycles, repair_marginals
 from ..core.edges import Edges
-from ..core.marginal import MOST_UNITS, Kind
-from ..core.problem import Floats, Indices, Problem, Units
+from ..core.marginal import MOST_UNITS, MarginalKind
+from ..core.problem import Problem
 from .dummies import Dummies
 
 
@@ -36,7 +37,7 @@ def rounded(
         return None
     # Coarse units are cut finer. On a forest with whole marginals the flows are whole again.
     scale = max(MOST_UNITS // problem.total, 1) if problem.is_balanced else 1
-    units = np.concatenate([cloud.units for cloud in problem.clouds]) * scale
+    units = np.concatenate([side.units for side in problem.measures]) * scale
     mass = dummies.mass if dummies else None
     wanted = _whole_loads(problem, dual, units, real_loads, real_rooms, mass)
     edges = edges._replace(flows=(flows * scale).astype(np.int64))
@@ -59,7 +60,7 @@ def _whole_loads(
 ) -> _Loads:
     n, m = problem.shape
     kinds = np.repeat(dual.kinds, problem.shape)
-    is_fixed, is_capped = kinds == Kind.FIXED, kinds == Kind.CAPPED
+    is_fixed, is_capped = kinds == MarginalKind.FIXED, kinds == MarginalKind.CAPPED
     most = np.where(is_capped, units, 2 * MOST_UNITS)
     loads = np.where(is_fixed, units, np.minimum(real_loads.astype(np.int64), most))
     rooms = np.minimum(real_rooms.clip(max=MOST_UNITS).astype(np.int64), [most - loads, loads])
@@ -84,7 +85,7 @@ def _repair(
     """Changes the flows until they give the loads, and says whether they are feasible."""
     (loads, rooms, is_fixed, is_narrow), n = wanted, len(problem.source)
     # A penalised point may miss its load, at about its reach for each unit.
-    reach = max(cloud.marginal.reach(cloud.units) for cloud in problem.clouds)
+    reach = max(side.marginal.reach(side.units) for side in problem.measures)
     tolerated = allowed * problem.total / reach / 16
     for is_last in problem.is_balanced, True:
         lacks = loads - np.concatenate(problem.loads(edges.entries()))

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._cython import Floats, Indices
 from ..._cython.core.interrupts import checkpoint
 from ..._cython.newton.steps import SmoothedDual
 from ..core.edges import Edges
-from ..core.marginal import Kind, Side
-from ..core.problem import Floats, Indices, Problem
+from ..core.marginal import MarginalKind, Side
+from ..core.problem import Problem
 
 Allowance = Callable[[float], float]  # the absolute gap that is allowed beside a value
 
@@ -29,7 +30,9 @@ class Smoothing:
     ) -> None:
         self._problem, self._error = problem, _CONVERGED
         self._share = 1.5  # of the allowed gap; rounding and extrapolation win much of it back
-        self._caps = sides[1].parameter if sides[1].kind == Kind.CAPPED and spare < 0 else np.inf
+        self._caps = (
+            sides[1].parameter if sides[1].kind == MarginalKind.CAPPED and spare < 0 else np.inf
+        )
         self.dual = SmoothedDual(sides[0], sides[1], temperatures, spare, problem.n_threads)
 
     @property
@@ -94,7 +97,7 @@ def temperatures(
     """
     used, m = np.flatnonzero(edges.flows), len(prices)
     rows, cols, flows = edges.entries().select(used)
-    reach = min(cloud.marginal.reach(cloud.units) for cloud in problem.clouds)
+    reach = min(side.marginal.reach(side.units) for side in problem.measures)
     slacks = (edges.costs[used] + prices[cols] - values[rows]).clip(0, reach)
     lost, loads = np.bincount(cols, slacks * flows, m), np.bincount(cols, flows, m) + 1.0
     of_targets = _means(_means(lost, lists[0]) / _means(loads, lists[0]), lists[1])

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.problem import Units
-from ..core.threads import parallel_map
+from ..._cython import Units
+from ..threads import parallel_map
 
 # Each stage leaves the next fewer pivots, which are dearer there, but builds its trees anew.
 _GROWTH = 8

@@ -31,12 +31,6 @@ def check_settings(n_init: Any, max_iter: Any, tol: Any, seed: Any, n_threads: A
     )
 
 
-def check_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
 def check_alpha(alpha: NDArray) -> float:
     if alpha.shape != () or not 0 <= alpha <= 1:
         raise ValueError(f"alpha must be a number from 0 to 1, not {alpha}")

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ..._algorithms.core.problem import Floats
+from ..._cython import Floats
 from ..costs.ground_cost import GroundCost
 from ..frameworks.detection import framework_of
 from ..frameworks.protocol import Array, Framework

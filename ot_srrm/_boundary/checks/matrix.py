@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._algorithms.core.matrix import SparseCosts, least_or_zero
-from ..._algorithms.core.problem import Floats, Indices
+from ..._algorithms.geometry.matrices import SparseCosts
+from ..._cython import Floats, Indices
 from ..frameworks.detection import kind_of
 from ..frameworks.protocol import Array
 from .arrays import as_array, check_size, is_sparse
@@ -50,7 +50,8 @@ def entries_at(matrix: SparseCosts, rows: Indices, cols: Indices) -> NDArray:
 
 def least_cost(matrix: Matrix) -> float:
     """Or 0, if none is negative."""
-    if not (least := least_or_zero(matrix)) > -np.inf:
+    costs = matrix.costs if isinstance(matrix, SparseCosts) else matrix
+    if not (least := float(costs.min(initial=0))) > -np.inf:
         raise ValueError("M must not hold NaN or -inf; only +inf is allowed, and forbids a pair")
     return least
 
@@ -68,13 +69,3 @@ def submatrix(matrix: Matrix, rows: NDArray | None, cols: NDArray | None) -> Mat
     starts = np.r_[matrix.rows[is_kept].searchsorted(rows), is_kept.sum()].astype(np.int64)
     renamed = cols.searchsorted(matrix.cols[is_kept]).astype(np.int32)
     return SparseCosts(starts, renamed, matrix.costs[is_kept], len(cols))
-
-
-def least_in_rows(matrix: Matrix, potential: Floats | None = None) -> Floats:
-    """Each row's least cost, less the columns' potential if given. +inf if it allows no pair."""
-    if not isinstance(matrix, SparseCosts):
-        return (matrix if potential is None else matrix - potential).min(1, initial=np.inf)
-    least = np.full(len(matrix.starts) - 1, np.inf)
-    reduced = matrix.costs if potential is None else matrix.costs - potential[matrix.cols]
-    np.minimum.at(least, matrix.rows, reduced)
-    return least

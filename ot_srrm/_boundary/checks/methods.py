@@ -19,7 +19,7 @@ _FRESH = -1  # stands for the seed until the framework that draws it is known
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "rrm": {"n_plans": 1},
     "srrm": {"n_rounds": 10, "n_anchors": 5, "n_plans": 10, "refine": True},
-    "auction": {"tol": 1e-2, "max_iter": None},
+    "certified": {"tol": 1e-2, "max_iter": None},
 }
 
 
@@ -42,7 +42,7 @@ def srrm_method(n_rounds: Any, n_anchors: Any, n_plans: Any, refine: Any, seed: 
 
 def certified_method(tol: Any, max_iter: Any) -> Certified:
     if tol is None:  # as ot.solve_sample spells the default
-        tol = _DEFAULTS["auction"]["tol"]
+        tol = _DEFAULTS["certified"]["tol"]
     if isinstance(tol, bool) or not isinstance(tol, (float, int, numbers.Real)):
         raise TypeError(f"tol must be a number, not {tol!r}")
     if not 0 <= float(tol) < math.inf:
@@ -54,12 +54,17 @@ def certified_method(tol: Any, max_iter: Any) -> Certified:
     return Certified(float(tol), max_iter)
 
 
+def current_name(name: Any) -> Any:
+    """None is POT's spelling of a default, and "auction" an earlier name."""
+    return "certified" if name is None or (isinstance(name, str) and name == "auction") else name
+
+
 def method_by_name(
     name: Any, seed: int | None, options: dict[str, Any], others: Sequence[str] = ()
 ) -> Method:
     """The method with these options, each of which must apply. The caller offers `others` too."""
     if not isinstance(name, str) or name not in _DEFAULTS:
-        names = ", ".join(map(repr, [*others, "auction", "srrm"]))
+        names = ", ".join(map(repr, [*others, "certified", "srrm"]))
         raise ValueError(f"method must be {names} or 'rrm', not {name!r}")
     defaults = _DEFAULTS[name]
     for option in options:
@@ -69,7 +74,7 @@ def method_by_name(
                 f"{_reason_against(option)}takes {', '.join(defaults)}"
             )
     settings = defaults | options
-    if name == "auction":
+    if name == "certified":
         return certified_method(**settings)
     return (rrm_method if name == "rrm" else srrm_method)(**settings, seed=seed)
 
@@ -83,7 +88,7 @@ def relaxation_for(method: Method, options: Sequence[Any]) -> Relaxation | None:
     relaxation = check_relaxation(*options)
     if relaxation and not isinstance(method, Certified):
         name = "unbalanced" if relaxation.mass is None else "mass"
-        raise ValueError(f"{name} needs method='auction'; RRM and SRRM move all of the mass")
+        raise ValueError(f"{name} needs method='certified'; RRM and SRRM move all of the mass")
     return relaxation
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.core.problem import Floats
+from ..._cython import Floats
 from ..costs.chebyshev import CHEBYSHEV
 from ..costs.correlation import CORRELATION
 from ..costs.cosine import COSINE
@@ -40,7 +40,7 @@ def check_metric(metric: Any, p: Any, takes_matrix: bool) -> GroundCost:
         )
     if cost.matrix and not takes_matrix:
         raise ValueError(
-            f"the metric, {cost.name}, needs a cost matrix, which only method='auction' builds; "
+            f"the metric, {cost.name}, needs a cost matrix, which only method='certified' builds; "
             f"RRM and SRRM take {_IN_LINEAR_MEMORY}"
         )
     return cost

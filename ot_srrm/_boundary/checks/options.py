@@ -21,6 +21,12 @@ def check_count(name: str, value: Any, least: int, most: float = MAX_COUNT) -> i
     return int(value)
 
 
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def check_threads(n_threads: Any) -> int:
     """The one place that decides how many threads a call uses."""
     if n_threads is not None and not (isinstance(n_threads, str) and n_threads == "max"):

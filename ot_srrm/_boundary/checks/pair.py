@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._algorithms.core.marginal import FIXED
-from ..._algorithms.core.matrix import MatrixProblem
-from ..._algorithms.core.problem import Cloud, Floats, Problem
-from ..._algorithms.methods import Certified, Potentials, Start
+from ..._algorithms.core.outcome import Duals
+from ..._algorithms.core.problem import Cloud, CloudProblem, Histogram, MatrixProblem, Problem
+from ..._algorithms.geometry.matrices import geometry_of
+from ..._algorithms.methods import Certified, Guess
+from ..._cython import Floats
 from ..costs.given import GIVEN
 from .call import Arrays, Call
 from .matrix import Matrix, least_cost, submatrix
@@ -24,10 +26,10 @@ class Pair(NamedTuple):
     arrays: Arrays
     a: Weights
     b: Weights
-    points: list[Floats]  # without axes beside a given matrix
+    points: list[Floats]  # none beside a given matrix
     scale: Scale
     exponent: int  # the costs are divided by 2**exponent
-    start: Start
+    guess: Guess
     is_bijection: bool
 
 
@@ -37,7 +39,7 @@ def check_pair(call: Call, arrays: Arrays) -> Pair:
     a = Weights.check("a", arrays.a, n, call.relaxation is not None)
     b = Weights.check("b", arrays.b, m, call.relaxation is not None)
     if call.cost is GIVEN:
-        points, scale = [np.empty((side.n_kept, 0)) for side in (a, b)], Scale()
+        points, scale = [], Scale()
     else:
         sides = zip(call.names, arrays[:2], (a.kept, b.kept), strict=True)
         clouds = [check_embedded(*side, call.cost) for side in sides]
@@ -46,15 +48,15 @@ def check_pair(call: Call, arrays: Arrays) -> Pair:
     (call.relaxation.check_totals if call.relaxation else check_totals)(a, b, call.total_tolerance)
     is_assignment = a.positive is b.positive is call.relaxation is None and a.n_kept == b.n_kept
     is_bijection = is_assignment and a.kept is b.kept is None
-    start, exponent = Start(), call.cost.power * scale.exponent
+    guess, exponent = Guess(), call.cost.power * scale.exponent
     if arrays.perm is not None:
         if not is_bijection:
             raise ValueError("initial_perm needs clouds of equal size and equal weights")
-        start = Start(perm=check_perm("initial_perm", arrays.perm, n))
+        guess = Guess(perm=check_perm("initial_perm", arrays.perm, n))
     if arrays.f is not None:
-        start = start._replace(potentials=_check_potentials(arrays, a, b, exponent))
+        guess = guess._replace(duals=_check_potentials(arrays, a, b, exponent))
     check_screening(call.method, is_assignment, a.n_kept)
-    return Pair(arrays, a, b, points, scale, exponent, start, is_bijection)
+    return Pair(arrays, a, b, points, scale, exponent, guess, is_bijection)
 
 
 def matrix_of(call: Call, pair: Pair) -> tuple[Matrix | None, float]:
@@ -82,14 +84,14 @@ def problem_of(
         is_counted = isinstance(call.method, Certified) and are_counts(a, b)
         units = (counted_units if is_counted else whole_units)(a, b)
         sides = Sides(units, (FIXED, FIXED), a.total / int(units[0].sum()), is_counted)
+    if matrix is not None:
+        rows, cols = map(Histogram, sides.units, sides.marginals)
+        return MatrixProblem(rows, cols, geometry_of(matrix, n_threads)), sides
     source, target = map(Cloud, pair.points, sides.units, (a.positive, b.positive), sides.marginals)
-    if matrix is None:
-        return Problem(source, target, call.cost.metric, n_threads), sides
-    source, target = (Cloud(x.points[:, :0], x.units, None, x.marginal) for x in (source, target))
-    return MatrixProblem(source, target, call.cost.metric, n_threads, matrix), sides
+    return CloudProblem(source, target, call.cost.metric, n_threads), sides
 
 
-def _check_potentials(arrays: Arrays, a: Weights, b: Weights, exponent: int) -> Potentials:
+def _check_potentials(arrays: Arrays, a: Weights, b: Weights, exponent: int) -> Duals:
     f = check_finite("potentials_init", a.of_kept(arrays.f))
     g = check_finite("potentials_init", b.of_kept(arrays.g))
     with np.errstate(over="ignore"):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._algorithms.core.problem import Floats, Indices
+from ..._cython import Floats, Indices
 from ..._cython.core.clouds import bounding_box
 from ..costs.ground_cost import GroundCost
 

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._algorithms.core.marginal import FIXED, Marginal, dot
-from ..._algorithms.core.problem import Floats, Units, balanced
+from ..._algorithms.arrays import dot
+from ..._algorithms.core.marginal import FIXED, Marginal
+from ..._algorithms.core.problem import balanced
 from ..._algorithms.marginals.kl import KL
 from ..._algorithms.marginals.l2 import L2
 from ..._algorithms.marginals.partial import Partial
 from ..._algorithms.marginals.tv import TV
+from ..._cython import Floats, Units
 from .weights import Weights
 
 _PENALTIES = "KL", "TV", "L2"

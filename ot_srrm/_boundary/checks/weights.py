@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._algorithms.core.marginal import MOST_UNITS
-from ..._algorithms.core.problem import Floats, Indices, Units, balanced, equal_units
+from ..._algorithms.core.problem import balanced, equal_units
+from ..._cython import Floats, Indices, Units
 from ..frameworks.detection import kind_of
 from ..frameworks.protocol import Array
 from .points import check_finite
@@ -117,7 +118,7 @@ def check_totals(a: Weights, b: Weights, tolerance: float) -> None:
         raise ValueError(
             f"a and b must have equal totals, but a sums to {a.total:.10g} and b to {b.total:.10g} "
             "(weights that are left out sum to 1); to let them differ, pass mass= or unbalanced= "
-            "to solve, or to method='auction'"
+            "to solve, or to method='certified'"
         )
 
 

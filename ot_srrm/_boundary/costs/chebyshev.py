@@ -2,7 +2,7 @@
 
 from types import ModuleType
 
-from ..._algorithms.core.metric import Kind, Metric
+from ..._algorithms.geometry.metric import Kind, Metric
 from ..frameworks.protocol import Array
 from .ground_cost import GroundCost, safe_abs
 

@@ -2,7 +2,7 @@
 
 from types import ModuleType
 
-from ..._algorithms.core.metric import SQEUCLIDEAN
+from ..._algorithms.geometry.metric import SQEUCLIDEAN
 from ..frameworks.protocol import Array
 from .ground_cost import GroundCost
 from .norms import squared_length

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._algorithms.core.metric import Metric
-from ..._algorithms.core.problem import Floats
+from ..._algorithms.geometry.metric import Metric
+from ..._cython import Floats
 from ..frameworks.protocol import Array
 
 

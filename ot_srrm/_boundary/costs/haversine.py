@@ -3,7 +3,7 @@
 import math
 from types import ModuleType
 
-from ..._algorithms.core.metric import Kind, Metric
+from ..._algorithms.geometry.metric import Kind, Metric
 from ..frameworks.protocol import Array
 from .ground_cost import GroundCost, safe_root
 from .norms import squared_length

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from types import ModuleType
 
-from ..._algorithms.core.metric import Kind, Metric
+from ..._algorithms.geometry.metric import Kind, Metric
 from ..frameworks.protocol import Array
 from .chebyshev import CHEBYSHEV
 from .ground_cost import GroundCost, safe_abs, safe_power

@@ -2,7 +2,7 @@
 
 from types import ModuleType
 
-from ..._algorithms.core import metric
+from ..._algorithms.geometry import metric
 from ..frameworks.protocol import Array
 from .ground_cost import GroundCost, safe_abs, safe_root
 

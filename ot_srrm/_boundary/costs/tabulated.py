@@ -5,7 +5,7 @@ from functools import partial
 
 from scipy.spatial.distance import cdist
 
-from ..._algorithms.core.metric import EUCLIDEAN
+from ..._algorithms.geometry.metric import EUCLIDEAN
 from .ground_cost import GroundCost
 
 

@@ -3,9 +3,9 @@
 import numbers
 from typing import Any
 
-from ..._algorithms.core.problem import Floats
 from ..._algorithms.diagnostics.last_mile import Terms, measure_last_mile
 from ..._algorithms.diagnostics.rank_tree import Cuts, anchored_distance
+from ..._cython import Floats
 from ..checks.arrays import as_array, as_cloud
 from ..checks.labels import Labels, check_columns, check_labels, columns_of
 from ..checks.options import check_count, check_threads

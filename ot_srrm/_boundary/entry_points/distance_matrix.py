@@ -13,7 +13,14 @@ from ..checks.collection import (
     members_of,
     weights_of,
 )
-from ..checks.methods import RELAXING, check_screening, method_by_name, relaxation_for, seeded
+from ..checks.methods import (
+    RELAXING,
+    check_screening,
+    current_name,
+    method_by_name,
+    relaxation_for,
+    seeded,
+)
 from ..checks.metrics import check_fit, check_metric
 from ..checks.options import check_seed
 from ..checks.scaler import scaled
@@ -39,7 +46,9 @@ def distance_matrix(
     metric, p = options.pop("metric", "sqeuclidean"), options.pop("p", None)
     relaxing = [options.pop(name, default) for name, default in RELAXING.items()]
     scaler = options.pop("scaler", None)
-    method = method_by_name(method_name, seed, options, others=["gromov"])
+    method = method_by_name(
+        method_name and current_name(method_name), seed, options, others=["gromov"]
+    )
     cost = check_metric(metric, p, isinstance(method, Certified))
     relaxation = relaxation_for(method, relaxing)
     sources = members_of("clouds_s", given.source)

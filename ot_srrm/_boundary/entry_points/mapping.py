@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..._algorithms.core.problem import Floats
-from ..._algorithms.core.search import nearest
+from ..._algorithms.geometry.search import nearest
+from ..._cython import Floats
 from ..checks.arrays import as_array, as_cloud
 from ..checks.options import check_threads
 from ..checks.points import check_points, in_safe_range

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._algorithms.core.problem import Cloud, Coupling, Problem
+from ..._algorithms.core.coupling import Coupling
+from ..._algorithms.core.problem import Cloud, CloudProblem
 from ..._algorithms.rrm import merging, ordering
 from ..checks.arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
 from ..checks.call import NAMES, Arrays, check_arrays, check_equal_sizes
@@ -60,7 +61,7 @@ def merge_perms(X_s: Any, X_t: Any, perms: Any, metric: Any, p: Any) -> Array:
             check_embedded("X_t", target, None, cost),
         )
         source, target = in_safe_range(NAMES, clouds, cost)
-        problem = Problem(Cloud.uniform(source), Cloud.uniform(target), cost.metric, 1)
+        problem = CloudProblem(Cloud.uniform(source), Cloud.uniform(target), cost.metric, 1)
         checked = [check_perm(f"perms[{k}]", perm, len(source)) for k, perm in enumerate(perms)]
         return merging.merge(problem, *map(Coupling.of_perm, checked)).perm()
 

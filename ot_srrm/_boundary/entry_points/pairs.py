@@ -5,7 +5,7 @@ from typing import Any
 
 from ..checks.arrays import check_dense_size
 from ..checks.call import Arrays, Call, Names, Options, check_equal_sizes, check_potential_pair
-from ..checks.methods import RELAXING, method_by_name, relaxation_for
+from ..checks.methods import RELAXING, current_name, method_by_name, relaxation_for
 from ..checks.pots_options import is_detached, without_idle
 from ..pipeline import transport
 
@@ -47,14 +47,14 @@ def options_by_name(
     names: Names,
 ) -> tuple[Arrays, Options]:
     """For the functions that take a method's name, and its options as `ot.solve_sample` does."""
-    method_name = "auction" if method_name is None else method_name  # POT's spelling of a default
+    method_name = current_name(method_name)
     relaxing = [options.pop(name, default) for name, default in RELAXING.items()]
     p, detached = options.pop("p", None), is_detached(options.pop("grad", None))
     options = without_idle(options)
-    if method_name == "auction" and "potentials_init" in options:
+    if method_name == "certified" and "potentials_init" in options:
         f, g = check_potential_pair(options.pop("potentials_init"))
         given = given._replace(f=f, g=g)
-    elif method_name != "auction" and "initial_perm" in options:
+    elif method_name != "certified" and "initial_perm" in options:
         given = given._replace(perm=options.pop("initial_perm"))
     method = method_by_name(method_name, seed, options)
     relaxation = relaxation_for(method, relaxing)

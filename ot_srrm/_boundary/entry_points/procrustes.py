@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from ..._algorithms.alignment.descent import Settings
 from ..._algorithms.alignment.procrustes import procrustes, proof_for
-from ..._algorithms.core.certificate import Certificate
-from ..._algorithms.core.problem import Problem
-from ..._algorithms.methods import Answer, Certified, Report, Start
-from ..checks.alignment import check_flag, weights_for
+from ..._algorithms.core.outcome import Outcome, Report
+from ..._algorithms.core.problem import CloudProblem, Problem
+from ..._algorithms.methods import Certified, Guess
+from ..checks.alignment import weights_for
 from ..checks.arrays import as_array, as_cloud
 from ..checks.call import Arrays, Call, Options, check_call
 from ..checks.methods import certified_method
+from ..checks.options import check_flag
 from ..checks.pair import check_pair, problem_of
 from ..checks.relaxation import check_relaxation
 from ..frameworks.protocol import Layout
@@ -32,12 +33,13 @@ _NAMES = "X_a", "X_b"
 class _Resumed(Certified):
     """Keeps the descent's last transport, if it is proven for the caller's moved cloud."""
 
-    known: Certificate | None = None
+    known: Outcome | None = None
 
-    def solve(self, problem: Problem, start: Start, report: Report) -> Answer:
+    def solve(self, problem: Problem, guess: Guess, report: Report) -> Outcome:
+        assert isinstance(problem, CloudProblem)
         if self.known and (proof := proof_for(problem, self.known)).gap <= self.tol:
-            return Answer(proof.coupling, (proof.f, proof.g), {"n_iter": 1})
-        return super().solve(problem, start, report)
+            return self.known._replace(duals=(proof.f, proof.g), bound=proof.lower_bound, n_iter=1)
+        return super().solve(problem, guess, report)
 
 
 def align_rigidly(
@@ -78,6 +80,7 @@ def _motion(call: Call, flags: tuple[bool, bool], settings: Settings, *values: N
     if call.relaxation and call.relaxation.moves_nothing(pair.a, pair.b, 0):
         return {"rotation": np.eye(d), "translation": np.zeros(d), "scale": 1.0}
     problem = problem_of(call, pair, None, 0, call.n_threads)[0]
+    assert isinstance(problem, CloudProblem)
     with progress(call.verbose, "ot_srrm") as report:
         (rotation, shift, size), proof = procrustes(
             problem, *flags, settings._replace(report=report)

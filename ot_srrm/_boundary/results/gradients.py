@@ -93,5 +93,5 @@ def _of_weights(framework: Differentiable, call: Call, solution: Solution) -> Ar
 def _warn_of_no_gradient() -> None:
     warn(
         "RRM and SRRM give the weights a and b no gradient; detach the weights, "
-        "or use solve_sample with method='auction'"
+        "or use solve_sample with method='certified'"
     )

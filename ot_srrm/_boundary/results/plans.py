@@ -1,13 +1,17 @@
 """A call's sparse plans, and each way to hand them back."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._algorithms.core.coupling import Coupling
 from ..checks.arrays import check_dense_size
+from ..checks.operands import check_operands
+from ..checks.points import as_doubles
+from ..frameworks.detection import on_host
 from ..frameworks.numpy_arrays import NumPy
-from ..frameworks.protocol import Array, Entries, Framework
+from ..frameworks.protocol import Array, Differentiable, Entries, Framework
 
 
 class Plans(NamedTuple):
@@ -25,7 +29,7 @@ class Plans(NamedTuple):
         check_dense_size(sum(math.prod(plan.shape) for plan in self.items), "read sparse_plan")
         framework, plans = self.framework, []
         for rows, cols, masses, (n, m) in self.items:
-            places = framework.integers(rows * m + cols)
+            places = framework.integers(rows) * m + framework.integers(cols)
             plans.append(framework.sum_into(n * m, places, framework.floats(masses)).reshape(n, m))
         return self._joined(plans)
 
@@ -36,6 +40,38 @@ class Plans(NamedTuple):
     def marginal(self, side: int) -> Array:
         sums = [self._sums(plan.shape[side], plan[side], plan.masses) for plan in self.items]
         return self._joined([self.framework.floats(total) for total in sums])
+
+    def apply(self, given: Any, transpose: bool) -> Array:
+        sizes = [plan.shape[0 if transpose else 1] for plan in self.items]
+        operands = check_operands(given, sizes, self.is_batch, self.framework)
+        pairs = zip(self.items, operands, strict=True)
+        return self._joined([self._product(plan, values, transpose) for plan, values in pairs])
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        drawn = []
+        for plan in self.items:
+            coupling = Coupling(*(on_host("the plan", part) for part in plan[:3]))
+            if not coupling.masses.any():
+                raise ValueError("the plan moves no mass, so no pair can be drawn from it")
+            drawn.append(coupling.sample(count, rng))
+        rows, cols = (list(map(self.framework.integers, x)) for x in zip(*drawn, strict=True))
+        return self._joined(rows), self._joined(cols)
+
+    def _product(self, plan: Entries, values: Array, transpose: bool) -> Array:
+        """In the framework, which then differentiates it in the values."""
+        framework, size = self.framework, plan.shape[transpose]
+        coupling = Coupling(*plan[:3]).transposed() if transpose else Coupling(*plan[:3])
+        if not isinstance(framework, Differentiable):
+            return framework.floats(coupling.apply(as_doubles(values), size))
+        width = math.prod(values.shape[1:])
+        with framework.promoting():
+            table = framework.working(values).reshape(len(values), width)
+            masses = framework.working(coupling.masses)[:, None]
+            terms = masses * table[framework.integers(coupling.cols)]
+            firsts = framework.integers(coupling.rows)[:, None] * width
+            places = firsts + framework.integers(np.arange(width))
+            sums = framework.sum_into(size * width, places.reshape(-1), terms.reshape(-1))
+            return framework.floats(sums.reshape(size, *values.shape[1:]))
 
     def _sums(self, size: int, places: Array, values: Array) -> Array:
         """On the host, and so in double precision, where the values are known."""

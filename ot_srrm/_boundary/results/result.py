@@ -3,11 +3,14 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from ot.utils import OTResult
 
+from ..checks.options import Seed, check_count, check_flag, check_seed
 from ..frameworks.detection import framework_of
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array, Entries
+from ..frameworks.tracing import uncompiled
 from ..pickles import release_0_1
 from ..pickles.versions import State, opened, versioned
 from .plans import Plans
@@ -18,7 +21,7 @@ _POTS_DEFAULTS = {name: x for name, x in vars(OTResult()).items() if name != "_b
 
 
 class TransportResult(OTResult):
-    """An `ot.utils.OTResult` around a sparse plan, with the auction's proof if there is one."""
+    """An `ot.utils.OTResult` around a sparse plan, with its proof if there is one."""
 
     __module__ = "ot_srrm.solvers"  # pickles name it there, wherever this file goes
 
@@ -48,7 +51,8 @@ class TransportResult(OTResult):
 
     @cached_property
     def log(self) -> dict[str, Any]:
-        return self._transport.log()
+        route = self._transport.route()
+        return self._transport.log() | ({"route": route} if route else {})
 
     @cached_property
     def status(self) -> str | list[str]:
@@ -57,6 +61,11 @@ class TransportResult(OTResult):
     @cached_property
     def potentials(self) -> tuple[Array, Array] | None:
         return self._transport.potentials() if self._transport.has_proof else None
+
+    @property
+    def duals(self) -> tuple[Array, Array] | None:
+        """(f, g) in the cost's units."""
+        return self.potentials
 
     @property
     def potential_a(self) -> Array:
@@ -93,6 +102,20 @@ class TransportResult(OTResult):
     @property
     def marginals(self) -> tuple[Array, Array]:
         return self.marginal_a, self.marginal_b
+
+    @uncompiled
+    def apply(self, V: Array, transpose: bool = False) -> Array:
+        """``plan @ V``, or ``plan.T @ V``, for a vector or a matrix. No dense plan is built.
+
+        For a batch, `V` may be a list with one for each problem, or a stack of matrices.
+        """
+        return self._plans.apply(V, check_flag("transpose", transpose))
+
+    @uncompiled
+    def sample(self, count: int, seed: Seed = None) -> tuple[Array, Array]:
+        """The rows and the columns of so many pairs, each drawn by its mass in the plan."""
+        rng = np.random.default_rng(check_seed(seed))
+        return self._plans.sample(check_count("count", count, 0, 2**31 - 1), rng)
 
     def __repr__(self) -> str:
         return f"TransportResult(value={self.value}, gap={self.gap}, status={self.status!r})"

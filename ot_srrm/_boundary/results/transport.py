@@ -12,6 +12,7 @@ from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array, Entries
 from ..solving.potentials import narrowed
 from ..solving.solution import Solution
+from ..solving.status import FEASIBLE
 from .gradients import with_gradients
 from .plans import Plans
 
@@ -66,8 +67,13 @@ class Transport:
 
     def status(self) -> str | list[str]:
         if not self.has_proof:
-            return "Feasible: no bound was computed"
-        return self._each(lambda _, x: x.log.get("status", "Traced: see gap"), self._solutions)
+            return FEASIBLE
+        return self._each(lambda _, x: x.status or "Traced: see gap", self._solutions)
+
+    def route(self) -> str | list[str] | None:
+        """None if it was traced."""
+        is_known = all(solution.route for solution in self._solutions)
+        return self._each(lambda _, x: x.route, self._solutions) if is_known else None
 
     def log(self) -> dict[str, Any]:
         logs = self._each(_log, self._solutions)
@@ -103,7 +109,8 @@ def _plans(call: Call, solution: Solution) -> list[Entries]:
 
 
 def _log(call: Call, solution: Solution) -> dict[str, Any]:
-    log = {key: note for key, note in solution.log.items() if key != "status"}
+    notes = {"n_iter": solution.n_iter, "unresolved": solution.unresolved}
+    log = {key: note for key, note in notes.items() if note is not None}
     if solution.is_bijection and _is_traced(solution):
         log["perm"] = Plans(call.framework, _plans(call, solution), bool(call.batch)).perm()
     elif solution.is_bijection:  # with no work for each item of a batch

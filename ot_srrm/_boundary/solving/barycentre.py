@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ..._algorithms.alignment.barycentre import Term, barycentre, bound_between
 from ..._algorithms.alignment.descent import Settings
-from ..._algorithms.core.problem import Floats, dot
-from ..._algorithms.core.threads import parallel_map
+from ..._algorithms.arrays import dot
+from ..._algorithms.threads import parallel_map
+from ..._cython import Floats
 from ..checks.collection import check_member
 from ..checks.options import check_threads
 from ..checks.points import check_points, safe_scale

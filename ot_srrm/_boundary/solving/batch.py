@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.core.threads import parallel_map
-from ..._algorithms.methods import Certified, Report
+from ..._algorithms.core.outcome import Report, report_nothing
+from ..._algorithms.threads import parallel_map
 from ..checks.call import Arrays, Call
 from ..checks.pair import check_pair
 from ..frameworks.numpy_arrays import NumPy
 from . import fast_path
 from .pair import solve_pair
-from .progress import progress, report_nothing
+from .progress import progress
 from .solution import Solution, stacked
-from .status import CONVERGED, status_of, warn
+from .status import is_a_miss, warn
 from .workers import Workers, configured_workers
 
 Item = tuple[Call, Arrays]  # one problem's settings, and its values without a batch axis
@@ -44,12 +44,9 @@ def solve_items(
             solutions = _solve_elsewhere(items, workers, report)
         else:
             solutions = _solve_here(items, 0 if is_batch else None, call.n_threads, report, known)
-    if isinstance(call.method, Certified):
-        for solution in solutions:
-            status = status_of(call.method, solution)
-            solution.log["status"] = status
-            if status != CONVERGED and call.caller:
-                warn(f"{call.caller}: {status}")
+    for solution in solutions:
+        if call.caller and is_a_miss(solution.status):
+            warn(f"{call.caller}: {solution.status}")
     return solutions
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.core.problem import Floats
-from ..._algorithms.core.threads import parallel_map
-from ..._algorithms.methods import RRM, Certified
+from ..._algorithms.core.outcome import report_nothing
+from ..._algorithms.methods import RRM
+from ..._algorithms.threads import parallel_map
 from ..._algorithms.tiles import Prepared, rotations_for, tile_costs
+from ..._cython import Floats
 from ..._cython.core.interrupts import checkpoint
 from ..checks.call import Arrays, Call
 from ..checks.collection import Member
@@ -18,8 +19,8 @@ from ..checks.points import Scale, safe_scale
 from ..checks.weights import fine_units
 from . import fast_path
 from .pair import solve_pair
-from .progress import progress, report_nothing
-from .status import CONVERGED, status_of, warn
+from .progress import progress
+from .status import is_a_miss, warn
 from .workers import Workers
 
 _TILE_BYTES = 2**19  # of each side's points, so that a tile stays in the cache
@@ -120,10 +121,8 @@ def _solved_tile(call: Call, sources: list[Member], targets: list[Member], upper
         pair = check_pair(call, Arrays(x.points, y.points, x.amounts, y.amounts))
         solution = solve_pair(call, pair, 1, report_nothing)
         distances[s, t] = solution.value
-        if isinstance(call.method, Certified):
-            status = status_of(call.method, solution)
-            if status != CONVERGED:
-                misses.append((solution.gap, status))
+        if is_a_miss(solution.status):
+            misses.append((solution.gap, solution.status))
     return distances, misses
 
 

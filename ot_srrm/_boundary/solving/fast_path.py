@@ -1,4 +1,4 @@
-"""Balanced problems that one compiled call checks and solves: matrices, and small clouds.
+"""The routes "matrix" and "small clouds" for balanced problems, with their checks, in one call.
 
 What it refuses takes the general path, which can name the fault or rescale.
 """
@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ..._algorithms.certified.routes import is_open
 from ..._algorithms.core.certificate import relative_gap
-from ..._algorithms.core.matrix import SparseCosts
-from ..._algorithms.core.problem import Floats, earned_by
-from ..._algorithms.core.threads import for_slices
+from ..._algorithms.core.outcome import Status
+from ..._algorithms.core.problem import earned_by
+from ..._algorithms.geometry.matrices import SparseCosts
 from ..._algorithms.methods import Certified
+from ..._algorithms.threads import for_slices
+from ..._cython import Floats
 from ..._cython.matrix.small import SmallProblems
 from ..._cython.matrix.whole import solve_weights
 from ..checks.call import Arrays, Call
@@ -22,8 +25,9 @@ from ..checks.points import as_doubles
 from ..checks.weights import POTS_TOLERANCE
 from ..costs.given import GIVEN
 from .solution import Solution
-from .status import CONVERGED, OPTIMAL_TO_ROUNDING
+from .status import CONVERGED, OPTIMAL_TO_ROUNDING, words_for
 
+_ROUTE = "small clouds"
 _DOUBLE = np.dtype(np.float64)
 _MOST_ENTRIES = 2**18  # above this, the general path's overhead no longer matters
 _MOST_ENTRIES_ON_A_LINE = 2**13  # above this, a sort is faster in spite of that overhead
@@ -36,7 +40,8 @@ _TERMS_PER_JOB = 2**22  # enough to be worth a thread
 
 def applies(call: Call) -> bool:
     """Whatever the sizes."""
-    return isinstance(call.method, Certified) and not (call.relaxation or call.cost.matrix)
+    is_plain = isinstance(call.method, Certified) and not (call.relaxation or call.cost.matrix)
+    return is_plain and (call.cost is GIVEN or is_open(_ROUTE))
 
 
 def is_small(n_entries: Any, dimension: int, is_alone: bool) -> Any:
@@ -94,10 +99,10 @@ def solve_call(call: Call, arrays: Arrays) -> Solution | list[Solution | None] |
     f, g = np.split(kernel.potentials.reshape(count, -1), [n], -1)
     costs, bounds = kernel.values, kernel.bounds
     gaps = np.divide(costs, bounds, out=np.ones_like(costs), where=costs > bounds) - 1
-    log = {"n_iter": [1] * count, "status": [CONVERGED] * count}
+    ending = [CONVERGED] * count, [_ROUTE] * count, [1] * count
     plans = rows, cols, masses, *_values(call, costs, masses), bounds, gaps, f, g
     is_bijection = bool(kernel.is_bijection.all())
-    return Solution(*plans, None, None, None, kernel.n_entries, is_bijection, log)
+    return Solution(*plans, None, None, None, kernel.n_entries, is_bijection, *ending)
 
 
 def solve_listed(
@@ -128,7 +133,7 @@ def _solution(kernel: SmallProblems, k: int, call: Call) -> Solution | None:
         return None
     rows, cols, masses, f, g, cost, bound, is_bijection = found
     plan = rows, cols, masses, *_values(call, cost, masses), bound, relative_gap(cost, bound), f, g
-    return Solution(*plan, None, None, None, None, is_bijection, {"n_iter": 1, "status": CONVERGED})
+    return Solution(*plan, None, None, None, None, is_bijection, CONVERGED, _ROUTE, 1)
 
 
 def _values(call: Call, cost: Any, masses: Floats) -> tuple[Any, Any, Any]:
@@ -185,4 +190,5 @@ def _solve_matrix(call: Call, arrays: Arrays) -> Solution | None:
     paid = matrix.costs[entries_at(matrix, rows, cols)] if is_sparse else matrix[rows, cols]
     proof = bound, relative_gap(cost, bound, earned_by(masses, paid)), f, g
     plan = rows, cols, masses, cost, cost, 1.0
-    return Solution(*plan, *proof, is_bijection=is_bijection, log={"n_iter": 1})
+    status = words_for(call.method, Status.ROUNDING, proof[1])
+    return Solution(*plan, *proof, None, None, None, None, is_bijection, status, "matrix", 1)

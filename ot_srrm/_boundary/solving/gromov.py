@@ -10,7 +10,8 @@ from ..._algorithms.alignment.descent import Settings
 from ..._algorithms.alignment.factors import Costs, Index
 from ..._algorithms.alignment.gromov import Plan, Space, gromov
 from ..._algorithms.alignment.losses import loss_gradient, loss_on_costs, loss_on_points
-from ..._algorithms.core.problem import Floats, dot
+from ..._algorithms.arrays import dot
+from ..._cython import Floats
 from ..._cython.matrix.whole import fill_costs
 from ..checks.alignment import check_alpha, check_plan, is_symmetric
 from ..checks.metrics import check_table

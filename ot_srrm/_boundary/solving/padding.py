@@ -2,11 +2,16 @@
 
 import numpy as np
 
-from ..._algorithms.core.certificate import below_rounding, c_transform
-from ..._algorithms.core.problem import Floats, Problem
-from ..._algorithms.methods import Potentials
+from ..._algorithms.arrays import below_rounding
+from ..._algorithms.core.certificate import feasible_beside
+from ..._algorithms.core.outcome import Duals
+from ..._algorithms.core.problem import Problem
+from ..._algorithms.geometry.base import Geometry
+from ..._algorithms.geometry.matrices import geometry_of
+from ..._algorithms.geometry.points import PointGeometry
+from ..._cython import Floats
 from ..checks.call import Call
-from ..checks.matrix import least_in_rows, submatrix
+from ..checks.matrix import submatrix
 from ..checks.pair import Pair
 from ..checks.points import as_doubles
 from ..costs.given import GIVEN
@@ -14,25 +19,27 @@ from ..costs.given import GIVEN
 
 def with_padding(
     call: Call, pair: Pair, problem: Problem, least: float, f: Floats, g: Floats
-) -> Potentials:
+) -> Duals:
     """The targets' padding goes beside the kept sources, and the sources' beside all targets."""
-    arrays, a, b, (sources, targets) = pair.arrays, pair.a, pair.b, pair.points
+    arrays, a, b = pair.arrays, pair.a, pair.b
 
-    def placed(padding: Floats) -> Floats:
-        embedded = call.cost.embedded(as_doubles(padding))
-        return as_doubles(pair.scale.of_padding(embedded, sources[0]))
+    def placed(side: int) -> Floats:
+        embedded = call.cost.embedded(as_doubles(arrays[side][(a, b)[side].dropped()]))
+        return as_doubles(pair.scale.of_padding(embedded, pair.points[0][0]))
 
-    def greatest(side: int, other: Floats) -> Floats:
+    def geometry_beside(side: int) -> Geometry:
+        """Between a side's padding and the other side."""
         if call.cost is GIVEN:
             ends = (a.kept, b.dropped()) if side else (a.dropped(), None)
-            lines = submatrix(arrays.costs, *ends)
-            found = least_in_rows(lines.T if side else lines, other)
-            return below_rounding(np.where(found < np.inf, found, 0), 0)
+            return geometry_of(submatrix(arrays.costs, *ends))
+        sources, targets = pair.points
+        clouds = (sources, placed(1)) if side else (placed(0), b.padded(targets, placed(1)))
+        return PointGeometry(*clouds, call.cost.metric, problem.n_threads)
+
+    def greatest(side: int, other: Floats) -> Floats:
         if call.cost.matrix:  # it is never shown padding, whose costs count as the least there is
             return below_rounding(least - other.max(), 0)
-        points = sources if side else b.padded(targets, placed(arrays.target[b.dropped()]))
-        padding = placed(arrays[side][(a, b)[side].dropped()])
-        return c_transform(points, other, padding, problem.metric, problem.n_threads)
+        return feasible_beside(geometry_beside(side), side, other)
 
     def padded(side: int, own: Floats, other: Floats) -> Floats:
         if (a, b)[side].kept is None:

@@ -4,21 +4,23 @@ import math
 
 import numpy as np
 
-from ..._algorithms.core.certificate import below_rounding, relative_gap
-from ..._algorithms.core.problem import Coupling, Floats, Problem, dot, earned_by, indices
-from ..._algorithms.methods import Answer, Report
+from ..._algorithms.arrays import below_rounding, dot, indices
+from ..._algorithms.core.certificate import relative_gap
+from ..._algorithms.core.coupling import Coupling
+from ..._algorithms.core.outcome import Outcome, Report, Status
+from ..._algorithms.core.problem import Problem, earned_by
+from ..._cython import Floats
 from ..._cython.matrix.whole import Infeasible
 from ..checks.call import Call
 from ..checks.matrix import least_cost
 from ..checks.pair import Pair, matrix_of, problem_of
 from ..checks.relaxation import Relaxation, Sides
 from ..costs.given import GIVEN
-from .free_side import with_free_side
 from .padding import with_padding
 from .potentials import centred
 from .rounding import least_costs, stray_share
 from .solution import Solution
-from .status import is_within
+from .status import CONVERGED, FEASIBLE, is_within, words_for
 
 _LIGHT = 2**36  # units; a heavier entry is its weights' share to 11 digits without a correction
 _INFEASIBLE = (
@@ -35,13 +37,10 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
     for side, marginal in enumerate(sides.marginals if call.cost is GIVEN else ()):
         if marginal.is_fixed and least_costs(problem, side).max() == np.inf:
             raise ValueError(_INFEASIBLE)
-    if call.relaxation and 0 in call.relaxation.rho:
-        answer = with_free_side(problem, call.relaxation.rho.index(0))
-        return _in_user_units(call, pair, problem, sides, answer, least)
     precision = 0 if call.is_penalised else call.precision
     try:
-        answer = call.method.solve(problem, pair.start, report)
-        stray = precision and answer.potentials and stray_share(problem, answer.coupling, precision)
+        outcome = call.method.solve(problem, pair.guess, report)
+        stray = precision and outcome.duals and stray_share(problem, outcome.plan, precision)
     except Infeasible:
         if not (stray := precision):
             raise ValueError(_INFEASIBLE) from None
@@ -52,15 +51,15 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
         pair = pair._replace(b=pair.b.scaled_to(total)) if is_balanced else pair
         solution = solve_pair(partial, pair, n_threads, report)
         return centred(solution, pair) if is_balanced else solution
-    solution = _in_user_units(call, pair, problem, sides, answer, least)
+    solution = _in_user_units(call, pair, problem, sides, outcome, least)
     return solution if call.relaxation or solution.f is None else centred(solution, pair)
 
 
 def _in_user_units(
-    call: Call, pair: Pair, problem: Problem, sides: Sides, answer: Answer, least: float
+    call: Call, pair: Pair, problem: Problem, sides: Sides, outcome: Outcome, least: float
 ) -> Solution:
     """Until they are scaled back, all sums are per unit of the sources' total."""
-    coupling, potentials = answer.coupling, answer.potentials
+    coupling, potentials = outcome.plan, outcome.duals
     if call.relaxation and not coupling.masses.all():
         coupling = coupling.select(np.flatnonzero(coupling.masses))
     (rows, cols, units), a, b = coupling, pair.a, pair.b
@@ -97,7 +96,10 @@ def _in_user_units(
         cost(linear),
         length(linear / (shares.sum() or 1) if call.relaxation else linear) or 1.0,
         is_bijection=pair.is_bijection,
-        log=answer.log,
+        status=FEASIBLE,
+        route=", ".join(outcome.route),
+        n_iter=outcome.n_iter,
+        unresolved=outcome.unresolved,
     )
     if potentials is None:
         return solution
@@ -106,10 +108,13 @@ def _in_user_units(
     if bound < 0 == least:  # rounding hides the plainest proof
         f, g, bound = np.zeros_like(f), np.zeros_like(g), 0.0
     gap = relative_gap(value, bound, earned_by(shares, paid) if least else 0)
-    if not is_within(call.method, gap) and value - bound > _rounding(problem, paid, f, g):
-        answer.log["stalled"] = True
+    status = outcome.status
+    if status != Status.MAX_ITER and not is_within(call.method, gap):
+        is_rounding = value - bound <= _rounding(problem, paid, f, g)
+        status = Status.ROUNDING if is_rounding else Status.STALLED
     f, g = (_scaled(h, pair.exponent) for h in with_padding(call, pair, problem, least, f, g))
-    return solution._replace(lower_bound=cost(min(value, bound)), gap=gap, f=f, g=g)
+    words = words_for(call.method, status, gap)
+    return solution._replace(lower_bound=cost(min(value, bound)), gap=gap, f=f, g=g, status=words)
 
 
 def _rounding(problem: Problem, *terms: Floats) -> float:
@@ -133,7 +138,7 @@ def _shares(pair: Pair, problem: Problem, coupling: Coupling) -> Floats:
         return shares
     # Light weights were rounded by much, even up from below one unit; their entries change back.
     light = np.flatnonzero(coupling.masses < _LIGHT)
-    (source, target), (rows, cols, masses) = problem.clouds, coupling.select(light)
+    (source, target), (rows, cols, masses) = problem.measures, coupling.select(light)
     supply, demand = source.units[rows], target.units[cols]
     per_unit = (
         pair.a.amounts()[rows] / pair.a.total / supply,
@@ -163,4 +168,6 @@ def _without_moves(call: Call, relaxation: Relaxation, pair: Pair, least: float)
     free[:] = below_rounding(least - other.max(initial=0), 0)
     value = math.sqrt(cost) if call.is_rooted else cost if call.measure else 0.0
     plan = indices(0), indices(0), np.zeros(0)
-    return Solution(*plan, value, 0.0, 1.0, cost, 0.0, f, g, log={"n_iter": 0})
+    return Solution(
+        *plan, value, 0.0, 1.0, cost, 0.0, f, g, status=CONVERGED, route="no move", n_iter=0
+    )

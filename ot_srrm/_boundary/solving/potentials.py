@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.core.problem import Floats, dot
+from ..._algorithms.arrays import dot
+from ..._cython import Floats
 from ..checks.call import Arrays, Call
 from ..checks.pair import Pair
 from .solution import Solution

@@ -4,11 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-from ..._algorithms.methods import Report
-
-
-def report_nothing(stage: str) -> None:
-    """The report of a call without a bar."""
+from ..._algorithms.core.outcome import Report, report_nothing
 
 
 def progress(verbose: bool, name: str, total: int | None = None) -> AbstractContextManager[Report]:

@@ -4,10 +4,10 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..._algorithms.core.certificate import c_transform
-from ..._algorithms.core.matrix import MatrixProblem
-from ..._algorithms.core.problem import Coupling, Floats, Problem, dot
-from ..checks.matrix import least_in_rows
+from ..._algorithms.arrays import dot
+from ..._algorithms.core.coupling import Coupling
+from ..._algorithms.core.problem import Problem
+from ..._cython import Floats
 
 _PENALTY = 100  # times the dearest pair that carries more than rounding; as in matrix/exact.hpp
 _SPARE = 2.0**-40  # of the total, for the rounding of the mass that is then moved
@@ -15,10 +15,7 @@ _SPARE = 2.0**-40  # of the total, for the rounding of the mass that is then mov
 
 def least_costs(problem: Problem, side: int) -> Floats:
     """The cost of each point's cheapest pair."""
-    if isinstance(problem, MatrixProblem):
-        return least_in_rows(problem.matrix.T if side else problem.matrix)
-    own, other = problem.clouds[side].points, problem.clouds[1 - side].points
-    return c_transform(other, np.zeros(len(other)), own, problem.metric, problem.n_threads)
+    return problem.geometry.c_transform(side, np.zeros(problem.shape[1 - side]))
 
 
 def stray_share(problem: Problem, coupling: Coupling, precision: float) -> float:

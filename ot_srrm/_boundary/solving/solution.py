@@ -7,6 +7,8 @@ import numpy as np
 
 from ..frameworks.protocol import Array
 
+_LISTED = "status", "route", "n_iter", "unresolved"
+
 
 class Solution(NamedTuple):
     """Of one problem, or with a leading axis of a batch. On the host, or traced."""
@@ -26,7 +28,11 @@ class Solution(NamedTuple):
     places: Array = None  # of the entries' costs in a sparse matrix, likewise
     n_entries: Any = None  # of each plan, if they were lengthened on the host
     is_bijection: bool = False
-    log: dict[str, Any] = {}  # noqa: RUF012 (it is never written to)
+    # For a batch these are lists, and they are None where they are not known.
+    status: Any = None  # in words
+    route: Any = None
+    n_iter: Any = None
+    unresolved: Any = None
 
     def lengthened(self, room: int) -> "Solution":
         """A shorter plan repeats its last entry without mass."""
@@ -41,9 +47,11 @@ class Solution(NamedTuple):
 
 def stacked(solutions: Sequence[Solution]) -> Solution:
     counts = np.array([len(solution.rows) for solution in solutions])
-    *columns, _, are_bijections, logs = zip(
-        *(solution.lengthened(counts.max()) for solution in solutions), strict=True
-    )
-    arrays = [None if any(x is None for x in column) else np.array(column) for column in columns]
-    log = {key: [log[key] for log in logs] for key in logs[0]}
-    return Solution._make([*arrays, counts, all(are_bijections), log])
+    lengthened = (solution.lengthened(counts.max()) for solution in solutions)
+    columns = dict(zip(Solution._fields, zip(*lengthened, strict=True), strict=True))
+    fields: dict[str, Any] = {
+        name: list(column) if name in _LISTED else np.array(column)
+        for name, column in columns.items()
+        if not any(item is None for item in column)
+    }
+    return Solution(**fields | {"n_entries": counts, "is_bijection": all(columns["is_bijection"])})

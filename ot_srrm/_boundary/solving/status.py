@@ -4,24 +4,31 @@ import sys
 import traceback
 import warnings
 
+from ..._algorithms.core.outcome import Status
 from ..._algorithms.methods import Certified, Method
-from .solution import Solution
 
 CONVERGED = "Converged"
-OPTIMAL_TO_ROUNDING = 1e-9  # what tol=0 promises; ten times what the auction aims for
+FEASIBLE = "Feasible: no bound was computed"
+_CAUSES = {Status.MAX_ITER: "max_iter reached", Status.STALLED: "the solver stalled"}
+OPTIMAL_TO_ROUNDING = 1e-9  # what tol=0 promises; ten times what the solver aims for
 
 
 def is_within(method: Method, gap: float) -> bool:
     return not isinstance(method, Certified) or gap <= (method.tol or OPTIMAL_TO_ROUNDING)
 
 
-def status_of(method: Certified, solution: Solution) -> str:
-    if is_within(method, gap := solution.gap):
+def words_for(method: Method, status: Status, gap: float) -> str:
+    """The status says why the solver ended; the gap is the one that the user gets."""
+    if not isinstance(method, Certified):
+        return FEASIBLE
+    if is_within(method, gap):
         return CONVERGED
-    is_stalled = solution.log.pop("stalled", False)
-    cause = "the solver stalled" if is_stalled else "rounding prevents a tighter proof"
-    cause = "max_iter reached" if solution.log["n_iter"] == method.max_iter else cause
+    cause = _CAUSES.get(status, "rounding prevents a tighter proof")
     return f"Not converged: {cause}; the proven gap is {gap:.3g}, above tol={method.tol:g}"
+
+
+def is_a_miss(words: str) -> bool:
+    return words not in (CONVERGED, FEASIBLE)
 
 
 def warn(message: str) -> None:

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..._algorithms.core.threads import parallel_map
-from ..._algorithms.methods import Report
+from ..._algorithms.core.outcome import Report
+from ..._algorithms.threads import parallel_map
 from ..checks.options import MAX_COUNT, check_count, check_threads
 
 

@@ -7,9 +7,9 @@ from oracles import METRICS, cost_matrix, solve_and_check
 from samples import two_clouds
 
 from ot_srrm._algorithms.auction.pricing import IncrementalPricing
-from ot_srrm._algorithms.core.metric import Kind, Metric
-from ot_srrm._algorithms.core.problem import Cloud, Problem
-from ot_srrm._algorithms.core.search import PairSearch, Search
+from ot_srrm._algorithms.core.problem import Cloud, CloudProblem
+from ot_srrm._algorithms.geometry.metric import Kind, Metric
+from ot_srrm._algorithms.geometry.search import Search
 
 
 @pytest.mark.parametrize("metric", METRICS)
@@ -19,8 +19,8 @@ def test_least_values_stay_true_as_prices_drift(rng, shape, metric, swing):
     n = 300
     X, Y = two_clouds(shape, rng, n, 12)
     costs, rows, prices = cost_matrix(X, Y, metric), np.arange(n)[:, None], np.zeros(n)
-    problem = Problem(Cloud.uniform(X), Cloud.uniform(Y), Metric(Kind[metric.upper()]), 1)
-    pricing, edges = IncrementalPricing(PairSearch(problem)), np.zeros((n, n), bool)
+    problem = CloudProblem(Cloud.uniform(X), Cloud.uniform(Y), Metric(Kind[metric.upper()]), 1)
+    pricing, edges = IncrementalPricing(problem.geometry), np.zeros((n, n), bool)
     found = pricing.shortlists(prices, 0)
     edges[rows, found.points] = True
     spread = np.median(found.last - found.least)

@@ -199,7 +199,7 @@ def test_the_result_stands_in_for_that_of_pot(rng, method):
     assert result.value_linear == result.value == close_to(plan_cost(result.plan, X, Y))
     assert_allclose(result.plan, np.eye(80)[result.log["perm"]] / 80)
     assert_allclose(result.marginals, 1 / 80)
-    assert (result.gap is not None) == (method == "auction")
+    assert (result.gap is not None) == (method == "certified")
 
 
 @pytest.mark.parametrize(("method", "cost"), [("rrm", rrm2), ("srrm", srrm2)])

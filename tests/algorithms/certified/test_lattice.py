@@ -6,14 +6,15 @@ from oracles import close_to, matching_cost, optimum, plan_cost, solve_and_check
 from samples import WEIGHTS, grid, unit_weights
 
 from ot_srrm import srrm_plan
-from ot_srrm._algorithms.certified import multiscale
+from ot_srrm._algorithms.certified import routes
 
 pytestmark = pytest.mark.usefixtures("without_matrices")
 
 
 @pytest.fixture
-def without_searches(monkeypatch):
-    monkeypatch.setattr(multiscale, "PairSearch", None)
+def without_searches():
+    with routes.choosing(without=routes.NAMES[routes.NAMES.index("lattice") + 1 :]):
+        yield
 
 
 def uneven_lattice(rng, shape):

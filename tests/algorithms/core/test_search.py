@@ -7,8 +7,8 @@ from oracles import METRICS, cost_matrix
 from samples import CLOUDS, two_clouds
 from scipy.spatial.distance import cdist
 
-from ot_srrm._algorithms.core.metric import SQEUCLIDEAN, Kind, Metric
-from ot_srrm._algorithms.core.search import Search, search_once
+from ot_srrm._algorithms.geometry.metric import SQEUCLIDEAN, Kind, Metric
+from ot_srrm._algorithms.geometry.search import Search, search_once
 
 PRICES = {
     "flat": lambda rng, points: np.zeros(len(points)),

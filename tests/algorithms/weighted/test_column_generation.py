@@ -15,7 +15,7 @@ from samples import CLOUDS, WEIGHTS, perturbed_copy, two_clouds, unit_weights
 from scipy.spatial.distance import cdist
 
 from ot_srrm import solve, solve_sample
-from ot_srrm._algorithms.weighted import restricted, rounds
+from ot_srrm._algorithms.weighted import restricted
 
 pytestmark = pytest.mark.usefixtures("without_matrices")
 
@@ -179,7 +179,7 @@ def test_smooth_penalties_are_exact_on_thousands_of_points(rng, kind):
 
 def test_a_stall_is_not_blamed_on_rounding(monkeypatch, rng):
     monkeypatch.setattr(restricted.Restricted, "admit_better_edges", lambda _: False)
-    monkeypatch.setattr(rounds, "_PATIENCE", 1)
+    monkeypatch.setattr(restricted, "_PATIENCE", 1)
     with pytest.warns(UserWarning, match="stalled"):
         result = solve(rng.random((80, 2)) @ rng.random((2, 90)), unbalanced=10.0)
     assert result.gap > 1e-6 and "rounding" not in result.status

@@ -254,7 +254,7 @@ def test_indices_under_jit_and_vmap(jax):
 
 
 @pytest.mark.filterwarnings("ignore:.*no gradient")
-@pytest.mark.parametrize("method", ["rrm", "srrm", "auction"])
+@pytest.mark.parametrize("method", ["rrm", "srrm", "certified"])
 def test_weighted_results_under_jit(jax, method):
     def outputs(*arrays):
         def solve(*arrays):

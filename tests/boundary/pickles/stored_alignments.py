@@ -1,6 +1,5 @@
 """The calls whose outcomes are in format_3/, beside all that could be read from them then."""
 
-import numpy as np
 from stored_calls import A, M, X, Y, plain
 
 from ot_srrm import solve_bary_sample, solve_gromov, solve_gromov_sample, solve_procrustes

@@ -95,7 +95,8 @@ def assert_whole(opened, backend):
             if name == "transport":
                 assert found.get_params() == expected.get_params()
             else:
-                assert (found.status, found.log.keys()) == (expected.status, expected.log.keys())
+                assert found.status == expected.status
+                assert found.log.keys() | {"route"} == expected.log.keys()  # format 1 has none
                 assert found._backend is expected._backend
             arrays = transport_arrays if name == "transport" else result_arrays
             for one, other in zip(arrays(found, backend), arrays(expected, backend), strict=True):

@@ -17,10 +17,10 @@ import numpy as np
 import pytest
 
 import ot_srrm
-from ot_srrm._algorithms.core.metric import SQEUCLIDEAN
-from ot_srrm._algorithms.core.problem import Cloud, Problem
-from ot_srrm._algorithms.core.threads import checkpoint, parallel_map
+from ot_srrm._algorithms.core.problem import Cloud, CloudProblem
+from ot_srrm._algorithms.geometry.metric import SQEUCLIDEAN
 from ot_srrm._algorithms.rrm.merging import merged_rrm
+from ot_srrm._algorithms.threads import checkpoint, parallel_map
 from ot_srrm._cython.core.interrupts import Cancelled, watched
 
 WITHOUT_FRAMEWORKS = {f"POT_BACKEND_DISABLE_{name}": "1" for name in ("PYTORCH", "JAX")}
@@ -55,13 +55,15 @@ LONG_CALLS = {
     "rrm": lambda: ot_srrm.rrm2(*clouds(50_000, 3), n_plans=10**5, n_threads=2),
     "srrm": lambda: ot_srrm.srrm2(*clouds(50_000, 3), n_plans=10**5, n_threads=1, verbose=True),
     "anchors": lambda: ot_srrm.srrm2(*clouds(9000, 3), n_plans=10**5, refine=False, n_threads=2),
-    "auction": lambda: ot_srrm.solve_sample(*clouds(300_000, 6), tol=0, n_threads=2),
+    "certified": lambda: ot_srrm.solve_sample(*clouds(300_000, 6), tol=0, n_threads=2),
     "batch": lambda: ot_srrm.solve_sample(*clouds(4, 100_000, 6), tol=0, n_threads=8),
     "gromov": lambda: ot_srrm.solve_gromov_sample(*clouds(50_000, 3), metric="euclidean"),
     "procrustes": lambda: ot_srrm.solve_procrustes(*clouds(50_000, 3), tol=0, n_threads=2),
     "barycentre": lambda: ot_srrm.solve_bary_sample(clouds(300_000, 6), 300_000, n_threads=2),
     "pairwise": lambda: ot_srrm.pairwise(*clouds(400, 200, 2), n_plans=100, n_jobs=2),
-    "pairwise auction": lambda: ot_srrm.pairwise(*clouds(4, 50_000, 6), method="auction", n_jobs=2),
+    "pairwise auction": lambda: ot_srrm.pairwise(
+        *clouds(4, 50_000, 6), method="certified", n_jobs=2
+    ),
 }
 
 
@@ -101,7 +103,7 @@ def test_a_worker_on_a_small_problem_notices_that_it_is_cancelled(monkeypatch):
     stop = threading.Event()
     stop.set()
     monkeypatch.setattr(watched, "events", (stop,))
-    problem = Problem(*map(Cloud.uniform, clouds(50, 2)), SQEUCLIDEAN, 1)
+    problem = CloudProblem(*map(Cloud.uniform, clouds(50, 2)), SQEUCLIDEAN, 1)
     with pytest.raises(Cancelled):
         merged_rrm(problem, 3, 0)
 

@@ -1,27 +1,22 @@
 """For each query, the points of least cost + price."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
+from ..._cython import Floats, Indices
 from ..._cython.core.clouds import first_copies, take_rows
 from ..._cython.core.median_tree import median_order
 from ..._cython.search.product_search import ProductSearch
 from ..._cython.search.scan_search import ScanSearch
 from ..._cython.search.tree_search import LEAF_SIZE, MAX_DIMENSION, PACKET_SIZE, TreeSearch
+from ..arrays import indices
+from ..threads import for_slices, parallel_map
+from .base import Shortlists
 from .metric import SQEUCLIDEAN, Metric
-from .problem import Floats, Indices, Problem, indices
-from .threads import for_slices, parallel_map
 
 _SLICE = 2048  # queries to a tree that are worth a thread
 _SCANNED_SLICE = 260  # the same without a tree; two of the kernel's batches
-
-
-class Shortlists(NamedTuple):
-    points: Indices
-    least: Floats
-    last: Floats
 
 
 def tree_pays(n_points: int, dimension: int) -> bool:
@@ -67,34 +62,6 @@ class Search:
             self._kernel.set_prices(prices)
         for_slices(fill, count, self._step, self._n_threads)
         return found
-
-
-class PairSearch:
-    """Searches both ways in a problem whose clouds are in median order."""
-
-    is_dear = False  # whether a search works out the costs of all pairs
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self._sources, self._targets = problem.source.points, problem.target.points
-        self.of_sources, self.of_targets = problem.side_by_side(
-            lambda cloud: Search(cloud.points, problem.metric, problem.n_threads), problem.clouds
-        )
-        self.is_dear = self.of_targets.is_quadratic
-
-    def best_targets(
-        self, prices: Floats, k: int, slack: float, rows: Indices | None = None
-    ) -> Shortlists:
-        """By cost + price, for these sources or for all."""
-        sources = self._sources if rows is None else take_rows(self._sources, rows)
-        return self.of_targets.best(sources, prices, k, slack)
-
-    def best_sources(
-        self, values: Floats, k: int, slack: float, cols: Indices | None = None
-    ) -> Shortlists:
-        """By cost - value, for these targets or for all."""
-        targets = self._targets if cols is None else take_rows(self._targets, cols)
-        return self.of_sources.best(targets, -values, k, slack)
 
 
 def search_once(

@@ -4,15 +4,15 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from ..._cython.core.interrupts import Cancelled, checkpoint, watched
+from .._cython.core.interrupts import Cancelled, checkpoint, watched
 
 Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+Result = TypeVar("Result")
 
 
 def parallel_map(
-    function: Callable[[Item], Outcome], items: Sequence[Item], n_threads: int
-) -> list[Outcome]:
+    function: Callable[[Item], Result], items: Sequence[Item], n_threads: int
+) -> list[Result]:
     """Map in order. The calling thread works too; a failure or Ctrl-C stops all."""
     if n_threads <= 1 or len(items) <= 1:
         in_order = []
@@ -20,16 +20,16 @@ def parallel_map(
             checkpoint()
             in_order.append(function(item))
         return in_order
-    outcomes: list[Any] = [None] * len(items)
+    results: list[Any] = [None] * len(items)
     tickets = iter(range(len(items)))
 
     def work() -> None:
         for ticket in tickets:
             checkpoint()
-            outcomes[ticket] = function(items[ticket])
+            results[ticket] = function(items[ticket])
 
     _run_on_threads(work, min(n_threads, len(items)))
-    return outcomes
+    return results
 
 
 def for_slices(function: Callable[[slice], object], count: int, step: int, n_threads: int) -> None:

@@ -1,0 +1,111 @@
+"""The table of routes: the one place that says which methods a problem gets, and in what order.
+
+The rows are tried from the top, until one proves the gap. A row runs if it `takes` the problem and
+`pays` on it. It yields a certificate after each of its rounds, or None if it has none to offer, and
+may leave a start for the rows below. docs/method.md shows the same table in words.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from ..core.certificate import Certificate
+from ..weighted.restricted import suits_newton
+from . import closed_form, dense, multiscale, rounds
+from .lattice import lattice_rounds
+from .run import Run
+
+
+class Route(NamedTuple):
+    name: str
+    takes: Callable[[Run], bool]  # whether it can solve the problem
+    solver: Callable[[Run], Iterator[Certificate | None]]
+    pays: Callable[[Run], bool] = lambda run: True  # whether it is worth its time
+
+
+def _is_balanced_on_points(run: Run) -> bool:
+    return run.has_points and run.problem.is_balanced
+
+
+# These see the problem as it was given.
+DIRECT = (
+    Route("free side", lambda run: run.problem.target.marginal.is_free, closed_form.cheapest_pairs),
+    Route(
+        "one target",
+        lambda run: _is_balanced_on_points(run) and len(run.problem.target) == 1,
+        closed_form.to_one_target,
+    ),
+    Route(
+        "line",
+        lambda run: _is_balanced_on_points(run) and run.problem.dimension == 1,
+        closed_form.on_a_line,
+    ),
+    Route(
+        "matrix",
+        lambda run: not run.has_points and run.problem.has_fixed_total,
+        dense.on_a_given_matrix,
+    ),
+    Route(
+        "small clouds",
+        lambda run: run.has_points and run.problem.has_fixed_total,
+        dense.on_a_filled_matrix,
+        pays=lambda run: dense.fits_a_matrix(run.problem),
+    ),
+)
+
+# These see each cloud as its distinct points, in median order.
+ITERATIVE = (
+    Route("equal clouds", lambda run: run.has_points, closed_form.between_equal_clouds),
+    Route(
+        "lattice",
+        lambda run: run.lattice is not None,
+        lambda run: lattice_rounds(run.clouds, run.lattice or [], run.tol),
+    ),
+    Route(
+        "near start", lambda run: run.has_points and run.problem.is_assignment, rounds.near_start
+    ),
+    Route("levels", lambda run: run.has_points and run.start is None, multiscale.by_levels),
+    Route("auction", lambda run: run.has_points and run.problem.is_assignment, rounds.by_auction),
+    Route(
+        "newton",
+        rounds.has_feasible_start,
+        rounds.by_newton,
+        pays=lambda run: suits_newton(run.problem, run.tol),
+    ),
+    Route("pivots", rounds.has_feasible_start, rounds.by_pivots),
+)
+
+NAMES = tuple(route.name for route in (*DIRECT, *ITERATIVE))
+
+_NEEDED = {"free side", "matrix"}  # no other row takes their problems
+_forced: set[str] = set()
+_skipped: set[str] = set()
+
+
+def is_open(name: str) -> bool:
+    """False only while a test has chosen other rows."""
+    return name not in _skipped
+
+
+def applies(route: Route, run: Run) -> bool:
+    return is_open(route.name) and route.takes(run) and (route.name in _forced or route.pays(run))
+
+
+@contextmanager
+def choosing(force: str | None = None, without: Collection[str] = ()) -> Iterator[None]:
+    """For tests and trials, in all threads: go to one row first, or leave some out.
+
+    A forced row runs on every problem that it takes. Those below it finish what it leaves.
+    """
+    if unknown := {*without, force or NAMES[0]} - set(NAMES):
+        raise ValueError(f"the routes are {NAMES}, not {unknown}")
+    before = set(_forced), set(_skipped)
+    if force:
+        _forced.add(force)
+        _skipped.update(set(NAMES[: NAMES.index(force)]) - _NEEDED)
+    _skipped.update(without)
+    try:
+        yield
+    finally:
+        _forced.intersection_update(before[0])
+        _skipped.intersection_update(before[1])

@@ -1,0 +1,45 @@
+"""What the rows of the table of routes share while they work on one problem."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from ..._cython import Floats
+from ..core.coupling import Coupling
+from ..core.outcome import Duals
+from ..core.problem import CloudProblem, Problem
+from ..weighted.restricted import Restricted
+from .lattice import lattice_of
+
+
+class Start(NamedTuple):
+    """A feasible plan and the targets' potential, from which a row goes on."""
+
+    plan: Coupling
+    g: Floats
+    is_near: bool = False  # whether the sources' first choices nearly balance already
+
+
+@dataclass
+class Run:
+    problem: Problem
+    tol: float
+    max_iter: int | None
+    initial: Duals | None  # of a similar problem
+    start: Start | None = None  # left by the rows so far
+    restricted: Restricted | None = None  # the candidate edges, which Newton steps leave to pivots
+    is_settled: bool = False  # whether no later row could do better
+
+    @property
+    def has_points(self) -> bool:
+        return isinstance(self.problem, CloudProblem)
+
+    @property
+    def clouds(self) -> CloudProblem:
+        """The problem, for a row that needs points."""
+        assert isinstance(self.problem, CloudProblem)
+        return self.problem
+
+    @cached_property
+    def lattice(self) -> list[Floats] | None:
+        return lattice_of(self.clouds) if self.has_points else None

@@ -1,0 +1,61 @@
+"""What every solver may ask of the costs, whether points or a matrix give them."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from ..._cython import Floats, Indices
+
+SOURCES, TARGETS = 0, 1  # the two sides
+
+
+class Shortlists(NamedTuple):
+    """Each query's best partners, with the reduced costs of the first and of the last."""
+
+    points: Indices
+    least: Floats
+    last: Floats
+
+
+class Geometry(ABC):
+    """The costs from n sources to m targets. A cost may be negative or +inf."""
+
+    shape: tuple[int, int]
+    n_threads: int
+    dimension = 0  # of the points behind the costs, if there are any
+
+    @property
+    def least_cost(self) -> float:
+        """No cost is below it, and it is not above 0."""
+        return 0.0
+
+    @property
+    def computes_all_pairs(self) -> bool:
+        """Whether each search works out the costs of all pairs anew."""
+        return False
+
+    @abstractmethod
+    def costs(self, rows: Indices, cols: Indices) -> Floats:
+        """Of the pairs ``(rows[k], cols[k])``."""
+
+    @abstractmethod
+    def matrix(self) -> Floats | tuple:
+        """All costs, as the matrix kernels take them."""
+
+    @abstractmethod
+    def candidates(
+        self, side: int, potential: Floats, k: int, slack: float = 0, among: Indices | None = None
+    ) -> Shortlists:
+        """For a side's points, or some among them, k partners of low reduced cost.
+
+        A reduced cost is the cost less the partner's `potential`. The lists may be rough: a
+        partner that is left out may beat the last of a list, but by `slack` at most.
+        """
+
+    def c_transform(
+        self, side: int, potential: Floats, slack: float = 0, among: Indices | None = None
+    ) -> Floats:
+        """A side's potential that is feasible beside the other's, on every pair.
+
+        It is ``min_j cost[i, j] - potential[j]``, or up to `slack` less. Every proof rests on it.
+        """
+        return self.candidates(side, potential, 1, slack, among).least - slack

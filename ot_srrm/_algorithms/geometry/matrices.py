@@ -1,0 +1,121 @@
+"""Costs that are given, as a dense matrix or as the stored entries of a sparse one."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._cython import Floats, Indices, Units
+from ..._cython.search.row_search import search_rows
+from ..arrays import indices
+from ..threads import for_slices
+from .base import SOURCES, Geometry, Shortlists
+
+_ENTRIES_PER_JOB = 2**19  # enough to be worth a thread
+
+
+class SparseCosts(NamedTuple):
+    """Compressed rows, in which columns ascend. A pair that is left out is forbidden."""
+
+    starts: Units
+    cols: Indices
+    costs: Floats
+    n_cols: int
+
+    @property
+    def rows(self) -> Indices:
+        return indices(len(self.starts) - 1).repeat(np.diff(self.starts))
+
+    @property
+    def T(self) -> "SparseCosts":
+        order = np.argsort(self.cols, kind="stable")
+        counts = np.bincount(self.cols, minlength=self.n_cols)
+        starts = np.r_[0, counts.cumsum()].astype(np.int64)
+        return SparseCosts(starts, self.rows[order], self.costs[order], len(self.starts) - 1)
+
+
+class MatrixGeometry(Geometry):
+    """No cost is NaN or -inf."""
+
+    @abstractmethod
+    def compressed(self) -> tuple[Units, Indices | None, Floats]:
+        """Where each row starts, the costs' columns (None if dense), and the costs."""
+
+    @cached_property
+    def T(self) -> "MatrixGeometry":
+        """A copy, and so made only when it is needed."""
+        return self._transposed()
+
+    @abstractmethod
+    def _transposed(self) -> "MatrixGeometry": ...
+
+    @cached_property
+    def least_cost(self) -> float:
+        return float(self.compressed()[2].min(initial=0))
+
+    def candidates(
+        self, side: int, potential: Floats, k: int, slack: float = 0, among: Indices | None = None
+    ) -> Shortlists:
+        matrix, size = (self if side == SOURCES else self.T).compressed(), self.shape[side]
+        asked, prices = indices(size) if among is None else among, -potential
+        points, (least, last) = np.empty((len(asked), k), np.int32), np.empty((2, len(asked)))
+
+        def fill(part: slice) -> None:
+            search_rows(matrix, prices, asked[part], points[part], least[part], last[part])
+
+        step = 1 + _ENTRIES_PER_JOB * size // (1 + len(matrix[2]))
+        for_slices(fill, len(asked), step, self.n_threads)
+        return Shortlists(points, least, last)
+
+
+class DenseGeometry(MatrixGeometry):
+    def __init__(self, matrix: Floats, n_threads: int) -> None:
+        self._matrix, self.n_threads = matrix, n_threads
+        self.shape = matrix.shape[0], matrix.shape[1]
+
+    def costs(self, rows: Indices, cols: Indices) -> Floats:
+        return self._matrix[rows, cols]
+
+    def matrix(self) -> Floats:
+        return self._matrix
+
+    def compressed(self) -> tuple[Units, None, Floats]:
+        n, m = self.shape
+        return np.arange(n + 1, dtype=np.int64) * m, None, self._matrix.ravel()
+
+    def _transposed(self) -> "DenseGeometry":
+        return DenseGeometry(np.ascontiguousarray(self._matrix.T), self.n_threads)
+
+
+class SparseGeometry(MatrixGeometry):
+    def __init__(self, matrix: SparseCosts, n_threads: int) -> None:
+        self._matrix, self.n_threads = matrix, n_threads
+        self.shape = len(matrix.starts) - 1, matrix.n_cols
+
+    def costs(self, rows: Indices, cols: Indices) -> Floats:
+        keys, costs = self._stored
+        wanted = rows.astype(np.int64) * self._matrix.n_cols + cols
+        places = keys.searchsorted(wanted)
+        return np.where(keys[places] == wanted, costs[places], np.inf)
+
+    def matrix(self) -> SparseCosts:
+        return self._matrix
+
+    def compressed(self) -> tuple[Units, Indices, Floats]:
+        return self._matrix[:3]
+
+    def _transposed(self) -> "SparseGeometry":
+        return SparseGeometry(self._matrix.T, self.n_threads)
+
+    @cached_property
+    def _stored(self) -> tuple[Units, Floats]:
+        """Ascending keys of the stored pairs and their costs, and a last one above all."""
+        keys = self._matrix.rows.astype(np.int64) * self._matrix.n_cols + self._matrix.cols
+        return np.r_[keys, np.int64(2**62)], np.r_[self._matrix.costs, np.inf]
+
+
+def geometry_of(matrix: Floats | SparseCosts, n_threads: int = 1) -> MatrixGeometry:
+    if isinstance(matrix, SparseCosts):
+        return SparseGeometry(matrix, n_threads)
+    return DenseGeometry(matrix, n_threads)

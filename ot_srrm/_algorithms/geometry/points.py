@@ -1,0 +1,73 @@
+"""The costs between two clouds under a metric. They are worked out when they are needed."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._cython import Floats, Indices
+from ..._cython.core.clouds import pair_costs, take_rows
+from ..._cython.matrix.whole import fill_costs
+from ..threads import for_slices, parallel_map
+from .base import Geometry, Shortlists
+from .metric import Metric
+from .search import Search, search_once, tree_pays
+
+THREADED_SIZE = 8192  # coordinates; a smaller cloud is sorted before a thread has started
+_TERMS_PER_JOB = 2**21  # of the costs' sums; enough to be worth a thread
+
+
+class PointGeometry(Geometry):
+    def __init__(
+        self,
+        sources: Floats,
+        targets: Floats,
+        metric: Metric,
+        n_threads: int,
+        in_median_order: bool = False,
+    ) -> None:
+        """Clouds that are in median order keep their search trees; others are sorted each time."""
+        self.points, self.metric, self.n_threads = (sources, targets), metric, n_threads
+        self.shape, self.dimension = (len(sources), len(targets)), sources.shape[1]
+        self._in_median_order = in_median_order
+
+    @property
+    def computes_all_pairs(self) -> bool:
+        return not tree_pays(self.shape[1], self.dimension)
+
+    @cached_property
+    def searches(self) -> list[Search]:
+        """Among the sources, and among the targets."""
+        is_large = max(points.size for points in self.points) >= THREADED_SIZE
+        return parallel_map(
+            lambda points: Search(points, self.metric, self.n_threads),
+            self.points,
+            self.n_threads if is_large else 1,
+        )
+
+    def costs(self, rows: Indices, cols: Indices) -> Floats:
+        costs = np.empty(len(rows))
+
+        def fill(part: slice) -> None:
+            pair_costs(*self.points, rows[part], cols[part], self.metric, costs[part])
+
+        for_slices(fill, len(rows), 1 + 2**17 // self.dimension, self.n_threads)
+        return costs
+
+    def matrix(self) -> Floats:
+        costs, (sources, targets) = np.empty(self.shape), self.points
+
+        def fill(rows: slice) -> None:
+            fill_costs(sources[rows], targets, self.metric, costs[rows])
+
+        step = 64 * (1 + _TERMS_PER_JOB // (64 * targets.size))
+        for_slices(fill, len(sources), step, self.n_threads)
+        return costs
+
+    def candidates(
+        self, side: int, potential: Floats, k: int, slack: float = 0, among: Indices | None = None
+    ) -> Shortlists:
+        queries = self.points[side] if among is None else take_rows(self.points[side], among)
+        if self._in_median_order:
+            return self.searches[1 - side].best(queries, -potential, k, slack)
+        partners = self.points[1 - side]
+        return search_once(partners, -potential, queries, self.metric, self.n_threads, k)

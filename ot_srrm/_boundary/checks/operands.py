@@ -1,0 +1,36 @@
+"""Checks what a plan is applied to."""
+
+from typing import Any
+
+from ..frameworks.detection import kind_of
+from ..frameworks.numpy_arrays import NumPy
+from ..frameworks.protocol import Array, Framework
+from .arrays import as_array
+
+
+def check_operands(
+    given: Any, sizes: list[int], is_batch: bool, framework: Framework
+) -> list[Array]:
+    """A vector or a matrix for each plan, with so many rows.
+
+    A batch takes one for all, or a list of arrays or a stack with one for each plan.
+    """
+    is_list = isinstance(given, list | tuple) and all(hasattr(item, "shape") for item in given)
+    if is_batch and is_list and given and given[0].ndim:
+        operands = [as_array("V", item) for item in given]
+    else:
+        array = as_array("V", given)
+        is_stack = array.ndim == 3 or (array.ndim == 2 and len(array) != sizes[0])
+        operands = list(array) if is_batch and is_stack else [array] * len(sizes)
+    if len(operands) != len(sizes):
+        raise ValueError(
+            f"V must have one item for each of {len(sizes)} plans, not {len(operands)}"
+        )
+    for operand, size in zip(operands, sizes, strict=True):
+        if (kind := kind_of(operand)) not in (NumPy, type(framework)):
+            raise TypeError(f"V is from {kind.name}, but the plan is from {framework.name}")
+        if operand.ndim not in (1, 2) or len(operand) != size:
+            raise ValueError(
+                f"V must have shape ({size},) or ({size}, k), not {tuple(operand.shape)}"
+            )
+    return operands
