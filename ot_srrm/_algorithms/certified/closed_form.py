@@ -59,7 +59,11 @@ def between_equal_clouds(run: Run) -> Iterator[Certificate]:
     twins = first_copies(np.vstack([target.points, source.points]))[n:]
     if not np.array_equal(np.sort(twins), indices(n)):
         return
+    total = source.marginal.required_total(source.units)
     if np.array_equal(source.units, target.units[twins]):
         plan = Coupling(indices(n), twins, source.units)
+        if total is not None and total < run.problem.total:  # any part of it costs nothing too
+            loads = source.marginal.shared_out(np.array([total]), indices(1), source.units)
+            plan = plan._replace(masses=loads).select(np.flatnonzero(loads))
         run.is_settled = True
         yield Certificate.of(run.problem, plan, np.zeros(n), np.zeros(n))

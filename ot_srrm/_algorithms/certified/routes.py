@@ -102,7 +102,8 @@ def choosing(force: str | None = None, without: Collection[str] = ()) -> Iterato
     before = set(_forced), set(_skipped)
     if force:
         _forced.add(force)
-        _skipped.update(set(NAMES[: NAMES.index(force)]) - _NEEDED)
+        # The boundary takes "small clouds" ahead of the table.
+        _skipped.update({*NAMES[: NAMES.index(force)], "small clouds"} - _NEEDED - {force})
     _skipped.update(without)
     try:
         yield

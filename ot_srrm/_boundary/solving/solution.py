@@ -54,4 +54,5 @@ def stacked(solutions: Sequence[Solution]) -> Solution:
         for name, column in columns.items()
         if not any(item is None for item in column)
     }
-    return Solution(**fields | {"n_entries": counts, "is_bijection": all(columns["is_bijection"])})
+    fields.update(n_entries=counts, is_bijection=all(columns["is_bijection"]))
+    return Solution(**fields)
