@@ -75,6 +75,10 @@ class Framework(ABC):
     @abstractmethod
     def sparse(self, entries: Entries) -> Array: ...
 
+    def promoting(self) -> AbstractContextManager:
+        """Inside it dtypes and ranks combine as in NumPy, whatever the caller has configured."""
+        return nullcontext()
+
     def fresh_seed(self) -> int:
         return secrets.randbits(63)
 
@@ -90,10 +94,6 @@ class Differentiable(Framework):
     """A framework that takes derivatives and traces functions."""
 
     xp: ModuleType  # its functions on arrays
-
-    def promoting(self) -> AbstractContextManager:
-        """Inside it dtypes and ranks combine as in NumPy, whatever the caller has configured."""
-        return nullcontext()
 
     @abstractmethod
     def is_tracked(self, array: Array) -> bool:

@@ -1,7 +1,7 @@
 """PyTorch tensors, also inside the transforms of `torch.func`."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import reduce
 from typing import Any
 
@@ -133,6 +133,11 @@ class PyTorch(Differentiable):
         with suppress(RuntimeError):  # which `functionalize` raises
             return _Untransformed.apply(draw)
         return draw()
+
+    def promoting(self) -> AbstractContextManager:
+        kind = self._device.type
+        is_narrowing = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
+        return torch.autocast(kind, enabled=False) if is_narrowing else nullcontext()
 
     def is_tracked(self, array: Array) -> bool:
         if not isinstance(array, torch.Tensor):
