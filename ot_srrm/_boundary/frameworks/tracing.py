@@ -2,14 +2,14 @@
 
 import functools
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .detection import kind_of
-from .protocol import Array, Differentiable, Framework, HostFunction, Layout
+from .protocol import Array, Differentiable, Framework, Layout
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -27,34 +27,74 @@ def values_now(arrays: Sequence[Array | None]) -> Sequence[Any] | None:
     return values
 
 
-def call_later(
+def now_or_later(
     framework: Framework,
-    function: HostFunction,
+    function: Callable[..., Result],
     arrays: Sequence[Array | None],
-    layouts: Sequence[Layout],
-) -> Sequence[Array]:
-    """``function(*values)``, once the values of the traced arrays arrive."""
+    layouts: Callable[[], Result],
+    before_sending: Callable[[Result], Result] = lambda found: found,
+) -> Result:
+    """``function(*values)`` on the host: now, or when the values of the traced arrays arrive.
+
+    `layouts` is called only if it must wait. It gives what the function gives, named tuples and
+    lists included, with a `Layout` for each array that is to come back. Its other fields stand in
+    for what cannot come back, such as words. `before_sending` may then round what was found.
+    """
+    if (values := values_now(arrays)) is not None:
+        return function(*values)
     if not isinstance(framework, Differentiable):
         raise TypeError("an argument is traced, so the clouds must be from its framework too")
     known = [None if array is None else kind_of(array).known_values(array) for array in arrays]
     places = [k for k, array in enumerate(arrays) if array is not None and known[k] is None]
+    expected = layouts()
 
-    def with_known(*arrived: NDArray) -> Sequence[NDArray]:
+    def on_arrival(*arrived: NDArray) -> list[NDArray]:
         late = dict(zip(places, arrived, strict=True))
-        return function(*(late.get(k, values) for k, values in enumerate(known)))
+        found = before_sending(function(*(late.get(k, x) for k, x in enumerate(known))))
+        return [
+            lengthened(array, layout.shape[-1]) if layout.shape else array
+            for layout, array in _paired(expected, found)
+        ]
 
-    return framework.call_later(with_known, [arrays[k] for k in places], layouts)
+    listed = [layout for layout, _ in _paired(expected, expected)]
+    traced = framework.call_later(on_arrival, [arrays[k] for k in places], listed)
+    return _filled(expected, iter(traced))
+
+
+def _paired(expected: Any, found: Any) -> Iterator[tuple[Layout, Any]]:
+    """Each layout, with what was found in its place."""
+    if isinstance(expected, Layout):
+        yield expected, found
+    elif isinstance(expected, tuple | list):
+        for part, found_part in zip(expected, found, strict=True):
+            yield from _paired(part, found_part)
+
+
+def _filled(expected: Any, arrays: Iterator[Array]) -> Any:
+    """With the next array in place of each layout."""
+    if isinstance(expected, Layout):
+        return next(arrays)
+    if isinstance(expected, tuple | list):
+        make = getattr(expected, "_make", type(expected))
+        return make(_filled(part, arrays) for part in expected)
+    return expected
+
+
+def lengthened(array: NDArray, length: int) -> NDArray:
+    """Along its last axis, so that a short plan repeats its last entry without mass."""
+    if array.shape[-1] == length:
+        return array
+    spare = [(0, 0)] * (array.ndim - 1) + [(0, length - array.shape[-1])]
+    are_indices = array.dtype.kind == "i" and array.size
+    return np.pad(array, spare, "edge") if are_indices else np.pad(array, spare)
 
 
 def indices_from(
     framework: Framework, function: Callable[..., NDArray], arrays: Sequence[Array], count: int
 ) -> Array:
     """So many indices from a NumPy function of the arrays, which may be traced."""
-    if (values := values_now(arrays)) is not None:
-        return framework.integers(function(*values))
-    layouts = [Layout((count,), is_integer=True)]
-    found = call_later(framework, lambda *values: [function(*values)], arrays, layouts)
-    return framework.integers(found[0])
+    layout: Any = Layout((count,), is_integer=True)
+    return framework.integers(now_or_later(framework, function, arrays, lambda: layout))
 
 
 def uncompiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

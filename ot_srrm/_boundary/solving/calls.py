@@ -1,32 +1,41 @@
 """Solves checked calls: now, or when the values of traced arrays arrive."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._algorithms.methods import Certified
 from ..checks.call import Arrays, Call
 from ..checks.matrix import compressed, entries_at
 from ..costs.given import GIVEN
+from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Layout
-from ..frameworks.tracing import call_later, values_now
+from ..frameworks.tracing import now_or_later, values_now
 from .batch import solve_batch, solve_items
 from .potentials import narrowed, with_slopes
-from .solution import Solution
-
-_TRACED_ENTRIES_PER_POINT = 3  # no solver's plan has more
+from .solution import Solution, most_entries
 
 
 def solve_calls(calls: list[Call], is_ragged: bool) -> list[Solution]:
     """The items of a ragged batch are solved together, unless some are traced."""
     if not is_ragged:
-        values = values_now(calls[0].arrays)
-        return [_later(calls[0]) if values is None else _now(calls[0], Arrays._make(values))]
+        return [_solve(calls[0])]
     known = [values_now(call.arrays) for call in calls]
     items = [(call, Arrays._make(x)) for call, x in zip(calls, known, strict=True) if x]
     if len(items) < len(calls):
-        return [solve_calls([call], False)[0] for call in calls]
+        return list(map(_solve, calls))
     solved = zip(items, solve_items(items, is_batch=True), strict=True)
     return [_for_framework(*item, solution) for item, solution in solved]
+
+
+def _solve(call: Call) -> Solution:
+    # A callback outlives the tracers, so it must hold none.
+    bare = call if type(call.framework) is NumPy else call._replace(arrays=Arrays())
+    return now_or_later(
+        call.framework,
+        lambda *values: _now(bare, Arrays._make(values)),
+        call.arrays,
+        lambda: _layouts(call),
+        lambda solution: narrowed(solution, bare.limits),
+    )
 
 
 def _now(call: Call, arrays: Arrays) -> Solution:
@@ -57,23 +66,20 @@ def _for_framework(call: Call, arrays: Arrays, solution: Solution) -> Solution:
     )
 
 
-def _later(call: Call) -> Solution:
+def _layouts(call: Call) -> Solution:
+    """What a traced call gets back."""
     arrays, (n, m) = call.arrays, call.shape
     is_bijection = n == m and arrays.a is arrays.b is call.relaxation is None
-    room = n if is_bijection else min(n * m, _TRACED_ENTRIES_PER_POINT * (n + m))
-    integers = ["rows", "cols"] + ([] if arrays.ends is None else ["places"])
-    shapes: dict[str, tuple] = dict.fromkeys([*integers, "masses"], (room,))
-    shapes |= dict.fromkeys(["value", "unit"] if call.is_differentiated else ["value"], ())
+    room = n if is_bijection else most_entries(n, m)
+    number, of_a, of_b, masses = (Layout((*call.batch, *x)) for x in ((), (n,), (m,), (room,)))
+    ends = masses._replace(is_integer=True)
+    layouts = Solution(ends, ends, masses, number, is_bijection=is_bijection)
+    if arrays.ends is not None:
+        layouts = layouts._replace(places=ends)
+    if call.is_differentiated:
+        layouts = layouts._replace(unit=number)
     if isinstance(call.method, Certified):
-        shapes |= {"linear": (), "lower_bound": (), "gap": (), "f": (n,), "g": (m,)}
+        layouts = layouts._replace(linear=number, lower_bound=number, gap=number, f=of_a, g=of_b)
         if call.is_differentiated and not (arrays.a is arrays.b is None):
-            shapes |= {"slope_a": (n,), "slope_b": (m,)}
-    call = call._replace(arrays=Arrays())  # the callback outlives the tracers
-
-    def on_host(*values: NDArray) -> list[NDArray]:
-        solution = narrowed(_now(call, Arrays._make(values)), call.limits).lengthened(room)
-        return [getattr(solution, name) for name in shapes]
-
-    layouts = [Layout((*call.batch, *shape), name in integers) for name, shape in shapes.items()]
-    traced = zip(shapes, call_later(call.framework, on_host, arrays, layouts), strict=True)
-    return Solution(**dict(traced), is_bijection=is_bijection)
+            layouts = layouts._replace(slope_a=of_a, slope_b=of_b)
+    return layouts

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..frameworks.protocol import Array, Framework, Layout
-from ..frameworks.tracing import call_later, values_now
+from ..frameworks.tracing import now_or_later
 from .status import CONVERGED
 
 Outputs = dict[str, Any]
@@ -19,25 +19,15 @@ def on_host_values(
     arrays: Sequence[Array | None],
     layouts: Mapping[str, Layout],
 ) -> Outputs:
-    """``function(*values)``. If it must wait, only the outputs that have a layout come back.
-
-    Vectors are then lengthened to it: indices by their last, and masses by zeros.
-    """
-    if (values := values_now(arrays)) is not None:
-        return function(*values)
-
-    def laid_out(*values: Any) -> list:
-        outputs, found = function(*values), []
-        for name, (shape, is_integer) in layouts.items():
-            array = np.asarray(outputs[name])
-            mode: Any = "edge" if is_integer else "constant"
-            found.append(
-                np.pad(array, (0, shape[0] - len(array)), mode) if len(shape) == 1 else array
-            )
-        return found
-
-    found = call_later(framework, laid_out, arrays, list(layouts.values()))
-    return dict(zip(layouts, found, strict=True))
+    """`now_or_later` for a dict. If it must wait, only the outputs with a layout come back."""
+    found: Any = now_or_later(
+        framework,
+        function,
+        arrays,
+        lambda: cast(Any, list(layouts.values())),
+        lambda outputs: cast(Any, [outputs[name] for name in layouts]),
+    )
+    return found if isinstance(found, dict) else dict(zip(layouts, found, strict=True))
 
 
 def plan_layouts(room: int, suffix: object = "") -> dict[str, Layout]:

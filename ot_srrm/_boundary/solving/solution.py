@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..frameworks.protocol import Array
+from ..frameworks.tracing import lengthened
 
 _LISTED = "status", "route", "n_iter", "unresolved"
 
@@ -35,20 +36,20 @@ class Solution(NamedTuple):
     unresolved: Any = None
 
     def lengthened(self, room: int) -> "Solution":
-        """A shorter plan repeats its last entry without mass."""
-        spare = [(0, 0)] * (self.rows.ndim - 1) + [(0, room - self.rows.shape[-1])]
-        if not spare[-1][1]:
-            return self
-        mode: Any = "edge" if self.rows.size else "constant"
-        ends = self.rows, self.cols, self.places
-        rows, cols, places = (x if x is None else np.pad(x, spare, mode) for x in ends)
-        return self._replace(rows=rows, cols=cols, places=places, masses=np.pad(self.masses, spare))
+        entries = self.rows, self.cols, self.masses, self.places
+        rows, cols, masses, places = (x if x is None else lengthened(x, room) for x in entries)
+        return self._replace(rows=rows, cols=cols, masses=masses, places=places)
+
+
+def most_entries(n: int, m: int) -> int:
+    """No linear solver's plan has more."""
+    return min(n * m, 3 * (n + m))
 
 
 def stacked(solutions: Sequence[Solution]) -> Solution:
     counts = np.array([len(solution.rows) for solution in solutions])
-    lengthened = (solution.lengthened(counts.max()) for solution in solutions)
-    columns = dict(zip(Solution._fields, zip(*lengthened, strict=True), strict=True))
+    even = (solution.lengthened(counts.max()) for solution in solutions)
+    columns = dict(zip(Solution._fields, zip(*even, strict=True), strict=True))
     fields: dict[str, Any] = {
         name: list(column) if name in _LISTED else np.array(column)
         for name, column in columns.items()
