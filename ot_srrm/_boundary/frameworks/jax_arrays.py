@@ -95,7 +95,7 @@ class Jax(Differentiable):
     def detach(self, array: Array) -> Array:
         return jax.lax.stop_gradient(array)
 
-    def without_derivative(self, array: Array, notify: Callable[[], None]) -> Array:
+    def when_differentiated(self, array: Array, notify: Callable[[], None]) -> Array:
         zero = jax.custom_jvp(lambda array: jnp.zeros((), self._working_dtype))
 
         @zero.defjvp
@@ -104,6 +104,21 @@ class Jax(Differentiable):
             return zero(*primals), jnp.zeros((), self._working_dtype)
 
         return zero(array)
+
+    def without_second_derivative(self, u: Array, v: Array, notify: Callable[[], None]) -> Array:
+        zero = jax.custom_jvp(lambda u, v: jnp.zeros_like(u + v))
+
+        def derivative(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+            nothing = jnp.zeros_like(primals[0] + primals[1])
+            terms = [
+                tangent * (nothing + self.when_differentiated(other, notify))
+                for tangent, other in zip(tangents, primals[::-1], strict=True)
+                if not isinstance(tangent, jax.custom_derivatives.SymbolicZero)
+            ]
+            return zero(*primals), sum(terms, nothing)
+
+        zero.defjvp(derivative, symbolic_zeros=True)
+        return zero(u, v)
 
     def take_rows(self, points: Array, rows: Array) -> Array:
         return (

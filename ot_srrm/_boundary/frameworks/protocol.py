@@ -103,8 +103,16 @@ class Differentiable(Framework):
     def detach(self, array: Array) -> Array: ...
 
     @abstractmethod
+    def when_differentiated(self, array: Array, notify: Callable[[], None]) -> Array:
+        """A zero that calls `notify` when its derivative in the array is taken."""
+
     def without_derivative(self, array: Array, notify: Callable[[], None]) -> Array:
-        """A zero that calls `notify` if it is differentiated in the array."""
+        """As `when_differentiated`, but at once if the framework can tell that this will happen."""
+        return self.when_differentiated(array, notify)
+
+    @abstractmethod
+    def without_second_derivative(self, u: Array, v: Array, notify: Callable[[], None]) -> Array:
+        """A zero that calls `notify` when it is differentiated in one number and then the other."""
 
     @abstractmethod
     def take_rows(self, points: Array, rows: Array) -> Array:

@@ -35,6 +35,60 @@ class _Untransformed(torch.autograd.Function):
         return tuple(map(torch.stack, zip(*outputs, strict=True))), 0
 
 
+class _Notifying(torch.autograd.Function):
+    """Zero, with a first derivative that notifies."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(array: Array, notify: Callable[[], None]) -> Array:
+        return array.new_zeros(())
+
+    @staticmethod
+    def setup_context(context: Any, inputs: Any, output: Any) -> None:
+        context.notify = inputs[1]
+
+    @staticmethod
+    def backward(context: Any, _: Array) -> tuple[None, None]:
+        context.notify()
+        return None, None
+
+    @staticmethod
+    def jvp(context: Any, tangent: Array, _: None) -> Array:
+        context.notify()
+        return tangent.new_zeros(())
+
+
+class _NotifyingLater(torch.autograd.Function):
+    """Zero, whose derivative in each of two numbers is a `_Notifying` of the other."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(u: Array, v: Array, notify: Callable[[], None]) -> Array:
+        return torch.zeros_like(u + v)
+
+    @staticmethod
+    def setup_context(context: Any, inputs: Any, output: Any) -> None:
+        u, v, context.notify = inputs
+        context.save_for_backward(v, u)
+        context.save_for_forward(v, u)
+        context.set_materialize_grads(False)
+
+    @staticmethod
+    def backward(context: Any, pull: Array) -> tuple[Array, ...]:
+        in_u, in_v = (
+            pull * _Notifying.apply(x, context.notify) if is_needed and pull is not None else None
+            for x, is_needed in zip(context.saved_tensors, context.needs_input_grad, strict=False)
+        )
+        return in_u, in_v, None
+
+    @staticmethod
+    def jvp(context: Any, *tangents: Array) -> Array:
+        pairs = zip(tangents, context.saved_tensors, strict=False)
+        return sum(t * _Notifying.apply(x, context.notify) for t, x in pairs if t is not None)
+
+
 def _is_mapped(tensor: Array) -> bool:
     return debug_unwrap(tensor).ndim != tensor.ndim
 
@@ -106,7 +160,8 @@ class PyTorch(Differentiable):
         return self._tensor(values, torch.int64)
 
     def stack(self, arrays: list[Array]) -> Array:
-        return torch.stack(arrays)
+        with self.promoting():
+            return torch.stack(arrays)
 
     def sum_into(self, size: int, places: Array, values: Array) -> Array:
         return values.new_zeros(size).scatter_add_(0, places, values)
@@ -150,6 +205,16 @@ class PyTorch(Differentiable):
     def without_derivative(self, array: Array, notify: Callable[[], None]) -> Array:
         if _has_derivative(array):
             notify()
+        return 0
+
+    def when_differentiated(self, array: Array, notify: Callable[[], None]) -> Array:
+        with suppress(RuntimeError):  # which `functionalize` raises
+            return _Notifying.apply(array, notify)
+        return 0
+
+    def without_second_derivative(self, u: Array, v: Array, notify: Callable[[], None]) -> Array:
+        with suppress(RuntimeError):  # likewise
+            return _NotifyingLater.apply(u, v, notify)
         return 0
 
     def take_rows(self, points: Array, rows: Array) -> Array:

@@ -1,5 +1,7 @@
 """Gives a value that was summed on the host the derivatives of the same plan's cost."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..checks.call import Call
@@ -21,6 +23,30 @@ def with_gradients(call: Call, solution: Solution, is_linear: bool) -> Array:
             return framework.floats(framework.working(solution.linear) + zero)
         zero = zero + _of_weights(framework, call, solution)
         return framework.floats(framework.working(solution.value) + zero)
+
+
+def with_slope(framework: Differentiable, array: Array, slope: Array) -> Array:
+    """Zero, with a gradient from the host along the array's last axis."""
+    array = framework.working(array)
+    return (framework.working(slope) * (array - framework.detach(array))).sum(-1)
+
+
+def refusing_second_derivatives(
+    framework: Differentiable, first: Sequence[Array], second: Sequence[Array], subject: str
+) -> Array:
+    """Zero, which raises if it is differentiated in one of the first arrays and one of the second.
+
+    A gradient from the host is a constant to the framework, which would make its derivative 0.
+    """
+
+    def refuse() -> None:
+        raise TypeError(f"the value has no second derivative in {subject}")
+
+    groups = [list(filter(framework.is_tracked, arrays)) for arrays in (first, second)]
+    if not all(groups):
+        return 0
+    u, v = (sum(framework.working(array).sum() for array in group) for group in groups)
+    return framework.without_second_derivative(u, v, refuse)
 
 
 def _of_matrix(framework: Differentiable, call: Call, solution: Solution) -> Array:
@@ -77,17 +103,26 @@ def _refusing_derivatives(framework: Differentiable, call: Call) -> Array:
 
 def _of_weights(framework: Differentiable, call: Call, solution: Solution) -> Array:
     """Zero, with the value's gradient in the weights."""
-    zero = 0
-    for weights, slope in (call.arrays.a, solution.slope_a), (call.arrays.b, solution.slope_b):
+    zero, arrays = 0, call.arrays
+    for weights, slope in (arrays.a, solution.slope_a), (arrays.b, solution.slope_b):
         if not framework.is_tracked(weights):
             continue
-        weights = framework.working(weights)
         if slope is not None:
-            slope = framework.working(slope)
-            zero = zero + (slope * (weights - framework.detach(weights))).sum(-1)
+            zero = zero + with_slope(framework, weights, slope)
         else:
-            zero = zero + framework.without_derivative(weights, _warn_of_no_gradient)
-    return zero
+            zero = zero + framework.without_derivative(
+                framework.working(weights), _warn_of_no_gradient
+            )
+    if solution.slope_a is None:
+        return zero
+    # Without penalties the value is piecewise linear in the weights, so 0 is right for them alone.
+    others, subject = (
+        [arrays.source, arrays.target, arrays.costs],
+        f"the weights and {call.subject}",
+    )
+    if call.is_penalised:
+        others, subject = [*others, arrays.a, arrays.b], "the weights under a penalty"
+    return zero + refusing_second_derivatives(framework, [arrays.a, arrays.b], others, subject)
 
 
 def _warn_of_no_gradient() -> None:
