@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 import ot_srrm
 from ot_srrm import solve_sample
+from ot_srrm._boundary.costs import tabulated
 
 _rng = np.random.default_rng(0)
 X, Y = _rng.uniform(0.1, 1.5, (2, 800, 4))
@@ -147,3 +148,18 @@ def test_what_a_matrix_refuses():
         solve_sample(X[:3], Y[:3], metric=lambda x, y: np.nan)
     with pytest.raises(ValueError, match="unbounded"):
         solve_sample(X[:3], Y[:3], metric=lambda x, y: -3, unbalanced=1, unbalanced_type="TV")
+
+
+@pytest.mark.parametrize("metric", ["canberra", "seuclidean", "mahalanobis"])
+def test_a_matrix_is_filled_in_blocks_that_ctrl_c_can_come_between(metric, monkeypatch):
+    x, y, sizes = X[:40], Y[:30] * [1, 2, 3, 4], []
+
+    def counted(sources, *args, **options):
+        sizes.append(len(sources))
+        return cdist(sources, *args, **options)
+
+    monkeypatch.setattr(tabulated, "_TERMS_PER_BLOCK", 1000)
+    monkeypatch.setattr(tabulated, "cdist", counted)
+    value = solve_sample(x, y, metric=metric, tol=0).value
+    assert_allclose(value, ot.emd2([], [], cdist(x, y, metric)))
+    assert max(sizes) < 10
