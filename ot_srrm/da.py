@@ -12,6 +12,7 @@ from ._boundary.checks.labels import Labels, check_columns, check_labels, column
 from ._boundary.checks.methods import RELAXING, current_name
 from ._boundary.checks.options import Seed, check_seed
 from ._boundary.entry_points.mapping import Direction, directions, entries_on_host
+from ._boundary.entry_points.normalising import normalised
 from ._boundary.entry_points.pairs import options_by_name
 from ._boundary.frameworks.detection import framework_of, on_host
 from ._boundary.frameworks.protocol import Array, Entries
@@ -37,7 +38,8 @@ class SRRMTransport(BaseTransport):
     metric : str or callable, default "sqeuclidean"
         The ground cost, as in `ot_srrm.solve_sample`.
     norm : {None, "median", "max"}, optional
-        Accepted as in POT. Dividing the costs by a constant does not change the coupling.
+        Divide the costs by their median or their maximum. That changes the coupling only under
+        `unbalanced`. Above 2**22 pairs of points, the two are estimated.
     log : bool, default False
         Whether `log_` is filled.
     distribution_estimation : callable, optional
@@ -165,7 +167,10 @@ class SRRMTransport(BaseTransport):
             names=("Xs", "Xt"),
             options=options,
         )
-        solved = transport(given, asked._replace(measure="cost" if self.log else None), _is_single)
+        asked, unit = asked._replace(measure="cost" if self.log else None), 1.0
+        if self.norm and (self.log or (asked.relaxation and asked.relaxation.mass is None)):
+            asked, unit = normalised(given, asked, self.norm, _is_single)
+        solved = transport(given, asked, _is_single)
         call, plans = solved.calls[0], solved.plans()
         self.xs_, self.xt_, self.coupling_ = source, target, plans.sparse()
         self._is_relaxed = call.relaxation is not None
@@ -175,7 +180,7 @@ class SRRMTransport(BaseTransport):
             self.mu_s, self.mu_t = map(call.framework.floats, weights)
         else:
             self.mu_s, self.mu_t = plans.marginal(0), plans.marginal(1)
-        self.log_ = solved.log() | {"cost": solved.value()} if self.log else {}
+        self.log_ = solved.log() | {"cost": solved.value() / unit} if self.log else {}
         self._columns = columns_of(Xs) or columns_of(Xt), columns_of(Xt) or columns_of(Xs)
         self._indices = index_of(Xs), index_of(Xt)
         return self

@@ -134,3 +134,29 @@ def test_misuse_is_explained():
         fitted.transform(Xs=np.ones((4, 3)))
     with pytest.raises(ValueError, match="ys must have one label for each of 40"):
         fitted.transform_labels(YT)
+
+
+@pytest.mark.parametrize("norm", ["median", "max"])
+@pytest.mark.parametrize("metric", ["sqeuclidean", "canberra"])
+@pytest.mark.parametrize("penalty", ["KL", "L2", "TV", None])
+def test_norm_divides_the_costs(norm, metric, penalty):
+    relaxing = {"unbalanced": (0.2, 0.5), "unbalanced_type": penalty} if penalty else {}
+    fitted = SRRMTransport(metric, norm, True, method="certified", tol=0, **relaxing)
+    fitted.fit(Xs=10 * XS, Xt=10 * XT)
+    costs = ot.utils.cost_normalization(ot.dist(10 * XS, 10 * XT, metric), norm)
+    want = ot_srrm.solve(costs, **relaxing)
+    assert_allclose(fitted.log_["cost"], want.value, rtol=1e-7)
+    assert_allclose(fitted.coupling_.sum(), want.plan.sum(), rtol=1e-4)
+
+
+@pytest.mark.parametrize("norm", ["median", "max"])
+def test_the_norm_of_large_clouds_is_estimated(rng, norm):
+    X, Y = rng.normal(size=(2, 2500, 3))
+    plain, divided = (SRRMTransport(norm=x, log=True, method="rrm") for x in (None, norm))
+    unit = plain.fit(Xs=X, Xt=Y).log_["cost"] / divided.fit(Xs=X, Xt=Y).log_["cost"]
+    assert_allclose(unit, getattr(np, norm)(ot.dist(X, Y)), rtol=5e-3)
+
+
+def test_a_norm_of_zero_is_refused_under_a_penalty():
+    with pytest.raises(ValueError, match="norm='max' cannot scale the costs"):
+        SRRMTransport(norm="max", method="certified", unbalanced=1).fit(Xs=[1, 1], Xt=[1])
