@@ -6,13 +6,14 @@ from ot.utils import OTResult
 
 from ._boundary.checks.alignment import check_settings
 from ._boundary.checks.call import Arrays
+from ._boundary.checks.gromov import CLOUDS, GromovArrays, GromovOptions
 from ._boundary.checks.options import Seed
-from ._boundary.entry_points.gromov import gromov_on_clouds, gromov_on_matrices
+from ._boundary.entry_points.gromov import gromov_on_matrices
 from ._boundary.entry_points.procrustes import align_rigidly
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
+from ._boundary.pipeline import gromov
 from ._boundary.results.alignment import PlanResult as PlanResult
-from ._boundary.solving.gromov import GromovArrays
 
 __all__ = ["solve_gromov", "solve_gromov_sample", "solve_procrustes"]
 
@@ -59,7 +60,7 @@ def solve_gromov_sample(
     F_a, F_b : array-like, shapes (n, k) and (m, k), optional
         Features that the two sides share.
     alpha : float, default 0.5
-        From 0 to 1: the weight of the quadratic term beside the features.
+        From 0 to 1: the weight of the quadratic term beside the features. Idle without them.
     plan_init : array-like or sparse matrix, shape (n, m), optional
         A coupling of `a` and `b` to descend from, in place of all other starts.
     n_init : int, optional
@@ -81,7 +82,8 @@ def solve_gromov_sample(
     result : ot.utils.OTResult
         With `sparse_plan`, `plan`, `value`, `status`, and the two sums without their weights as
         `value_quad` and `value_linear`. The values are differentiable in the points, the features
-        and `alpha`, with the plan held fixed. For a bijection, ``log["perm"]`` is the matching.
+        and `alpha`, with the plan held fixed, and `value` in the weights too. For a bijection,
+        ``log["perm"]`` is the matching.
 
     References
     ----------
@@ -96,7 +98,7 @@ def solve_gromov_sample(
     """
     given = GromovArrays(X_a, X_b, a, b, F_a, F_b, alpha=alpha, plan=plan_init)
     settings = check_settings(n_init, max_iter, tol, seed, n_threads)
-    return gromov_on_clouds(given, metric, settings, verbose)
+    return gromov(given, GromovOptions(CLOUDS, settings, verbose, metric))
 
 
 @uncompiled
@@ -132,12 +134,14 @@ def solve_gromov(
         As in `solve_gromov_sample`.
     loss, symmetric, reg, reg_type, unbalanced, unbalanced_type, method : optional
         As in POT. The KL loss, asymmetric matrices, and partial, semi-relaxed, unbalanced or
-        regularised problems go to `ot.solve_gromov` under `accelerate_pot`, and get its result.
+        regularised problems go to `ot.solve_gromov` under `accelerate_pot`. They get its plan
+        and value, in a result like the others.
 
     Returns
     -------
     result : ot.utils.OTResult
-        As from `solve_gromov_sample`, and differentiable in the three matrices.
+        As from `solve_gromov_sample`, and differentiable in the three matrices. `potentials` and
+        `log` are as in POT, and take one more step when they are first read.
 
     Examples
     --------
@@ -148,7 +152,8 @@ def solve_gromov(
     options = {"loss": loss, "symmetric": symmetric, "alpha": alpha, "reg": reg}
     options |= {"reg_type": reg_type, "unbalanced": unbalanced, "unbalanced_type": unbalanced_type}
     options |= {"n_threads": n_threads, "method": method, "max_iter": max_iter, "tol": tol}
-    return gromov_on_matrices(Ca, Cb, M, a, b, plan_init=plan_init, verbose=verbose, **options)
+    given = GromovArrays(Ca, Cb, a, b, M=M, alpha=alpha, plan=plan_init)
+    return gromov_on_matrices(given, options | {"verbose": verbose})
 
 
 @uncompiled

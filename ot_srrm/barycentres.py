@@ -4,7 +4,8 @@ from typing import Any
 
 from ot.utils import BaryResult
 
-from ._boundary.entry_points.barycentre import barycentre_of
+from ._boundary.checks.barycentre import BaryArrays
+from ._boundary.entry_points.barycentre import DEFAULT_TOL, barycentre_of
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
 from ._boundary.results.alignment import BarycentreResult as BarycentreResult
@@ -32,7 +33,7 @@ def solve_bary_sample(
     warmstart: bool = True,
     stopping_criterion: str = "loss",
     max_iter_bary: int = 1000,
-    tol_bary: float = 1e-5,
+    tol_bary: float = DEFAULT_TOL,
     random_state: Any = 0,
     verbose: bool = False,
     **kwargs: Any,
@@ -66,21 +67,23 @@ def solve_bary_sample(
     max_iter_bary : int, default 1000
         The most sweeps over the clouds on each level.
     tol_bary : float, optional
-        Stop when a sweep gains less than this share of the cost. Left at POT's 1e-5, it grows
-        with the size instead: 6 % at 1,000 points, and one sweep from 16,384 on.
+        Stop when a sweep gains less than this share of the cost. If it is left out, it grows
+        with the size: 6 % at 1,000 points, and one sweep from 16,384 on.
     verbose : bool, default False
         Show a progress bar.
     **kwargs
-        `n_threads`, and `tol`, which is `tol_bary` with every value taken as it is.
+        `n_threads`, and `tol`, which overrides `tol_bary`. Those that only tune POT's inner
+        solves are ignored.
 
     Returns
     -------
     result : ot.utils.BaryResult
         With the support `X`, `b`, `value` and `status`. Each result in `list_res` has a
         `sparse_plan` with the cloud's points as rows. `X` and the values are differentiable in the
-        clouds and `w`, with the plans held fixed. No barycentre of any size costs less than
-        `lower_bound`, and `gap` is ``value / lower_bound - 1``. These two are computed on first
-        use, by a transport between each two clouds.
+        clouds and `w`, with the plans held fixed, and `value` in `a_list` and `b` too. No
+        barycentre of any size costs less than `lower_bound`, and `gap` is
+        ``value / lower_bound - 1``. These two are computed on first use, by a transport between
+        each two clouds. They are None where POT solved the call.
 
     References
     ----------
@@ -93,10 +96,16 @@ def solve_bary_sample(
     >>> sorted(result.X.ravel().tolist()), float(result.value), bool(result.gap < 1e-9)
     ([2.0, 5.0], 6.5, True)
     """
-    options = {"a_list": a_list, "w": w, "X_b_init": X_b_init, "b": b, "metric": metric}
-    options |= {"reg": reg, "c": c, "reg_type": reg_type, "lazy": lazy, "method": method}
+    options = {
+        "metric": metric,
+        "reg": reg,
+        "c": c,
+        "reg_type": reg_type,
+        "lazy": lazy,
+        "method": method,
+    }
     options |= {"unbalanced": unbalanced, "unbalanced_type": unbalanced_type, "verbose": verbose}
     options |= {"auto_bary_method": auto_bary_method, "warmstart": warmstart}
     options |= {"stopping_criterion": stopping_criterion, "random_state": random_state}
     options |= {"max_iter_bary": max_iter_bary, "tol_bary": tol_bary}
-    return barycentre_of(X_a_list, n, options, kwargs)
+    return barycentre_of(BaryArrays(X_a_list, a_list, w, b, X_b_init), n, options, kwargs)

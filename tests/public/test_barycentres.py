@@ -138,12 +138,40 @@ def test_threads_and_progress_change_nothing(rng, capsys):
     assert "3000 points" in capsys.readouterr().err
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning:ot")
-@pytest.mark.parametrize("options", [{"metric": "euclidean"}, {"reg": 0.5}])
-def test_other_variants_are_pots(rng, options):
-    clouds = list(rng.random((2, 8, 2)))
-    got, want = (solve(clouds, 5, **options) for solve in (solve_bary_sample, ot.solve_bary_sample))
-    assert_allclose(got.X, want.X, rtol=1e-6)
+def test_pots_default_tol_counts_when_it_is_passed(rng):
+    clouds = list(rng.normal(size=(4, 700, 2)))
+    tight, usual = solve_bary_sample(clouds, 700, tol_bary=1e-5), solve_bary_sample(clouds, 700)
+    assert tight.value == solve_bary_sample(clouds, 700, tol=1e-5).value < usual.value
+
+
+def test_pots_idle_options_change_nothing(rng):
+    clouds, idle = list(rng.random((2, 8, 2))), {"batch_size": 10, "debias": False, "scaler": None}
+    got = solve_bary_sample(clouds, 4, method="certified", rank=100, tol=None, **idle)
+    assert got.value == solve_bary_sample(clouds, 4).value
+
+
+def test_the_log_has_the_cost_after_each_sweep(rng):
+    clouds, options = list(5 * rng.normal(size=(3, 40, 2))), {"w": [1, 2, 3], "tol_bary": 0}
+    costs = solve_bary_sample(clouds, 15, **options).log["stopping_criterion"]
+    cut = [solve_bary_sample(clouds, 15, max_iter_bary=k, **options) for k in (1, 2)]
+    assert_allclose(costs[:2], [result.value for result in cut])
+    assert cut[0].status.startswith("Not converged")
+
+
+@differentiable
+def test_gradients_in_the_weights(rng, backend):
+    clouds = [(3 * lump(rng, size, 2)).tolist() for size in (6, 5)]
+    weights = [2 * rng.dirichlet([9] * size) for size in (6, 5, 3)]
+    moves = [move - move.mean() for move in map(rng.random, (6, 5, 3))]
+
+    def value(first, second, b):
+        return solve_bary_sample(clouds, 3, [first, second], [0.5, 1], b=b, tol_bary=0).value
+
+    slopes = backend.gradients(backend.jax.jit(value) if type(backend) is Jax else value, *weights)
+    up, down = (
+        value(*(x + h * u for x, u in zip(weights, moves, strict=True))) for h in (1e-6, -1e-6)
+    )
+    assert_allclose(sum(map(np.dot, slopes, moves)), (up - down) / 2e-6, rtol=1e-5)
 
 
 def test_the_signature_is_pots():

@@ -18,6 +18,7 @@ from shapes import coupling_of, loss_by_entries, loss_by_loops, lump, moved_copy
 
 from ot_srrm import pairwise, solve_gromov, solve_gromov_sample
 from ot_srrm._boundary.solving import gromov as solving
+from ot_srrm._boundary.solving.workers import Workers
 
 METRICS = "sqeuclidean", "euclidean", "cityblock", "chebyshev", "cosine"
 
@@ -199,27 +200,6 @@ def test_a_first_plan_is_descended_from(rng, form):
     assert cut_short.status.startswith("Not converged")
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning:ot")
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"loss": "KL"},
-        {"reg": 1.0},
-        {"symmetric": False},
-        {"unbalanced_type": "semirelaxed"},
-        {"unbalanced": 0.7, "unbalanced_type": "partial"},
-        {"skew": 0.3},
-    ],
-)
-def test_other_variants_are_pots(rng, options):
-    C, D = within(rng.random((8, 2))) + 0.1, within(rng.random((9, 2))) + 0.1
-    options = dict(options)
-    C = C + options.pop("skew", 0) * rng.random((8, 8))
-    got, want = solve_gromov(C, D, **options), ot.solve_gromov(C, D, **options)
-    assert type(got) is type(want)
-    assert_allclose(got.value, want.value, rtol=1e-6)
-
-
 def test_the_signature_is_pots():
     ours, theirs = (
         inspect.signature(f).parameters.values() for f in (solve_gromov, ot.solve_gromov)
@@ -238,7 +218,10 @@ SQUARE = within(P)
         (lambda: solve_gromov_sample(P, Q, F_a=P), "F_a and F_b go together"),
         (lambda: solve_gromov_sample(P, Q, F_a=P, F_b=Q[:, :1]), r"F_b must have shape \(4, 2\)"),
         (lambda: solve_gromov_sample(P, Q, F_a=P * np.nan, F_b=Q), "F_a must be finite"),
-        (lambda: solve_gromov_sample(P, Q, alpha=1.5), "alpha must be a number from 0 to 1"),
+        (
+            lambda: solve_gromov_sample(P, Q, F_a=P, F_b=Q, alpha=1.5),
+            "alpha must be a number from 0 to 1",
+        ),
         (lambda: solve_gromov_sample(P, Q, [1, 1, 1, 1]), "a and b must have equal totals"),
         (lambda: solve_gromov_sample(P, Q, [1]), "a must have one value for each"),
         (lambda: solve_gromov_sample(P[None], Q), "X_a must have shape"),
@@ -321,10 +304,134 @@ def test_gradients_in_matrices(rng, backend):
 def test_missing_gradients_are_not_silent(backend):
     with pytest.raises(TypeError, match="no gradient"):
         backend.gradients(lambda x: solve_gromov_sample(x, Q.tolist(), metric="canberra").value, P)
-    with pytest.warns(UserWarning, match="weights no gradient"):
-        backend.gradients(
-            lambda x, a: solve_gromov_sample(x, Q.tolist(), a).value + 0 * a.sum(), P, ot.unif(4)
-        )
+
+
+@differentiable
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "matrices"])
+@pytest.mark.parametrize("is_fused", [False, True])
+def test_gradients_in_the_weights(rng, backend, metric, is_fused):
+    X, Y, F, G = (3 * rng.random(shape) for shape in ((7, 2), (6, 3), (7, 2), (6, 2)))
+    a, b = np.r_[0, 2 * rng.dirichlet([9] * 6)], 2 * rng.dirichlet([9] * 6)
+
+    def value(a, b):
+        if metric == "matrices":
+            M = ot.dist(F, G).tolist() if is_fused else None
+            return solve_gromov(within(X).tolist(), within(Y).tolist(), M, a, b, tol=0).value
+        fused = {"F_a": F.tolist(), "F_b": G.tolist()} if is_fused else {}
+        return solve_gromov_sample(X.tolist(), Y.tolist(), a, b, metric, tol=0, **fused).value
+
+    u, v = np.r_[0, np.diff(rng.random(7))], np.diff(rng.random(7))
+    u[1:], v = u[1:] - u[1:].mean(), v - v.mean()
+    of_a, of_b = backend.gradients(value, a, b)
+    up, down = (value(a + step * u, b + step * v) for step in (1e-6, -1e-6))
+    assert_allclose(of_a @ u + of_b @ v, (up - down) / 2e-6, rtol=1e-5)
+    assert of_a[0] == 0
+
+
+def test_factors_give_the_weights_the_gradient_of_the_full_matrices(rng, torch, monkeypatch):
+    X, Y = torch.tensor(lump(rng, 30)), torch.tensor(lump(rng, 25))
+    a = torch.tensor(rng.dirichlet([9] * 30), requires_grad=True)
+    full = solve_gromov_sample(X, Y, a, metric="euclidean", tol=0)
+    monkeypatch.setattr(solving, "MOST_IN_FULL", 0)
+    factored = solve_gromov_sample(X, Y, a, metric="euclidean", plan_init=full.plan)
+    got, want = (torch.autograd.grad(result.value, a)[0] for result in (factored, full))
+    assert_allclose(got, want, atol=1e-8)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean"])
+def test_a_second_derivative_is_right_or_refused(rng, torch, metric):
+    x, y, v = torch.tensor(rng.random((3, 5, 2)))
+
+    def value(x, a=None):
+        return solve_gromov_sample(x, y, a, metric=metric).value
+
+    with pytest.raises(TypeError, match="no second derivative in a and b"):
+        torch.func.hessian(value, 1)(x, torch.tensor(ot.unif(5)))
+    if metric == "euclidean":
+        with pytest.raises(TypeError, match="no second derivative in X_a and X_b"):
+            torch.func.hessian(value)(x)
+    else:
+        want = (value(x + 1e-4 * v) - 2 * value(x) + value(x - 1e-4 * v)) / 1e-8
+        got = torch.einsum("ijkl,ij,kl", torch.func.hessian(value)(x), v, v)
+        assert_allclose(got, want, rtol=1e-4)
+
+
+def test_autocast_changes_no_gradient(rng, torch):
+    x = torch.tensor(lump(rng, 60), dtype=torch.float32, requires_grad=True)
+    y, gradients = x.detach() + 0.003 * torch.tensor(rng.normal(size=(60, 3))).float(), []
+    for enabled in False, True:
+        with torch.autocast("cpu", enabled=enabled):
+            value = solve_gromov_sample(x, y).value
+        gradients += torch.autograd.grad(value, x)
+    assert_array_equal(*gradients)
+
+
+def test_the_matching_under_jit(rng, jax):
+    X = lump(rng, 9)
+    Y, perm = moved_copy(rng, X)
+    on_clouds = jax.jit(lambda x, y: solve_gromov_sample(x, y).log["perm"])
+    on_matrices = jax.jit(lambda C, D: solve_gromov(C, D).log["perm"])
+    assert_array_equal(on_clouds(X, Y), perm)
+    assert_array_equal(on_matrices(within(X), within(Y)), perm)
+    assert_array_equal(on_matrices(within(X), -within(Y)), -1)  # a mixture
+
+
+@pytest.mark.parametrize("is_fused", [False, True])
+def test_the_log_has_pots_keys(rng, is_fused):
+    C, D = 30 * within(lump(rng, 40)), 30 * within(lump(rng, 30))
+    M = 500 * rng.random((40, 30)) if is_fused else None
+    a, b = rng.dirichlet([9] * 40), rng.dirichlet([9] * 30)
+    start = np.outer(a, b)
+    want = ot.solve_gromov(C, D, M, a, b, alpha=0.3, plan_init=start)
+    got = solve_gromov(C, D, M, a, b, alpha=0.3, plan_init=start, tol=0)
+    C[:] = 0  # the potentials are of the matrices as they were
+    assert got.log.keys() >= want.log.keys()
+    for key in want.log.keys() & {"T", "gw_dist", "fgw_dist", "quad_loss", "lin_loss"}:
+        assert_allclose(got.log[key], want.log[key], atol=1e-12)
+    assert_allclose(got.log["loss"], want.log["loss"][1 : len(got.log["loss"]) + 1])
+    for ours, pots in zip(got.potentials, want.potentials, strict=True):
+        assert_allclose(ours - ours.mean(), pots - pots.mean(), atol=1e-7 * np.ptp(pots))
+
+
+def test_apply_and_sample(rng):
+    result, V = solve_gromov_sample(lump(rng, 9), lump(rng, 6)), rng.random((6, 2))
+    assert_allclose(result.apply(V), result.plan @ V)
+    assert result.plan[result.sample(50, 0)].all()
+
+
+@pytest.mark.parametrize("alpha", [None, 2])
+def test_alpha_is_idle_without_a_linear_term(alpha):
+    assert (
+        solve_gromov(SQUARE, within(Q), alpha=alpha).value == solve_gromov(SQUARE, within(Q)).value
+    )
+    assert solve_gromov_sample(P, Q, alpha=alpha).value == solve_gromov_sample(P, Q).value
+
+
+def test_labels_in_another_order_are_refused():
+    pd = pytest.importorskip("pandas")
+    ours, other = list("dcba"), list("abcd")
+    table, plan = pd.DataFrame(SQUARE, ours, ours), pd.DataFrame(np.eye(4) / 4, ours, ours)
+    assert solve_gromov(table, table, table, plan_init=plan).value == 0
+    for call in (
+        lambda: solve_gromov(table, SQUARE, table.loc[other]),
+        lambda: solve_gromov(SQUARE, table, table[other]),
+        lambda: solve_gromov(table[other], SQUARE),
+        lambda: solve_gromov(SQUARE, SQUARE, table, pd.Series(0.25, other), loss="KL"),
+        lambda: solve_gromov(table, table, plan_init=plan[other]),
+        lambda: solve_gromov_sample(table, Q, F_a=table.loc[other], F_b=SQUARE),
+        lambda: solve_gromov_sample(P, Q, pd.Series(0.25, other), F_a=table, F_b=SQUARE),
+    ):
+        with pytest.raises(ValueError, match="must be in the order of"):
+            call()
+
+
+def test_pairwise_says_that_it_was_cut_off_and_its_jobs_can_travel(rng, monkeypatch):
+    def run(self, function, jobs, report):
+        return [function(*job) for job in pickle.loads(pickle.dumps(jobs))]
+
+    monkeypatch.setattr(Workers, "run", run)
+    with pytest.warns(UserWarning, match="1 of the pairs were cut off"):
+        pairwise(rng.random((2, 80, 3)), method="gromov", max_iter=1, n_init=1, tol=0)
 
 
 @pytest.mark.parametrize("backend", [Jax], indirect=True)

@@ -39,8 +39,8 @@ class _State(NamedTuple):
 
 def barycentre(
     terms: list[Term], weights: Floats, initial: Floats | None, settings: Settings
-) -> tuple[Floats, list[Coupling], bool]:
-    """The support, each cloud's plan to it, and whether the descent converged.
+) -> tuple[Floats, list[Coupling], Iterate]:
+    """The support, each cloud's plan to it, and the end of the descent.
 
     The weights sum to 1. Shifts only shift the barycentre, so it is found between centred clouds.
     """
@@ -76,11 +76,7 @@ def barycentre(
         next(plans) if weight else _solve(term, support, tol, settings.n_threads)
         for term, weight in zip(terms, weights, strict=True)
     ]
-    return (
-        support + mean(np.array([pair[1] for pair in pairs]), weights),
-        couplings,
-        end.is_converged,
-    )
+    return support + mean(np.array([pair[1] for pair in pairs]), weights), couplings, end
 
 
 class _Sweeps(Level):

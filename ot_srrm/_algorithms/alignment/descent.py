@@ -1,9 +1,10 @@
 """Alternating minimisation from many starts, from coarse levels to fine."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from ..core.outcome import Report, report_nothing
 from ..threads import parallel_map
 
 _COARSEST = 32  # cells; fewer cannot tell a good start from a bad one
@@ -20,7 +21,7 @@ class Settings(NamedTuple):
     tol: float | None = None
     seed: int = 0
     n_threads: int = 1
-    report: Callable[[str], None] = lambda stage: None
+    report: Report = report_nothing
 
 
 class Iterate(NamedTuple):
@@ -29,6 +30,7 @@ class Iterate(NamedTuple):
     gain: float = math.inf  # of the last refit; the next step usually gains less
     solved: Any = None  # the transport that has this loss
     is_converged: bool = False
+    losses: tuple[float, ...] = ()  # after each step on this level
 
 
 class Level:
@@ -99,8 +101,11 @@ def _descend(level: Level, runs: list[Iterate], n_steps: int, settings: Settings
         stepped = level.steps([runs[k] for k in going], tol, settings.n_threads)
         for k, new in zip(going, stepped, strict=True):
             if new.loss >= runs[k].loss:  # the transport's own tolerance hides what is left
-                runs[k] = Iterate(*runs[k][:-1], True)
+                runs[k] = runs[k]._replace(is_converged=True)
             else:
-                runs[k] = Iterate(*new[:-1], bool(new.gain <= tol * abs(new.loss) + floor))
+                is_converged = bool(new.gain <= tol * abs(new.loss) + floor)
+                runs[k] = new._replace(
+                    is_converged=is_converged, losses=(*runs[k].losses, new.loss)
+                )
         settings.report(f"{level.size} points, {len(going)} of {len(runs)} starts")
     return sorted(runs, key=lambda run: run.loss)

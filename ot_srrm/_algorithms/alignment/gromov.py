@@ -53,8 +53,8 @@ def gromov(
     in_full: bool,
     initial: csr_array | None,
     settings: Settings,
-) -> tuple[Plan, bool]:
-    """A local minimum of the quadratic term plus the linear ones, and whether it was reached.
+) -> Iterate:
+    """A local minimum of the quadratic term plus the linear ones. Its `solved` is a `Plan`.
 
     With `in_full`, the last level holds the full matrices in place of their factors.
     """
@@ -87,8 +87,7 @@ def gromov(
         starts = [Iterate(sides[0].coordinates.T @ (initial @ sides[1].coordinates), solved=plan)]
     # Symmetries leave rivals that only fine levels tell apart; in large clouds, those are dear.
     budget = max(256, min(2 * size, 4096)) * max(len(starts), usual) // usual
-    end = minimise(levels(), starts, settings, budget + size // 8)
-    return end.solved, end.is_converged
+    return minimise(levels(), starts, settings, budget + size // 8)
 
 
 @dataclass(frozen=True)

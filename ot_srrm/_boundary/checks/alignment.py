@@ -14,7 +14,7 @@ from .labels import check_index
 from .methods import certified_method
 from .options import check_count, check_seed, check_threads
 from .points import check_finite
-from .weights import Weights
+from .weights import Weights, check_totals
 
 _MOST_STARTS = 2**14
 _MARGINAL_SLACK = 1e-6  # of the total, which rounding a plan to float32 stays within
@@ -31,31 +31,11 @@ def check_settings(n_init: Any, max_iter: Any, tol: Any, seed: Any, n_threads: A
     )
 
 
-def check_alpha(alpha: NDArray) -> float:
-    if alpha.shape != () or not 0 <= alpha <= 1:
-        raise ValueError(f"alpha must be a number from 0 to 1, not {alpha}")
-    return float(alpha)
-
-
 def as_square(name: str, value: Any) -> Array:
     matrix = as_array(name, value)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not len(matrix):
         raise ValueError(f"{name} must be a square matrix, but its shape is {tuple(matrix.shape)}")
     return matrix
-
-
-def is_symmetric(matrix: NDArray) -> bool:
-    """But for rounding. NaN passes, to be refused by name."""
-    slack = 1e-10 if matrix.dtype.itemsize >= 8 or matrix.dtype.kind != "f" else 1e-5
-    largest, step = max(float(matrix.max()), -float(matrix.min())), 128
-    with np.errstate(invalid="ignore", over="ignore"):
-        return not any(
-            abs(
-                np.subtract(matrix[k : k + step, k:], matrix[k:, k : k + step].T, dtype=float)
-            ).max()
-            > slack * largest
-            for k in range(0, len(matrix), step)
-        )
 
 
 def weights_for(name: str, value: Any, owner: str, table: Any) -> Array | None:
@@ -64,6 +44,16 @@ def weights_for(name: str, value: Any, owner: str, table: Any) -> Array | None:
         check_per_point(name, weights, owner, len(table), ())
         check_index(name, value, owner, table)
     return weights
+
+
+def check_equal_totals(a: Weights, b: Weights, tolerance: float, names: str = "a and b") -> None:
+    try:
+        check_totals(a, b, tolerance)
+    except ValueError:  # its advice is for transports that can be relaxed
+        raise ValueError(
+            f"{names} must have equal totals, but they sum to {a.total:.10g} and {b.total:.10g} "
+            "(weights that are left out sum to 1)"
+        ) from None
 
 
 def check_shape(name: str, array: Any, shape: tuple[int, ...]) -> None:
@@ -78,12 +68,16 @@ def as_plan(value: Any, shape: tuple[int, int]) -> tuple[Array, Array]:
     return kind_of(plan).stored(plan) if is_sparse(plan) else (plan, None)
 
 
-def check_plan(masses: NDArray, ends: NDArray | None, a: Weights, b: Weights) -> csr_array:
-    """Its shares between the kept points."""
+def check_plan_entries(masses: NDArray, ends: NDArray | None, a: Weights, b: Weights) -> csr_array:
     masses, shape = check_finite("plan_init", masses), (a.n_points, b.n_points)
     if masses.min(initial=0) < 0:
         raise ValueError("plan_init must not be negative")
-    plan = csr_array(masses if ends is None else (masses, tuple(ends)), shape) / a.total
+    return csr_array(masses if ends is None else (masses, tuple(ends)), shape)
+
+
+def check_plan(masses: NDArray, ends: NDArray | None, a: Weights, b: Weights) -> csr_array:
+    """The shares of a coupling, between the kept points."""
+    plan = check_plan_entries(masses, ends, a, b) / a.total
     for name, side, sums in ("a", a, plan.sum(1)), ("b", b, plan.sum(0)):
         if abs(sums - side.padded(side.shares(), 0)).sum() > _MARGINAL_SLACK:
             raise ValueError(f"plan_init must couple the weights, but its marginal is not {name}")

@@ -14,7 +14,7 @@ from ..costs.given import GIVEN
 from ..costs.ground_cost import GroundCost
 from ..frameworks.detection import framework_of, is_floating
 from ..frameworks.numpy_arrays import NumPy
-from ..frameworks.protocol import Array, Differentiable, Framework
+from ..frameworks.protocol import Array, Framework, is_tracked
 from .arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
 from .labels import check_columns, check_index
 from .matrix import as_matrix
@@ -124,7 +124,7 @@ def check_call(given: Arrays, options: Options) -> Call:
         cost = check_metric(options.metric, options.p, isinstance(method, Certified))
         check_fit(cost, *shape, arrays.source.shape[-1])
     tolerance, precision = rounding_of(arrays.a, arrays.b)
-    is_tracked = type(framework) is not NumPy and _is_tracked(framework, arrays)
+    has_gradients = type(framework) is not NumPy and is_tracked(framework, *arrays)
     return Call(
         arrays,
         framework,
@@ -139,7 +139,7 @@ def check_call(given: Arrays, options: Options) -> Call:
         options.measure,
         names,
         relaxation,
-        is_tracked and not options.is_detached,
+        has_gradients and not options.is_detached,
         options.caller,
     )
 
@@ -206,10 +206,6 @@ def _framework_of_matrix(given: Arrays, arrays: dict[str, Array]) -> Framework:
     typed = [name for name in arrays if name not in neutral]
     leader = next((name for name in typed if is_floating(arrays[name])), (typed or ["M"])[-1])
     return framework_of({leader: arrays[leader]}, arrays, neutral)
-
-
-def _is_tracked(framework: Framework, arrays: Arrays) -> bool:
-    return isinstance(framework, Differentiable) and any(map(framework.is_tracked, arrays))
 
 
 def _batch_of(source: Array, target: Array, a: Array, b: Array) -> tuple[int, ...]:

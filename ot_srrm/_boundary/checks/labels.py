@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import combinations
 from typing import Any
 
 Labels = list[Any] | None
@@ -33,6 +34,17 @@ def check_index(name: str, per_point: Any, owner: str, table: Any, axis: int = 0
     """The labels of one value a point against the rows of its cloud, or an axis of a matrix."""
     if hasattr(per_point, "iloc") and hasattr(table, "iloc"):
         check_labels("index", name, per_point.axes[-1].tolist(), owner, table.axes[axis].tolist())
+
+
+def check_axes(*axes: tuple[str, Any, int]) -> None:
+    """Axes of named arrays that run over the same points. Those with labels must agree."""
+    labelled = [
+        (("index", "columns")[axis], name, table.axes[axis].tolist())
+        for name, table, axis in axes
+        if hasattr(table, "iloc") and axis < table.ndim
+    ]
+    for (first, owner, expected), (axis, name, found) in combinations(labelled, 2):
+        check_labels(axis, name, found, f"the {first} of {owner}", expected)
 
 
 def check_labels(axis: str, name: str, found: Labels, owner: str, expected: Labels) -> None:

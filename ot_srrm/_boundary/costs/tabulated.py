@@ -17,7 +17,7 @@ STANDARDISED, WHITENED = ("seuclidean", "se", "s"), ("mahalanobis", "mahal", "ma
 _TERMS_PER_BLOCK = 2**22  # SciPy does not answer Ctrl-C within one call
 
 
-def tabulated(metric: str | Callable, **options: float) -> GroundCost:
+def tabulated(metric: str | Callable, **options: Any) -> GroundCost:
     """No kernel reads its `metric`."""
     name = metric if isinstance(metric, str) else "a callable"
     matrix = partial(_table, metric=metric, **options)

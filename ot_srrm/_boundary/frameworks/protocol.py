@@ -123,3 +123,8 @@ class Differentiable(Framework):
         self, function: HostFunction, traced: Sequence[Array], layouts: Sequence[Layout]
     ) -> Sequence[Array]:
         """Run a NumPy function once the traced values arrive; under vmap, item by item."""
+
+
+def is_tracked(framework: Framework, *arrays: Array) -> bool:
+    """Whether a derivative in one of the arrays may be asked for."""
+    return isinstance(framework, Differentiable) and any(map(framework.is_tracked, arrays))

@@ -1,20 +1,21 @@
 """What alignment and barycentres return."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from ot.utils import BaryResult
 
+from ..checks.barycentre import BaryArrays
+from ..checks.options import check_threads
 from ..frameworks.detection import framework_of
 from ..frameworks.protocol import Array, Differentiable, Entries, Framework, Layout
-from ..frameworks.tracing import values_now
+from ..frameworks.tracing import now_or_later, values_now
 from ..pickles.versions import State, opened, versioned
-from ..solving.barycentre import BaryCall, bound_on_host
-from ..solving.descents import on_host_values
-from ..solving.status import warn
+from ..solving.barycentre import bound_on_host
+from ..solving.descents import FoundPlan
 from .plans import Plans
 from .result import TransportResult
 
@@ -27,15 +28,34 @@ class PlanResult(TransportResult):
     value_quad: Array = None
 
     def __init__(
-        self, framework: Framework, plan: Entries, status: str, value: Array, **terms: Array
+        self,
+        framework: Framework,
+        plan: FoundPlan,
+        shape: tuple[int, int],
+        status: str,
+        value: Array,
+        log: dict[str, Any],
+        later: Callable[["PlanResult"], dict[str, Any]] | None = None,
+        **fields: Array,
     ) -> None:
+        """`later` gives the entries of the log that are worth their time only once it is read."""
         self._set_value(value, None)
-        log = {}
-        is_square = isinstance(plan.rows, np.ndarray) and (len(plan.rows),) * 2 == plan.shape
-        if is_square and all(np.bincount(ends).max() == 1 for ends in plan[:2]):
-            log["perm"] = Plans(framework, [plan], False).perm()
-        self.__dict__.update(terms, log=log, status=status, _plans=Plans(framework, [plan], False))
-        self.__dict__.update(dict.fromkeys(("potentials", "lower_bound", "gap")))
+        self._plans = Plans(framework, [Entries(*plan[:3], shape)], False)
+        self._log, self._later = log, later
+        is_known = isinstance(plan.perm, np.ndarray)
+        if plan.perm is not None and not (is_known and plan.perm[0] < 0):
+            self._log = log | {"perm": framework.integers(plan.perm)}
+        self.__dict__.update(fields, status=status, lower_bound=None, gap=None)
+
+    @cached_property
+    def log(self) -> dict[str, Any]:
+        log = self._log | (self._later(self) if self._later else {})
+        self._later = None  # it may hold large matrices
+        return log
+
+    @cached_property
+    def potentials(self) -> tuple[Array, Array] | None:
+        return (self.log["u"], self.log["v"]) if "u" in self.log else None
 
     def __repr__(self) -> str:
         return f"PlanResult(value={self.value}, status={self.status!r})"
@@ -59,26 +79,27 @@ class BarycentreResult(BaryResult):
     value_linear: Array = None
     list_res: Any = None
     status: Any = None
+    log: Any = None
 
-    def __init__(self, call: BaryCall, inputs: list[Array], **fields: Any) -> None:
-        """The inputs are the arrays that the bound needs."""
+    def __init__(self, arrays: BaryArrays, n_threads: int | None, **fields: Any) -> None:
+        """The arrays and the threads are for the bound."""
+        inputs = [arrays.w, *arrays.clouds, *arrays.weights]
         known = values_now(inputs)
-        self._call = call._replace(verbose=False)
+        self._n_threads = n_threads
         self._inputs = inputs if known is None else [x if x is None else x.copy() for x in known]
-        self.__dict__.update(vars(BaryResult()), value_linear=fields["value"], **fields)
+        self.__dict__.update(vars(BaryResult()), **fields)
 
     @cached_property
     def lower_bound(self) -> Array:
         """No barycentre of any size costs less. It takes a transport between each two clouds."""
-        framework, call = framework_of({"value": self.value}), self._call
+        framework, n_threads = framework_of({"value": self.value}), check_threads(self._n_threads)
         limits = framework.finfo(framework.dtype)
         lowered = 1 - 2 * float(limits.eps)  # so that the dtype does not round it up
 
-        def bound(*values: Any) -> dict[str, float]:
-            return {"bound": lowered * bound_on_host(call, *values)}
+        def bound(*values: Any) -> Any:
+            return lowered * bound_on_host(BaryArrays.of_flat([None, None, *values]), n_threads)
 
-        found = on_host_values(framework, bound, self._inputs, {"bound": Layout(())})
-        return framework.floats(found["bound"])
+        return framework.floats(now_or_later(framework, bound, self._inputs, lambda: Layout(())))
 
     @cached_property
     def gap(self) -> Array:
@@ -102,28 +123,9 @@ class BarycentreResult(BaryResult):
 
     def __setstate__(self, state: State) -> None:
         state = opened(state)
-        self._call, self._inputs = BaryCall(), state["inputs"]
+        self._n_threads, self._inputs = None, state["inputs"]
         self.__dict__.update(vars(BaryResult()), **state["fields"])
 
 
-def is_tracked(framework: Framework, *arrays: Array) -> bool:
-    return isinstance(framework, Differentiable) and any(map(framework.is_tracked, arrays))
-
-
 def promoting(framework: Framework) -> AbstractContextManager:
-    return framework.promoting() if isinstance(framework, Differentiable) else nullcontext()
-
-
-def with_derivatives(framework: Any, value: Array, stand_in: Array) -> Array:
-    """The value that was summed on the host, with the derivatives of the framework's formula."""
-    return framework.working(value) + (stand_in - framework.detach(stand_in))
-
-
-def without_derivatives(framework: Any, arrays: list[Array], notify: Callable[[], None]) -> Array:
-    """Zero, which notifies if it is differentiated in one of the arrays."""
-    tracked = filter(framework.is_tracked, arrays)
-    return sum(framework.without_derivative(framework.working(x), notify) for x in tracked)
-
-
-def warn_of_weights() -> None:
-    warn("alignment and barycentres give the points' weights no gradient; detach the weights")
+    return framework.promoting()

@@ -25,6 +25,11 @@ def with_gradients(call: Call, solution: Solution, is_linear: bool) -> Array:
         return framework.floats(framework.working(solution.value) + zero)
 
 
+def with_derivatives(framework: Differentiable, value: Array, stand_in: Array) -> Array:
+    """The value that was summed on the host, with the derivatives of the framework's formula."""
+    return framework.working(value) + (stand_in - framework.detach(stand_in))
+
+
 def with_slope(framework: Differentiable, array: Array, slope: Array) -> Array:
     """Zero, with a gradient from the host along the array's last axis."""
     array = framework.working(array)

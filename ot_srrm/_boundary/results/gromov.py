@@ -1,44 +1,82 @@
-"""Gives the terms of a Gromov-Wasserstein loss their derivatives, with the plan held fixed."""
+"""Wraps a solved Gromov-Wasserstein call, with the derivatives of its plan's loss."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..frameworks.protocol import Array, Entries, Framework
-from ..solving.descents import Outputs
-from ..solving.gromov import GromovArrays, GromovCall
-from .alignment import is_tracked, promoting, warn_of_weights, with_derivatives, without_derivatives
+from ..checks.gromov import GromovArrays, GromovCall
+from ..frameworks.protocol import Array, Framework, is_tracked
+from ..solving.descents import FoundPlan
+from ..solving.gromov import GromovSolution
+from .alignment import PlanResult
+from .gradients import refusing_second_derivatives, with_derivatives, with_slope
+
+_ROUTE = "gromov descent"
 
 
-def terms_with_gradients(
-    framework: Framework, call: GromovCall, arrays: GromovArrays, plan: Entries, outputs: Outputs
-) -> tuple[Array, Array, Array]:
-    """The quadratic term, the linear one or None, and the value."""
-    quad, linear, alpha = outputs["quad"], outputs.get("linear"), arrays.alpha
-    with promoting(framework):
+def gromov_result(call: GromovCall, solution: GromovSolution) -> PlanResult:
+    framework, arrays = call.framework, call.arrays
+    quad, linear, of_weights = solution.quad, solution.linear, 0
+    with framework.promoting():
         if is_tracked(framework, *arrays):
-            quad = with_derivatives(
-                framework, quad, _quadratic(framework, call, arrays, plan, outputs)
-            )
-            quad = quad + without_derivatives(framework, [arrays.a, arrays.b], warn_of_weights)
-            if linear is not None:
-                linear = with_derivatives(framework, linear, _linear(framework, arrays, plan))
+            quad, linear, of_weights = _with_gradients(framework, call, solution)
+        # The log has POT's keys, under which the two terms are weighted.
         if linear is None:
-            return (value := framework.floats(quad)), None, value
-        quad, linear, alpha = map(framework.working, (quad, linear, alpha))
-        value = alpha * quad + (1 - alpha) * linear
-        return framework.floats(quad), framework.floats(linear), framework.floats(value)
+            value = quad = framework.floats(quad + of_weights)
+            log = {"gw_dist": value}
+        else:
+            quad, linear, alpha = map(framework.working, (quad, linear, arrays.alpha))
+            terms = {"quad_loss": alpha * quad, "lin_loss": (1 - alpha) * linear}
+            value = framework.floats(sum(terms.values()) + of_weights)
+            log = {"fgw_dist": value} | {key: framework.floats(x) for key, x in terms.items()}
+            quad, linear = framework.floats(quad), framework.floats(linear)
+    log |= {"route": _ROUTE} | ({"loss": solution.losses} if solution.losses else {})
+    return PlanResult(
+        framework,
+        solution.plan,
+        call.shape,
+        solution.status,
+        value,
+        log,
+        solution.potentials and partial(_last_transport, framework, solution),
+        value_quad=quad,
+        value_linear=linear,
+    )
 
 
-def _quadratic(
-    framework: Any, call: GromovCall, arrays: GromovArrays, plan: Entries, outputs: Outputs
-) -> Array:
-    cost, masses = call.cost, framework.working(plan.masses)
-    ends = list(map(framework.integers, plan[:2]))
-    if not is_tracked(framework, *arrays[:2]):
-        return framework.working(0.0)
+def _last_transport(
+    framework: Framework, solution: GromovSolution, result: PlanResult
+) -> dict[str, Any]:
+    """What POT logs of the transport under the loss's gradient, and the dense plan."""
+    (u, v), (rows, cols, masses, _) = solution.potentials(), solution.plan
+    numbers = {"u": u, "v": v, "cost": masses @ (u[rows] + v[cols])}
+    log = {key: framework.floats(x) for key, x in numbers.items()}
+    return log | {"T": result.plan, "warning": None, "result_code": 1}
+
+
+def _with_gradients(
+    framework: Any, call: GromovCall, solution: GromovSolution
+) -> tuple[Array, Array, Array]:
+    """The two terms with the plan held fixed, and a zero with the gradient in the weights."""
+    arrays, linear = call.arrays, solution.linear
+    quad = with_derivatives(framework, solution.quad, _quadratic(framework, call, solution))
+    if linear is not None:
+        linear = with_derivatives(framework, linear, _linear(framework, arrays, solution.plan))
+    of_weights = refusing_second_derivatives(framework, arrays[2:4], arrays[:8], "a and b")
+    for weights, slope in zip(arrays[2:4], solution.weight_slopes, strict=True):
+        if framework.is_tracked(weights):
+            of_weights = of_weights + with_slope(framework, weights, slope)
+    return quad, linear, of_weights
+
+
+def _quadratic(framework: Any, call: GromovCall, solution: GromovSolution) -> Array:
+    cost, sides, masses = call.cost, call.arrays[:2], framework.working(solution.plan.masses)
+    ends, zero = list(map(framework.integers, solution.plan[:2])), framework.working(0.0)
+    if not is_tracked(framework, *sides):
+        return zero
     if cost is None:
-        C, D = map(framework.working, arrays[:2])
+        C, D = map(framework.working, sides)
         return _of_matrices(framework, C, D, ends[0], ends[1], masses)
     if cost.matrix:
 
@@ -48,18 +86,23 @@ def _quadratic(
                 "their matrices in their framework and call ot_srrm.solve_gromov"
             )
 
-        return framework.working(0.0) + without_derivatives(framework, list(arrays[:2]), refuse)
-    x, y = (framework.working(cloud)[rows] for cloud, rows in zip(arrays, ends, strict=False))
+        tracked = map(framework.working, filter(framework.is_tracked, sides))
+        return sum((framework.without_derivative(cloud, refuse) for cloud in tracked), zero)
+    x, y = (framework.working(cloud)[rows] for cloud, rows in zip(sides, ends, strict=True))
     if cost.embed:
         x, y = cost.embed(framework.xp, x), cost.embed(framework.xp, y)
     if call.is_squared:
         return _of_moments(x, y, masses)
     # The framework would keep all pairs for its backward pass, so the slopes come from the host.
-    total = framework.working(0.0)
-    for k in np.flatnonzero(call.slopes):
-        loads = framework.sum_into(plan.shape[k], ends[k], masses)[ends[k]]
-        slopes = framework.working(outputs[f"slope{k}"])[ends[k]] * (masses / loads)[:, None]
-        total = total + (slopes * ((x, y)[k] - framework.detach((x, y)[k]))).sum()
+    subject = (
+        f"X_a and X_b under metric={cost.name!r}; build their matrices in their framework and "
+        "call ot_srrm.solve_gromov"
+    )
+    total = zero + refusing_second_derivatives(framework, sides, sides, subject)
+    for k in np.flatnonzero(call.has_point_slopes):
+        loads = framework.sum_into(call.shape[k], ends[k], masses)[ends[k]]
+        slopes = framework.working(solution.point_slopes[k])[ends[k]] * (masses / loads)[:, None]
+        total = total + with_slope(framework, (x, y)[k], slopes).sum()
     return total
 
 
@@ -80,13 +123,12 @@ def _of_matrices(
     n, m = len(C), len(D)
     plan = framework.sum_into(n * m, rows * m + cols, masses).reshape(n, m)
     a, b = plan.sum(1), plan.sum(0)
-    C, D = (
-        framework.xp.where((w[:, None] > 0) & (w > 0), x, 0) for w, x in ((a, C), (b, D))
-    )  # padding
-    return a @ C**2 @ a + b @ D**2 @ b - 2 * ((C @ plan) * (plan @ D)).sum()
+    sides = (a > 0, C), (b > 0, D)
+    C, D = (framework.xp.where(is_kept[:, None] & is_kept, x, 0) for is_kept, x in sides)
+    return a @ C**2 @ a + b @ D**2 @ b - 2 * ((C @ plan) * (plan @ D.T)).sum()
 
 
-def _linear(framework: Any, arrays: GromovArrays, plan: Entries) -> Array:
+def _linear(framework: Any, arrays: GromovArrays, plan: FoundPlan) -> Array:
     rows, cols = map(framework.integers, plan[:2])
     if arrays.M is not None:
         paid = framework.working(arrays.M)[rows, cols]

@@ -1,0 +1,194 @@
+"""Checks a Gromov-Wasserstein problem: first its types, shapes and labels, and then its values."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._algorithms.alignment.descent import Settings
+from ..._cython import Floats
+from ..costs.ground_cost import GroundCost
+from ..costs.tabulated import STANDARDISED, WHITENED
+from ..frameworks.detection import framework_of, kind_of
+from ..frameworks.protocol import Array, Framework, is_tracked
+from .alignment import as_plan, as_square, check_equal_totals, check_shape, weights_for
+from .arrays import as_array, as_cloud, neutral_names
+from .labels import check_axes, check_columns
+from .metrics import check_fit, check_metric, check_table
+from .points import check_embedded, check_finite, check_points
+from .symmetry import is_symmetric
+from .weights import Weights, rounding_of
+
+CLOUDS, MATRICES = ("X_a", "X_b"), ("Ca", "Cb")
+DEFAULT_ALPHA = 0.5
+_SYMMETRY_SAMPLE = 64  # points
+
+
+class GromovArrays(NamedTuple):
+    source: Array = None  # points, or their matrix
+    target: Array = None
+    a: Array = None
+    b: Array = None
+    F_a: Array = None
+    F_b: Array = None
+    M: Array = None
+    alpha: Array = None  # once checked, None without a linear term
+    plan: Array = None
+    plan_ends: Array = None
+
+
+class GromovOptions(NamedTuple):
+    names: tuple[str, str]  # CLOUDS or MATRICES
+    settings: Settings
+    verbose: bool
+    metric: Any = None
+
+
+class GromovCall(NamedTuple):
+    arrays: GromovArrays
+    framework: Framework
+    cost: GroundCost | None  # None for matrices
+    names: tuple[str, str]
+    settings: Settings
+    total_tolerance: float
+    verbose: bool = False
+    eps: tuple[float, ...] = (0.0, 0.0)  # of each side's dtype
+    # Whether the host is to give a gradient in each cloud, and in the weights.
+    has_point_slopes: tuple[bool, ...] = (False, False)
+    has_weight_slopes: bool = False
+
+    @property
+    def is_squared(self) -> bool:
+        return self.cost is not None and self.cost.metric.is_squared
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.arrays.source), len(self.arrays.target)
+
+
+class GromovPair(NamedTuple):
+    """The values, without padding."""
+
+    a: Weights
+    b: Weights
+    sides: list[Floats]  # the points as the kernels take them, or the matrices
+    linear: list[Floats]  # the two sides' features, or one matrix, or nothing
+    alpha: float
+
+
+def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
+    names, cost = options.names, None
+    if names == MATRICES:
+        sides = list(map(as_square, names, given))
+    else:
+        sides = [
+            as_cloud(name, as_array(name, x), 2) for name, x in zip(names, given, strict=False)
+        ]
+        cost = check_inner_metric(options.metric, None, sides)
+    shape = len(sides[0]), len(sides[1])
+    a, b = map(weights_for, "ab", given[2:4], names, given)
+    linear = _linear_arrays(given, shape)
+    alpha = None
+    if any(array is not None for array in linear):
+        alpha = as_array("alpha", DEFAULT_ALPHA if given.alpha is None else given.alpha)
+    plan = (None, None) if given.plan is None else as_plan(given.plan, shape)
+    arrays = GromovArrays._make((*sides, a, b, *linear, alpha, *plan))
+    _check_labels(given, names)
+    public = *names, "a", "b", "F_a", "F_b", "M"
+    named = {name: x for name, x in zip(public, arrays, strict=False) if x is not None}
+    leaders = {name: x for name, x in named.items() if name not in ("a", "b")}
+    framework = framework_of(leaders, named, neutral_names(dict(zip(public, given, strict=False))))
+    is_unsquared = cost is not None and not cost.matrix and not cost.metric.is_squared
+    return GromovCall(
+        arrays,
+        framework,
+        cost,
+        names,
+        options.settings,
+        rounding_of(a, b)[0],
+        options.verbose,
+        tuple(map(_eps_of, sides)),
+        tuple(is_unsquared and is_tracked(framework, side) for side in sides),
+        is_tracked(framework, a, b),
+    )
+
+
+def check_inner_metric(metric: Any, p: Any, clouds: list[Array]) -> GroundCost:
+    """Of the costs within each cloud, which are asked for a block at a time."""
+    if isinstance(metric, str) and metric.lower() in (*STANDARDISED, *WHITENED):
+        raise ValueError(f"for metric={metric!r}, whiten each cloud and pass metric='euclidean'")
+    cost = check_metric(metric, p, True)
+    for cloud in clouds:
+        check_fit(cost, 1, 1, cloud.shape[1])
+    return cost
+
+
+def check_gromov_pair(call: GromovCall, arrays: GromovArrays) -> GromovPair:
+    """The arrays are on the host."""
+    a, b = map(Weights.check, "ab", arrays[2:4], map(len, arrays[:2]))
+    check_equal_totals(a, b, call.total_tolerance)
+    sides = [_side(call, *side) for side in zip(call.names, arrays[:2], (a, b), strict=True)]
+    linear = []
+    if arrays.M is not None:
+        linear = [check_finite("M", b.of_kept(a.of_kept(arrays.M).T).T)]
+    elif arrays.F_a is not None:
+        F_a, F_b = check_points("F_a", arrays.F_a, a.kept), check_points("F_b", arrays.F_b, b.kept)
+        with np.errstate(over="ignore"):
+            offsets = [F.values - F_a.values[0] for F in (F_a, F_b)]
+        linear = [check_finite("the span of F_a and F_b", F) for F in offsets]
+    return GromovPair(a, b, sides, linear, check_alpha(arrays.alpha) if linear else 1.0)
+
+
+def check_alpha(alpha: NDArray) -> float:
+    if alpha.shape != () or not 0 <= alpha <= 1:
+        raise ValueError(f"alpha must be a number from 0 to 1, not {alpha}")
+    return float(alpha)
+
+
+def asymmetric_names(call: GromovCall, pair: GromovPair) -> list[str]:
+    """Of the two given matrices."""
+    sides = zip(call.names, pair.sides, call.eps, strict=True)
+    return [name for name, matrix, eps in sides if not is_symmetric(matrix, eps)]
+
+
+def _linear_arrays(given: GromovArrays, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
+    """F_a, F_b and M."""
+    if given.M is not None:
+        check_shape("M", M := as_array("M", given.M), shape)
+        return None, None, M
+    if (given.F_a is None) != (given.F_b is None):
+        raise ValueError("F_a and F_b go together; give the features of both clouds, or of neither")
+    if given.F_a is None:
+        return None, None, None
+    features = {"F_a": given.F_a, "F_b": given.F_b}
+    F_a, F_b = (as_cloud(name, as_array(name, x), 2) for name, x in features.items())
+    check_shape("F_a", F_a, (shape[0], F_a.shape[1]))
+    check_shape("F_b", F_b, (shape[1], F_a.shape[1]))
+    check_columns(features)
+    return F_a, F_b, None
+
+
+def _check_labels(given: GromovArrays, names: tuple[str, str]) -> None:
+    for side, name in enumerate(names):
+        axes = [(name, given[side], axis) for axis in range(2 if names == MATRICES else 1)]
+        axes += [("ab"[side], given[2 + side], 0), (("F_a", "F_b")[side], given[4 + side], 0)]
+        check_axes(*axes, ("M", given.M, side), ("plan_init", given.plan, side))
+
+
+def _eps_of(array: Array) -> float:
+    limits = kind_of(array).finfo(array.dtype)
+    return float(limits.eps) if limits else 0.0
+
+
+def _side(call: GromovCall, name: str, array: NDArray, weights: Weights) -> Floats:
+    if call.cost is None:
+        return check_finite(name, weights.of_kept(weights.of_kept(array).T).T)
+    points = check_embedded(name, array, weights.kept, call.cost).values
+    if call.cost.matrix:
+        sample = points[:: len(points) // _SYMMETRY_SAMPLE + 1].copy()
+        if not is_symmetric(check_table(call.cost, sample, sample)):
+            raise ValueError("the metric must be symmetric; else pass its matrices to solve_gromov")
+    if not call.cost.is_rescaled:
+        return points
+    with np.errstate(over="ignore"):
+        return check_finite(f"the span of {name}", points - points[0])
