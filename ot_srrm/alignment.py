@@ -80,10 +80,10 @@ def solve_gromov_sample(
     Returns
     -------
     result : ot.utils.OTResult
-        With `sparse_plan`, `plan`, `value`, `status`, and the two sums without their weights as
-        `value_quad` and `value_linear`. The values are differentiable in the points, the features
-        and `alpha`, with the plan held fixed, and `value` in the weights too. For a bijection,
-        ``log["perm"]`` is the matching.
+        With `sparse_plan`, `plan`, `apply`, `sample`, `value`, `status`, and the two sums without
+        their weights as `value_quad` and `value_linear`. The values are differentiable in the
+        points, the features and `alpha`, with the plan held fixed, and `value` in the weights too.
+        For a bijection, ``log["perm"]`` is the matching.
 
     References
     ----------

@@ -166,7 +166,8 @@ def solve(
         ``status`` and, for a bijection, ``log["perm"]``. The gap is ``value - lower_bound`` over
         ``abs(lower_bound)``, or over what the plan earns from negative costs if that is more.
         ``value`` is differentiable in `M`, `a` and `b`; with `unbalanced`, ``value_linear`` is so
-        in `M`, with the plan held fixed.
+        in `M`, with the plan held fixed. ``duals``, ``apply``, ``sample`` and ``log["route"]`` are
+        as from `solve_sample`.
 
     Raises
     ------

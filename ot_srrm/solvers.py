@@ -107,10 +107,13 @@ def solve_sample(
     -------
     result : ot.utils.OTResult
         With ``value``, ``sparse_plan``, ``plan`` (built on access), ``marginals``, ``status``
-        and, for a bijection, ``log["perm"]``. "certified" adds ``potentials``, ``lower_bound`` and
-        ``gap = value / lower_bound - 1``; balanced potentials are centred as POT's are. The value
-        is differentiable in both clouds and, for "certified", in the weights. With `unbalanced`
-        it includes the penalties, and ``value_linear`` is the cost of the plan, held fixed.
+        and, for a bijection, ``log["perm"]``. ``apply(V, transpose=False)`` is ``plan @ V`` and
+        ``sample(count, seed=None)`` draws rows and columns from the plan; neither builds it.
+        ``log["route"]`` names the methods that ran. "certified" adds ``duals``, also called
+        ``potentials``, ``lower_bound`` and ``gap = value / lower_bound - 1``; balanced potentials
+        are centred as POT's are. The value is differentiable in both clouds and, for "certified",
+        in the weights. With `unbalanced` it includes the penalties, and ``value_linear`` is the
+        cost of the plan, held fixed.
 
     Warns
     -----
