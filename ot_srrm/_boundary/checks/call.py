@@ -201,6 +201,9 @@ def _framework_of_clouds(given: Arrays, arrays: tuple[Array, ...], names: Names)
 
 def _framework_of_matrix(given: Arrays, arrays: dict[str, Array]) -> Framework:
     """As in POT, the outputs are typed as the weights are."""
+    if type(given.costs) is np.ndarray and _PLAIN.issuperset(map(type, given[2:4])):
+        floats = [x for x in arrays.values() if x is not None and x.dtype.kind == "f"]
+        return NumPy(floats[:1] or [given.costs])
     neutral = neutral_names({"a": given.a, "b": given.b, "M": given.costs})
     arrays = {name: array for name, array in arrays.items() if array is not None}
     typed = [name for name in arrays if name not in neutral]

@@ -27,8 +27,9 @@ def solve_calls(calls: list[Call], is_ragged: bool) -> list[Solution]:
 
 
 def _solve(call: Call) -> Solution:
-    # A callback outlives the tracers, so it must hold none.
-    bare = call if type(call.framework) is NumPy else call._replace(arrays=Arrays())
+    if type(call.framework) is NumPy and (values := values_now(call.arrays)):
+        return _now(call, Arrays._make(values))  # closures would be a twentieth of a small call
+    bare = call._replace(arrays=Arrays())  # a callback outlives the tracers, so it must hold none
     return now_or_later(
         call.framework,
         lambda *values: _now(bare, Arrays._make(values)),
