@@ -11,6 +11,8 @@
 
 namespace srrm::matrix {
 
+constexpr int FEWEST_GROUPED = 16;  // lines must be longer to be worth comparing
+
 class Grouping {
   public:
     std::vector<int32_t> delegates;  // the line that stands for each group
@@ -36,6 +38,10 @@ class Grouping {
         split(lines.data(), lines.size(), line_masses, group_size);
         overall = scatter(lines.data(), lines.size());
     }
+
+    // The lines with mass, group by group.
+    size_t n_lines() const { return lines.size(); }
+    int32_t line(size_t place) const { return lines[place].index; }
 
     // Whether the groups are as tight as those of points in a few dimensions.
     bool has_pattern() const {

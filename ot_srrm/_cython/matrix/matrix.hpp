@@ -19,11 +19,48 @@ struct Matrix {
 
     int64_t start(int32_t i) const { return starts ? starts[i] : int64_t(i) * m; }
     int32_t length(int32_t i) const { return int32_t(start(i + 1) - start(i)); }
-    double cost(int32_t i, int32_t j) const {  // of a pair that is stored
+    double cost(int32_t i, int32_t j) const {
         if (!starts) return costs[start(i) + j];
-        return costs[std::lower_bound(columns + starts[i], columns + starts[i + 1], j) - columns];
+        const int64_t k = std::lower_bound(columns + starts[i], columns + starts[i + 1], j) - columns;
+        return k < starts[i + 1] && columns[k] == j ? costs[k] : HUGE_VAL;
     }
 };
+
+// A copy with rows and columns swapped.
+class Transposed {
+  public:
+    Matrix matrix;
+
+    explicit Transposed(const Matrix& given) : costs(given.start(given.n)) {
+        const int32_t n = given.n, m = given.m;
+        matrix = {costs.data(), m, n};
+        if (!given.starts) {
+            for (int32_t j = 0; j < m; ++j)
+                for (int32_t i = 0; i < n; ++i) costs[int64_t(j) * n + i] = given.cost(i, j);
+            return;
+        }
+        starts.assign(m + 2, 0), columns.resize(costs.size());
+        for (size_t k = 0; k < costs.size(); ++k) ++starts[given.columns[k] + 2];
+        for (int32_t j = 0; j < m; ++j) starts[j + 2] += starts[j + 1];
+        for (int32_t i = 0; i < n; ++i)
+            for (int64_t k = given.starts[i]; k < given.starts[i + 1]; ++k) {
+                const int64_t place = starts[given.columns[k] + 1]++;
+                costs[place] = given.costs[k], columns[place] = i;
+            }
+        matrix.starts = starts.data(), matrix.columns = columns.data();
+    }
+
+  private:
+    std::vector<double> costs;
+    std::vector<int64_t> starts;
+    std::vector<int32_t> columns;
+};
+
+// The one that has `rank` others below it. It reorders them.
+inline double nth_least(std::vector<double>& numbers, size_t rank) {
+    std::nth_element(numbers.begin(), numbers.begin() + rank, numbers.end());
+    return numbers[rank];
+}
 
 struct Choice {
     double value, cost;

@@ -6,10 +6,12 @@
 // precision.
 #pragma once
 #include <memory>
+#include <utility>
 
 #include "matrix/assignment.hpp"
 #include "matrix/grouping.hpp"
 #include "matrix/matrix.hpp"
+#include "matrix/tall.hpp"
 #include "simplex/simplex.hpp"
 
 namespace srrm::matrix {
@@ -32,8 +34,9 @@ class Solver {
     // Masses may be 0, and have one total. It stops at a relative gap of `tol`.
     Status solve(const Matrix& costs, const int64_t* sent, const int64_t* wanted, double tol) {
         matrix = costs, n = costs.n, m = costs.m, supply = sent, demand = wanted, cost_range = -1;
-        if (!matrix.starts && m > int64_t(WIDEST) * n) return solve_transposed(tol);
-        Status status = is_quick_assignment() ? assign() : UNDECIDED;
+        if (m > int64_t(LOPSIDED) * n) return solve_transposed(tol);
+        first_prices.clear();
+        Status status = is_quick_assignment() ? assign() : is_tall() ? solve_tall() : UNDECIDED;
         status = status == UNDECIDED ? transport(tol) : status;
         const bool may_have_overflowed = status == INFEASIBLE && largest_cost() > LARGEST_SAFE;
         return may_have_overflowed ? solve_scaled_down(tol) : status;
@@ -51,12 +54,16 @@ class Solver {
     static constexpr int LARGEST_ASSIGNMENT = 256;  // beyond, augmenting paths get too long
     // Passes of those paths before the simplex takes over, which is far quicker on a dense matrix.
     static constexpr int MOST_DENSE_PASSES = 6, MOST_SPARSE_PASSES = 128;
-    static constexpr int WIDEST = 128;              // columns for each row; more lack candidates
+    static constexpr int LOPSIDED = 16;             // lines on one side for each on the other
+    static constexpr int FEWEST_SAMPLED = 256;      // rows; fewer are solved as fast at once
+    static constexpr int STRIDE = 8;                // rows for each in a sample
+    static constexpr double KEPT = 4;  // times the root of n m: the rows that a sample may misplace
     static constexpr int LARGEST_UNGUESSED = 40;    // up to here, a guess costs more than it saves
     static constexpr int GROUP = 4;                 // larger groups give a faster, worse guess
     static constexpr int MOST_ROUGH_ROUNDS = 12;    // so few that penalties stay out of a guess
     static constexpr double DWARFED = 1e4;   // potentials so far above the costs paid lose digits
     static constexpr double PROVEN = 1e-11;  // of the costs paid; a smaller gap is often rounding
+    static constexpr double NOISE = 0x1p-47;  // of a cost; what rounding makes of a tie
     static constexpr double WORTH_A_DETOUR = 100;  // of the dearest pair, for a weight's last bits
     static constexpr int MOST_NARROWINGS = 2;  // each costs a scan, and a third gains nothing
     static constexpr double LARGEST_SAFE = 1e270;   // beyond, a price times a mass may overflow
@@ -81,7 +88,8 @@ class Solver {
     double margin = 0, cost_range = 0;
     std::vector<int64_t> excess;
     std::vector<int32_t> latest, earlier;  // each row's pairs, as a list through the pool
-    std::vector<double> offers, bidders, scratch;
+    std::vector<double> first_prices;  // if a smaller problem has given any
+    std::vector<double> open_prices, quotas, offers, bidders, scratch;
     std::unique_ptr<Solver> coarser;
 
     bool keeps_going(int64_t more) {
@@ -96,12 +104,12 @@ class Solver {
         const Status status = begin(matrix, supply, demand);
         if (status != SOLVED) return status;
         double paid_at_restart = HUGE_VAL;
-        for (int n_narrowings = 0;;) {
+        for (int round = 0, n_narrowings = 0;; ++round) {
             if (!is_safe()) return INFEASIBLE;
             const double highest_price = largest(prices, demand);
             if (!optimise()) return INTERRUPTED;
             const size_t before = pool.size();
-            if (!add_better_pairs()) return INTERRUPTED;
+            if (!add_better_pairs(round > 0)) return INTERRUPTED;
             const Totals totals = add_up();
             const bool is_stalled = pool.size() == before;
             const double gap = totals.cost - totals.bound + 0x1p-51 * totals.potentials;
@@ -117,6 +125,7 @@ class Solver {
                 }
             }
             if (tol && gap <= tol * std::fabs(totals.bound)) break;
+            if (!totals.misplaced && gap <= NOISE * totals.paid) break;
             if (!is_stalled) continue;
             // Optimal as far as the prices can tell, but they are only as precise as they and the
             // margin are small.
@@ -131,11 +140,67 @@ class Solver {
         return SOLVED;
     }
 
+    bool is_tall() const {
+        return n >= int64_t(LOPSIDED) * m && n >= FEWEST_SAMPLED && 4.0 * m * m <= matrix.start(n);
+    }
+
+    Solver& smaller() {
+        if (!coarser) coarser = std::make_unique<Solver>(level, poll);
+        return *coarser;
+    }
+
+    // By the relaxations of tall.hpp, which keep ever more rows. If none of them is exact, they
+    // leave the first prices for the whole problem.
+    Status solve_tall() {
+        prices.assign(m, 0), values.resize(n);
+        if (!keeps_going(2 * matrix.start(n))) return INTERRUPTED;
+        for (int64_t k = 0; k < matrix.start(n); ++k)
+            if (!(matrix.costs[k] > -HUGE_VAL)) return INVALID;
+        const auto solve_rows = [&](const Rows& rows) {
+            const Status status = smaller().solve(rows.matrix(), rows.masses.data(), demand, 0);
+            if (status == SOLVED) first_prices = smaller().prices;
+            for (int32_t j = 0; j < m && status == SOLVED; ++j)
+                first_prices[j] = demand[j] ? first_prices[j] : HUGE_VAL;
+            return status;
+        };
+        Status status = UNDECIDED;
+        if (const Rows sample = sample_rows(matrix, supply, STRIDE); sample.masses.size() < 0.75 * n)
+            status = solve_rows(sample);
+        for (double kept = KEPT * std::sqrt(double(n) * m); status == SOLVED && kept < n / 2; kept *= 2) {
+            const NearTies near(matrix, supply, first_prices.data(), int32_t(kept));
+            if (!keeps_going(4 * matrix.start(n))) return INTERRUPTED;
+            if (near.rows.masses.size() > 0.75 * n) break;
+            status = solve_rows(near.rows);
+            if (status == SOLVED && take_plan_of(near)) return price_empty_columns(), SOLVED;
+        }
+        return status == INTERRUPTED ? status : UNDECIDED;
+    }
+
+    // Shares out the merged rows' flows among their members. Returns whether that is optimal.
+    bool take_plan_of(const NearTies& near) {
+        std::vector<Pair>& flows = smaller().pool;
+        latest.assign(near.rows.masses.size(), -1), earlier.resize(flows.size());
+        for (int32_t k = 0; k < int32_t(flows.size()); ++k)
+            if (flows[k].flow) earlier[k] = std::exchange(latest[flows[k].row], k);
+        prices = first_prices, pool.clear(), pool.reserve(n + m);
+        double gap = 0, paid = 0;
+        for (int32_t i = 0; i < n; ++i) {
+            values[i] = least_in_row(matrix, i, prices.data());
+            for (int64_t left = supply[i]; left;) {
+                int32_t& k = latest[near.places[i]];
+                const int32_t j = flows[k].column;
+                const Pair pair{matrix.cost(i, j), std::min(left, flows[k].flow), i, j};
+                pool.push_back(pair), left -= pair.flow;
+                if (!(flows[k].flow -= pair.flow)) k = earlier[k];
+                paid += pair.flow * std::fabs(pair.cost);
+                gap += pair.flow * (pair.cost + prices[j] - values[i] + 0x1p-51 * std::fabs(prices[j]));
+            }
+        }
+        return gap <= PROVEN * paid && paid < HUGE_VAL;
+    }
+
     Status solve_transposed(double tol) {
-        std::vector<double> costs(matrix.start(n));
-        for (int32_t j = 0; j < m; ++j)
-            for (int32_t i = 0; i < n; ++i) costs[int64_t(j) * n + i] = matrix.cost(i, j);
-        const Status status = solve({costs.data(), m, n}, demand, supply, tol);
+        const Status status = solve(Transposed(matrix).matrix, demand, supply, tol);
         for (Pair& pair : pool) std::swap(pair.row, pair.column);
         values.swap(prices);
         for (auto* side : {&values, &prices})
@@ -239,7 +304,9 @@ class Solver {
         total = 0, cost_range = -1;
         for (int32_t i = 0; i < n; ++i) total += supply[i];
         prices.assign(m, 0), values.resize(n);
-        if (!matrix.starts && std::max(n, m) > LARGEST_UNGUESSED && std::min(n, m) > 16 &&
+        if (!first_prices.empty())
+            prices = first_prices;
+        else if (!matrix.starts && std::max(n, m) > LARGEST_UNGUESSED && std::min(n, m) > FEWEST_GROUPED &&
             !guess_prices())
             return INTERRUPTED;
         for (int32_t j = 0; j < m; ++j) prices[j] = demand[j] ? prices[j] : HUGE_VAL;
@@ -259,7 +326,7 @@ class Solver {
             if (!supply[i] || !(is_feasible &= values[i] < HUGE_VAL)) continue;
             const int count = search.best(CANDIDATES, turn(i), choices);
             search.offer(values[i], i, offers.data(), bidders.data());
-            if (choices[count - 1].value > values[i])
+            if (choices[count - 1].value > values[i] + NOISE * (std::fabs(values[i]) + std::fabs(choices[0].cost)))
                 scratch.push_back(choices[count - 1].value - values[i]);
             int64_t left = supply[i];
             for (int k = 0; k < count; ++k) {
@@ -282,10 +349,7 @@ class Solver {
     }
 
     double quantile(double share) {
-        if (scratch.empty()) return 0;
-        const auto place = scratch.begin() + size_t(share * scratch.size());
-        std::nth_element(scratch.begin(), place, scratch.end());
-        return *place;
+        return scratch.empty() ? 0 : nth_least(scratch, size_t(share * scratch.size()));
     }
 
     void append(const Pair& pair) {
@@ -294,8 +358,9 @@ class Solver {
         pool.push_back(pair);
     }
 
+    // A pair that is listed twice only wastes room, so a long list is not read to its end.
     void admit(int32_t i, int32_t j, double cost) {
-        for (int32_t k = latest[i]; k >= 0; k = earlier[k])
+        for (int32_t k = latest[i], left = 4 * CANDIDATES; k >= 0 && left--; k = earlier[k])
             if (pool[k].column == j) return;
         append({cost, 0, i, j});
     }
@@ -328,20 +393,40 @@ class Solver {
         return keeps_going(16 * pool.size());
     }
 
-    bool add_better_pairs() {
+    // Each row that lacks its best pair gets its best few. Under structured costs all rows may
+    // want the same columns, so a `wide` pass also gives each column its best row, and closes a
+    // column to second choices once it has had its share of them.
+    bool add_better_pairs(bool is_wide) {
         std::fill(values.begin(), values.end(), HUGE_VAL);
         for (const Pair& pair : pool)
             values[pair.row] = std::min(values[pair.row], pair.cost + prices[pair.column]);
+        if (is_wide) {
+            offers = open_prices = prices, bidders.assign(m, -1), quotas.resize(m);
+            for (int32_t j = 0; j < m; ++j)
+                quotas[j] = 0.5 * CANDIDATES * n * (1.0 / m + double(demand[j]) / total);
+        }
         Choice choices[MOST_LISTED];
         for (int32_t i = 0; i < n; ++i) {
             if (!keeps_going(matrix.length(i))) return false;
             const double known = values[i];
             values[i] = search.open(matrix, i, prices.data());
             if (!supply[i] || !(values[i] < known - 0x1p-49 * std::fabs(known))) continue;
-            const double later = turn(i) + 0.618 * (pool.size() % 1024);
-            const int count = search.best(CANDIDATES, later - std::floor(later), choices);
-            for (int k = 0; k < count; ++k) admit(i, choices[k].column, choices[k].cost);
+            const double later = std::fmod(turn(i) + 0.618 * (pool.size() % 1024), 1);
+            if (is_wide) {
+                search.offer(known, i, offers.data(), bidders.data());
+                search.best(1, later, choices);
+                admit(i, choices[0].column, choices[0].cost);
+                search.open(matrix, i, open_prices.data());
+            }
+            const int count = search.best(CANDIDATES, later, choices);
+            for (int k = 0; k < count; ++k) {
+                const int32_t j = choices[k].column;
+                admit(i, j, choices[k].cost);
+                if (is_wide && --quotas[j] <= 0) open_prices[j] = HUGE_VAL;
+            }
         }
+        for (int32_t j = 0; is_wide && j < m; ++j)
+            if (const int32_t i = int32_t(bidders[j]); i >= 0) admit(i, j, matrix.cost(i, j));
         return true;
     }
 
@@ -386,7 +471,7 @@ class Solver {
     void price_empty_columns() {
         for (double& value : values) value = value < HUGE_VAL ? value : 0;
         if (std::find(demand, demand + m, 0) == demand + m) return;
-        offers.assign(m, -HUGE_VAL);
+        offers.assign(m, -HUGE_VAL), bidders.resize(m);
         for (int32_t i = 0; i < n; ++i) {
             search.open(matrix, i, prices.data());
             search.offer(values[i], i, offers.data(), bidders.data());
@@ -410,15 +495,15 @@ class Solver {
             for (int32_t j : columns) sample.push_back(matrix.cost(i, j));
             if (!keeps_going(m)) return false;
         }
-        if (!coarser) coarser = std::make_unique<Solver>(level, poll);
-        Solver& rough = *coarser;
+        Solver& rough = smaller();
+        rough.first_prices.clear();
         const Status status =
             rough.begin({sample.data(), int32_t(rows.size()), int32_t(columns.size())},
                         sources.masses.data(), targets.masses.data());
         if (status != SOLVED) return status != INTERRUPTED;
         if (!rough.is_safe()) return true;
         for (int round = 0; round < MOST_ROUGH_ROUNDS; ++round, rough.margin *= 2) {
-            if (!rough.optimise() || !rough.add_better_pairs()) return false;
+            if (!rough.optimise() || !rough.add_better_pairs(round > 0)) return false;
             if (!rough.add_up().misplaced) break;
         }
         scratch = rough.prices;

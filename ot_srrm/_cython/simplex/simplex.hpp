@@ -126,8 +126,8 @@ class Simplex {
         is_fresh = false;
     }
 
-    static bool is_rounding(double gain, double potential) {
-        return !(gain > 0x1p-50 * std::fabs(potential));
+    static bool is_rounding(double gain, double potential, double cost) {
+        return !(gain > 0x1p-50 * std::fabs(potential) + 0x1p-48 * std::fabs(cost));
     }
 
     // Lists the arcs that gain, or nearly do, and returns the sum of the gains.
@@ -151,7 +151,7 @@ class Simplex {
             hot[k] = {arc.cost, arc.tail, arc.head};
             const double tail = potentials[arc.tail],
                          gain = tail - (arc.cost + potentials[arc.head]);
-            const bool gains = !is_rounding(gain, tail);
+            const bool gains = !is_rounding(gain, tail, arc.cost);
             n_gaining += gains, sum += gains ? gain : 0, best = std::max(best, gains ? gain : 0);
         }
         best_gain = best, near = n_gaining ? NEAR * sum / n_gaining : 0;
@@ -176,7 +176,7 @@ class Simplex {
              (k = basis.find(first + k, last, wanted, best_gain) - first) < hot.size(); ++k) {
             Arc& arc = idle[places[k]];
             const double gain = -basis.reduced(arc);
-            if (is_rounding(gain, basis.potentials[arc.tail])) continue;
+            if (is_rounding(gain, basis.potentials[arc.tail], arc.cost)) continue;
             const Basis::Outcome outcome = basis.pivot(arc, gain < basis.doubt);
             if (outcome == Basis::JOINED) arc = {HUGE_VAL, 0, 0, 0, NO_NAME};
             if (outcome != Basis::USELESS)
