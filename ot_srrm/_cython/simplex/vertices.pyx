@@ -41,12 +41,8 @@ cdef extern from "simplex/forest.hpp" namespace "srrm::simplex" nogil:
         double* flows
         double* potentials
         double slack
-        void start() except +
-        bint improve(int64_t budget) except +
-
-
-cdef enum:
-    POLL_WORK = 1 << 23
+        int (*poll)() except -1 nogil
+        bint run() except +*
 
 
 def repair_marginals(
@@ -91,7 +87,6 @@ def solve_on_forests(sides, edges, double[::1] flows, double[::1] potentials, do
     forest.sides[0], forest.sides[1] = side_of(sides[0]), side_of(sides[1])
     forest.edges, forest.rows = edges_of(edges.starts, edges.cols, edges.costs), &rows[0]
     forest.flows, forest.potentials, forest.slack = &flows[0], &potentials[0], slack
+    forest.poll = poll
     with nogil:
-        forest.start()
-        while not forest.improve(POLL_WORK):
-            poll()
+        forest.run()
