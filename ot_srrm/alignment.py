@@ -166,6 +166,7 @@ def solve_procrustes(
     mass: float | None = None,
     reflection: bool = False,
     scale: bool = False,
+    motion_init: Any = None,
     n_init: int | None = None,
     max_iter: int | None = None,
     tol: float | None = None,
@@ -173,7 +174,7 @@ def solve_procrustes(
     n_threads: int | None = None,
     verbose: bool = False,
 ) -> OTResult:
-    r"""The rigid motion and the plan that together cost least, from any pose: a local optimum.
+    r"""The rigid motion and the plan that together cost least: the best of many starts.
 
     .. math:: \min_{s, R, t, P} \sum_{ij} \|s R x_i + t - y_j\|^2 P_{ij}
 
@@ -189,8 +190,14 @@ def solve_procrustes(
         Let the rotation mirror too.
     scale : bool, default False
         Fit a scale too. Beside a small `mass`, it may shrink `X_a` onto a dense part of `X_b`.
+    motion_init : tuple or result, optional
+        The first start: ``(rotation, translation)``, ``(rotation, translation, scale)`` or an
+        earlier result. By default the motion that does nothing. The result costs no more than this
+        pose, up to its `gap`. Its scale is kept unless `scale` is True.
     n_init : int, optional
-        How many starting poses. By default 48, and 192 with `mass`.
+        How widely to search: `motion_init`, and in proportion to ``n_init - 1``, turns of the
+        principal axes and poses from like neighbourhoods. By default 49. With 1, `motion_init`
+        alone is refined.
     max_iter, tol, seed, n_threads, verbose : optional
         As in `solve_gromov_sample`.
 
@@ -199,7 +206,7 @@ def solve_procrustes(
     result : ot.utils.OTResult
         That of `solve_sample` for the moved cloud,
         ``result.scale * X_a @ result.rotation.T + result.translation``. Its `gap` speaks of the
-        plan alone. The value is differentiable with the motion and the plan held fixed.
+        plan alone. The value has first derivatives, with the motion and the plan held fixed.
 
     References
     ----------
@@ -213,4 +220,5 @@ def solve_procrustes(
     ([[0, -1], [1, 0]], [5.0, 5.0])
     """
     settings = check_settings(n_init, max_iter, tol, seed, n_threads)
-    return align_rigidly(Arrays(X_a, X_b, a, b), mass, reflection, scale, settings, verbose)
+    given = Arrays(X_a, X_b, a, b)
+    return align_rigidly(given, mass, reflection, scale, motion_init, settings, verbose)

@@ -12,8 +12,8 @@ from ..core.coupling import Coupling
 from ..core.problem import Cloud, CloudProblem
 from ..geometry.metric import SQEUCLIDEAN
 from ..threads import parallel_map
-from .cells import Cells
-from .descent import Iterate, Level, Settings, coarse_sizes, minimise
+from .cells import EqualCells
+from .descent import Iterate, Resolution, Settings, coarse_sizes, minimise
 from .frames import centred, mean
 
 _ONE_SWEEP = 2**14  # points
@@ -49,11 +49,13 @@ def barycentre(
     active = [term for term, weight in zip(terms, weights, strict=True) if weight]
     shares, n = weights[weights > 0], len(terms[0].demand)
 
-    def levels() -> Iterator[Level]:
+    def levels() -> Iterator[Resolution]:
         cells = None
         if initial is None:
             sizes = coarse_sizes(n // 2)
-            cells = parallel_map(lambda t: Cells(t.points, t.units, n), active, settings.n_threads)
+            cells = parallel_map(
+                lambda t: EqualCells(t.points, t.units, n), active, settings.n_threads
+            )
             for count in sizes:
                 ones = np.ones(count, np.int64)
                 pooled = [
@@ -79,11 +81,11 @@ def barycentre(
     return support + mean(np.array([pair[1] for pair in pairs]), weights), couplings, end
 
 
-class _Sweeps(Level):
+class _Sweeps(Resolution):
     """A level whose step solves for each cloud in turn, and moves the support after each."""
 
     def __init__(
-        self, terms: list[Term], weights: Floats, finest: list[Term], cells: list[Cells] | None
+        self, terms: list[Term], weights: Floats, finest: list[Term], cells: list[EqualCells] | None
     ) -> None:
         self._terms, self._weights, self._finest, self._cells = terms, weights, finest, cells
         self._shares = terms[0].demand / terms[0].demand.sum()
@@ -108,7 +110,7 @@ class _Sweeps(Level):
         support = mean(np.array(images), self._weights)
         return Iterate(_State(support, images, [None] * count, [np.inf] * count))
 
-    def _split(self, term: Term, cells: Cells, plan: Coupling | None) -> Floats:
+    def _split(self, term: Term, cells: EqualCells, plan: Coupling | None) -> Floats:
         """The cloud with its cells in their partners' order, cut into the support's masses."""
         rows = cells.rows
         if plan is not None:

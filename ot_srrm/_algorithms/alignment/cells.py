@@ -6,7 +6,7 @@ from ..._cython import Floats, Indices, Units
 from ..._cython.core.median_tree import median_order
 
 
-class Cells:
+class EqualCells:
     """Runs in a sample of the cloud's rows, drawn by mass and in median order."""
 
     def __init__(self, points: Floats, units: Units, finest: int) -> None:

@@ -23,6 +23,10 @@ class Settings(NamedTuple):
     n_threads: int = 1
     report: Report = report_nothing
 
+    @property
+    def n_steps(self) -> int:
+        return self.max_iter or _MOST_STEPS
+
 
 class Iterate(NamedTuple):
     state: Any  # what the next step starts from
@@ -33,17 +37,17 @@ class Iterate(NamedTuple):
     losses: tuple[float, ...] = ()  # after each step on this level
 
 
-class Level:
-    """The problem at one resolution."""
+class Resolution:
+    """The problem on one level: between cells, or between the points."""
 
     size: int
     price = 1  # of each point, against the budget
     fresh_starts: Sequence[Iterate] = ()  # which join the runs from the level before
+    long_shots: Sequence[Iterate] = ()  # which join too, but must win a place in their first step
     scale: float  # about the loss of a plan that ignores the points
 
     def tol(self, settings: Settings) -> float:
-        """By default it grows with the size, as the price of a step does."""
-        return min(1e-6 * self.size, 1e-2) if settings.tol is None else settings.tol
+        return default_tol(self.size) if settings.tol is None else settings.tol
 
     def start(self, coarser: Iterate) -> Iterate:
         """From a start, or from the end of the level before."""
@@ -53,9 +57,18 @@ class Level:
         """Solve the transport at the last state, and refit the state to its plan."""
         raise NotImplementedError
 
+    def have_met(self, better: Iterate, other: Iterate) -> bool:
+        """Whether the two runs would end alike on the next level."""
+        return abs(other.loss - better.loss) <= 1e-5 * abs(other.loss)
+
     def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:
         across = min(n_threads, len(runs)) if self.size >= THREADED else 1
         return parallel_map(lambda run: self.step(run, tol, n_threads // across), runs, across)
+
+
+def default_tol(size: int) -> float:
+    """It grows with the size, as the price of a step does."""
+    return min(1e-6 * size, 1e-2)
 
 
 def coarse_sizes(size: int) -> list[int]:
@@ -68,32 +81,43 @@ def coarse_sizes(size: int) -> list[int]:
 
 
 def minimise(
-    levels: Iterable[Level], starts: list[Iterate], settings: Settings, budget: int
+    levels: Iterable[Resolution], starts: list[Iterate], settings: Settings, budget: int
 ) -> Iterate:
-    """The best end. Of the runs, each level finishes the best that fit a `budget` of points."""
-    runs, coarser = starts, None
+    return contenders(levels, starts, settings, budget)[0]
+
+
+def contenders(
+    levels: Iterable[Resolution], starts: list[Iterate], settings: Settings, budget: int
+) -> list[Iterate]:
+    """The best ends. Of the runs, each level finishes the best that fit a `budget` of points."""
+    runs, is_first = starts, True
     for level in levels:
         room = max(budget // (level.price * level.size), 1)
-        if coarser:
-            runs = [*_contenders(runs, coarser)[:room], *level.fresh_starts]
-            room = max(room, len(runs))
+        if not is_first:
+            runs = [*runs[:room], *level.fresh_starts]
+            room = len(runs) if level.long_shots else max(room, len(runs))
+            runs += level.long_shots
         runs = list(map(level.start, runs))
         while len(runs) > room:  # most starts show at once that they are bad
-            runs = _descend(level, runs, 1, settings)[: max(len(runs) // 4, room)]
-        runs, coarser = _descend(level, runs, settings.max_iter or _MOST_STEPS, settings), level
-    return runs[0]
+            runs = descend(level, runs, 1, settings)[: max(len(runs) // 4, room)]
+        runs = _may_win(descend(level, runs, settings.n_steps, settings), level)
+        is_first = False
+    return runs
 
 
-def _contenders(runs: list[Iterate], level: Level) -> list[Iterate]:
+def _may_win(runs: list[Iterate], level: Resolution) -> list[Iterate]:
     """Of runs in ascending loss, those that may yet win. Of runs that have met, one."""
     kept, worst = runs[:1], runs[0].loss + abs(runs[0].loss) * _NOISE / math.sqrt(level.size)
     for run in runs[1:]:
-        if kept[-1].loss + 1e-5 * abs(run.loss) < run.loss <= worst:
+        if run.loss <= worst and not any(level.have_met(better, run) for better in kept):
             kept.append(run)
     return kept
 
 
-def _descend(level: Level, runs: list[Iterate], n_steps: int, settings: Settings) -> list[Iterate]:
+def descend(
+    level: Resolution, runs: list[Iterate], n_steps: int, settings: Settings
+) -> list[Iterate]:
+    """The runs after so many steps at most, in ascending loss."""
     runs, tol, floor = list(runs), level.tol(settings), _ROUNDING * level.scale
     for _ in range(n_steps):
         if not (going := [k for k, run in enumerate(runs) if not run.is_converged]):

@@ -67,14 +67,15 @@ def turns(shape: tuple[int, ...], count: int, seed: int, handedness: int = 0) ->
     """
     d, e = min(shape[0], 3), min(shape[1], 3)
     stack = np.tile(np.eye(shape[0], shape[1]), (count, 1, 1))
-    stack[:, :d, :e] = _small_turns(d, e, count, seed, handedness)
+    stack[:, :d, :e] = leading_turns(d, e, count, seed, handedness)
     return stack
 
 
 @lru_cache(8)
-def _small_turns(d: int, e: int, count: int, seed: int, handedness: int = 0) -> Floats:
+def leading_turns(d: int, e: int, count: int, seed: int, handedness: int = 0) -> Floats:
+    """The corners of `turns`. They are cached, so the caller must not change them."""
     if d > e:
-        return _small_turns(e, d, count, seed, 0).swapaxes(1, 2)
+        return leading_turns(e, d, count, seed, 0).swapaxes(1, 2)
     allowed = (
         t for t in _all_turns(d, e, seed) if not handedness or handedness * np.linalg.det(t) > 0
     )

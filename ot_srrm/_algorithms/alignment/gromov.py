@@ -7,7 +7,6 @@ With costs in factors, the loss depends on a plan through its linear terms and t
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -21,29 +20,19 @@ from ..certified.solver import certified_transport
 from ..core.problem import Cloud, CloudProblem
 from ..geometry.metric import SQEUCLIDEAN
 from ..threads import parallel_map
-from .cells import Cells
-from .descent import THREADED, Iterate, Level, Settings, coarse_sizes, minimise
-from .factors import ALL, RANK, Costs, Factors, blocks
+from .cells import EqualCells
+from .descent import THREADED, Iterate, Resolution, Settings, coarse_sizes, minimise
+from .factors import ALL, RANK, Factors, blocks
 from .frames import centred, mapped, mean, moments, turns
+from .small_gromov import N_STARTS, small_gromov
+from .spaces import Plan, Space
 
-# The product plan and each signed order of three axes; large clouds can afford random turns too.
-_FEWEST_STARTS, _MOST_STARTS = 49, 192
-
-
-class Plan(NamedTuple):
-    """Its shares sum to 1."""
-
-    rows: Indices
-    cols: Indices
-    shares: Floats
-
-
-class Space(NamedTuple):
-    """One side. Its costs are a function's, or the squared distances between points."""
-
-    units: Units
-    costs: Floats | Costs
-    features: Floats | None = None
+_MOST_STARTS = 192  # large clouds can afford random turns too
+# Up to so many points, the product plan's descent is followed to its end on the true costs.
+_MOST_FOLLOWED = 512
+# Squared distances have exact factors, whose steps are cheaper than the compiled ones beyond this.
+_MOST_UNFACTORED = 128
+_BLURRED = 0.75  # cells that keep less of the energy say little about where a start leads
 
 
 def gromov(
@@ -58,27 +47,30 @@ def gromov(
 
     With `in_full`, the last level holds the full matrices in place of their factors.
     """
-    sides = [_Side.of(space, settings.n_threads) for space in (source, target)]
     size = max(len(source.units), len(target.units))
+    if size <= (_MOST_FOLLOWED if in_full else _MOST_UNFACTORED) and is_open("small clouds"):
+        return small_gromov(source, target, linear, initial, settings)
+    sides = [_FactoredSpace.of(space, settings.n_threads) for space in (source, target)]
     finest = _OnFactors(sides[0], sides[1], linear)
 
-    def levels() -> Iterator[Level]:
+    def levels() -> Iterator[Resolution]:
         sizes = coarse_sizes(size) if initial is None else []
         n_threads = settings.n_threads if size >= 8 * THREADED else 1
         cells = parallel_map(lambda s: s.cells(sizes[-1]), sides if sizes else [], n_threads)
+        coarser = finest
         for count in sizes:
             pooled = linear
             if linear is not None:
                 pooled = cells[1].means(cells[0].means(linear, count).T, count).T
-            yield _OnFactors(
-                sides[0].pooled(cells[0], count), sides[1].pooled(cells[1], count), pooled
-            )
+            pair = sides[0].pooled(cells[0], count), sides[1].pooled(cells[1], count)
+            yield (coarser := _OnFactors(*pair, pooled))
+        finest.add_product_plan(is_blurred=coarser.scale < _BLURRED * finest.scale)
         if initial is None or not in_full:
             yield finest
         if in_full:
             yield _InFull(source, target, finest)
 
-    usual = min(max(size // 8, _FEWEST_STARTS), _MOST_STARTS)
+    usual = min(max(size // 8, N_STARTS), _MOST_STARTS)
     if initial is None:
         starts = list(map(Iterate, finest.starts(settings.n_init or usual, settings.seed)))
     else:
@@ -91,14 +83,14 @@ def gromov(
 
 
 @dataclass(frozen=True)
-class _Side:
+class _FactoredSpace:
     units: Units
     coordinates: Floats
     signs: Floats
     features: Floats  # whose squared distance is the linear part of the loss
 
     @classmethod
-    def of(cls, space: Space, n_threads: int) -> "_Side":
+    def of(cls, space: Space, n_threads: int) -> "_FactoredSpace":
         shares = space.units / space.units.sum()
         if callable(space.costs):
             factors = Factors.of_costs(space.costs, shares, n_threads)
@@ -122,21 +114,23 @@ class _Side:
         """The mean square of the doubly centred costs."""
         return float(self.signs @ self.covariance**2 @ self.signs)
 
-    def cells(self, finest: int) -> Cells:
+    def cells(self, finest: int) -> EqualCells:
         """Compact in the points as they are lifted when the cloud meets itself."""
         lifted = self.coordinates[:, :RANK] * np.sqrt(2 * self.covariance.diagonal()[:RANK])
-        return Cells(np.column_stack([lifted, self.features]), self.units, finest)
+        return EqualCells(np.column_stack([lifted, self.features]), self.units, finest)
 
-    def pooled(self, cells: Cells, count: int) -> "_Side":
+    def pooled(self, cells: EqualCells, count: int) -> "_FactoredSpace":
         coordinates = cells.means(self.coordinates[:, :RANK], count)
         features = cells.means(self.features, count)
-        return _Side(np.ones(count, np.int64), coordinates, self.signs[:RANK], features)
+        return _FactoredSpace(np.ones(count, np.int64), coordinates, self.signs[:RANK], features)
 
 
-class _OnFactors(Level):
+class _OnFactors(Resolution):
     """A level whose state is the matrix of cross moments."""
 
-    def __init__(self, source: _Side, target: _Side, linear: Floats | None) -> None:
+    def __init__(
+        self, source: _FactoredSpace, target: _FactoredSpace, linear: Floats | None
+    ) -> None:
         self.source, self.target, self._linear = source, target, linear
         self._signs = np.outer(source.signs, target.signs)
         self.size = max(len(source.units), len(target.units))
@@ -145,16 +139,27 @@ class _OnFactors(Level):
         is_small = len(source.units) * len(target.units) <= dense.MOST_ENTRIES
         self._is_dense = linear is not None or (is_small and is_open("small clouds"))
         # Features guide the product plan well, unless coarse cells have blurred them.
-        is_fused = linear is not None or source.features.shape[1] > 2
-        if is_fused and self.size <= 2 * THREADED:
+        self._is_fused = linear is not None or source.features.shape[1] > 2
+        if self._is_fused and self.size <= _MOST_FOLLOWED:
             self.fresh_starts = [Iterate(np.zeros(self._signs.shape))]
+
+    def add_product_plan(self, is_blurred: bool) -> None:
+        """POT's start. Where the cells have tried it already, it gets one step to show its worth.
+
+        That step only sorts the points by eccentricity, and it matches any exact copy.
+        """
+        start = [Iterate(np.zeros(self._signs.shape))]
+        if self.size <= _MOST_FOLLOWED or (is_blurred and not self._is_fused):
+            self.fresh_starts = start
+        elif not self._is_fused:
+            self.long_shots = start
 
     def starts(self, count: int, seed: int) -> list[Floats]:
         """The product plan's state, and those of plans that would only turn the axes."""
         variances = (side.covariance.diagonal()[:RANK] for side in (self.source, self.target))
         spreads = np.sqrt(np.outer(*variances))
         first, *others = spreads * turns(spreads.shape, count, seed)
-        return [first, 0 * spreads, *others][:count]
+        return [0 * spreads, first, *others][:count]
 
     def start(self, coarser: Iterate) -> Iterate:
         """Starts and cells know the leading coordinates only."""
@@ -226,7 +231,7 @@ class _OnFactors(Level):
         ]
 
 
-class _InFull(Level):
+class _InFull(Resolution):
     """A level on the doubly centred matrices. Its state is ``C @ plan @ D``."""
 
     price = 2

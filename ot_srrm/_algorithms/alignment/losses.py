@@ -11,7 +11,7 @@ from ..geometry.metric import Kind, Metric
 from ..threads import parallel_map
 from .factors import ALL, Costs, blocks
 from .frames import centred, mapped, mean, moments
-from .gromov import Plan
+from .spaces import Plan
 
 
 def loss_on_points(source: Floats, target: Floats, plan: Plan) -> float:

@@ -15,7 +15,7 @@ from ..core.problem import Cloud, CloudProblem
 from ..geometry.metric import SQEUCLIDEAN
 from .factors import ALL, Factors
 from .frames import centred, mapped, moments
-from .gromov import Plan, Space
+from .spaces import Plan, Space
 
 _TOL_PER_POINT, _LOOSEST = 1e-6, 1e-2  # as in the descents
 

@@ -1,141 +1,93 @@
-"""Rigid alignment: transport at a motion, then the motion that fits the plan best."""
+"""Rigid alignment: which starts there are, and which of them get a transport.
 
-from collections.abc import Iterator
+It minimises sum(P[i, j] * |s R x[i] + t - y[j]|^2) over plans P and motions (s, R, t). The starts
+are the given pose, turns of the principal axes, and poses that fit the nearest points. All descend
+on cells. As cells blur a small overlap, the given and the fitting poses also reach the points as
+they are.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._cython import Floats
-from ..arrays import dot
-from ..certified.dense import fits_a_matrix, solve_matrix
-from ..certified.solver import certified_transport
 from ..core.certificate import Certificate, feasible_beside
-from ..core.marginal import FIXED
 from ..core.outcome import Outcome
-from ..core.problem import Cloud, CloudProblem
+from ..core.problem import CloudProblem
 from ..geometry.base import SOURCES
-from ..marginals.partial import Partial
-from .cells import Cells
-from .descent import Iterate, Level, Settings, coarse_sizes, minimise
-from .frames import centred, mapped, mean, moments, principal_axes, turns
+from .descent import Iterate, Settings, contenders, descend, minimise
+from .frames import turns
+from .rigid.motions import Freedom, Motion
+from .rigid.own_frames import in_own_frames, into_frames, out_of_frames
+from .rigid.scans import Scans, Scored
+from .rigid.steps import Rigid, on_cells
 
-_N_STARTS = 48  # each signed order of three axes, or the half that are rotations and as many more
-_FOR_PARTS = 4  # times as many, since parts of a shape have axes of their own
+_N_STARTS = 49  # the given pose, and each signed order of three axes
+_FOR_PARTS = 4  # times as many turns, since parts of a shape have axes of their own
+_NEAR_TIE = 1.02  # of misfits; within it, the best pose on cells goes first
 
 
-class Motion(NamedTuple):
-    rotation: Floats
-    translation: Floats
-    scale: float = 1.0
-
-    def of(self, points: Floats) -> Floats:
-        return mapped(points, self.scale * self.rotation.T) + self.translation
+class Alignment(NamedTuple):
+    motion: Motion
+    transport: Outcome | None  # from the moved source, if it was dear enough to keep
+    is_converged: bool
 
 
 def procrustes(
-    problem: CloudProblem, reflection: bool, scale: bool, settings: Settings
-) -> tuple[Motion, Outcome]:
-    """The motion, and the transport from the moved source."""
-    shares = [cloud.units / cloud.units.sum() for cloud in problem.clouds]
-    offsets, centres = zip(*map(centred, (c.points for c in problem.clouds), shares), strict=True)
-    axes = [_full_axes(*side) for side in zip(offsets, shares, strict=True)]
-    # In their own frames, the clouds and so the descent are the same in whatever pose they came.
-    handedness = 0 if reflection else round(np.linalg.det(axes[0] @ axes[1]))
-    sides = zip(map(mapped, offsets, axes), problem.clouds, strict=True)
-    framed = problem.between(*(Cloud(points, c.units, None, c.marginal) for points, c in sides))
-    variances = [float(mean(v**2, s).sum()) for v, s in zip(offsets, shares, strict=True)]
-    ratio = np.sqrt(variances[1] / variances[0]) if scale and all(variances) else 1.0
-    d = problem.dimension
-    count = settings.n_init or _N_STARTS * (1 if problem.is_balanced else _FOR_PARTS)
-    starts = [
-        Iterate(Motion(turn, np.zeros(d), ratio))
-        for turn in turns((d, d), count, settings.seed, handedness)
-    ]
-
-    def levels() -> Iterator[Level]:
-        for level in (*_coarse(framed), framed):
-            yield _Rigid(level, handedness, scale, variances[1], level is framed)
-
-    end = minimise(levels(), starts, settings, 16 * count + problem.size // 8)
-    turn, shift, size = end.solved[0]
-    rotation = axes[1] @ turn @ axes[0].T
-    translation = axes[1] @ shift + centres[1] - size * rotation @ centres[0]
-    return Motion(rotation, translation, size), end.solved[1]
+    problem: CloudProblem, given: Motion, reflection: bool, scale: bool, settings: Settings
+) -> Alignment:
+    """The best end of all starts. Without `scale`, the given motion's scale is kept."""
+    framed, source, target = in_own_frames(problem, scale)
+    handedness = 0 if reflection else round(np.linalg.det(source.axes @ target.axes))
+    finest = Rigid(framed, Freedom(handedness, scale))
+    end = _search(finest, into_frames(given, source, target, scale), settings)
+    motion, transport = end.solved
+    if transport:
+        duals = tuple(potential * target.unit**2 for potential in transport.duals)
+        transport = transport._replace(duals=duals)
+    return Alignment(out_of_frames(motion, source, target), transport, end.is_converged)
 
 
-def _full_axes(offsets: Floats, shares: Floats) -> Floats:
-    axes = principal_axes(offsets, shares)
-    return np.c_[axes, np.linalg.qr(axes, "complete")[0][:, axes.shape[1] :]]
+def _search(finest: Rigid, given: Motion, settings: Settings) -> Iterate:
+    problem, freedom, d = finest.problem, finest.freedom, finest.problem.dimension
+    count = settings.n_init or _N_STARTS
+    n_turns = (count - 1) * (1 if problem.is_balanced else _FOR_PARTS)
+    scans = Scans(problem, freedom)
+    scale = scans.ratio_of_spreads if freedom.may_scale else given.scale
+    rotations = turns((d, d), n_turns + 1, settings.seed, freedom.handedness)[:n_turns]
+    turned = [Motion(rotation, np.zeros(d), scale) for rotation in rotations]
+    fitting = scans.fitting_poses(given, turned, count - 1)
+    settings.report(f"{len(fitting)} poses fit the nearest points")
+
+    budget = 16 * count + problem.size // 8
+    levels = [Rigid(cells, freedom) for cells in on_cells(problem)]
+    if levels:
+        ends = contenders(levels, _runs(given, *fitting, *turned), settings, budget)
+        turned = [end.state for end in ends[: max(budget // problem.size, 1)]]
+    if finest.is_small:
+        return minimise([finest], _runs(given, *fitting, *turned), settings, budget)
+    fit = min(scans.scored(fitting), key=lambda each: each.misfit, default=None)
+    best = _best_first_step(finest, scans.scored([given])[0], fit, scans.scored(turned), settings)
+    return descend(finest, [best], settings.n_steps - 1, settings)[0]
 
 
-def _coarse(problem: CloudProblem) -> Iterator[CloudProblem]:
-    if not (sizes := coarse_sizes(problem.size)):
-        return
-    cells = problem.side_by_side(lambda c: Cells(c.points, c.units, sizes[-1]), problem.clouds)
-    totals = [int(cloud.units.sum()) for cloud in problem.clouds]
-    for count in sizes:
-        units, marginal = [1, 1], problem.source.marginal
-        if isinstance(marginal, Partial):
-            # Whole cells move where they can, since assignments are the fastest to solve.
-            if totals[0] != totals[1] or marginal.mass * count < 8 * totals[0]:
-                units = [max(1, round(2**20 * (total / max(totals)))) for total in totals]
-            whole = min(units) * count
-            mass = max(1, round(marginal.mass / min(totals) * whole))
-            marginal = FIXED
-            if mass < max(units) * count:  # Newton's flows need fine units to be rounded to
-                fine = 2**58 // (max(units) * count)
-                units, marginal = [fine * each for each in units], Partial(fine * mass)
-        sides = zip(cells, problem.clouds, units, strict=True)
-        yield problem.between(
-            *(
-                Cloud(c.means(x.points, count), np.full(count, u), None, marginal)
-                for c, x, u in sides
-            )
-        )
+def _best_first_step(
+    finest: Rigid, given: Scored, fit: Scored | None, from_cells: list[Scored], settings: Settings
+) -> Iterate:
+    """Spares the transport of each pose that a cheaper bound rules out."""
+    rivals = sorted(filter(None, [*from_cells, fit, given]), key=lambda rival: rival.misfit)
+    if from_cells and from_cells[0].misfit < _NEAR_TIE * rivals[0].misfit:
+        rivals.sort(key=lambda rival: rival is not from_cells[0])
+    best = descend(finest, _runs(rivals[0].pose), 1, settings)[0]
+    for rival in rivals[1:]:
+        is_repeat = rival is fit and finest.have_met(best, Iterate(rival.pose))
+        if rival.misfit < best.loss and not is_repeat and finest.may_beat(rival.pose, best.loss):
+            run = descend(finest, _runs(rival.pose), 1, settings)[0]
+            best = run if run.loss < best.loss else best
+    return best
 
 
-class _Rigid(Level):
-    """A level whose state is a motion. It keeps the last transport with the motion before it."""
-
-    def __init__(
-        self,
-        problem: CloudProblem,
-        handedness: float,
-        may_scale: bool,
-        scale: float,
-        is_finest: bool,
-    ) -> None:
-        self._problem, self._handedness, self._may_scale = problem, handedness, may_scale
-        self.size, self.scale, self._is_finest = problem.size, scale, is_finest
-
-    def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
-        source, target = self._problem.clouds
-        moved = Cloud(last.state.of(source.points), source.units, None, source.marginal)
-        problem, proof = CloudProblem(moved, target, self._problem.metric, n_threads), None
-        if self._is_finest or not fits_a_matrix(problem):
-            proof = certified_transport(problem, tol)
-        plan = proof.plan if proof else solve_matrix(problem)[0]
-        shares = plan.masses / plan.masses.sum()
-        x, y = source.points.take(plan.rows, 0), target.points.take(plan.cols, 0)
-        motion = self._fit(x, y, shares, last.state)
-        loss, refitted = (
-            dot((z - y) ** 2, shares[:, None])
-            for z in (moved.points.take(plan.rows, 0), motion.of(x))
-        )
-        return Iterate(motion, loss, loss - refitted, (last.state, proof))
-
-    def _fit(self, x: Floats, y: Floats, shares: Floats, last: Motion) -> Motion:
-        """Umeyama's least squares."""
-        # Exactly zero if one point holds all the mass, where rounding would set the scale.
-        (x, start), (y, end) = centred(x, shares), centred(y, shares)
-        left, values, right = np.linalg.svd(moments(y, x, shares))
-        if self._handedness * np.linalg.det(left @ right) < 0:
-            left[:, -1] *= -1
-            values[-1] *= -1
-        rotation, scale = left @ right, last.scale
-        if self._may_scale and (variance := dot(x * x, shares[:, None])):
-            scale = max(values.sum() / variance, 0.0)
-        return Motion(rotation, end - scale * rotation @ start, scale)
+def _runs(*poses: Motion) -> list[Iterate]:
+    return list(map(Iterate, poses))
 
 
 def proof_for(problem: CloudProblem, known: Outcome) -> Certificate:

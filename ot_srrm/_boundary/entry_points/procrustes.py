@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._algorithms.alignment.descent import Settings
 from ..._algorithms.alignment.procrustes import procrustes, proof_for
+from ..._algorithms.alignment.rigid.motions import Motion
 from ..._algorithms.core.outcome import Outcome, Report
 from ..._algorithms.core.problem import CloudProblem, Problem
 from ..._algorithms.methods import Certified, Guess
@@ -16,17 +17,32 @@ from ..checks.alignment import weights_for
 from ..checks.arrays import as_array, as_cloud
 from ..checks.call import Arrays, Call, Options, check_call
 from ..checks.methods import certified_method
+from ..checks.motion import as_motion, check_motion
 from ..checks.options import check_flag
-from ..checks.pair import check_pair, problem_of
+from ..checks.pair import Pair, check_pair, problem_of
+from ..checks.points import as_doubles
 from ..checks.relaxation import check_relaxation
-from ..frameworks.protocol import Layout
+from ..frameworks.protocol import Array, Layout, is_tracked
+from ..frameworks.tracing import now_or_later
 from ..pipeline import transport
-from ..results.alignment import promoting
+from ..results.gradients import refusing_second_derivatives
 from ..results.result import TransportResult
-from ..solving.descents import Outputs, on_host_values
+from ..solving.descents import CUT_OFF
 from ..solving.progress import progress
 
 _NAMES = "X_a", "X_b"
+_WIDEST_RATIO = 1e290  # of the clouds' sizes; in one unit, the smaller would lose digits beyond it
+_LARGEST_FIXED_SCALE = 1e30  # the kernels take up to the fourth power of a length
+
+
+class _Found(NamedTuple):
+    """On the host, or traced."""
+
+    rotation: Array
+    translation: Array
+    scale: Array
+    transport: Outcome | None = None
+    is_cut_off: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,7 +59,13 @@ class _Resumed(Certified):
 
 
 def align_rigidly(
-    given: Arrays, mass: Any, reflection: Any, scale: Any, settings: Settings, verbose: bool
+    given: Arrays,
+    mass: Any,
+    reflection: Any,
+    scale: Any,
+    motion_init: Any,
+    settings: Settings,
+    verbose: bool,
 ) -> TransportResult:
     flags = check_flag("reflection", reflection), check_flag("scale", scale)
     for name, cloud, weights_name, weights in zip(_NAMES, given, "ab", given[2:], strict=False):
@@ -55,14 +77,18 @@ def align_rigidly(
     call = check_call(given, options)
     framework, (source, target, a, b) = call.framework, call.arrays[:4]
     d = source.shape[1]
-    layouts = {"rotation": Layout((d, d)), "translation": Layout((d,)), "scale": Layout(())}
-    on_host = partial(_motion, call._replace(arrays=Arrays(), verbose=verbose), flags, settings)
-    found = on_host_values(framework, on_host, [source, target, a, b], layouts)
-    motion = {name: framework.floats(found[name]) for name in layouts}
+    layouts = _Found(Layout((d, d)), Layout((d,)), Layout(()))
+    largest = float(framework.finfo(framework.dtype).max)
+    on_host = partial(
+        _motion, call._replace(arrays=Arrays(), verbose=verbose), flags, settings, largest
+    )
+    arrays = [source, target, a, b, *as_motion(motion_init, d)]
+    found = now_or_later(framework, on_host, arrays, lambda: layouts)
+    motion = {name: framework.floats(getattr(found, name)) for name in Motion._fields}
     rotation, translation, size = map(framework.working, motion.values())
-    with promoting(framework), np.errstate(invalid="ignore", over="ignore"):  # of padding
+    with framework.promoting(), np.errstate(invalid="ignore", over="ignore"):  # of padding
         moved = framework.floats(size * framework.working(source) @ rotation.T + translation)
-    method = _Resumed(tol, None, found.get("proof"))
+    method = _Resumed(tol, None, found.transport)
     weights = [
         x if isinstance(x, list | tuple) else y for x, y in zip(given[2:4], (a, b), strict=True)
     ]
@@ -72,21 +98,60 @@ def align_rigidly(
     )
     for name, array in motion.items():
         setattr(result, name, array)
+    if found.is_cut_off:
+        result.status = CUT_OFF
+    if is_tracked(framework, *arrays[:4]):
+        _refuse_second_derivatives(result, framework, arrays[:4])
     return result
 
 
-def _motion(call: Call, flags: tuple[bool, bool], settings: Settings, *values: NDArray) -> Outputs:
-    pair, d = check_pair(call, Arrays(*values)), values[0].shape[1]
+def _refuse_second_derivatives(
+    result: TransportResult, framework: Any, arrays: list[Array]
+) -> None:
+    """The best motion moves with the arrays, which only a first derivative may ignore."""
+    with framework.promoting():
+        zero = refusing_second_derivatives(framework, arrays, arrays, "a rigid alignment's inputs")
+        result._set_value(framework.floats(result.value + zero), None)
+
+
+def _motion(
+    call: Call, flags: tuple[bool, bool], settings: Settings, largest: float, *values: NDArray
+) -> _Found:
+    """`largest` is what the result's dtype holds."""
+    (reflection, may_scale), pair = flags, check_pair(call, Arrays(*values[:4]))
+    given = check_motion(list(values[4:]), reflection)
     if call.relaxation and call.relaxation.moves_nothing(pair.a, pair.b, 0):
-        return {"rotation": np.eye(d), "translation": np.zeros(d), "scale": 1.0}
+        return _Found(given.rotation, given.translation, np.float64(given.scale))
+    _check_scale(pair, given.scale, may_scale)
     problem = problem_of(call, pair, None, 0, call.n_threads)[0]
     assert isinstance(problem, CloudProblem)
+    with np.errstate(over="ignore", invalid="ignore"):
+        shift = np.ldexp(given.translation - _offset(pair, given), -pair.scale.exponent)
     with progress(call.verbose, "ot_srrm") as report:
-        (rotation, shift, size), proof = procrustes(
-            problem, *flags, settings._replace(report=report)
+        motion, last, is_converged = procrustes(
+            problem, given._replace(translation=shift), *flags, settings._replace(report=report)
         )
-    shift = np.ldexp(shift, pair.scale.exponent)
-    if pair.scale.varies is not None:  # the scaled points lack the axes that are constant
-        constant = pair.b.of_kept(values[1])[0] * ~pair.scale.varies
-        shift += constant - size * rotation @ constant
-    return {"rotation": rotation, "translation": shift, "scale": size, "proof": proof}
+    if not motion.scale <= largest:
+        raise ValueError("the scale from X_a to X_b overflows the result's dtype; rescale one")
+    shift = np.ldexp(motion.translation, pair.scale.exponent) + _offset(pair, motion)
+    return _Found(motion.rotation, shift, np.float64(motion.scale), last, not is_converged)
+
+
+def _check_scale(pair: Pair, given: float, may_scale: bool) -> None:
+    if not may_scale and given > _LARGEST_FIXED_SCALE:
+        raise ValueError(f"the scale of motion_init, {given:g}, is too large; rescale X_a instead")
+    if may_scale:
+        sides = zip((pair.a, pair.b), pair.arrays, strict=False)
+        small, large = sorted(
+            float(np.ptp(as_doubles(w.of_kept(x)), axis=0).max()) for w, x in sides
+        )
+        if 0 < small < large / _WIDEST_RATIO:
+            raise ValueError("the scale from X_a to X_b is beyond float64; rescale one")
+
+
+def _offset(pair: Pair, motion: Motion) -> NDArray | float:
+    """What the constant axes add to a translation. Points that were rescaled lack those."""
+    if pair.scale.varies is None:
+        return 0.0
+    constant = pair.b.of_kept(pair.arrays.target)[0] * ~pair.scale.varies
+    return constant - motion.scale * motion.rotation @ constant

@@ -1,7 +1,6 @@
 """What alignment and barycentres return."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any
 
@@ -125,7 +124,3 @@ class BarycentreResult(BaryResult):
         state = opened(state)
         self._n_threads, self._inputs = None, state["inputs"]
         self.__dict__.update(vars(BaryResult()), **state["fields"])
-
-
-def promoting(framework: Framework) -> AbstractContextManager:
-    return framework.promoting()

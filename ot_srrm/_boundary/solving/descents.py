@@ -1,8 +1,7 @@
 """What the descents give in the user's rows and units: plans, slopes and a status."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Self, cast
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,6 @@ from numpy.typing import NDArray
 from ..._cython import Floats
 from ..checks.weights import Weights
 from ..frameworks.protocol import Array, Framework, Layout
-from ..frameworks.tracing import now_or_later
 from .status import CONVERGED
 
 TRACED = "Traced"  # the status while the values have not arrived
@@ -63,27 +61,3 @@ def fitted(value: float, exponent: int, framework: Framework, subject: str) -> f
     if not (math.isfinite(value) and abs(value) <= float(framework.finfo(framework.dtype).max)):
         raise ValueError(f"the loss overflows the result's dtype; rescale {subject}")
     return value
-
-
-Outputs = dict[str, Any]
-
-
-def on_host_values(
-    framework: Framework,
-    function: Callable[..., Outputs],
-    arrays: Sequence[Array | None],
-    layouts: Mapping[str, Layout],
-) -> Outputs:
-    """`now_or_later` for a dict. If it must wait, only the outputs with a layout come back."""
-    found: Any = now_or_later(
-        framework,
-        function,
-        arrays,
-        lambda: cast(Any, list(layouts.values())),
-        lambda outputs: cast(Any, [outputs[name] for name in layouts]),
-    )
-    return found if isinstance(found, dict) else dict(zip(layouts, found, strict=True))
-
-
-def status_of_descent(outputs: Outputs) -> str:
-    return descent_status(outputs["is_converged"]) if "is_converged" in outputs else TRACED

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._algorithms.alignment.factors import Costs, Index
-from ..._algorithms.alignment.gromov import Plan, Space, gromov
+from ..._algorithms.alignment.gromov import gromov
 from ..._algorithms.alignment.losses import loss_gradient, loss_on_costs, loss_on_points
 from ..._algorithms.alignment.potentials import gromov_potentials
+from ..._algorithms.alignment.spaces import Plan, Space
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.outcome import Duals
 from ..._cython import Floats

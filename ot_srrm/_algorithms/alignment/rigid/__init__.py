@@ -1,0 +1,1 @@
+"""The parts of a rigid alignment: its starts, their ranking, and its steps."""

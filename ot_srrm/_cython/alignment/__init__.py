@@ -1,0 +1,1 @@
+"""The descent of small Gromov-Wasserstein problems."""
