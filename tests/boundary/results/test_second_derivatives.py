@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from backends import Jax, differentiable
+from backends import Jax, Torch, differentiable
 from numpy.testing import assert_allclose
 
 from ot_srrm import solve, solve_sample
@@ -10,6 +10,10 @@ from ot_srrm import solve, solve_sample
 _rng = np.random.default_rng(0)
 X, Y, A = _rng.random((5, 2)), _rng.random((4, 2)).tolist(), _rng.dirichlet(np.full(5, 9))
 MODES = [(outer, inner) for outer in ("jacfwd", "jacrev") for inner in ("jacfwd", "jacrev")]
+# JAX derives its reverse mode from its forward one, so one pair of modes tests both.
+in_each_mode = pytest.mark.parametrize(
+    ("backend", "modes"), [(Jax, MODES[1]), *((Torch, x) for x in MODES)], indirect=["backend"]
+)
 
 
 def second(backend, function, values, places, modes=("jacfwd", "jacrev")):
@@ -23,8 +27,7 @@ def cost(x, a, **options):
     return solve_sample(x, Y, a, **options).value
 
 
-@differentiable
-@pytest.mark.parametrize("modes", MODES)
+@in_each_mode
 @pytest.mark.parametrize("places", [(0, 1), (1, 0)])
 def test_none_in_the_weights_and_the_points(backend, places, modes):
     with pytest.raises(TypeError, match="no second derivative in the weights and X_a and X_b"):
@@ -39,8 +42,7 @@ def test_none_in_the_weights_and_a_matrix_or_under_a_penalty(backend):
         second(backend, lambda x, a: cost(x, a, unbalanced=1.0), (X, A), (1, 1))
 
 
-@differentiable
-@pytest.mark.parametrize("modes", MODES)
+@in_each_mode
 def test_those_in_the_points_alone_or_the_weights_alone_are_given(backend, modes):
     in_points = second(backend, cost, (X, A), (0, 0), modes)
     assert_allclose(in_points.reshape(10, 10), np.diag(2 * A.repeat(2)), atol=1e-12)
