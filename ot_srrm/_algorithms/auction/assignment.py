@@ -99,17 +99,17 @@ class Auction:
     def step_gap(self) -> float:
         """The part of the absolute gap that a smaller step would remove."""
         holders, choices, paid = self._assignment
-        slacks = paid + self.prices.take(choices) - self._edges.least_values(self.prices)
+        slacks = paid + self.prices.take(choices) - self._edges.c_transform(-self.prices)
         return float(slacks.sum(where=holders.take(choices) == indices(len(paid)))) / len(paid)
 
     def excess_of(self, cols: Indices) -> float:
         """How much more than its best known offer a source would pay for its entry here."""
         values = self.problem.costs(indices(len(cols)), cols) + self.prices.take(cols)
-        return float((values - self._edges.least_values(self.prices)).mean())
+        return float((values - self._edges.c_transform(-self.prices)).mean())
 
     def known_bound(self) -> float:
         """The dual value over the known edges only, which proves nothing."""
-        return float(self._edges.least_values(self.prices).mean() - self.prices.mean())
+        return float(self._edges.c_transform(-self.prices).mean() - self.prices.mean())
 
     def certify(self, coupling: Coupling) -> Certificate:
         self._look()
@@ -127,7 +127,7 @@ class Auction:
         return Phase(self.problem, self._edges, step * self._spreads, self.prices, self._assignment)
 
     def _look(self) -> None:
-        self._known = self._edges.least_values(self.prices)
+        self._known = self._edges.c_transform(-self.prices)
         self._values = self._pricing.least_values(self.prices, self._known, self._slack)
 
     def _admit_all_shortlists(self, known: Coupling) -> Shortlists:

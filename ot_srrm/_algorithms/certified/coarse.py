@@ -11,7 +11,9 @@ from ..core.coupling import Coupling
 from ..core.problem import Cloud, CloudProblem
 from ..geometry.base import SOURCES
 from ..geometry.search import Search
-from ..weighted.restricted import Restricted, suits_newton
+from ..weighted.generation import ColumnGeneration
+from ..weighted.newton import suits_newton
+from ..weighted.restricted import Restricted
 from .first_prices import first_come_first_served
 from .levels import Level
 
@@ -34,17 +36,19 @@ class SolvedLevel:
     coupling: Coupling
     value: float
     source_search: Search
-    source_values: Floats
+    f: Floats
     expected_gap: float  # absolute, of a certificate for the points made from this level
 
-    def prices_at(self, targets: Floats, slack: float = 0) -> Floats:
-        return -self.source_search.best(targets, -self.source_values, 1, slack).least
+    def g_at(self, targets: Floats, search_tol: float) -> Floats:
+        """The c-transform of the cells' f, at any points."""
+        slack = self.level.problem.slack_for(search_tol, self.value)
+        return self.source_search.best(targets, -self.f, 1, slack).least
 
     def start_of(self, finer: Level, search_tol: float) -> tuple[Coupling, Floats]:
-        prices = self.prices_at(finer.problem.target.points, search_tol * self.value)
+        g = self.g_at(finer.problem.target.points, search_tol)
         if finer.is_even:
-            return _filled(finer.problem, _ranks(self.arrivals(finer))), prices
-        return self.level.spread(self.coupling, finer), prices
+            return _filled(finer.problem, _ranks(self.arrivals(finer))), g
+        return self.level.spread(self.coupling, finer), g
 
     def arrivals(self, finer: Level) -> Units:
         """The point of an assignment that the plan takes each finer cell's first point to."""
@@ -63,6 +67,7 @@ def solve_level(level: Level, coarser: SolvedLevel | None, tol: float = 1e-2) ->
 def start_of(
     level: Level, coarser: SolvedLevel | None, search_tol: float
 ) -> tuple[Coupling, Floats]:
+    """A plan and g."""
     if coarser:
         return coarser.start_of(level, search_tol)
     return level.problem.any_plan(), np.zeros(len(level.problem.target))
@@ -82,25 +87,25 @@ def _by_columns(level: Level, coarser: SolvedLevel | None, tol: float) -> Solved
         detail = min(max(restricted.spread, restricted.opening_gap), value)
         return max(_SPLIT_GAP * detail, _enough(value, spreading, tol))
 
-    scale = restricted.scale
+    generation, scale = ColumnGeneration(restricted), restricted.scale
     if scale and suits_newton(level.problem, allowed(scale) / scale):
-        restricted.begin_newton(allowed(scale))
+        generation.begin_newton(allowed(scale))
     for _ in range(_MOST_ROUNDS):
-        attempt = restricted.solve(allowed)
+        attempt = generation.solve(allowed)
         gap = attempt.value - attempt.lower_bound
         if gap <= allowed(attempt.value):
             break
         restricted.admit_better_edges()
-    values = level.problem.source.clipped(restricted.potentials[0])
+    f = level.problem.source.clipped(restricted.duals[0])
     search = level.problem.geometry.searches[SOURCES]
-    return SolvedLevel(level, attempt.coupling, attempt.value, search, values, gap + spreading)
+    return SolvedLevel(level, attempt.coupling, attempt.value, search, f, gap + spreading)
 
 
 def _by_bids(level: Level, coarser: SolvedLevel, tol: float) -> SolvedLevel | None:
     """As an assignment of cells, which it is but for a lighter last cell. None if bids give up."""
     problem, search_tol = level.problem, search_tolerance(level.problem, tol)
     cells = problem.between(*(Cloud.uniform(side.points) for side in problem.clouds))
-    prices = coarser.prices_at(problem.target.points, search_tol * coarser.value)
+    prices = -coarser.g_at(problem.target.points, search_tol)
     arrivals = coarser.arrivals(level)
     auction = Auction(cells, Coupling.of_perm(_ranks(arrivals)), prices, search_tol)
     images = np.searchsorted(level.target_cells.starts, arrivals, "right").astype(np.int32) - 1

@@ -121,18 +121,23 @@ class Level:
         return finest.select(*orders).spread(coupling, *starts).relabel(*orders)
 
 
+def run_lengths(counts: tuple[int, int]) -> list[tuple[int, int]]:
+    """The points in a cell of the sources and of the targets, from the coarsest level on."""
+    runs = [(1, 1)]
+    while max(counts) > _COARSEST:
+        # A far smaller side waits for the other to catch up.
+        factors = [COARSENING if 2 * count > max(counts) else 1 for count in counts]
+        runs.append((runs[-1][0] * factors[0], runs[-1][1] * factors[1]))
+        counts = -(-counts[0] // factors[0]), -(-counts[1] // factors[1])
+    return runs[::-1]
+
+
 def coarse_to_fine(problem: CloudProblem) -> Iterator[Level]:
     """The levels of a problem in median order; the last is the problem itself.
 
     The large levels of an assignment have even cells.
     """
-    runs, counts = [(1, 1)], problem.shape
-    while max(counts) > _COARSEST:
-        # A far smaller cloud waits for the other to catch up.
-        factors = [COARSENING if 2 * count > max(counts) else 1 for count in counts]
-        runs.append((runs[-1][0] * factors[0], runs[-1][1] * factors[1]))
-        counts = -(-counts[0] // factors[0]), -(-counts[1] // factors[1])
-    sides = zip(problem.clouds, zip(*runs[::-1], strict=True), strict=True)
+    sides = zip(problem.clouds, zip(*run_lengths(problem.shape), strict=True), strict=True)
     is_even = False
     for source, target in zip(*(_partitions(*side) for side in sides), strict=True):
         is_coarse = len(source.even.starts) < len(problem.source)

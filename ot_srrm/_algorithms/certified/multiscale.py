@@ -1,4 +1,4 @@
-"""From coarse to fine: each level starts from the prices and the plan of the one before."""
+"""From coarse to fine: each level starts from the potentials and the plan of the one before."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ from .hints import Hint
 from .levels import coarse_to_fine
 from .run import Run, Start
 
-_PLAN_SHARE = 0.8  # of an early certificate's gap, that is its plan's and not its prices'
+_PLAN_SHARE = 0.8  # of an early certificate's gap, that is its plan's and not its potentials'
 
 
 def by_levels(run: Run) -> Iterator[Certificate | None]:
@@ -24,10 +24,10 @@ def by_levels(run: Run) -> Iterator[Certificate | None]:
         solved = solve_level(level, solved, tol)
         yield certify_early(problem, solved, tol, hint, is_due=count == run.max_iter)
     search_tol = search_tolerance(problem, tol)
-    plan, prices = start_of(level, solved, search_tol)
+    plan, g = start_of(level, solved, search_tol)
     if hint and solved and hint.expected_bound > solved.value - solved.expected_gap:
-        prices = hint.better_of(prices, search_tol * solved.value)
-    run.start = Start(plan, -prices)
+        g = hint.better_of(g, problem.slack_for(search_tol, solved.value))
+    run.start = Start(plan, g)
 
 
 def certify_early(
@@ -38,7 +38,8 @@ def certify_early(
     is_due: bool = False,
 ) -> Certificate | None:
     """A certificate for the points from a coarse level, if it is due or likely to prove `tol`."""
-    slack = SEARCH_SHARE * min(tol, 1) * solved.value
+    search_tol = SEARCH_SHARE * min(tol, 1)
+    slack = problem.slack_for(search_tol, solved.value)
     is_due = is_due or solved.expected_gap <= tol * solved.value
     provable = (1 + tol) * (hint.expected_bound - slack) if hint else 0
     if not is_due and not solved.value + _PLAN_SHARE * solved.expected_gap <= provable:
@@ -49,7 +50,7 @@ def certify_early(
         return attempt
     if not is_due:
         return None
-    g = problem.target.clipped(-solved.prices_at(problem.target.points, slack))
+    g = problem.target.clipped(solved.g_at(problem.target.points, search_tol))
     f = problem.geometry.c_transform(SOURCES, g, slack)
     attempt = Certificate.of_unclipped(problem, coupling, f, g, value)
     if tol < attempt.gap < 2 * tol and len(coupling.rows):

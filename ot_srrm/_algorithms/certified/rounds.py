@@ -12,6 +12,7 @@ from ..core.coupling import Coupling
 from ..core.problem import Problem
 from ..geometry.base import SOURCES
 from ..rrm.merging import merged_rrm
+from ..weighted.generation import ColumnGeneration
 from ..weighted.restricted import Restricted
 from .coarse import search_tolerance
 from .first_prices import first_prices
@@ -36,16 +37,16 @@ def by_auction(run: Run) -> Iterator[Certificate]:
 
 
 def by_newton(run: Run) -> Iterator[Certificate]:
-    restricted = _restricted(run)
-    restricted.begin_newton(run.tol * restricted.scale)
-    while restricted.is_smoothed and not restricted.is_stalled:
-        yield from restricted.round(run.tol)
+    generation = _generation(run)
+    generation.begin_newton(run.tol * generation.restricted.scale)
+    while generation.is_by_newton and not generation.is_stalled:
+        yield from generation.round(run.tol)
 
 
 def by_pivots(run: Run) -> Iterator[Certificate]:
-    restricted = _restricted(run)
-    while not restricted.is_stalled:
-        yield from restricted.round(run.tol)
+    generation = _generation(run)
+    while not generation.is_stalled:
+        yield from generation.round(run.tol)
 
 
 def has_feasible_start(run: Run) -> bool:
@@ -53,12 +54,13 @@ def has_feasible_start(run: Run) -> bool:
     return run.has_points or not run.problem.has_fixed_total
 
 
-def _restricted(run: Run) -> Restricted:
-    if run.restricted is None:
+def _generation(run: Run) -> ColumnGeneration:
+    if run.generation is None:
         plan, g, _ = _start_of(run)
         search_tol = search_tolerance(run.clouds, run.tol) if run.has_points else 0
-        run.restricted = Restricted(run.problem, plan, -g, search_tol)
-    return run.restricted
+        restricted = Restricted(run.problem, plan, g, search_tol, is_cold=run.start is None)
+        run.generation = ColumnGeneration(restricted)
+    return run.generation
 
 
 def _start_of(run: Run) -> Start:
@@ -66,7 +68,7 @@ def _start_of(run: Run) -> Start:
         return run.start
     problem = run.problem
     plan = problem.any_plan() if run.has_points else _without_forbidden_pairs(problem)
-    return Start(plan, -np.zeros(len(problem.target)))
+    return Start(plan, np.zeros(len(problem.target)))
 
 
 def _without_forbidden_pairs(problem: Problem) -> Coupling:
@@ -74,7 +76,4 @@ def _without_forbidden_pairs(problem: Problem) -> Coupling:
     n, m = problem.shape
     cheapest = problem.geometry.candidates(SOURCES, np.zeros(m), 1).points[:, 0]
     plan = Coupling(indices(n), cheapest, problem.source.units)
-    if not problem.source.marginal.is_fixed:
-        plan = plan.select(slice(0))
-    with np.errstate(over="ignore"):
-        return min(problem.any_plan(), plan, key=problem.value)
+    return plan if problem.source.marginal.is_fixed else plan.select(slice(0))

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from ..core.certificate import Certificate
-from ..weighted.restricted import suits_newton
-from . import closed_form, dense, multiscale, rounds
+from ..weighted.newton import suits_newton
+from . import closed_form, dense, matrix_levels, multiplier, multiscale, rounds
 from .lattice import lattice_rounds
 from .run import Run
 
@@ -41,6 +41,12 @@ DIRECT = (
         closed_form.on_a_line,
     ),
     Route(
+        "multiplier",
+        multiplier.is_sparse_and_partial,
+        multiplier.by_multiplier,
+        pays=lambda run: sum(run.problem.shape) > multiplier.FEWEST_POINTS,
+    ),
+    Route(
         "matrix",
         lambda run: not run.has_points and run.problem.has_fixed_total,
         dense.on_a_given_matrix,
@@ -65,6 +71,12 @@ ITERATIVE = (
         "near start", lambda run: run.has_points and run.problem.is_assignment, rounds.near_start
     ),
     Route("levels", lambda run: run.has_points and run.start is None, multiscale.by_levels),
+    Route(
+        "matrix levels",
+        matrix_levels.has_levels,
+        matrix_levels.by_matrix_levels,
+        pays=lambda run: run.problem.size > matrix_levels.FEWEST_LINES,
+    ),
     Route("auction", lambda run: run.has_points and run.problem.is_assignment, rounds.by_auction),
     Route(
         "newton",

@@ -8,7 +8,7 @@ from ..._cython import Floats
 from ..core.coupling import Coupling
 from ..core.outcome import Duals
 from ..core.problem import CloudProblem, Problem
-from ..weighted.restricted import Restricted
+from ..weighted.generation import ColumnGeneration
 from .lattice import lattice_of
 
 
@@ -27,7 +27,7 @@ class Run:
     max_iter: int | None
     initial: Duals | None  # of a similar problem
     start: Start | None = None  # left by the rows so far
-    restricted: Restricted | None = None  # the candidate edges, which Newton steps leave to pivots
+    generation: ColumnGeneration | None = None  # which Newton's method leaves to the pivots
     is_settled: bool = False  # whether no later row could do better
 
     @property

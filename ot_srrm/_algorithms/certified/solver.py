@@ -1,11 +1,15 @@
 """Follows the table of routes, and keeps the best proof."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ..core.certificate import EXACT, Certificate
 from ..core.outcome import Duals, Outcome, Report, Status, report_nothing
 from ..core.problem import CloudProblem, Problem
+from ..weighted.dummies import Dummies
+from ..weighted.vertices import as_vertex
+from .centring import Centred
 from .levels import Arranged
 from .routes import DIRECT, ITERATIVE, Route, applies
 from .run import Run
@@ -24,7 +28,7 @@ def certified_transport(
     if not solver.is_done:
         initial = (best.f, best.g) if best else initial
         if isinstance(problem, CloudProblem):
-            found = solver.between_distinct_points(problem, initial)
+            found = solver.between_centred_clouds(problem, initial)
         else:
             found = solver.follow(ITERATIVE, problem, initial)
         best = found.combined(best) if found else best
@@ -41,6 +45,7 @@ class _Solver:
         self.tol, self._max_iter, self._report = tol, max_iter, report
         self.route: list[str] = []
         self.n_iter, self.is_done = 0, False
+        self._negligible = -math.inf  # an absolute gap
 
     def follow(
         self, table: Sequence[Route], problem: Problem, initial: Duals | None
@@ -57,8 +62,25 @@ class _Solver:
                 self._count(route, best)
                 self.is_done |= run.is_settled
                 if self.is_done:
-                    return best
-        return best
+                    return best and self._as_vertex(problem, best, table)
+        return best and self._as_vertex(problem, best, table)
+
+    @staticmethod
+    def _as_vertex(problem: Problem, best: Certificate, table: Sequence[Route]) -> Certificate:
+        """Within `tol`, a partial plan could still move a little of nearly every point."""
+        if table is DIRECT or not Dummies.suit(problem):
+            return best
+        plan = as_vertex(problem, best.coupling)
+        return replace(best, coupling=plan, value=problem.value(plan), earned=problem.earned(plan))
+
+    def between_centred_clouds(
+        self, problem: CloudProblem, initial: Duals | None
+    ) -> Certificate | None:
+        if not (centred := Centred.of(problem, self.tol)):
+            return self.between_distinct_points(problem, initial)
+        self._negligible = centred.negligible
+        found = self.between_distinct_points(centred.problem, initial and centred.duals_of(initial))
+        return found and centred.restore(found)
 
     def between_distinct_points(
         self, problem: CloudProblem, initial: Duals | None
@@ -82,7 +104,10 @@ class _Solver:
         if route.name not in self.route:
             self.route.append(route.name)
         self._report(f"gap {best.gap:.3g}" if best else route.name)
-        self.is_done = self.n_iter == self._max_iter or (best is not None and best.gap <= self.tol)
+        self.is_done = self.n_iter == self._max_iter or (best is not None and self._proves(best))
+
+    def _proves(self, proof: Certificate) -> bool:
+        return proof.gap <= self.tol or proof.value - proof.lower_bound < self._negligible
 
 
 def _is_backwards(problem: Problem) -> bool:

@@ -52,6 +52,6 @@ class Edges(NamedTuple):
     def entries(self) -> Coupling:
         return Coupling(self.rows, self.cols, self.flows)
 
-    def least_values(self, prices: Floats) -> Floats:
-        """For each source, the least cost + price."""
-        return least_values(self.starts, self.cols, self.costs, prices)
+    def c_transform(self, g: Floats) -> Floats:
+        """For each source, the least of cost - g over its edges."""
+        return least_values(self.starts, self.cols, self.costs, -g)

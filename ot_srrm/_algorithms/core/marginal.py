@@ -20,7 +20,7 @@ class MarginalKind(IntEnum):
     CAPPED = 3
 
 
-class Side(NamedTuple):
+class KernelMarginal(NamedTuple):
     """A marginal as the kernels see it."""
 
     kind: MarginalKind
@@ -51,10 +51,10 @@ class Marginal:
         """What each point sends if a unit costs it its potential."""
         return units
 
-    def side(self, potential: Floats, units: Units) -> Side:
-        return Side(MarginalKind.FIXED, units, potential)
+    def for_kernels(self, potential: Floats, units: Units) -> KernelMarginal:
+        return KernelMarginal(MarginalKind.FIXED, units, potential)
 
-    def reach(self, units: Units) -> float:
+    def stiffness(self, units: Units) -> float:
         """About the change of potential that empties a point."""
         return np.inf
 

@@ -168,6 +168,11 @@ class Problem:
         sides = zip(self.measures, (f, g), strict=True)
         return sum(side.marginal.bound(h, side.units) for side, h in sides) / self.total
 
+    def slack_for(self, share: float, value: float) -> float:
+        """By how much a search may miss, if that is to cost about this share of the value."""
+        heavier = self.total if self.is_balanced else max(self.total, int(self.target.units.sum()))
+        return share * value * (self.total / heavier) if share else 0.0
+
     def spread(
         self, coupling: Coupling, source_starts: Indices, target_starts: Indices
     ) -> Coupling:

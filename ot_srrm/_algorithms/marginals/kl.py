@@ -7,7 +7,7 @@ from scipy.special import xlog1py
 
 from ..._cython import Floats, Units
 from ..arrays import dot
-from ..core.marginal import MarginalKind, Side
+from ..core.marginal import KernelMarginal, MarginalKind
 from .penalised import Penalised
 
 _WIDEST = 40  # times rho; beyond, a load is below rounding, or above all mass
@@ -31,8 +31,8 @@ class KL(Penalised):
         lost = -np.expm1(-potential / self.rho) * units
         return (units - np.rint(lost).astype(np.int64)).clip(0)
 
-    def side(self, potential: Floats, units: Units) -> Side:
-        return Side(MarginalKind.KL, units, np.full(len(units), self.rho))
+    def for_kernels(self, potential: Floats, units: Units) -> KernelMarginal:
+        return KernelMarginal(MarginalKind.KL, units, np.full(len(units), self.rho))
 
-    def reach(self, units: Units) -> float:
+    def stiffness(self, units: Units) -> float:
         return self.rho

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._cython import Floats, Indices, Units
 from ..arrays import dot
-from ..core.marginal import MarginalKind, Side
+from ..core.marginal import KernelMarginal, MarginalKind
 from .penalised import Penalised
 
 
@@ -29,10 +29,10 @@ class L2(Penalised):
         lost = (potential / self.rho).clip(max=units)
         return (units - np.rint(lost).astype(np.int64)).clip(0)
 
-    def side(self, potential: Floats, units: Units) -> Side:
-        return Side(MarginalKind.L2, units, self.rho * np.ones(len(units)))
+    def for_kernels(self, potential: Floats, units: Units) -> KernelMarginal:
+        return KernelMarginal(MarginalKind.L2, units, self.rho * np.ones(len(units)))
 
-    def reach(self, units: Units) -> float:
+    def stiffness(self, units: Units) -> float:
         return dot(self.rho * units, units) / int(units.sum())
 
     def merged(self, starts: Indices, n_points: int) -> "L2":

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._cython import Floats, Indices, Units
 from ..arrays import dot
-from ..core.marginal import Marginal, MarginalKind, Side
+from ..core.marginal import KernelMarginal, Marginal, MarginalKind
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,21 @@ class Partial(Marginal):
         order = np.argsort(potential)
         return potential.clip(max=potential[order[units[order].cumsum().searchsorted(self.mass)]])
 
-    def side(self, potential: Floats, units: Units) -> Side:
+    def for_kernels(self, potential: Floats, units: Units) -> KernelMarginal:
         kind = MarginalKind.CAPPED if self.mass < units.sum() else MarginalKind.FIXED
-        return Side(kind, units, np.full(len(units), self.clipped(potential, units).max()))
+        return KernelMarginal(
+            kind, units, np.full(len(units), self.clipped(potential, units).max())
+        )
 
     def required_total(self, units: Units) -> int:
         return self.mass
 
     def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:
-        """One point after the other, which keeps whole weights whole."""
-        before = units.cumsum() - units
-        ends = (before[starts] + loads).repeat(np.diff(starts, append=len(units)))
-        return (ends - before).clip(0, units)
+        return filled_in_turn(loads, starts, units)
+
+
+def filled_in_turn(loads: Units, starts: Indices, units: Units) -> Units:
+    """The points of each run take its load one after the other, which keeps weights whole."""
+    before = units.cumsum() - units
+    ends = (before[starts] + loads).repeat(np.diff(starts, append=len(units)))
+    return (ends - before).clip(0, units)

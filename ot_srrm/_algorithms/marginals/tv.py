@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._cython import Floats, Units
+from ..._cython import Floats, Indices, Units
+from .partial import filled_in_turn
 from .penalised import Penalised
 
 
@@ -25,5 +26,12 @@ class TV(Penalised):
     def clipped(self, potential: Floats, units: Units) -> Floats:
         return potential.clip(-self.rho, self.rho)
 
-    def reach(self, units: Units) -> float:
+    def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:
+        """Points move whole where they can. Only mass beyond the weights goes in proportion."""
+        is_over = loads > np.add.reduceat(units, starts)
+        in_proportion = super().shared_out(loads, starts, units)
+        of_points = is_over.repeat(np.diff(starts, append=len(units)))
+        return np.where(of_points, in_proportion, filled_in_turn(loads, starts, units))
+
+    def stiffness(self, units: Units) -> float:
         return self.rho

@@ -6,7 +6,7 @@ from ..._cython import Floats, Indices, Units
 from ..arrays import indices
 from ..core.coupling import Coupling
 from ..core.edges import Edges
-from ..core.marginal import MarginalKind, Side
+from ..core.marginal import KernelMarginal, MarginalKind
 from ..core.problem import Problem
 from ..marginals.partial import Partial
 from ..marginals.tv import TV
@@ -46,38 +46,45 @@ class Dummies:
         supply, demand = (int(side.units.sum()) for side in self._problem.measures)
         return demand - self.mass if self.mass and self.mass < min(supply, demand) else -1
 
-    def capped(self, sides: list[Side]) -> list[Side]:
+    def capped(self, sides: list[KernelMarginal]) -> list[KernelMarginal]:
         """Under TV no potential passes what the dummy costs."""
         if self.mass:
             return sides
         return [
-            Side(MarginalKind.CAPPED, s.units, caps)
+            KernelMarginal(MarginalKind.CAPPED, s.units, caps)
             for s, caps in zip(sides, self.costs, strict=True)
         ]
 
-    def joined(self, edges: Edges) -> Edges:
-        """With the dummies last, and flows that balance."""
+    def joined(self, edges: Edges, traded: int | None = None, cost: float = 0.0) -> Edges:
+        """With the dummies last, and flows that balance.
+
+        The points may move as much less as the dummies have `traded` with each other, at that cost.
+        Under TV those always trade, which ties their potentials. With a given mass, they need not.
+        """
         (n, m), (starts, rows, cols, flows, costs) = self._problem.shape, edges
         sent, wanted = (lacks.clip(0) for lacks in self._lacks(edges.entries()))
-        # Under TV the dummies always trade, which ties their potentials. With a given mass, never.
-        last = m + (self.mass is None)
+        traded = int(flows.sum()) + 1 if self.mass is None else traded
+        last = m + (traded is not None)
         parts = (
             (rows, indices(n), np.full(last, n, np.int32)),
             (cols, m, indices(last)),
-            (flows, sent, np.r_[wanted, flows.sum() + 1][:last]),
-            (costs, self.costs[0], np.r_[self.costs[1], 0.0][:last]),
+            (flows, sent, np.r_[wanted, traded or 0][:last]),
+            (costs, self.costs[0], np.r_[self.costs[1], cost][:last]),
         )
         arrays = [np.r_[np.insert(old, starts[1:], new), row] for old, new, row in parts]
         return Edges(np.r_[starts + np.arange(n + 1), len(arrays[0])], *arrays)
 
-    def left_out(self, joined: Edges) -> Units:
-        """The flows between the points."""
+    def flows_between_points(self, joined: Edges) -> Units:
         return np.delete(joined.flows[: joined.starts[-2]], joined.starts[1:-1] - 1)
 
-    def potentials(self, values: Floats, prices: Floats) -> tuple[Floats, Floats]:
+    def potentials(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
         """With those of the dummies, from clipped ones."""
-        ends = (prices.min(), values.max()) if self.mass else (0, 0)
-        return np.r_[values, ends[0]], np.r_[prices, ends[1]]
+        of_source, of_target = (-g.max(), -f.max()) if self.mass else (0, 0)
+        return np.r_[f, of_source], np.r_[g, of_target]
+
+    def g_of_points(self, g: Floats) -> Floats:
+        """Without the dummy's. Under TV that must be 0, as a constant changes the bound there."""
+        return g[:-1] if self.mass else g[:-1] - g[-1]
 
     def within_weights(self, plan: Coupling) -> Coupling:
         loads = self._problem.loads(plan)

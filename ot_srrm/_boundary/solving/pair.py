@@ -18,7 +18,7 @@ from ..checks.relaxation import Relaxation, Sides
 from ..costs.given import GIVEN
 from .padding import with_padding
 from .potentials import centred
-from .rounding import least_costs, stray_share
+from .rounding import least_costs, share_due_to_rounding, without_dust
 from .solution import Solution
 from .status import CONVERGED, FEASIBLE, is_within, words_for
 
@@ -40,14 +40,16 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
     precision = 0 if call.is_penalised else call.precision
     try:
         outcome = call.method.solve(problem, pair.guess, report)
-        stray = precision and outcome.duals and stray_share(problem, outcome.plan, precision)
+        forced = (
+            precision and outcome.duals and share_due_to_rounding(problem, outcome.plan, precision)
+        )
     except Infeasible:
-        if not (stray := precision):
+        if not (forced := precision):
             raise ValueError(_INFEASIBLE) from None
-    if stray:  # leave out the mass that only the rounding of the weights forces across
+    if forced:  # leave out the mass that only the rounding of the weights forces across
         is_balanced, total = call.relaxation is None, pair.a.total
         mass = total if call.relaxation is None else min(call.relaxation.mass or 0, total)
-        partial = call._replace(relaxation=Relaxation(mass * (1 - stray)), precision=0.0)
+        partial = call._replace(relaxation=Relaxation(mass * (1 - forced)), precision=0.0)
         pair = pair._replace(b=pair.b.scaled_to(total)) if is_balanced else pair
         solution = solve_pair(partial, pair, n_threads, report)
         return centred(solution, pair) if is_balanced else solution
@@ -60,8 +62,8 @@ def _in_user_units(
 ) -> Solution:
     """Until they are scaled back, all sums are per unit of the sources' total."""
     coupling, potentials = outcome.plan, outcome.duals
-    if call.relaxation and not coupling.masses.all():
-        coupling = coupling.select(np.flatnonzero(coupling.masses))
+    if call.relaxation:
+        coupling = without_dust(problem, coupling)
     (rows, cols, units), a, b = coupling, pair.a, pair.b
     total = problem.total * sides.unit if call.relaxation else a.total
     shares = units / problem.total if sides.is_exact else _shares(pair, problem, coupling)
@@ -71,7 +73,7 @@ def _in_user_units(
     paid = problem.costs(rows, cols)
     value = linear = dot(paid, shares)
     if call.is_penalised:
-        value += problem.value(coupling, np.zeros(len(paid)))
+        value += problem.value(outcome.plan, np.zeros(len(outcome.plan.rows)))
 
     def cost(mean: float) -> float:
         try:

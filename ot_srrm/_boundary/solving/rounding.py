@@ -1,4 +1,4 @@
-"""Finds the mass that pays a penalty only because the weights were rounded to a narrow dtype."""
+"""Finds the mass that moves only because the weights were rounded."""
 
 import numpy as np
 import scipy.sparse
@@ -7,10 +7,25 @@ from scipy.sparse.csgraph import connected_components
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.coupling import Coupling
 from ..._algorithms.core.problem import Problem
+from ..._algorithms.weighted.dummies import Dummies
 from ..._cython import Floats
 
 _PENALTY = 100  # times the dearest pair that carries more than rounding; as in matrix/exact.hpp
+_DUST = 1e-6  # of its lighter end; a heavier entry stays, however light that is
 _SPARE = 2.0**-40  # of the total, for the rounding of the mass that is then moved
+
+
+def without_dust(problem: Problem, plan: Coupling) -> Coupling:
+    """Without the entries of a relaxed plan that are empty, or would be but for rounding.
+
+    Each weight was rounded to whole units, so sums that were meant to be equal differ by a few.
+    """
+    is_dust = plan.masses == 0
+    if Dummies.suit(problem):  # under a smooth penalty, a light entry is meant
+        ends = problem.source.units[plan.rows], problem.target.units[plan.cols]
+        noise = sum(problem.shape) + (problem.total >> 50)
+        is_dust |= plan.masses <= np.minimum(noise, _DUST * np.minimum(*ends))
+    return plan.select(np.flatnonzero(~is_dust)) if is_dust.any() else plan
 
 
 def least_costs(problem: Problem, side: int) -> Floats:
@@ -18,20 +33,20 @@ def least_costs(problem: Problem, side: int) -> Floats:
     return problem.geometry.c_transform(side, np.zeros(problem.shape[1 - side]))
 
 
-def stray_share(problem: Problem, coupling: Coupling, precision: float) -> float:
+def share_due_to_rounding(problem: Problem, coupling: Coupling, precision: float) -> float:
     """The share of mass that crosses between groups that balance to the relative `precision`.
 
     It is 0 if that changes the cost by no more than rounding, or if a light group truly owes it.
     """
     paid, shares = problem.costs(coupling.rows, coupling.cols), coupling.masses / problem.total
     limit = _PENALTY * abs(paid[shares > precision]).max(initial=0)
-    is_stray, (n, m) = paid > limit, problem.shape
-    stray = float(shares[is_stray].sum())
-    if stray > precision or dot(paid * is_stray, shares) <= _PENALTY * precision * dot(
+    is_forced, (n, m) = paid > limit, problem.shape
+    forced = float(shares[is_forced].sum())
+    if forced > precision or dot(paid * is_forced, shares) <= _PENALTY * precision * dot(
         abs(paid), shares
     ):
         return 0.0
-    rows, cols, _ = coupling.select(~is_stray)
+    rows, cols, _ = coupling.select(~is_forced)
     graph = scipy.sparse.coo_array((np.ones(len(rows)), (rows, n + cols)), shape=(n + m, n + m))
     groups = connected_components(graph, directed=False)[1]
     signed = np.r_[problem.source.units, -problem.target.units] / problem.total
@@ -39,4 +54,4 @@ def stray_share(problem: Problem, coupling: Coupling, precision: float) -> float
     # A point that is lighter than the rounding may have been left alone beside its group.
     is_near = np.r_[least_costs(problem, 0), least_costs(problem, 1)] <= limit
     is_alone = np.bincount(groups)[groups] == 1
-    return stray + _SPARE if np.where(is_alone, is_near, is_even[groups]).all() else 0.0
+    return forced + _SPARE if np.where(is_alone, is_near, is_even[groups]).all() else 0.0

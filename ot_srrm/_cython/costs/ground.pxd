@@ -3,7 +3,7 @@ from libc.math cimport fabs, sqrt
 
 cdef extern from "costs/convex.hpp" namespace "srrm::costs" nogil:
     enum:
-        SQEUCLIDEAN, EUCLIDEAN, CITYBLOCK
+        SQEUCLIDEAN, EUCLIDEAN, CITYBLOCK, CHEBYSHEV
 
     double convex_cost(int kind, double p, const double* x, const double* y, Py_ssize_t d) noexcept
     double euclidean_floor(int kind, double p, Py_ssize_t d) noexcept

@@ -31,11 +31,13 @@ struct Minkowski {
         return p > 2 ? std::pow(d, 1 / p - 0.5) : 1;
     }
 
+    // Whole and half exponents, which are the usual ones, need no call of pow.
     static double power(double base, double exponent) {
-        if (exponent > 16 || exponent != int(exponent))
+        if (exponent > 16 || 2 * exponent != int(2 * exponent))
             return base == 1 ? 1 : std::pow(base, exponent);
-        double product = base;
-        for (int k = int(exponent); k > 1; --k) product *= base;
+        double product = exponent == int(exponent) ? 1 : std::sqrt(base);
+        for (int bits = int(exponent); bits; bits >>= 1, base *= base)
+            if (bits & 1) product *= base;
         return product;
     }
 };

@@ -19,15 +19,18 @@ SRRM_INLINE void fill_columns(const double* __restrict sources, ptrdiff_t n,
         const double* rows[TILE_ROWS];
         double sums[TILE_ROWS][TILE_COLUMNS];
         const auto term = [](double offset) {
-            return KIND == costs::CITYBLOCK ? std::fabs(offset) : offset * offset;
+            return KIND >= costs::CITYBLOCK ? std::fabs(offset) : offset * offset;
+        };
+        const auto gather = [](double sum, double more) {
+            return KIND != costs::CHEBYSHEV ? sum + more : sum > more ? sum : more;
         };
         SRRM_UNROLLED(r, TILE_ROWS) rows[r] = sources + std::min(first + r, n - 1) * d;
         SRRM_UNROLLED(r, TILE_ROWS)
         SRRM_LANES(c, TILE_COLUMNS) sums[r][c] = term(rows[r][0] - panel[c]);
         for (ptrdiff_t k = 1; k < d; ++k)
             SRRM_UNROLLED(r, TILE_ROWS)
-            SRRM_LANES(c, TILE_COLUMNS) sums[r][c] +=
-                term(rows[r][k] - panel[k * TILE_COLUMNS + c]);
+            SRRM_LANES(c, TILE_COLUMNS) sums[r][c] =
+                gather(sums[r][c], term(rows[r][k] - panel[k * TILE_COLUMNS + c]));
         if (KIND == costs::EUCLIDEAN)
             SRRM_UNROLLED(r, TILE_ROWS)
             SRRM_LANES(c, TILE_COLUMNS) sums[r][c] = std::sqrt(sums[r][c]);
@@ -48,6 +51,8 @@ SRRM_INLINE void fill_columns(const double* __restrict sources, ptrdiff_t n,
             fill_columns<costs::EUCLIDEAN>(sources, n, panel, width, d, out, m);               \
         if (kind == costs::CITYBLOCK)                                                          \
             fill_columns<costs::CITYBLOCK>(sources, n, panel, width, d, out, m);               \
+        if (kind == costs::CHEBYSHEV)                                                          \
+            fill_columns<costs::CHEBYSHEV>(sources, n, panel, width, d, out, m);               \
     }
 
 SRRM_FILL(fill_portable, )
@@ -63,7 +68,7 @@ class Filler {
 
     void fill(const double* sources, ptrdiff_t n, const double* targets, ptrdiff_t m, ptrdiff_t d,
               double* out) {
-        if (kind > costs::CITYBLOCK) {
+        if (kind > costs::CHEBYSHEV) {
             for (ptrdiff_t i = 0; i < n; ++i)
                 for (ptrdiff_t j = 0; j < m; ++j)
                     out[i * m + j] =

@@ -32,7 +32,7 @@ class Dual {
         double depth;   // that edge's reduced cost, over the temperature
         double ground;  // how fast the load falls with the potential
         double drift;   // how fast it rises with the logarithm of the temperature
-        double lead;    // of its cap over the best edge, over the temperature
+        double margin;    // of its cap over the best edge, over the temperature
         int32_t best;
     };
     struct Target {
@@ -45,8 +45,8 @@ class Dual {
 
     Side sources, targets;
     Edges edges;
-    const double *source_scales, *target_scales;  // their temperatures at a heat of 1
-    double heat = 1;
+    const double *source_scales, *target_scales;  // their temperatures at the start
+    double temperature = 1;  // as a share of those
     double spare = -1;      // what capped targets must leave, if their caps move together
     std::vector<double> g;  // and, last, that move
 
@@ -91,16 +91,16 @@ class Dual {
         value = all[VALUE] - spare * g[m], gap = all[GAP];
         gradient[m] = spare < 0 ? 0 : all[LEFT] - spare;
         error = std::max((all[MISPLACED] + std::fabs(gradient[m])) / all[MOVED],
-                         all[MISPLACED_HEAT] / all[MOVED_HEAT]);
+                         all[MISPLACED_BY_EPS] / all[MOVED_BY_EPS]);
     }
 
     // The flows, and for the sources and then the targets the loads that suit their potentials and
     // by how much these may differ at a small share of the temperature.
-    void write_plan(double* flows, double* loads, double* rooms) const {
-        const auto write = [&](const Side& side, int32_t k, double load, double give, double lead) {
-            const double w = side.weight(k), capped = w / 50 / (1 + std::fabs(lead));
+    void write_plan(double* flows, double* loads, double* tolerances) const {
+        const auto write = [&](const Side& side, int32_t k, double load, double give, double margin) {
+            const double w = side.weight(k), capped = w / 50 / (1 + std::fabs(margin));
             *loads++ = load = std::clamp(load, 0., side.kind == CAPPED ? w : HUGE_VAL);
-            *rooms++ = side.kind == CAPPED ? std::min(load, w - load) + capped
+            *tolerances++ = side.kind == CAPPED ? std::min(load, w - load) + capped
                                            : std::sqrt(load * give / 10);
         };
         for (int32_t i = 0; i < sources.size; ++i) {
@@ -110,10 +110,10 @@ class Dual {
                 const double end = std::min(rows[i].flow, columns[edges.cols[k]].load);
                 flows[k] = flow > NEGLIGIBLE * end ? flow : 0, load += flow;
             }
-            write(sources, i, load, rows[i].ground * heat * source_scales[i], rows[i].lead);
+            write(sources, i, load, rows[i].ground * temperature * source_scales[i], rows[i].margin);
         }
         for (int32_t j = 0; j < targets.size; ++j) {
-            const double eps = heat * target_scales[j], cap = targets.parameter[j] + g.back();
+            const double eps = temperature * target_scales[j], cap = targets.parameter[j] + g.back();
             const double slope = balances[j].wanted_slope + balances[j].taken_slope;
             write(targets, j, columns[j].load + gradient[j], slope * eps, (cap - g[j]) / eps);
         }
@@ -147,7 +147,7 @@ class Dual {
     static constexpr double NEGLIGIBLE = 1e-3;  // of the loads at both ends of a flow
     static constexpr int32_t BLOCK = 128;       // sources whose edges stay in the nearest cache
 
-    enum { VALUE, GAP, LEFT, MISPLACED, MOVED, MISPLACED_HEAT, MOVED_HEAT, N_TOTALS };
+    enum { VALUE, GAP, LEFT, MISPLACED, MOVED, MISPLACED_BY_EPS, MOVED_BY_EPS, N_TOTALS };
     using Totals = std::array<double, N_TOTALS>;
     struct Sums {
         std::vector<Target> columns;
@@ -163,7 +163,7 @@ class Dual {
         double least[BLOCK];
         Totals total = totals;
         for (int32_t i = first; i < last; ++i) {
-            const double cold = 1 / (heat * source_scales[i]);
+            const double cold = 1 / (temperature * source_scales[i]);
             double lowest = HUGE_VAL;
             int32_t best = 0;
             for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
@@ -178,10 +178,10 @@ class Dual {
             share[k] = decay(std::min(slack[k], float(DEEPEST)));
         for (int32_t i = first; i < last; ++i) {
             if (starts[i] == starts[i + 1]) {
-                rows[i] = {1, 0, 1 / (heat * source_scales[i]), 0, 0, 0};
+                rows[i] = {1, 0, 1 / (temperature * source_scales[i]), 0, 0, 0};
                 continue;
             }
-            const double eps = heat * source_scales[i];
+            const double eps = temperature * source_scales[i];
             double sum = 0, mean = 0;
             for (int64_t k = starts[i]; k < starts[i + 1]; ++k)
                 sum += share[k], mean += share[k] * std::min(slack[k], float(DEEPEST));
@@ -206,11 +206,11 @@ class Dual {
             return;
         }
         if (sources.kind == CAPPED) {
-            const double lead = (rho - least) / eps, kept = bounded_exp(-lead);
+            const double margin = (rho - least) / eps, kept = bounded_exp(-margin);
             const double flow = w / (sum + kept), left = flow * kept;
-            row = {flow, 0, left / eps, left * std::clamp(lead, -DEEPEST, DEEPEST), lead, row.best};
+            row = {flow, 0, left / eps, left * std::clamp(margin, -DEEPEST, DEEPEST), margin, row.best};
             total[VALUE] += w * (std::min(least, rho + DEEPEST * eps) - eps * std::log(sum + kept));
-            total[GAP] += eps * std::min(std::fabs(lead), DEEPEST) * (lead > 0 ? left : flow * sum);
+            total[GAP] += eps * std::min(std::fabs(margin), DEEPEST) * (margin > 0 ? left : flow * sum);
             return;
         }
         const double entropy = std::log(sum), soft = least - eps * entropy;
@@ -238,7 +238,7 @@ class Dual {
                 column.load += other.columns[j].load,
                     column.conductance += other.columns[j].conductance;
             const double w = targets.weight(j), rho = targets.parameter[j];
-            const double eps = heat * target_scales[j];
+            const double eps = temperature * target_scales[j];
             Balance own{w, column.load, 0, 0, 0};
             double worth = w * g[j];
             if (targets.kind == KL) {
@@ -249,17 +249,17 @@ class Dual {
                 (g[j] > 0 ? own.taken_slope : own.wanted_slope) = 1 / rho;
                 worth -= g[j] * g[j] / (2 * rho);
             } else if (targets.kind == CAPPED) {
-                const double lead = std::clamp((rho + g.back() - g[j]) / eps, -DEEPEST, DEEPEST);
-                const double kept = w * std::exp(-lead);
-                own.taken += kept, own.taken_slope = kept / eps, own.drift = kept * lead;
+                const double margin = std::clamp((rho + g.back() - g[j]) / eps, -DEEPEST, DEEPEST);
+                const double kept = w * std::exp(-margin);
+                own.taken += kept, own.taken_slope = kept / eps, own.drift = kept * margin;
                 worth -= eps * kept;
-                total[LEFT] += kept, total[GAP] += std::min(kept, w) * std::fabs(lead) * eps;
+                total[LEFT] += kept, total[GAP] += std::min(kept, w) * std::fabs(margin) * eps;
             }
             columns[j] = column, balances[j] = own, gradient[j] = own.wanted - own.taken;
             const double wrong = std::fabs(gradient[j]);
-            total[MISPLACED] += wrong, total[MISPLACED_HEAT] += wrong * target_scales[j];
+            total[MISPLACED] += wrong, total[MISPLACED_BY_EPS] += wrong * target_scales[j];
             total[VALUE] += worth;
-            total[MOVED] += column.load, total[MOVED_HEAT] += column.load * target_scales[j];
+            total[MOVED] += column.load, total[MOVED_BY_EPS] += column.load * target_scales[j];
         }
         sums[part].totals = total;
     }

@@ -20,7 +20,7 @@ class Newton {
             dual.rescale(team);
     }
 
-    // The heat is multiplied by `cooling`, and the step follows the tangent of the central path.
+    // The temperature is multiplied by `cooling`, and the step follows the tangent of the central path.
     void step(double cooling) {
         Team team(team_size());
         linearise(team, cooling);
@@ -28,7 +28,7 @@ class Newton {
         const Vector rhs = right_side(team, cooling), before = dual.g;
         laplacian.solve(team, rhs, true, change);
         const double slope = dot(rhs, change);
-        dual.heat *= cooling;
+        dual.temperature *= cooling;
         const double enough = dual.as_good(), gain = cooling == 1 ? slope / 10 : 0;
         double length = slope < HUGE_VAL;
         for (;; length *= (length > SHORTEST) / 2.) {
@@ -44,7 +44,7 @@ class Newton {
         dual.rescale(team);
     }
 
-    // After a step: how g would change on the way to no heat, were the path straight.
+    // After a step: how g would change on the way to eps = 0, were the path straight.
     void write_tangent(double* tangent) {
         Team team(team_size());
         laplacian.solve(team, right_side(team, 0), false, change);
@@ -80,19 +80,19 @@ class Newton {
             if (dual.targets.kind == CAPPED) {
                 const double slack = dual.targets.parameter[j] + dual.g[m] - dual.g[j];
                 laplacian.grounds[j] =
-                    slope + errors[j] / (dual.heat * dual.target_scales[j] + std::fabs(slack));
+                    slope + errors[j] / (dual.temperature * dual.target_scales[j] + std::fabs(slack));
             }
         }
         team.run(dual.n_parts(), [&](int part) {
             float* const weights = laplacian.weights.data();
             for (int32_t i = laplacian.parts[part]; i < laplacian.parts[part + 1]; ++i) {
                 const Dual::Source& row = dual.rows[i];
-                const double unit = row.flow / (dual.heat * dual.source_scales[i]),
+                const double unit = row.flow / (dual.temperature * dual.source_scales[i]),
                              per = 1 / row.flow;
                 double ground = row.ground / unit * cooling, pivot = 0;
                 if (dual.sources.kind == CAPPED)
                     ground = row.ground / unit +
-                             std::min(damping, errors[row.best] * per) / (1 + std::fabs(row.lead));
+                             std::min(damping, errors[row.best] * per) / (1 + std::fabs(row.margin));
                 for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
                     const double error =
                         std::min(damping, (errors[cols[k]] + errors[row.best]) * per);

@@ -7,7 +7,7 @@ class SmoothedDual:
     g: Floats
     slacks: NDArray[np.float32]
     kinds: tuple[int, int]
-    heat: float
+    temperature: float
     gap: float
     error: float
     def __init__(

@@ -15,10 +15,10 @@ cdef extern from "newton/newton.hpp" namespace "srrm::newton" nogil:
         Edges edges
         const double* source_scales
         const double* target_scales
-        double heat, spare, gap, error
+        double temperature, spare, gap, error
         vector[double] g
         vector[float] slacks
-        void write_plan(double* flows, double* loads, double* rooms)
+        void write_plan(double* flows, double* loads, double* tolerances)
 
     cdef cppclass Newton:
         Dual dual
@@ -30,7 +30,7 @@ cdef extern from "newton/newton.hpp" namespace "srrm::newton" nogil:
 
 @cython.final
 cdef class SmoothedDual:
-    """The sides are as in side.hpp, and the scales are their temperatures at a heat of 1."""
+    """The sides are as in side.hpp, and the scales are their temperatures at the start."""
 
     cdef Newton newton
     cdef object arrays, edges  # the kernel points into them
@@ -59,7 +59,7 @@ cdef class SmoothedDual:
             self.newton.step(cooling)
 
     def plan(self):
-        """Flows, loads and rooms, as in dual.hpp."""
+        """Flows, loads and tolerances, as in dual.hpp."""
         cdef Dual* dual = &self.newton.dual
         cdef double[::1] flows = np.empty(dual.slacks.size())
         cdef double[:, ::1] nodes = np.empty((2, dual.sources.size + dual.targets.size))
@@ -68,7 +68,7 @@ cdef class SmoothedDual:
         return flows.base, *nodes.base
 
     def tangent(self):
-        """After a step: how g would change on a straight way to no heat."""
+        """After a step: how g would change on a straight way to eps = 0."""
         out = np.empty(self.newton.dual.targets.size)
         cdef double[::1] tangent = out
         with nogil:
@@ -88,8 +88,8 @@ cdef class SmoothedDual:
         return self.newton.dual.sources.kind, self.newton.dual.targets.kind
 
     @property
-    def heat(self):
-        return self.newton.dual.heat
+    def temperature(self):
+        return self.newton.dual.temperature
 
     @property
     def gap(self):

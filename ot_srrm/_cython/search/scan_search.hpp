@@ -24,16 +24,19 @@ SRRM_INLINE void tile_margins(const float* __restrict panel, const float* __rest
                               ptrdiff_t d, float* __restrict out) {
     float sums[TILE_ROWS][WIDTH];
     SRRM_UNROLLED(r, TILE_ROWS) SRRM_LANES(c, WIDTH)
-    sums[r][c] = panel[d * PANEL + c] + queries[r * (d + 2) + d];
+    sums[r][c] = METRIC == CHEBYSHEV ? 0 : panel[d * PANEL + c] + queries[r * (d + 2) + d];
     for (ptrdiff_t k = 0; k < d; ++k) SRRM_UNROLLED(r, TILE_ROWS) SRRM_LANES(c, WIDTH) {
         float x = queries[r * (d + 2) + k], y = panel[k * PANEL + c];
         if (METRIC == CITYBLOCK)
             sums[r][c] += std::fabs(x - y);
+        else if (METRIC == CHEBYSHEV)
+            sums[r][c] = sums[r][c] > std::fabs(x - y) ? sums[r][c] : std::fabs(x - y);
         else
             sums[r][c] = FUSED ? std::fma(x, y, sums[r][c]) : x * y + sums[r][c];
     }
     SRRM_UNROLLED(r, TILE_ROWS) SRRM_LANES(c, WIDTH) {
         float cost = sums[r][c];
+        if (METRIC == CHEBYSHEV) cost += panel[d * PANEL + c] + queries[r * (d + 2) + d];
         if (METRIC == EUCLIDEAN) cost = std::sqrt(cost > 0 ? cost : 0);
         out[r * PANEL + c] = (cost + panel[(d + 1) * PANEL + c]) - queries[r * (d + 2) + d + 1];
     }
@@ -91,6 +94,7 @@ struct Avx512 {
 
 template <class Set>
 inline Filter filter_of(int metric) {
+    if (metric == CHEBYSHEV) return Set::template filter<CHEBYSHEV>;
     return metric == CITYBLOCK ? Set::template filter<CITYBLOCK> : Set::template filter<EUCLIDEAN>;
 }
 

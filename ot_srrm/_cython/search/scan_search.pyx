@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int32_t, uint32_t
 from libcpp.vector cimport vector
 
-from ..costs.ground cimport CITYBLOCK, Metric, euclidean_floor, ground_cost
+from ..costs.ground cimport CHEBYSHEV, CITYBLOCK, Metric, euclidean_floor, ground_cost
 from .shortlist cimport Shortlist, clear, offer
 from ..core.interrupts cimport poll
 from ..core.simd cimport active_level, lowest_bit
@@ -44,17 +44,19 @@ cdef class ScanSearch:
     cdef double scale, cost_scale, allowance
     cdef Metric metric
     cdef Filter filter
+    cdef bint by_products  # or by the differences themselves
 
     def __cinit__(self, const double[:, ::1] points, Metric metric):
         self.points, self.metric, self.n, self.d = points, metric, points.shape[0], points.shape[1]
         self.filter = filter_for(active_level(), metric[0])
-        self.allowance = (self.d + 8) * 2.0 ** -22
+        self.by_products = metric[0] not in (CITYBLOCK, CHEBYSHEV)
+        self.allowance = (8 + self.d * (metric[0] != CHEBYSHEV)) * 2.0 ** -22
         sample = np.asarray(points)[::self.n // 32 + 1]
         self.centre = np.median(sample, axis=0)
         spread = np.abs(sample - self.centre).max()
         self.scale = 1 / spread if spread > 1e-100 else 1
         self.cost_scale = self.scale
-        if metric[0] > CITYBLOCK:  # filtered by the Euclidean distance
+        if metric[0] > CHEBYSHEV:  # filtered by the Euclidean distance
             self.cost_scale /= euclidean_floor(metric[0], metric[1], self.d)
         cdef Py_ssize_t i, n_panels = (self.n + PANEL - 1) // PANEL
         self.panels = np.zeros((n_panels, self.d + 2, PANEL), np.float32)
@@ -76,12 +78,15 @@ cdef class ScanSearch:
         cdef Py_ssize_t k
         for k in range(self.d):
             value = (point[k] - self.centre[k]) * self.scale
-            norm += fabs(value) if self.metric[0] == CITYBLOCK else value * value
+            if self.metric[0] == CHEBYSHEV:
+                norm = max(norm, fabs(value))
+            else:
+                norm += value * value if self.by_products else fabs(value)
             out[k * stride] = <float>(factor * min(max(value, -1e15), 1e15))
         if norm >= 1e15:  # too far out for float32: never rule it out
             out[self.d * stride] = -INFINITY
         else:
-            value = 0 if self.metric[0] == CITYBLOCK else norm
+            value = norm if self.by_products else 0
             out[self.d * stride] = <float>(value - self.allowance * norm - 1e-30)
 
     def set_prices(self, const double[::1] prices):
@@ -99,7 +104,7 @@ cdef class ScanSearch:
         cdef Py_ssize_t _, i, j, tile, panel = 0, work = 0, d = self.d
         cdef uint32_t masks[TILE_ROWS]
         cdef uint32_t mask
-        cdef double value, factor = 1 if self.metric[0] == CITYBLOCK else -2
+        cdef double value, factor = -2 if self.by_products else 1
         for i in range(count):
             clear(&best[i])
             self.convert(queries + i * d, factor, rows + i * (d + 2), 1)

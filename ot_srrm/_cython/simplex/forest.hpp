@@ -1,16 +1,11 @@
 // An active-set method for the smooth penalties, exact on its edges.
 //
-// The optimal plan is a forest. On a tree the edges fix all potentials but for one shift, which
-// the balance of the loads decides, and the loads fix the flows. Each pass brings in every node's
-// most gaining edge, and then finds the best flows on the new forest that are not negative. That is
-// isotonic regression of the shifts along the trees, which recursive partitioning solves exactly
-// (Luss and Rosset). The flows before are among those, so no pass raises the objective.
+// The optimal plan is a forest. Each pass brings in every node's most gaining edge: one between two
+// trees joins them, and one within a tree makes the simplex's pivot. partition.hpp then finds the
+// best flows on the new forest. The flows before are among its choices, so the objective falls.
 #pragma once
-#include <algorithm>
-#include <cmath>
-#include <vector>
-
-#include "core/side.hpp"
+#include "core/graphs.hpp"
+#include "simplex/partition.hpp"
 
 namespace srrm::simplex {
 
@@ -26,17 +21,17 @@ class Forest {
     // Returns false if interrupted.
     bool run() {
         n = sides[0].size, count = n + sides[1].size;
-        nodes.assign(count, {}), halves.resize(2 * size_t(count)), is_solved.assign(count, false);
-        first_half.assign(count, NONE);
-        int32_t n_used = 0;
+        nodes.assign(count, {}), halves.reserve(2 * size_t(count)), is_solved.assign(count, false);
+        first_half.assign(count, NONE), roots.resize(count);
+        partition.kinds[0] = sides[0].kind, partition.kinds[1] = sides[1].kind;
         for (int32_t k = 0; k < edges.starts[n]; ++k)
-            if (flows[k]) link(n_used++, rows[k], n + edges.cols[k], k, edges.costs[k]), flows[k] = 0;
+            if (flows[k]) link(rows[k], n + edges.cols[k], k, edges.costs[k]), flows[k] = 0;
         for (int32_t node = 0; node < count; ++node) changed.push_back(node);
         // Only rounding can keep both the gains and the objective from falling.
         double least_gains = HUGE_VAL;
         for (int n_idle = 0; n_idle < PATIENCE; ++n_idle) {
             for (int32_t node : changed)
-                if (!is_solved[node] && !partition(node)) return false;
+                if (!is_solved[node] && !solve_tree(node)) return false;
             const double gains = list_gaining_edges();
             if (!gains) break;
             if (gains < least_gains || has_fallen()) n_idle = 0;
@@ -49,38 +44,19 @@ class Forest {
     }
 
   private:
-    static constexpr int32_t NONE = -1;
-    static constexpr double EMPTY = 40;  // times rho: the potential of a KL point without load
-    static constexpr double FULLEST = 300;  // the same below 0, on the way; more would overflow
-    static constexpr double LIGHT = 1e-3;   // of the heaviest load; a lighter root would lose digits
-    static constexpr int PATIENCE = 16;     // passes
+    static constexpr int32_t NONE = NO_NODE;
+    static constexpr int PATIENCE = 16;  // passes
     static constexpr int64_t POLL_WORK = 1 << 20;
 
-    // Whole weights and a small change, apart so that nearly balanced sums keep their digits.
-    struct Mass {
-        int64_t units;
-        double change;
-
-        double real() const { return units + change; }
-    };
-
     struct Node {  // with the edge above it
-        int32_t parent = NONE, edge = NONE, visit = NONE;
+        int32_t parent = NONE, edge = NONE;
+        int64_t visit = NONE;
         double cost = 0, flow = 0;
     };
 
-    // An edge as one of its ends sees it. Halves 2 k and 2 k + 1 belong together.
-    struct Half {
-        int32_t other, next, edge;  // `edge` is NONE once it is cut
+    struct Half {  // an edge as one of its ends sees it
+        int32_t other, next, edge;
         double cost;
-    };
-
-    // A node of the tree that is being solved.
-    struct Member {
-        int32_t node, parent, half;  // the parent's place among the members, and the way from it
-        bool is_picked;
-        double potential, softness;
-        Mass surplus;  // its load, less what its children take
     };
 
     struct Gain {
@@ -88,26 +64,26 @@ class Forest {
         int32_t edge;
     };
 
-    int32_t n = 0, count = 0, n_visits = 0;
-    int64_t work = 0;
+    int32_t n = 0, count = 0;
+    int64_t work = 0, n_climbs = 0;
     double least_objective = HUGE_VAL;
     std::vector<Node> nodes;
     std::vector<Half> halves;
-    std::vector<Member> tree;
+    Partition partition;
     std::vector<Gain> gaining, best;
-    std::vector<int32_t> first_half, changed, waiting, paths[2];
+    std::vector<int32_t> first_half, roots, changed, joining, paths[2];
     std::vector<bool> is_solved;
 
     const Side& side(int32_t node) const { return sides[node >= n]; }
     int32_t point(int32_t node) const { return node >= n ? node - n : node; }
-    double sign(int32_t node) const { return node < n ? 1 : -1; }
 
     bool keeps_going(int64_t more) { return (work += more) < POLL_WORK || (work = 0, !poll()); }
 
-    void link(int32_t place, int32_t one, int32_t other, int32_t edge, double cost) {
-        halves[2 * place] = {other, first_half[one], edge, cost}, first_half[one] = 2 * place;
-        halves[2 * place + 1] = {one, first_half[other], edge, cost};
-        first_half[other] = 2 * place + 1;
+    void link(int32_t one, int32_t other, int32_t edge, double cost) {
+        for (int end = 0; end < 2; ++end, std::swap(one, other)) {
+            halves.push_back({other, first_half[one], edge, cost});
+            first_half[one] = int32_t(halves.size()) - 1;
+        }
     }
 
     // Each node's most gaining edge, the best first. Returns the sum of their gains.
@@ -147,42 +123,43 @@ class Forest {
     }
 
     bool bring_in_gaining_edges() {
-        changed.clear();
-        for (const Gain& gain : gaining) {
-            insert(gain.edge);
-            if (!keeps_going(1 + paths[0].size() + paths[1].size())) return false;
+        Components joined(count);
+        changed.clear(), joining.clear();
+        for (const auto [amount, k] : gaining) {
+            const int32_t i = rows[k], j = n + edges.cols[k];
+            if (roots[i] == roots[j])
+                pivot(k);
+            else if (joined.join(roots[i], roots[j]))
+                joining.push_back(k), changed.push_back(i);
+            if (!keeps_going(1)) return false;
         }
         for (int32_t node : changed) is_solved[node] = false;
-        first_half.assign(count, NONE);
+        first_half.assign(count, NONE), halves.clear();
         for (int32_t node = 0; node < count; ++node)
             if (const Node& own = nodes[node]; own.parent != NONE)
-                link(node, node, own.parent, own.edge, own.cost);
+                link(node, own.parent, own.edge, own.cost);
+        for (int32_t k : joining) link(rows[k], n + edges.cols[k], k, edges.costs[k]);
         return keeps_going(count + edges.starts[n]);
     }
 
-    // The edge joins two trees, or makes the simplex's pivot if its cycle gains.
-    void insert(int32_t edge) {
+    // If the edge's cycle still gains. More on it means less on the even edges of both paths.
+    void pivot(int32_t edge) {
         const int32_t ends[2] = {rows[edge], n + edges.cols[edge]};
-        Node added{NONE, edge, NONE, edges.costs[edge], 0};
-        const bool is_cycle = climb(ends);
-        int turned = paths[1].size() < paths[0].size();
-        size_t length = paths[turned].size();
-        if (is_cycle) {
-            // More on the new edge means less on the even edges of both paths.
-            double rise = added.cost, size = std::fabs(rise);
-            added.flow = HUGE_VAL;
-            for (int s = 0; s < 2; ++s)
-                for (size_t k = 0; k < paths[s].size(); ++k) {
-                    const Node& node = nodes[paths[s][k]];
-                    rise += k % 2 ? node.cost : -node.cost, size += std::fabs(node.cost);
-                    if (k % 2 == 0 && node.flow < added.flow)
-                        added.flow = node.flow, turned = s, length = k + 1;
-                }
-            if (!(rise < -0x1p-50 * size)) return;
-            for (const auto& path : paths)
-                for (size_t k = 0; k < path.size(); ++k)
-                    nodes[path[k]].flow += k % 2 ? added.flow : -added.flow;
-        }
+        Node added{NONE, edge, NONE, edges.costs[edge], HUGE_VAL};
+        double rise = added.cost, size = std::fabs(rise);
+        size_t turned = 0, length = 0;
+        climb(ends);
+        for (size_t s = 0; s < 2; ++s)
+            for (size_t k = 0; k < paths[s].size(); ++k) {
+                const Node& node = nodes[paths[s][k]];
+                rise += k % 2 ? node.cost : -node.cost, size += std::fabs(node.cost);
+                if (k % 2 == 0 && node.flow < added.flow)
+                    added.flow = node.flow, turned = s, length = k + 1;
+            }
+        if (!(rise < -0x1p-50 * size) || !length) return;
+        for (const auto& path : paths)
+            for (size_t k = 0; k < path.size(); ++k)
+                nodes[path[k]].flow += k % 2 ? added.flow : -added.flow;
         added.parent = ends[1 - turned];
         for (size_t k = 0; k < length; ++k) {
             std::swap(added, nodes[paths[turned][k]]);
@@ -191,168 +168,45 @@ class Forest {
         changed.push_back(ends[0]);
     }
 
-    // Lists the paths from both ends up to where they meet, or to their roots. Says if they meet.
-    bool climb(const int32_t* ends) {
+    // Lists the paths from two nodes of a tree up to where they meet. Both climb in turn.
+    void climb(const int32_t* ends) {
         int32_t at[2] = {ends[0], ends[1]};
-        if (++n_visits == INT32_MAX) {
-            for (Node& node : nodes) node.visit = NONE;
-            n_visits = 0;
-        }
-        paths[0].clear(), paths[1].clear();
-        for (int s = 0; at[0] != NONE || at[1] != NONE; s ^= 1) {
+        ++n_climbs, paths[0].clear(), paths[1].clear();
+        for (int s = 0;; s ^= 1, ++work) {
             if (at[s] == NONE) continue;
             Node& node = nodes[at[s]];
-            if (node.visit == n_visits) {
+            if (node.visit == n_climbs) {
                 auto& other = paths[1 - s];
                 other.erase(std::find(other.begin(), other.end(), at[s]), other.end());
-                return true;
+                return;
             }
-            node.visit = n_visits, paths[s].push_back(at[s]), at[s] = node.parent;
-        }
-        return false;
-    }
-
-    // Solves the node's tree, and cuts it until no flow is negative.
-    bool partition(int32_t node) {
-        for (waiting.assign(1, node); !waiting.empty();) {
-            const int32_t root = waiting.back();
-            waiting.pop_back();
-            solve_tree(root);
-            if (!cut_tree()) keep_tree();
-            if (!keeps_going(4 * tree.size())) return false;
-        }
-        return true;
-    }
-
-    // Lists the root's tree, parents first, with potentials that its edges allow.
-    void walk(int32_t root) {
-        tree.assign(1, {root, NONE, NONE, false, potentials[root], 0, {}});
-        for (int32_t place = 0; place < int32_t(tree.size()); ++place) {
-            const int32_t back = tree[place].half ^ 1;
-            const double potential = tree[place].potential;
-            for (int32_t k = first_half[tree[place].node]; k != NONE; k = halves[k].next)
-                if (const Half& half = halves[k]; k != back && half.edge != NONE)
-                    tree.push_back({half.other, place, k, false, half.cost - potential, 0, {}});
+            node.visit = n_climbs, paths[s].push_back(at[s]), at[s] = node.parent;
         }
     }
 
-    // Leaves the tree's members with the potentials and the loads that balance.
-    void solve_tree(int32_t root) {
-        walk(root);
-        if (tree.size() == 1) {
-            const Side& own = side(root);
-            tree[0].potential =
-                own.parameter[point(root)] * (own.kind == KL ? EMPTY : own.weight(point(root)));
-            return;
-        }
-        balance();
-        const Member* heaviest = &tree[0];
-        for (const Member& member : tree)
-            heaviest = member.surplus.real() > heaviest->surplus.real() ? &member : heaviest;
-        if (!(tree[0].surplus.real() < LIGHT * heaviest->surplus.real())) return;
-        potentials[heaviest->node] = heaviest->potential;
-        walk(heaviest->node), balance();
-    }
-
-    void balance() {
-        shift(sides[1].kind == KL ? rough_shift() : weigh());
-        const double amount = weigh();
-        for (Member& member : tree) {
-            member.potential += sign(member.node) * amount;
-            member.surplus.change -= sign(member.node) * amount * member.softness;
-        }
-    }
-
-    // Shifts the root, and works out the others anew: adding to them would keep their rounding.
-    void shift(double amount) {
-        tree[0].potential += sign(tree[0].node) * amount;
-        for (size_t k = 1; k < tree.size(); ++k)
-            tree[k].potential = halves[tree[k].half].cost - tree[tree[k].parent].potential;
-    }
-
-    // The shift that balances KL's loads, worked out in logarithms.
-    double rough_shift() const {
-        double tops[2] = {-HUGE_VAL, -HUGE_VAL}, totals[2] = {}, softs[2];
-        for (int s = 0; s < 2; ++s) softs[s] = sides[s].kind == KL ? 1 / sides[s].parameter[0] : 0;
-        for (const Member& member : tree)
-            if (const int s = member.node >= n; -member.potential * softs[s] > tops[s])
-                tops[s] = -member.potential * softs[s];
-        for (const Member& member : tree) {
-            const int s = member.node >= n;
-            totals[s] += sides[s].weight(point(member.node)) * std::exp(-member.potential * softs[s] - tops[s]);
-        }
-        return (tops[0] - tops[1] + std::log(totals[0] / totals[1])) / (softs[0] + softs[1]);
-    }
-
-    // Sets the loads, and returns Newton's step for the shift.
-    double weigh() {
-        Mass excess{0, 0};
-        double slope = 0;
-        bool is_clamped = false;
-        for (Member& member : tree) {
-            const int32_t node = member.node;
+    // Lists the node's tree for the partition, and takes over the parts that it leaves.
+    bool solve_tree(int32_t root) {
+        std::vector<Partition::Member>& tree = partition.members;
+        const auto add = [&](int32_t node, int32_t parent, int32_t edge, double cost) {
             const Side& own = side(node);
-            const double w = own.weight(point(node)), rho = own.parameter[point(node)];
-            Mass load{own.units[point(node)], 0};
-            member.softness = 0;
-            if (own.kind == L2) {
-                member.softness = 1 / rho, load.change = -member.potential * member.softness;
-            } else if (own.kind == KL) {
-                const double y = std::min(-member.potential / rho, FULLEST);
-                load = y > -1 ? Mass{load.units, w * std::expm1(y)} : Mass{0, w * std::exp(y)};
-                member.softness = load.real() / rho, is_clamped |= y == FULLEST;
+            tree.push_back({node, parent, edge, node < n, own.units[point(node)],
+                            own.parameter[point(node)], cost, 0, {}});
+        };
+        add(root, NONE, NONE, 0), tree[0].potential = potentials[root];
+        for (int32_t place = 0; place < int32_t(tree.size()); ++place)
+            for (int32_t k = first_half[tree[place].node]; k != NONE; k = halves[k].next)
+                if (const Half& half = halves[k]; half.edge != tree[place].edge)
+                    add(half.other, place, half.edge, half.cost);
+        const auto keep = [&](const Partition::Member* part, int32_t size) {
+            for (const Partition::Member* member = part; member < part + size; ++member) {
+                const int32_t node = member->node;
+                const int32_t parent = member == part ? NONE : part[member->parent].node;
+                nodes[node] = {parent, member->edge, NONE, member->cost, member->surplus.real()};
+                potentials[node] = member->potential, roots[node] = part->node;
+                is_solved[node] = true;
             }
-            member.surplus = load, slope += member.softness;
-            excess.units += node < n ? load.units : -load.units;
-            excess.change += sign(node) * load.change;
-        }
-        return slope > 0 && !is_clamped ? excess.real() / slope : 0;
-    }
-
-    // If a flow would be negative, the nodes of most load of which no two are neighbours can all
-    // raise their potentials. An edge with neither end among them carries nothing at the optimum.
-    // Returns whether it has cut any.
-    bool cut_tree() {
-        bool is_feasible = true;
-        for (size_t k = tree.size() - 1; k > 0; --k) {
-            const Mass own = tree[k].surplus;
-            Mass& above = tree[tree[k].parent].surplus;
-            if (own.real() > 0)
-                above.units -= own.units, above.change -= own.change;
-            else
-                is_feasible = false;
-        }
-        if (is_feasible) return false;
-        const size_t before = waiting.size();
-        for (Member& member : tree) {
-            const bool is_free = member.parent == NONE || !tree[member.parent].is_picked;
-            member.is_picked = is_free && member.surplus.real() > 0;
-            if (is_free && !member.is_picked && member.parent != NONE) cut_above(member);
-        }
-        // What is left then are flows of 0, but for rounding.
-        for (size_t k = 1, is_uncut = waiting.size() == before; is_uncut && k < tree.size(); ++k)
-            if (!(tree[k].surplus.real() > 0)) cut_above(tree[k]);
-        wait(tree[0]);
-        return true;
-    }
-
-    void cut_above(const Member& member) {
-        halves[member.half].edge = halves[member.half ^ 1].edge = NONE;
-        wait(member);
-    }
-
-    void wait(const Member& member) {
-        potentials[member.node] = member.potential, waiting.push_back(member.node);
-    }
-
-    void keep_tree() {
-        for (const Member& member : tree) {
-            potentials[member.node] = member.potential, is_solved[member.node] = true;
-            nodes[member.node] = {};
-            if (member.parent == NONE) continue;
-            const Half& half = halves[member.half];
-            nodes[member.node] = {tree[member.parent].node, half.edge, NONE, half.cost, member.surplus.real()};
-        }
+        };
+        return partition.solve(keep, [&](int64_t more) { return keeps_going(4 * more); });
     }
 };
 

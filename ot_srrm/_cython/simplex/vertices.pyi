@@ -3,7 +3,12 @@ from numpy.typing import NDArray
 from .. import Floats, Indices, Units
 
 def repair_marginals(
-    edges: tuple, slacks: NDArray, lacks: Units, rooms: Units, missing: int | None, tolerated: float
+    edges: tuple,
+    slacks: NDArray,
+    lacks: Units,
+    tolerances: Units,
+    missing: int | None,
+    tolerated: float,
 ) -> bool: ...
 def cancel_cycles(plan: tuple, costs: Floats, places: Indices, m: int, n_threads: int) -> None: ...
 def solve_on_forests(

@@ -29,18 +29,18 @@ def test_a_matching_skips_the_coarse_levels(rng):
     assert cold.log["n_iter"] > 2
 
 
-def test_with_weights_they_replace_the_prices_of_the_coarse_levels(calls, rng):
+def test_with_weights_they_replace_the_potentials_of_the_coarse_levels(calls, rng):
     X, Y = two_clouds("uniform", rng, 5000, 2, 4000)
     problem = X, Y + 0.02, unit_weights("random", rng, 5000)
     potentials = solve_sample(*problem, tol=0).potentials
     rivals = calls(Hint, "better_of")
     solve_and_check(*problem, potentials_init=potentials)
-    ((hint, coarse_prices, slack),) = rivals
-    assert hint.better_of(coarse_prices, slack) is hint.prices
+    ((hint, coarse_g, slack),) = rivals
+    assert hint.better_of(coarse_g, slack) is hint.g
 
 
-def test_between_clouds_that_lie_apart_the_potentials_are_the_proof(calls, rng):
-    X, Y = rng.random((6000, 2)), rng.normal(1, 0.3, (6000, 2))
+def test_between_clouds_of_unlike_shape_the_potentials_are_the_proof(calls, rng):
+    X, Y = rng.random((6000, 2)), rng.normal(1, 1, (6000, 2))
     potentials, proofs = solve_sample(X, Y, tol=1e-4).potentials, calls(Hint, "certify")
     solve_and_check(X + 1e-4, Y, potentials_init=potentials)
     assert len(proofs) == 1

@@ -47,7 +47,8 @@ def test_the_routes_that_problems_take_unforced():
         "auction": solve_sample(P, P + 1e-4 * (Q - 0.5)),
         "levels, auction": solve_sample(P, Q),
         "levels, newton": solve_sample(P, Q[:2500]),
-        "pivots": solve(cdist(X, Y), unbalanced=1),
+        "pivots": solve(cdist(X[:150], Y[:150]), unbalanced=1),
+        "matrix levels, pivots": solve(cdist(X, Y), unbalanced=1),
         "srrm": solve_sample(X, Y, method="srrm"),
     }.items():
         assert result.log["route"] == route

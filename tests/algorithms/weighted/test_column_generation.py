@@ -15,7 +15,7 @@ from samples import CLOUDS, WEIGHTS, perturbed_copy, two_clouds, unit_weights
 from scipy.spatial.distance import cdist
 
 from ot_srrm import solve, solve_sample
-from ot_srrm._algorithms.weighted import restricted
+from ot_srrm._algorithms.weighted import generation, newton, pivots, restricted
 
 pytestmark = pytest.mark.usefixtures("without_matrices")
 
@@ -33,7 +33,7 @@ RELAXATIONS = {
 @contextmanager
 def only(method):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(restricted, "FEWEST_SMOOTHED", 0 if method == "newton" else np.inf)
+        patch.setattr(newton, "FEWEST_SMOOTHED", 0 if method == "newton" else np.inf)
         yield
 
 
@@ -122,13 +122,13 @@ def test_dense_and_sparse_matrices_of_any_sign(method, kind, rng, least, density
     ids=["balanced", "one side fixed", *RELAXATIONS],
 )
 def test_newton_steps_alone_prove_the_gap_on_any_threads(monkeypatch, rng, options):
-    sizes, pivot = [], restricted.network_simplex
+    sizes, pivot = [], pivots.network_simplex
 
     def recorded(problem, *arguments):
         sizes.append(problem.size)
         return pivot(problem, *arguments)
 
-    monkeypatch.setattr(restricted, "network_simplex", recorded)
+    monkeypatch.setattr(pivots, "network_simplex", recorded)
     X, Y = two_clouds("gaussian", rng, 5000, 3, 4000)
     a, b = unit_weights("random", rng, 5000), unit_weights("counts", rng, 4000)
     one, many = (solve_sample(X, Y, a, b, n_threads=k, **options) for k in (1, 3))
@@ -179,7 +179,7 @@ def test_smooth_penalties_are_exact_on_thousands_of_points(rng, kind):
 
 def test_a_stall_is_not_blamed_on_rounding(monkeypatch, rng):
     monkeypatch.setattr(restricted.Restricted, "admit_better_edges", lambda _: False)
-    monkeypatch.setattr(restricted, "_PATIENCE", 1)
+    monkeypatch.setattr(generation, "_PATIENCE", 1)
     with pytest.warns(UserWarning, match="stalled"):
         result = solve(rng.random((80, 2)) @ rng.random((2, 90)), unbalanced=10.0)
     assert result.gap > 1e-6 and "rounding" not in result.status
