@@ -69,12 +69,18 @@ def test_a_part_that_is_scaled_or_mirrored(rng, d, option):
     assert_allclose(moved(register(X, Y, 180, **{option: True}), X), Y[:200], atol=1e-8)
 
 
-@pytest.mark.parametrize(("d", "count"), [(1, 3), (2, 3), (3, 4)])
+@pytest.mark.parametrize(("d", "count"), [(1, 3), (2, 3), (3, 2), (3, 4)])
 def test_a_few_control_points_among_others(rng, d, count):
     for _ in range(3):
         Y = rng.random((12, d))
         X = displaced(rng, Y[:count])
-        assert_allclose(moved(register(X, Y, count), X), Y[:count], atol=1e-8)
+        assert register(X, Y, count).value < 1e-20
+
+
+def test_a_flat_cloud_in_many_dimensions(rng):
+    X = np.c_[rng.normal(size=(40, 7)), np.zeros(40)]
+    for _ in range(6):
+        assert solve_procrustes(displaced(rng, X), displaced(rng, X)).value < 1e-20
 
 
 @pytest.mark.parametrize("shape", [(13, 13), (30, 30), (6, 6, 6)])

@@ -60,25 +60,23 @@ def tail_signs(coordinates: Floats, shares: Floats) -> Floats:
     return np.where(mean(coordinates * coordinates * coordinates, shares) < 0, -1.0, 1.0)
 
 
-def turns(shape: tuple[int, ...], count: int, seed: int, handedness: int = 0) -> Floats:
-    """Orthogonal matrices that turn up to three leading axes; `handedness` picks a determinant.
+def turns(shape: tuple[int, ...], count: int, seed: int, may_mirror: bool = True) -> Floats:
+    """Orthogonal matrices that turn up to three leading axes.
 
     The signed orders of the axes come first, from the identity on, and then random ones.
     """
     d, e = min(shape[0], 3), min(shape[1], 3)
     stack = np.tile(np.eye(shape[0], shape[1]), (count, 1, 1))
-    stack[:, :d, :e] = leading_turns(d, e, count, seed, handedness)
+    stack[:, :d, :e] = leading_turns(d, e, count, seed, may_mirror)
     return stack
 
 
 @lru_cache(8)
-def leading_turns(d: int, e: int, count: int, seed: int, handedness: int = 0) -> Floats:
+def leading_turns(d: int, e: int, count: int, seed: int, may_mirror: bool = True) -> Floats:
     """The corners of `turns`. They are cached, so the caller must not change them."""
     if d > e:
-        return leading_turns(e, d, count, seed, 0).swapaxes(1, 2)
-    allowed = (
-        t for t in _all_turns(d, e, seed) if not handedness or handedness * np.linalg.det(t) > 0
-    )
+        return leading_turns(e, d, count, seed).swapaxes(1, 2)
+    allowed = (t for t in _all_turns(d, e, seed) if may_mirror or np.linalg.det(t) > 0)
     return np.array(list(islice(allowed, count)))
 
 

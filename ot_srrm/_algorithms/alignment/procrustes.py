@@ -36,10 +36,9 @@ def procrustes(
     problem: CloudProblem, given: Motion, reflection: bool, scale: bool, settings: Settings
 ) -> Alignment:
     """The best end of all starts. Without `scale`, the given motion's scale is kept."""
-    framed, source, target = in_own_frames(problem, scale)
-    handedness = 0 if reflection else round(np.linalg.det(source.axes @ target.axes))
-    finest = Rigid(framed, Freedom(handedness, scale))
-    end = _search(finest, into_frames(given, source, target, scale), settings)
+    freedom = Freedom(reflection, scale)
+    framed, source, target = in_own_frames(problem, freedom)
+    end = _search(Rigid(framed, freedom), into_frames(given, source, target, scale), settings)
     motion, transport = end.solved
     if transport:
         duals = tuple(potential * target.unit**2 for potential in transport.duals)
@@ -53,7 +52,7 @@ def _search(finest: Rigid, given: Motion, settings: Settings) -> Iterate:
     n_turns = (count - 1) * (1 if problem.is_balanced else _FOR_PARTS)
     scans = Scans(problem, freedom)
     scale = scans.ratio_of_spreads if freedom.may_scale else given.scale
-    rotations = turns((d, d), n_turns + 1, settings.seed, freedom.handedness)[:n_turns]
+    rotations = turns((d, d), n_turns + 1, settings.seed, freedom.may_mirror)[:n_turns]
     turned = [Motion(rotation, np.zeros(d), scale) for rotation in rotations]
     fitting = scans.fitting_poses(given, turned, count - 1)
     settings.report(f"{len(fitting)} poses fit the nearest points")

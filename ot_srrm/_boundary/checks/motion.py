@@ -50,7 +50,7 @@ def check_motion(values: list[NDArray], reflection: bool) -> Motion:
         raise ValueError("the rotation of motion_init mirrors; pass reflection=True to allow that")
     if scale.item() < 0:
         raise ValueError(f"the scale of motion_init must not be negative, but is {scale.item():g}")
-    return Motion(nearest_rotation(rotation, 0), translation, scale.item())
+    return Motion(nearest_rotation(rotation, reflection), translation, scale.item())
 
 
 def _described(value: Any) -> str:

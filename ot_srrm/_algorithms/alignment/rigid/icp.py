@@ -122,7 +122,7 @@ def _fitted(
     if freedom.may_scale:  # by the spreads, since least squares would shrink the source to a point
         ours, theirs = _mean_squares(x, weights), _mean_squares(y, weights)
         scales = np.sqrt(np.divide(theirs, ours, scales**2, where=np.minimum(ours, theirs) > 1e-12))
-    rotations = nearest_rotation(moments(y, x, weights), freedom.handedness)
+    rotations = nearest_rotation(moments(y, x, weights), freedom.may_mirror)
     return Motions.taking(start, end, rotations, scales)
 
 

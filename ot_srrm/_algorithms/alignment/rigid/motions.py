@@ -11,7 +11,7 @@ from ..frames import mapped
 class Freedom(NamedTuple):
     """Which motions are allowed."""
 
-    handedness: int  # the rotation's determinant, or 0 for either
+    may_mirror: bool
     may_scale: bool
 
 
@@ -60,9 +60,9 @@ class Motions(NamedTuple):
         return points @ matrices + self.translations[:, None]
 
 
-def nearest_rotation(matrix: Floats, handedness: int) -> Floats:
-    """To one matrix or a stack. Its determinant is the `handedness`, unless that is 0."""
+def nearest_rotation(matrix: Floats, may_mirror: bool) -> Floats:
+    """To one matrix, or to each of a stack."""
     left, _, right = np.linalg.svd(matrix)
-    if handedness:
-        left[..., -1] *= np.sign(handedness * np.linalg.det(left @ right))[..., None]
+    if not may_mirror:
+        left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
     return left @ right

@@ -34,7 +34,7 @@ class _Balls(NamedTuple):
 
 
 def from_balls(
-    source: Sample, target: Sample, scale: float, handedness: int, counts: list[int]
+    source: Sample, target: Sample, scale: float, may_mirror: bool, counts: list[int]
 ) -> Motions:
     """From balls about so many centres in each cloud, with each radius."""
     source, target = source.thinned(_WEIGHED), target.thinned(_WEIGHED)
@@ -46,21 +46,21 @@ def from_balls(
         rows, cols, _ = _alike(first.descriptions, second.descriptions, _LIKENESSES)
         ends = first.origins[rows], second.origins[cols]
         # Skews would fix the signs, but not those of a ball that the cloud's edge cuts.
-        for signs in _signs(source.points.shape[1], handedness):
+        for signs in _signs(source.points.shape[1], may_mirror):
             rotations = second.axes[cols] * signs @ first.axes[rows].swapaxes(1, 2)
             stacks.append(Motions.taking(*ends, rotations, np.full(len(rows), scale)))
     return Motions.joined(stacks)
 
 
 def from_tuples(
-    source: Sample, target: Sample, scale: float | None, handedness: int, count: int
+    source: Sample, target: Sample, scale: float | None, may_mirror: bool, count: int
 ) -> list[Motions]:
     """From the `count` best pairs of segments in 2D, or of triangles in 3D.
 
     If the scale is None, tuples have one more corner in 2D, and only their shapes must agree.
     """
     d = source.points.shape[1]
-    n_corners = 3 if scale is None else max(d, 2)
+    n_corners = max(min(3 if scale is None else d, len(source.points)), 2)
     ours, theirs = (_tuples(side.points, n_corners) for side in (source, target))
     if not (len(ours) and len(theirs)):
         return []
@@ -78,7 +78,7 @@ def from_tuples(
     ends, scales = (ours[rows].mean(1), theirs[cols].mean(1)), sizes[1][cols] / sizes[0][rows]
     return [
         Motions.taking(*ends, second * np.r_[np.ones(d - 1), sign] @ first.swapaxes(1, 2), scales)
-        for sign in ([handedness] if handedness else [1, -1])
+        for sign in ([1, -1] if may_mirror else [1])
     ]
 
 
@@ -121,9 +121,9 @@ def _balls(cloud: Sample, count: int, radii: list[float]) -> list[_Balls]:
     return found
 
 
-def _signs(d: int, handedness: int) -> Floats:
+def _signs(d: int, may_mirror: bool) -> Floats:
     signs = np.array(list(product((1.0, -1.0), repeat=d)))
-    return signs[handedness * signs.prod(1) >= 0]
+    return signs if may_mirror else signs[signs.prod(1) > 0]
 
 
 def _alike(ours: Floats, theirs: Floats, count: int) -> tuple[Indices, Indices, Floats]:
@@ -148,6 +148,6 @@ def _axes_of_tuples(corners: Floats) -> Floats:
     d = corners.shape[2]
     sides = (corners[:, 1:d] - corners[:, :1]).swapaxes(1, 2)
     axes, triangle = np.linalg.qr(sides, "complete")
-    axes[:, :, :-1] *= np.where(triangle.diagonal(0, 1, 2) < 0, -1, 1)[:, None]
+    axes[:, :, : sides.shape[2]] *= np.where(triangle.diagonal(0, 1, 2) < 0, -1, 1)[:, None]
     axes[:, :, -1] *= np.linalg.det(axes)[:, None]
     return axes

@@ -78,15 +78,15 @@ class Scans:
         return Nearest(self._heavy.points, self._share, self._n_threads)
 
     def _from_neighbourhoods(self, scale: float, effort: int) -> list[Motions]:
-        light, heavy, (handedness, may_scale) = self._light, self._heavy, self._freedom
+        light, heavy, (may_mirror, may_scale) = self._light, self._heavy, self._freedom
         overlaps = self._share, self._share * self._lighter_by
         counts = [to_hit(effort, overlap) for overlap in overlaps]
         scales = [scale]
         if may_scale and overlaps[1] < 1:  # a part has a spread of its own
             scales.append(ratio_of_spacings(light, heavy, self._lighter_by))
-        stacks = [from_balls(light, heavy, each, handedness, counts) for each in scales]
+        stacks = [from_balls(light, heavy, each, may_mirror, counts) for each in scales]
         fixed_scale = None if may_scale else scale
-        return stacks + from_tuples(light, heavy, fixed_scale, handedness, counts[1])
+        return stacks + from_tuples(light, heavy, fixed_scale, may_mirror, counts[1])
 
     def _oriented(self, pose: Motion) -> Motion:
         return pose.inverse() if self._is_turned else pose

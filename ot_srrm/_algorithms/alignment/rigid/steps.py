@@ -76,7 +76,7 @@ class Rigid(Resolution):
         # Exactly zero if one point holds all the mass, where rounding would set the scale.
         (x, start), (y, end) = centred(x, shares), centred(y, shares)
         covariance = moments(y, x, shares)
-        rotation, scale = nearest_rotation(covariance, self.freedom.handedness), last.scale
+        rotation, scale = nearest_rotation(covariance, self.freedom.may_mirror), last.scale
         if self.freedom.may_scale and (variance := dot(x * x, shares[:, None])):
             scale = max(dot(rotation, covariance) / variance, 0.0)
         return Motion(rotation, end - scale * rotation @ start, scale)
