@@ -35,6 +35,7 @@ _FEWEST_KEPT = 4  # as many as the signs of three axes allow
 _HOPELESS = 3  # times the best misfit, once poses have had steps enough to settle
 _MOMENTUM = 0.6  # plain steps creep along a surface
 _SETTLED = 1e-3  # of its misfit; a pose that moves by less takes no more steps in this round
+_EXACT = 1e-20  # misfits below it differ by rounding alone, as the clouds are of size 1
 _MOST_QUERIES = 2**18  # at once, which bounds the memory
 
 
@@ -86,7 +87,7 @@ def best_fits(
         misfits = np.concatenate([end[1] for end in ends])
         count = max(round(kept * n_poses), _FEWEST_KEPT)
         if n_steps > _ROUNDS[1].n_steps:
-            count = min(count, int((misfits <= _HOPELESS * misfits.min()).sum()))
+            count = min(count, int((misfits <= _HOPELESS * misfits.min() + _EXACT).sum()))
         poses = _distinct(poses, misfits, source.thinned(8).points, count)
     return list(map(Motion, *poses))
 
@@ -134,7 +135,7 @@ def _distinct(poses: Motions, misfits: Floats, probes: Floats, count: int) -> Mo
     """The best poses, but for those that are within their misfit of a better one."""
     ranks = np.argsort(misfits, kind="stable")[: 4 * count]
     images = poses.select(ranks).of(probes).reshape(len(ranks), -1)
-    reaches = len(probes) * ((misfits * poses.scales**2)[ranks] + 1e-20)
+    reaches = len(probes) * ((misfits * poses.scales**2)[ranks] + _EXACT)
     is_open = np.ones(len(ranks), bool)
     kept: list[int] = []
     while len(kept) < count and is_open.any():
