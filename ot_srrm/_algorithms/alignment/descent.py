@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ..core.outcome import Report, report_nothing
+from ..certified.solver import certified_transport
+from ..core.outcome import Duals, Outcome, Report, report_nothing
+from ..core.problem import CloudProblem
 from ..threads import parallel_map
 
 _COARSEST = 32  # cells; fewer cannot tell a good start from a bad one
@@ -35,6 +37,7 @@ class Iterate(NamedTuple):
     solved: Any = None  # the transport that has this loss
     is_converged: bool = False
     losses: tuple[float, ...] = ()  # after each step on this level
+    duals: Duals | None = None  # of the last transport on this level, for the next to start from
 
 
 class Resolution:
@@ -64,6 +67,11 @@ class Resolution:
     def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:
         across = min(n_threads, len(runs)) if self.size >= THREADED else 1
         return parallel_map(lambda run: self.step(run, tol, n_threads // across), runs, across)
+
+
+def next_transport(problem: CloudProblem, tol: float, last: Duals | None) -> Outcome:
+    """The last potentials save an assignment up to half its time. Where mass splits, they cost."""
+    return certified_transport(problem, tol, initial=last if problem.is_assignment else None)
 
 
 def default_tol(size: int) -> float:

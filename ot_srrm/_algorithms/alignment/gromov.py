@@ -16,12 +16,11 @@ from ..._cython.matrix.whole import solve_units
 from ..arrays import dot
 from ..certified import dense
 from ..certified.routes import is_open
-from ..certified.solver import certified_transport
 from ..core.problem import Cloud, CloudProblem
 from ..geometry.metric import SQEUCLIDEAN
 from ..threads import parallel_map
 from .cells import EqualCells
-from .descent import THREADED, Iterate, Resolution, Settings, coarse_sizes, minimise
+from .descent import THREADED, Iterate, Resolution, Settings, coarse_sizes, minimise, next_transport
 from .factors import ALL, RANK, Factors, blocks
 from .frames import centred, mapped, mean, moments, turns
 from .small_gromov import N_STARTS, small_gromov
@@ -177,6 +176,7 @@ class _OnFactors(Resolution):
 
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
         source, target, signed = self.source, self.target, self._signs * last.state
+        duals = None
         if self._is_dense:
             costs = mapped(source.coordinates, (-4 * signed) @ target.coordinates.T)
             costs += self.linear_costs
@@ -184,8 +184,10 @@ class _OnFactors(Resolution):
         else:
             first, second = self._lifted(signed)
             problem = CloudProblem(first, second, SQEUCLIDEAN, n_threads)
-            rows, cols, masses = certified_transport(problem, tol).plan
-        return self._refitted(last.state[None], rows[None], cols[None], masses[None])[0]
+            outcome = next_transport(problem, tol, last.duals)
+            (rows, cols, masses), duals = outcome.plan, outcome.duals
+        (run,) = self._refitted(last.state[None], rows[None], cols[None], masses[None])
+        return run._replace(duals=duals)
 
     def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:
         """Small assignments go as one stack, since Python would take most of their time."""

@@ -17,7 +17,7 @@ from ...core.marginal import FIXED
 from ...core.problem import Cloud, CloudProblem
 from ...marginals.partial import Partial
 from ..cells import EqualCells
-from ..descent import Iterate, Resolution, coarse_sizes
+from ..descent import Iterate, Resolution, coarse_sizes, next_transport
 from ..frames import centred, mean, moments
 from .motions import Freedom, Motion, nearest_rotation
 
@@ -37,7 +37,7 @@ class Rigid(Resolution):
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
         problem, outcome = self._moved(last.state, n_threads), None
         if not self.is_small:
-            outcome = certified_transport(problem, tol)
+            outcome = next_transport(problem, tol, last.duals)
         rows, cols, masses = outcome.plan if outcome else solve_matrix(problem)[0]
         shares = masses / masses.sum()
         x, y = self.problem.source.points.take(rows, 0), problem.target.points.take(cols, 0)
@@ -46,7 +46,8 @@ class Rigid(Resolution):
             dot((z - y) ** 2, shares[:, None])
             for z in (problem.source.points.take(rows, 0), motion.of(x))
         )
-        return Iterate(motion, loss, loss - refitted, (last.state, outcome))
+        duals = outcome.duals if outcome else None
+        return Iterate(motion, loss, loss - refitted, (last.state, outcome), duals=duals)
 
     def have_met(self, better: Iterate, other: Iterate) -> bool:
         first, second = better.state, other.state
