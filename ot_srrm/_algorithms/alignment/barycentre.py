@@ -9,12 +9,11 @@ from ..._cython import Floats, Units
 from ..arrays import dot
 from ..certified.solver import certified_transport
 from ..core.coupling import Coupling
-from ..core.outcome import Duals, Outcome
 from ..core.problem import Cloud, CloudProblem
 from ..geometry.metric import SQEUCLIDEAN
 from ..threads import parallel_map
 from .cells import EqualCells
-from .descent import Iterate, Resolution, Settings, coarse_sizes, minimise, next_transport
+from .descent import Iterate, Resolution, Settings, coarse_sizes, minimise
 from .frames import centred, mean
 
 _ONE_SWEEP = 2**14  # points
@@ -36,7 +35,6 @@ class _State(NamedTuple):
     images: list[Floats]  # for each cloud, the mean of each support point's partners
     plans: list[Coupling | None]
     spreads: list[float]  # for each cloud, the variance about those means
-    duals: list[Duals | None]  # of each cloud's last transport
 
 
 def barycentre(
@@ -77,7 +75,7 @@ def barycentre(
         _LOOSEST if settings.tol is None else settings.tol,
     )
     couplings = [
-        next(plans) if weight else _solve(term, support, tol, settings.n_threads, None).plan
+        next(plans) if weight else _solve(term, support, tol, settings.n_threads)
         for term, weight in zip(terms, weights, strict=True)
     ]
     return support + mean(np.array([pair[1] for pair in pairs]), weights), couplings, end
@@ -110,7 +108,7 @@ class _Sweeps(Resolution):
             plans = coarser.solved or [None] * count
             images = list(map(self._split, self._finest, self._cells, plans))
         support = mean(np.array(images), self._weights)
-        return Iterate(_State(support, images, [None] * count, [np.inf] * count, [None] * count))
+        return Iterate(_State(support, images, [None] * count, [np.inf] * count))
 
     def _split(self, term: Term, cells: EqualCells, plan: Coupling | None) -> Floats:
         """The cloud with its cells in their partners' order, cut into the support's masses."""
@@ -127,7 +125,7 @@ class _Sweeps(Resolution):
         )
 
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
-        support, (images, plans, spreads, duals) = last.state.support, map(list, last.state[1:])
+        support, (images, plans, spreads) = last.state.support, map(list, last.state[1:])
         for k, (term, weight) in enumerate(zip(self._terms, self._weights, strict=True)):
             rest = support - weight * images[k]
             # Without its own pull, a cloud is not held to its last plan. That is the exact
@@ -135,8 +133,7 @@ class _Sweeps(Resolution):
             is_free = weight < 1 - 1e-9 and len(term.points) <= len(support)
             is_free = is_free and (self._cells is not None or plans[k] is not None)
             for aim in [rest / (1 - weight), support] if is_free else [support]:
-                outcome = _solve(term, aim, tol, n_threads, duals[k])
-                plan, duals[k] = outcome.plan, outcome.duals
+                plan = _solve(term, aim, tol, n_threads)
                 image, spread = _partners(term, plan)
                 if plans[k] is None or (
                     spread + self._apart(image, rest, weight)
@@ -150,7 +147,7 @@ class _Sweeps(Resolution):
         costs = [s + self._norm(image - support) for s, image in zip(spreads, images, strict=True)]
         loss = dot(self._weights, np.array(costs))
         gain = min(last.loss - loss, loss)
-        return Iterate(_State(support, images, plans, spreads, duals), loss, gain, plans)
+        return Iterate(_State(support, images, plans, spreads), loss, gain, plans)
 
     def _norm(self, moves: Floats) -> float:
         return float(np.einsum("i,ij,ij", self._shares, moves, moves))
@@ -168,10 +165,10 @@ def bound_between(x: Floats, y: Floats, supply: Units, demand: Units, n_threads:
     return bound * (1 - 1e-12)  # below its rounding
 
 
-def _solve(term: Term, support: Floats, tol: float, n_threads: int, last: Duals | None) -> Outcome:
+def _solve(term: Term, support: Floats, tol: float, n_threads: int) -> Coupling:
     clouds = Cloud(term.points, term.units), Cloud(support, term.demand)
     tol = min(tol, _LOOSEST, 1e-5 * min(map(len, clouds)))
-    return next_transport(CloudProblem(*clouds, SQEUCLIDEAN, n_threads), tol, last)
+    return certified_transport(CloudProblem(*clouds, SQEUCLIDEAN, n_threads), tol).plan
 
 
 def _partners(term: Term, plan: Coupling) -> tuple[Floats, float]:

@@ -14,6 +14,7 @@ _COARSENING = 4
 _NOISE = 2  # over the root of a level's size: the share by which its losses may mislead
 _MOST_STEPS = 200  # on one level, by default
 THREADED = 256  # points; on fewer, a step spends its time in Python
+_MOST_RESUMED = 2**13  # points; among more, a step moves each past too many neighbours
 _ROUNDING = 1e-14  # of a level's scale: a gain below it is none
 
 
@@ -70,8 +71,9 @@ class Resolution:
 
 
 def next_transport(problem: CloudProblem, tol: float, last: Duals | None) -> Outcome:
-    """The last potentials save an assignment up to half its time. Where mass splits, they cost."""
-    return certified_transport(problem, tol, initial=last if problem.is_assignment else None)
+    """The last potentials save an assignment most of its time. Where mass splits, they cost."""
+    pays = problem.is_assignment and problem.size <= _MOST_RESUMED
+    return certified_transport(problem, tol, initial=last if pays else None)
 
 
 def default_tol(size: int) -> float:

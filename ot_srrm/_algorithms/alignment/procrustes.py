@@ -18,18 +18,22 @@ from .descent import Iterate, Settings, contenders, descend, minimise
 from .frames import turns
 from .rigid.motions import Freedom, Motion
 from .rigid.own_frames import in_own_frames, into_frames, out_of_frames
-from .rigid.scans import Scans, Scored
+from .rigid.scans import Scans
 from .rigid.steps import Rigid, on_cells
 
 _N_STARTS = 49  # the given pose, and each signed order of three axes
 _FOR_PARTS = 4  # times as many turns, since parts of a shape have axes of their own
-_NEAR_TIE = 1.02  # of misfits; within it, the best pose on cells goes first
 
 
 class Alignment(NamedTuple):
     motion: Motion
     transport: Outcome | None  # from the moved source, if it was dear enough to keep
     is_converged: bool
+
+
+class _Rival(NamedTuple):
+    floor: float  # once a loss is below it, the pose needs no transport
+    pose: Motion
 
 
 def procrustes(
@@ -57,30 +61,51 @@ def _search(finest: Rigid, given: Motion, settings: Settings) -> Iterate:
     fitting = scans.fitting_poses(given, turned, count - 1)
     settings.report(f"{len(fitting)} poses fit the nearest points")
 
-    budget = 16 * count + problem.size // 8
+    budget = 16 * (n_turns + 1) + problem.size // 8
     levels = [Rigid(cells, freedom) for cells in on_cells(problem)]
+    runs = _runs(*turned)
     if levels:
-        ends = contenders(levels, _runs(given, *fitting, *turned), settings, budget)
-        turned = [end.state for end in ends[: max(budget // problem.size, 1)]]
+        runs = contenders(levels, _runs(given, *fitting) + runs, settings, budget)
+        runs = runs[: max(budget // problem.size, 1)]
     if finest.is_small:
-        return minimise([finest], _runs(given, *fitting, *turned), settings, budget)
-    fit = min(scans.scored(fitting), key=lambda each: each.misfit, default=None)
-    best = _best_first_step(finest, scans.scored([given])[0], fit, scans.scored(turned), settings)
+        return minimise([finest], _runs(given, *fitting) + runs, settings, budget)
+    rivals = _rivals(finest, scans, given, fitting, runs, finest.tol(settings))
+    best = _best_first_step(finest, rivals, settings)
     return descend(finest, [best], settings.n_steps - 1, settings)[0]
 
 
-def _best_first_step(
-    finest: Rigid, given: Scored, fit: Scored | None, from_cells: list[Scored], settings: Settings
-) -> Iterate:
+def _rivals(
+    finest: Rigid,
+    scans: Scans,
+    given: Motion,
+    fitting: list[Motion],
+    from_cells: list[Iterate],
+    tol: float,
+) -> list[_Rival]:
+    """The given pose, those from the cells and the one that fits best, the likeliest first."""
+    poses = [*(run.state for run in from_cells), given]
+    rivals = [_Rival(scans.misfit(pose), pose) for pose in poses]
+    if fitting:
+        fit = min((_Rival(scans.misfit(pose), pose) for pose in fitting), key=lambda x: x.floor)
+        leader, misfit = from_cells[0], rivals[0].floor
+        # Where all mass must move, nearest points are the partners only if they are much nearer.
+        margin = misfit / 2 if finest.problem.is_balanced else tol * leader.loss
+        if not finest.have_met(leader, Iterate(fit.pose)):
+            rivals.append(fit)
+        elif fit.floor < misfit - margin:
+            # One pose, as the cells and as the nearest points see it. The cells' version counts
+            # only if the other turns out dearer than it was on the cells.
+            rivals[0] = _Rival(max(misfit, leader.loss), leader.state)
+            rivals.append(fit)
+    return sorted(rivals, key=lambda rival: rival.floor)
+
+
+def _best_first_step(finest: Rigid, rivals: list[_Rival], settings: Settings) -> Iterate:
     """Spares the transport of each pose that a cheaper bound rules out."""
-    rivals = sorted(filter(None, [*from_cells, fit, given]), key=lambda rival: rival.misfit)
-    if from_cells and from_cells[0].misfit < _NEAR_TIE * rivals[0].misfit:
-        rivals.sort(key=lambda rival: rival is not from_cells[0])
-    best = descend(finest, _runs(rivals[0].pose), 1, settings)[0]
-    for rival in rivals[1:]:
-        is_repeat = rival is fit and finest.have_met(best, Iterate(rival.pose))
-        if rival.misfit < best.loss and not is_repeat and finest.may_beat(rival.pose, best.loss):
-            run = descend(finest, _runs(rival.pose), 1, settings)[0]
+    (best,) = descend(finest, _runs(rivals[0].pose), 1, settings)
+    for floor, pose in rivals[1:]:
+        if floor < best.loss and finest.may_beat(pose, best.loss):
+            (run,) = descend(finest, _runs(pose), 1, settings)
             best = run if run.loss < best.loss else best
     return best
 

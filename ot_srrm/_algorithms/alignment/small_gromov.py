@@ -15,7 +15,7 @@ from .spaces import Plan, Space
 
 N_STARTS = 49  # the product plan, and each signed order of three axes
 _FINISHED = 160  # points, of all the runs that go on from the cells
-_FEWEST_FINISHED = 2  # runs
+_FEWEST_FINISHED = 3  # runs
 _FEWEST_CELLS = 12
 _CHEAPER = 4  # than the steps in Python, so that the descent can afford to cross longer plateaus
 

@@ -1,7 +1,6 @@
 """What nearest neighbours alone can say about the poses of two clouds."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 from ...core.problem import CloudProblem
 from ...marginals.partial import Partial
@@ -14,11 +13,6 @@ from .samples import Sample, to_hit
 _MOST_DIMENSIONS = 3  # beyond, nearest points are no cheaper than cells
 _DISTINCT = 1.3  # ratio of variances, above which noise hardly turns their axes
 _SCALES = 1e-3, 1e3  # beyond, one cloud is next to a point beside the other
-
-
-class Scored(NamedTuple):
-    pose: Motion
-    misfit: float  # for each unit of mass that moves, the pose's transport costs at least so much
 
 
 class Scans:
@@ -63,10 +57,8 @@ class Scans:
         fits = list(map(self._oriented, fits))
         return fits if self._freedom.may_scale else [fit._replace(scale=scale) for fit in fits]
 
-    def scored(self, poses: list[Motion]) -> list[Scored]:
-        return [Scored(pose, self._misfit(pose)) for pose in poses]
-
-    def _misfit(self, pose: Motion) -> float:
+    def misfit(self, pose: Motion) -> float:
+        """For each unit of mass that moves, the transport at the pose costs at least so much."""
         if self._is_turned and pose.scale < _SCALES[0]:  # too flat to invert
             return 0.0
         moved = self._oriented(pose).of(self._light.points)
