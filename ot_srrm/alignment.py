@@ -64,7 +64,7 @@ def solve_gromov_sample(
     plan_init : array-like or sparse matrix, shape (n, m), optional
         A coupling of `a` and `b` to descend from, in place of all other starts.
     n_init : int, optional
-        How many starts. By default 49 to 192, growing with the clouds.
+        How many starts, of which the first is POT's. By default 49 to 192, growing with the clouds.
     max_iter : int, optional
         The most steps on each level. By default 200.
     tol : float, optional
