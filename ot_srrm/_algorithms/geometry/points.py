@@ -9,10 +9,13 @@ from ..._cython.core.clouds import pair_costs, take_rows
 from ..._cython.matrix.whole import fill_costs
 from ..threads import for_slices, parallel_map
 from .base import Geometry, Shortlists
-from .metric import Metric
+from .matrices import DenseGeometry
+from .metric import Kind, Metric
 from .search import Search, search_once, tree_pays
 
 THREADED_SIZE = 8192  # coordinates; a smaller cloud is sorted before a thread has started
+_MOST_TABULATED = 2**22  # entries
+_FEWEST_SCANNED = 32  # points; the scans' panels are so wide
 _TERMS_PER_JOB = 2**21  # of the costs' sums; enough to be worth a thread
 
 
@@ -44,6 +47,16 @@ class PointGeometry(Geometry):
             self.n_threads if is_large else 1,
         )
 
+    @cached_property
+    def _table(self) -> DenseGeometry | None:
+        """The whole matrix, if it is small and each search would take as long as filling it."""
+        (n, m), is_filtered = self.shape, self.metric.kind != Kind.MINKOWSKI
+        if tree_pays(max(n, m), self.dimension) or n * m > _MOST_TABULATED:
+            return None
+        if is_filtered and min(n, m) >= _FEWEST_SCANNED:
+            return None
+        return DenseGeometry(self.matrix(), self.n_threads)
+
     def costs(self, rows: Indices, cols: Indices) -> Floats:
         costs = np.empty(len(rows))
 
@@ -66,6 +79,8 @@ class PointGeometry(Geometry):
     def candidates(
         self, side: int, potential: Floats, k: int, slack: float = 0, among: Indices | None = None
     ) -> Shortlists:
+        if among is None and self._table:
+            return self._table.candidates(side, potential, min(k, len(potential)))
         queries = self.points[side] if among is None else take_rows(self.points[side], among)
         if self._in_median_order:
             return self.searches[1 - side].best(queries, -potential, k, slack)
