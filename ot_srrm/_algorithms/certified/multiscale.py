@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from ..core.certificate import Certificate
 from ..core.problem import CloudProblem
 from ..geometry.base import SOURCES
-from ..rrm.polishing import solve_in_blocks
 from .coarse import SEARCH_SHARE, SolvedLevel, search_tolerance, solve_level, start_of
 from .hints import Hint
 from .levels import coarse_to_fine
@@ -52,7 +51,4 @@ def certify_early(
         return None
     g = problem.target.clipped(solved.g_at(problem.target.points, search_tol))
     f = problem.geometry.c_transform(SOURCES, g, slack)
-    attempt = Certificate.of_unclipped(problem, coupling, f, g, value)
-    if tol < attempt.gap < 2 * tol and len(coupling.rows):
-        return Certificate.of(problem, solve_in_blocks(problem, coupling), attempt.f, attempt.g)
-    return attempt
+    return Certificate.of_unclipped(problem, coupling, f, g, value)
