@@ -18,8 +18,8 @@ from .stages import for_regions, stage_sizes
 
 # Shares of the allowed gap, that the edges may still gain.
 _SIMPLEX_SHARE, _ACTIVE_SET_SHARE = 0.7, 0.1
-_STIFFENING = 8  # of the penalty, from one stage of a cold start to the next
-_MOST_STAGES = 4  # a still stiffer penalty hardly changes the forest
+_STIFFENING = 4  # of the penalty, from one stage of a cold start to the next
+_MOST_STAGES = 6  # a still stiffer penalty hardly changes the forest
 _STAGE_SLACK = 0.03  # of a typical difference between costs
 
 
