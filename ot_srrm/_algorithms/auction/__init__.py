@@ -1,1 +1,1 @@
-"""The auction, which solves assignments, and large levels with weights where pivots are dear."""
+"""The auction, which solves assignments."""

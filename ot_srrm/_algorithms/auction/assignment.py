@@ -1,4 +1,8 @@
-"""The auction on an assignment: bids on candidate edges, and searches that find more of them."""
+"""The auction on an assignment: bids on candidate edges, and searches that find more of them.
+
+In the auction's own terms (Bertsekas), a target's price is -g, and the value of a target to a
+source is its cost + price. A source's least value is f.
+"""
 
 import numpy as np
 

@@ -46,8 +46,8 @@ def solve_matrix(problem: Problem) -> tuple[Coupling, Floats, Floats]:
     units = problem.source.units, problem.target.units
     if isinstance(marginal := problem.source.marginal, Partial):
         return partial_on_matrix(costs, *units, marginal.mass)
-    rows, cols, masses, values, prices = solve_units(costs, *units)
-    return Coupling(rows, cols, masses), values, -prices
+    rows, cols, masses, f, prices = solve_units(costs, *units)
+    return Coupling(rows, cols, masses), f, -prices
 
 
 def partial_on_matrix(
@@ -59,9 +59,9 @@ def partial_on_matrix(
         with suppress(Infeasible):  # the simplex below has the last word
             return _rectangular_assignment(costs, n, m, unit)
     supply, demand = np.r_[supply, demand.sum() - mass], np.r_[demand, supply.sum() - mass]
-    rows, cols, masses, values, prices = solve_units(_with_spares(costs, n, m), supply, demand)
+    rows, cols, masses, f, prices = solve_units(_with_spares(costs, n, m), supply, demand)
     plan = Coupling(rows, cols, masses)
-    return plan.select((plan.rows < n) & (plan.cols < m)), values[:n], -prices[:m]
+    return plan.select((plan.rows < n) & (plan.cols < m)), f[:n], -prices[:m]
 
 
 def _rectangular_assignment(

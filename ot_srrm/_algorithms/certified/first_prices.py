@@ -17,7 +17,9 @@ from ..geometry.search import Search
 _SAMPLE_RUNS, _SAMPLE_RUN = 4, 48
 _N_REGIONS = 64  # between which little mass may be left to move
 _CHANCE = 0.25  # of the root of a region's size, for each dimension: what its border may lose
-_CLEAR_LEAD = 0.1  # of the squared distance to the runner-up; less lets fewer clouds pass as close
+_CLEAR_MARGIN = (
+    0.1  # of the squared distance to the runner-up; less lets fewer clouds pass as close
+)
 
 
 def first_prices(problem: CloudProblem, given: Floats | None, tol: float) -> Floats | None:
@@ -51,9 +53,9 @@ def are_close(targets: Search, problem: CloudProblem) -> bool:
     n, m = problem.shape
     sample = take_rows(problem.source.points, indices(n, n // _SAMPLE_RUN + 1))
     found = targets.best(sample, np.zeros(m), 2)
-    # In high dimension all distances are alike, so a smaller lead is already telling.
-    lead = _CLEAR_LEAD ** ((1 + problem.metric.is_squared) / max(problem.dimension, 2))
-    return bool(np.mean(found.least < min(lead, 0.8) * found.last) > 0.4)
+    # In high dimension all distances are alike, so a smaller margin is already telling.
+    margin = _CLEAR_MARGIN ** ((1 + problem.metric.is_squared) / max(problem.dimension, 2))
+    return bool(np.mean(found.least < min(margin, 0.8) * found.last) > 0.4)
 
 
 def _are_near(problem: CloudProblem, prices: Floats, tol: float, contested: float) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from ..._cython import Floats, Indices
 from ..._cython.core.median_tree import median_order
 from ..arrays import indices
+from ..core.coupling import Coupling
 from ..core.problem import Histogram, MatrixProblem, Measure, Problem
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.matrices import DenseGeometry
@@ -36,14 +37,14 @@ def has_levels(run: Run) -> bool:
 def by_matrix_levels(run: Run) -> Iterator[None]:
     problem, matrix = run.problem, np.asarray(run.problem.geometry.matrix())
     orders = _order_of(matrix), _order_of(matrix.T)
-    coarser: _Level | None = None
+    coarser: _MatrixLevel | None = None
     for lengths in run_lengths(problem.shape)[:-1]:
-        level = _Level(problem, orders, lengths)
+        level = _MatrixLevel(problem, orders, lengths)
         level.solve(coarser)
         coarser = level
         yield None
     if coarser:
-        finest = _Level(problem, orders, (1, 1))
+        finest = _MatrixLevel(problem, orders, (1, 1))
         plan = finest.problem.spread(coarser.plan, *coarser.starts).relabel(*orders)
         g = coarser.g_at(indices(len(problem.target)))
         bound, g = max(((_bound(problem, h), h) for h in (g, 0 * g)), key=lambda pair: pair[0])
@@ -53,7 +54,9 @@ def by_matrix_levels(run: Run) -> Iterator[None]:
             run.start = Start(plan, g)
 
 
-class _Level:
+class _MatrixLevel:
+    plan: Coupling  # once it is solved
+
     def __init__(
         self, whole: Problem, orders: tuple[Indices, Indices], lengths: tuple[int, int]
     ) -> None:
@@ -66,7 +69,7 @@ class _Level:
         source, target = (_merged(*side) for side in sides)
         self.problem = MatrixProblem(source, target, DenseGeometry(costs, whole.n_threads))
 
-    def solve(self, coarser: "_Level | None") -> None:
+    def solve(self, coarser: "_MatrixLevel | None") -> None:
         if coarser:
             sides = zip(self.starts, coarser.starts, strict=True)
             starts = (parts.searchsorted(wholes).astype(np.int32) for parts, wholes in sides)

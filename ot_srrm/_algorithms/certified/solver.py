@@ -55,23 +55,24 @@ class _Solver:
             found = self.follow(table, turned, initial and initial[::-1])
             return found and found.transposed(turned.total / problem.total)
         rounds_left = self._max_iter and self._max_iter - self.n_iter
-        run, best = Run(problem, self.tol, rounds_left, initial), None
+        best = self._try_rows(table, Run(problem, self.tol, rounds_left, initial))
+        if best and table is ITERATIVE and Dummies.suit(problem):
+            # Within `tol`, a partial plan could still move a little of nearly every point.
+            plan = as_vertex(problem, best.coupling)
+            value, earned = problem.value(plan), problem.earned(plan)
+            return replace(best, coupling=plan, value=value, earned=earned)
+        return best
+
+    def _try_rows(self, table: Sequence[Route], run: Run) -> Certificate | None:
+        best = None
         for route in table:
             for attempt in route.solver(run) if applies(route, run) else ():
                 best = attempt.combined(best) if attempt else best
                 self._count(route, best)
                 self.is_done |= run.is_settled
                 if self.is_done:
-                    return best and self._as_vertex(problem, best, table)
-        return best and self._as_vertex(problem, best, table)
-
-    @staticmethod
-    def _as_vertex(problem: Problem, best: Certificate, table: Sequence[Route]) -> Certificate:
-        """Within `tol`, a partial plan could still move a little of nearly every point."""
-        if table is DIRECT or not Dummies.suit(problem):
-            return best
-        plan = as_vertex(problem, best.coupling)
-        return replace(best, coupling=plan, value=problem.value(plan), earned=problem.earned(plan))
+                    return best
+        return best
 
     def between_centred_clouds(
         self, problem: CloudProblem, initial: Duals | None

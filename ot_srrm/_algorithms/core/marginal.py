@@ -29,7 +29,11 @@ class KernelMarginal(NamedTuple):
 
 
 class Marginal:
-    """This one must equal the weights. All amounts are in units of mass."""
+    """This one must equal the weights.
+
+    A kind of marginal is a convex penalty phi(p) on the loads p, given the weights w. Its share of
+    the dual is psi(h) = min_p phi(p) + <h, p> for the potential h; here that is <h, w>.
+    """
 
     is_fixed = True
     is_free = False  # whether any marginal will do, at no price
@@ -60,6 +64,14 @@ class Marginal:
 
     def required_total(self, units: Units) -> int | None:
         return int(units.sum())
+
+    def slope(self, potential: Floats) -> Floats:
+        """The gradient of psi in the weights."""
+        return potential
+
+    def ceiling(self, potential: Floats) -> float:
+        """The highest potential of an added point without weight that leaves psi as it is."""
+        return np.inf
 
     def merged(self, starts: Indices, n_points: int) -> "Marginal":
         """The same for the runs of points from each start, each as one point."""

@@ -1,5 +1,6 @@
-"""The penalty rho * (p log(p / w) - p + w)."""
+"""The penalty rho * (p log(p / w) - p + w), with psi(h) = rho * w * (1 - exp(-h / rho))."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,3 +37,16 @@ class KL(Penalised):
 
     def stiffness(self, units: Units) -> float:
         return self.rho
+
+    def slope(self, potential: Floats) -> Floats:
+        return -self.rho * np.expm1(-potential / self.rho)
+
+    def emptied(self, weights: Floats, total: float) -> tuple[float, Floats]:
+        return self.rho * total, np.full(len(weights), _WIDEST * self.rho)
+
+    @staticmethod
+    def most_moved(
+        rhos: tuple[float, float], totals: tuple[float, float], sizes: tuple[int, int], least: float
+    ) -> float:
+        logarithms = rhos[0] * math.log(totals[0]) + rhos[1] * math.log(totals[1])
+        return math.exp(min((logarithms - least) / sum(rhos), 709))

@@ -1,4 +1,4 @@
-"""The penalty rho * (p - w)**2 / 2."""
+"""The penalty rho * (p - w)**2 / 2, with psi(h) = h * w - h**2 / (2 * rho) up to h = rho * w."""
 
 from dataclasses import dataclass
 
@@ -37,3 +37,15 @@ class L2(Penalised):
 
     def merged(self, starts: Indices, n_points: int) -> "L2":
         return L2(1 / np.add.reduceat(np.broadcast_to(1 / self.rho, n_points), starts))
+
+    def rho_for(self, unit: float) -> float:
+        return float(self.rho) * unit
+
+    def emptied(self, weights: Floats, total: float) -> tuple[float, Floats]:
+        return dot(self.rho * weights, weights) / 2, self.rho * weights
+
+    @staticmethod
+    def most_moved(
+        rhos: tuple[float, float], totals: tuple[float, float], sizes: tuple[int, int], least: float
+    ) -> float:
+        return -least / (rhos[0] / sizes[0] + rhos[1] / sizes[1])

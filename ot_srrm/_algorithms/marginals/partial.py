@@ -1,4 +1,7 @@
-"""A given mass moves, and no point takes part with more than its weight."""
+"""A given mass moves, and no point takes part with more than its weight.
+
+With t = max(h), psi(h) = mass * t - <w, t - h>.
+"""
 
 from dataclasses import dataclass
 
@@ -29,6 +32,12 @@ class Partial(Marginal):
         return KernelMarginal(
             kind, units, np.full(len(units), self.clipped(potential, units).max())
         )
+
+    def slope(self, potential: Floats) -> Floats:
+        return potential - potential.max(-1, keepdims=True, initial=-np.inf)
+
+    def ceiling(self, potential: Floats) -> float:
+        return potential.max()
 
     def required_total(self, units: Units) -> int:
         return self.mass

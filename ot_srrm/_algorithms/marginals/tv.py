@@ -1,4 +1,4 @@
-"""The penalty rho * |p - w|."""
+"""The penalty rho * |p - w|, with psi(h) = w * min(h, rho) from h = -rho on."""
 
 from dataclasses import dataclass
 
@@ -35,3 +35,18 @@ class TV(Penalised):
 
     def stiffness(self, units: Units) -> float:
         return self.rho
+
+    def slope(self, potential: Floats) -> Floats:
+        return np.zeros_like(potential) if self.is_free else potential
+
+    def ceiling(self, potential: Floats) -> float:
+        return self.rho
+
+    def emptied(self, weights: Floats, total: float) -> tuple[float, Floats]:
+        return self.rho * total, np.full(len(weights), self.rho)
+
+    @staticmethod
+    def most_moved(
+        rhos: tuple[float, float], totals: tuple[float, float], sizes: tuple[int, int], least: float
+    ) -> float:
+        return np.inf if least < -sum(rhos) else 0.0

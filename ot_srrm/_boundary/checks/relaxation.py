@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._algorithms.arrays import dot
 from ..._algorithms.core.marginal import FIXED, Marginal
 from ..._algorithms.core.problem import balanced
 from ..._algorithms.marginals.kl import KL
@@ -16,11 +15,10 @@ from ..._algorithms.marginals.tv import TV
 from ..._cython import Floats, Units
 from .weights import Weights
 
-_PENALTIES = "KL", "TV", "L2"
+_PENALTIES: dict[str, type[KL | TV | L2]] = {"KL": KL, "TV": TV, "L2": L2}
 _TOTAL_BITS = 58  # of the larger total's units; loads may grow beyond it
 _ROUNDING = 1e-14  # totals that agree this well are meant to be equal
 _WIDEST_RATIO = 1e9  # of the totals; the smaller one then keeps 28 bits
-_EMPTYING = 40  # times rho: the potential at which a load under KL is below rounding
 _RHO_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range
 
 
@@ -53,11 +51,7 @@ class Relaxation(NamedTuple):
     def unmoved(self, side: int, weights: Weights) -> tuple[float, Floats]:
         """The penalty of a side that moves nothing, and the potential that proves it."""
         rho = self.rho[side] if self.mass is None and weights.total else 0.0
-        if self.penalty == "L2":
-            amounts = weights.padded(weights.amounts(), 0)
-            return dot(rho * amounts, amounts) / 2, rho * amounts
-        potential = rho if self.penalty == "TV" else _EMPTYING * rho
-        return rho * weights.total, np.full(weights.n_points, potential)
+        return self._penalised(rho).emptied(weights.padded(weights.amounts(), 0), weights.total)
 
     def sides(self, a: Weights, b: Weights, exponent: int, least: float) -> Sides:
         """For the points of positive weight, and costs that were divided by ``2**exponent``.
@@ -78,61 +72,56 @@ class Relaxation(NamedTuple):
             return Sides((supply, demand), (Partial(moved), Partial(moved)), unit)
         if abs(a.total - b.total) <= _ROUNDING * a.total:
             supply, demand = balanced(supply, demand)
-        source, target = (self._marginal(rho, unit, exponent) for rho in self.rho)
+        source, target = (self._rescaled(side, unit, exponent) for side in range(2))
         return Sides((supply, demand), (source, target), unit)
 
     def ceiling(self, side: int, potential: Floats, exponent: int) -> float:
         """The highest potential of padding that leaves the bound as it is."""
-        if self.mass is not None:
-            return potential.max()
-        is_linear = self.penalty == "TV" or not self.rho[side]
-        return math.ldexp(self.rho[side], -exponent) if is_linear else math.inf
+        ceiling = self._marginal(side).ceiling(potential)
+        return ceiling if self.mass is not None else math.ldexp(ceiling, -exponent)
 
     def slope(self, side: int, potential: Floats) -> Floats:
         """The value's gradient in one side's weights, from its potential."""
-        rho = self.rho[side]
+        return self._marginal(side).slope(potential)
+
+    def _marginal(self, side: int) -> Marginal:
+        """In the user's units. Of a partial one, only the kind holds."""
         if self.mass is not None:
-            return potential - potential.max(-1, keepdims=True, initial=-np.inf)
-        if not rho:
-            return np.zeros_like(potential)
-        if self.penalty == "KL" and rho < math.inf:
-            return -rho * np.expm1(-potential / rho)
-        return potential
+            return Partial(0)
+        return FIXED if self.rho[side] == math.inf else self._penalised(self.rho[side])
+
+    def _penalised(self, rho: float) -> KL | TV | L2:
+        """Without a penalty, all kinds are the same."""
+        return _PENALTIES[self.penalty](rho) if rho else TV(0.0)
+
+    def _rescaled(self, side: int, unit: float, exponent: int) -> Marginal:
+        """For masses that count in this unit, and costs that were divided by ``2**exponent``."""
+        if self.rho[side] in (0, math.inf):
+            return self._marginal(side)
+        with np.errstate(over="ignore"):
+            rho = float(np.ldexp(self._penalised(self.rho[side]).rho_for(unit), -exponent))
+        if not _RHO_RANGE[0] < rho < _RHO_RANGE[1]:
+            raise ValueError("unbalanced is too far from the scale of the costs for float64")
+        return self._penalised(rho)
 
     def _most_moved(self, a: Weights, b: Weights, least: float) -> float:
-        """How much mass negative costs may draw: scaling an optimal plan must not pay."""
-        (rho_a, rho_b), both = self.rho, sum(self.rho)
+        """How much mass negative costs may draw."""
+        both = sum(self.rho)
         if not least or both == math.inf:
             return 0.0
-        if self.penalty == "TV" or not both:
-            if least < -both:
-                raise ValueError(
-                    f"the problem is unbounded: a cost of {least:g} earns more than unbalanced "
-                    f"charges for added mass, which is {both:g}"
-                )
-            return 0.0
-        if self.penalty == "L2":
-            most = -least / (rho_a / a.n_kept + rho_b / b.n_kept)
-        else:
-            exponent = (rho_a * math.log(a.total) + rho_b * math.log(b.total) - least) / both
-            most = math.exp(min(exponent, 709))
-        if most > _WIDEST_RATIO * max(a.total, b.total):
+        totals, sizes = (a.total, b.total), (a.n_kept, b.n_kept)
+        most = (penalty := self._penalised(both)).most_moved(self.rho, totals, sizes, least)
+        if most and isinstance(penalty, TV):
+            raise ValueError(
+                f"the problem is unbounded: a cost of {least:g} earns more than unbalanced "
+                f"charges for added mass, which is {both:g}"
+            )
+        if most > _WIDEST_RATIO * max(totals):
             raise ValueError(
                 f"a cost of {least:g} may draw more than {_WIDEST_RATIO:g} times the weights' "
                 "total; raise unbalanced or the costs"
             )
         return most
-
-    def _marginal(self, rho: float, unit: float, exponent: int) -> Marginal:
-        if rho == math.inf:
-            return FIXED
-        if rho == 0:
-            return TV(0.0)
-        with np.errstate(over="ignore"):
-            rho = float(np.ldexp(rho * unit if self.penalty == "L2" else rho, -exponent))
-        if not _RHO_RANGE[0] < rho < _RHO_RANGE[1]:
-            raise ValueError("unbalanced is too far from the scale of the costs for float64")
-        return L2(rho) if self.penalty == "L2" else KL(rho) if self.penalty == "KL" else TV(rho)
 
 
 def check_relaxation(mass: Any, unbalanced: Any, unbalanced_type: Any) -> Relaxation | None:

@@ -6,7 +6,7 @@ namespace srrm {
 
 // The load that suits a potential h: w; w - h / rho; w exp(-h / rho); or any up to w, where h may
 // not pass a cap, and is at the cap unless the load is w.
-enum Kind { FIXED, L2, KL, CAPPED };
+enum MarginalKind { FIXED, L2, KL, CAPPED };
 
 struct Side {
     int kind;

@@ -15,7 +15,7 @@ struct Answer {
 
 class Exact {
   public:
-    Side sources, targets;
+    Weights sources, targets;
 
     // A share `precision` of the mass may be due to the rounding of the weights.
     Exact(int level, int (*poll)(), double precision) : solver(level, poll), precision(precision) {}
@@ -23,7 +23,7 @@ class Exact {
     // Whether the weights are valid, with totals that agree to this relative tolerance.
     bool weigh(const double* a, int32_t n, const double* b, int32_t m, double tolerance) {
         if (!sources.read(a, n) || !targets.read(b, m)) return false;
-        Side::fill_both(sources, targets);
+        Weights::fill_both(sources, targets);
         return std::fabs(sources.total - targets.total) <=
                tolerance * std::max(sources.total, targets.total);
     }
@@ -83,7 +83,7 @@ class Exact {
 
     // Centred as POT's are: both sides add the same to the bound.
     void write_potentials(const Matrix& matrix, double rounding, Answer& out) const {
-        const auto mean = [](const Side& side, const double* values) {
+        const auto mean = [](const Weights& side, const double* values) {
             double sum = 0;
             for (size_t i = 0; i < side.units.size(); ++i)
                 sum += side.units[i] ? side.weight(i) / side.total * values[i] : 0;

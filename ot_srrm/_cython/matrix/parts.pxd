@@ -35,12 +35,12 @@ cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
         Status solve(const Matrix&, const int64_t* sent, const int64_t* wanted, double tol) except +
         Status assign_rows(const Matrix&, const int64_t* ones) except +
 
-    cdef cppclass Side:
+    cdef cppclass Weights:
         vector[int64_t] units
         double total
 
     cdef cppclass Exact:
-        Side sources, targets
+        Weights sources, targets
 
         Exact(int level, Poll poll, double precision) except +
         bint weigh(

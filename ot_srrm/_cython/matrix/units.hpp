@@ -8,7 +8,7 @@
 
 namespace srrm::matrix {
 
-class Side {
+class Weights {
   public:
     std::vector<int64_t> units;
     double total = 1;
@@ -36,7 +36,7 @@ class Side {
 
     double weight(int32_t i) const { return weights ? weights[i] : 1.0 / units.size(); }
 
-    static void fill_both(Side& a, Side& b) {
+    static void fill_both(Weights& a, Weights& b) {
         const bool is_whole = a.total == b.total && a.count() && b.count();
         if (a.is_uniform && b.is_uniform) {
             const int32_t common = std::gcd(a.n_positive, b.n_positive);
