@@ -37,12 +37,14 @@ def assert_proven(
         bound = 0
         for (p, w, h), rho in zip(sides, np.broadcast_to(unbalanced, 2), strict=True):
             if rho == np.inf:
-                assert_allclose(
-                    p, w, rtol=1e-9, atol=np.finfo(float).eps * w.sum() / 16
-                )  # a few units
+                a_few_units = np.finfo(float).eps * max(a.sum(), b.sum()) / 16
+                assert_allclose(p, w, rtol=1e-9, atol=a_few_units)
             else:
                 value += rho * PENALTIES[unbalanced_type](p, w).sum()
             bound += side_bound(unbalanced_type, rho, w[w > 0], h[w > 0])
     found = result.value, result.value_linear, result.lower_bound
-    assert_allclose(found, (value, linear, bound), rtol=1e-6, atol=1e-14)
+    # The sums above miss a marginal by its rounding, and a penalty multiplies that.
+    steepest = max((rho for rho in np.ravel(unbalanced or 0) if rho < np.inf), default=0)
+    rounding = 1e-14 + 1e-15 * steepest * max(a.sum(), b.sum())
+    assert_allclose(found, (value, linear, bound), rtol=1e-6, atol=rounding)
     assert result.gap <= (tol or 1e-9)

@@ -56,7 +56,8 @@ def between_equal_clouds(run: Run) -> Iterator[Certificate]:
     (source, target), n = run.clouds.clouds, run.problem.size
     if len(source) != len(target) or source.points[:, 0].max() != target.points[:, 0].max():
         return
-    twins = first_copies(np.vstack([target.points, source.points]))[n:]
+    # Copies of a point have stayed apart if their weights differ under L2.
+    twins = first_copies(np.vstack([np.c_[c.points, c.units] for c in (target, source)]))[n:]
     if not np.array_equal(np.sort(twins), indices(n)):
         return
     total = source.marginal.required_total(source.units)

@@ -1,8 +1,9 @@
 """Column generation: solve on the candidate edges, look for missing ones, and repeat.
 
 It cannot stall short of rounding. A round that gains too little makes the next one stricter: the
-searches lose their slack, and the solver on the edges its tolerance. Once both are exact, a round
-either finds an edge that is new, or has proven its plan optimal.
+searches lose their slack, the tolerance on the edges falls, and Newton's method gives way to
+pivots. Once all are exact, a round either finds an edge that is new, or has proven its plan
+optimal.
 """
 
 from collections.abc import Iterator
@@ -65,5 +66,7 @@ class ColumnGeneration:
         self._least_gap = min(self._least_gap, gap)
         if restricted.search_tol and (not has_gained or lost_to_slack > gap / 4):
             restricted.sharpen_searches()
+        elif self._newton and self._n_idle and not has_gained:
+            self._newton, self._n_idle = None, 0
         else:
             self._n_idle = 0 if has_gained else self._n_idle + 1
