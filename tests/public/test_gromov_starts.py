@@ -11,7 +11,6 @@ from scipy.spatial.distance import cdist
 from shapes import coupling_of, loss_by_entries, moved_copy
 
 from ot_srrm import solve_gromov, solve_gromov_sample
-from ot_srrm._cython.core import simd
 
 
 def whitened(rng, n, d):
@@ -71,9 +70,7 @@ def test_a_descent_that_was_cut_off_says_so(rng, n, metric):
 
 
 @pytest.mark.parametrize("m", [37, 50])
-def test_every_simd_path_finds_the_same_plan(rng, use_simd_path, m):
-    C, D, plans = hops(rng, 50), hops(rng, m), []
-    for name in simd.AVAILABLE:
-        use_simd_path(name)
-        plans.append(solve_gromov(C, D).plan)
+def test_every_simd_path_finds_the_same_plan(rng, on_every_simd_path, m):
+    C, D = hops(rng, 50), hops(rng, m)
+    plans = on_every_simd_path(lambda: solve_gromov(C, D).plan)
     assert_array_equal(plans, plans[:1] * len(plans))
