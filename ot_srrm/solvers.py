@@ -83,6 +83,8 @@ def solve_sample(
         and `potentials_init`. "auction" is another name for it.
     tol : float, default 0.01
         The largest relative gap. 0 means optimal to rounding: a gap of at most 1e-9.
+        In balanced transport under the squared distance it also holds for the centred clouds,
+        so a shift between them does not loosen the plan.
     max_iter : int, optional
         The most rounds, those on coarse levels included. If that stops it early it
         warns; the plan is still a coupling and the gap is still true.

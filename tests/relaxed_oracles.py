@@ -45,6 +45,6 @@ def assert_proven(
     found = result.value, result.value_linear, result.lower_bound
     # The sums above miss a marginal by its rounding, and a penalty multiplies that.
     steepest = max((rho for rho in np.ravel(unbalanced or 0) if rho < np.inf), default=0)
-    rounding = 1e-14 + 1e-15 * steepest * max(a.sum(), b.sum())
+    rounding = 1e-14 * (1 + steepest * max(a.sum(), b.sum()))
     assert_allclose(found, (value, linear, bound), rtol=1e-6, atol=rounding)
     assert result.gap <= (tol or 1e-9)

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._cython.core.clouds import first_copies
+from ..._cython.core.edges import sums_at
 from ..._cython.core.line import line_potentials
 from ..arrays import below_rounding, indices
 from ..core.certificate import Certificate
 from ..core.coupling import Coupling
 from ..core.problem import Cloud
 from ..geometry.base import SOURCES
+from ..marginals.partial import filled_in_turn
 from .run import Run
 
 
@@ -53,18 +55,17 @@ def on_a_line(run: Run) -> Iterator[Certificate]:
 
 def between_equal_clouds(run: Run) -> Iterator[Certificate]:
     """The plan of no cost, if both sides have the same points with the same weights."""
-    (source, target), n = run.clouds.clouds, run.problem.size
-    if len(source) != len(target) or source.points[:, 0].max() != target.points[:, 0].max():
+    problem = run.clouds
+    (source, target), (n, m) = problem.clouds, problem.shape
+    if source.points[:, 0].max() != target.points[:, 0].max():
         return
-    # Copies of a point have stayed apart if their weights differ under L2.
-    twins = first_copies(np.vstack([np.c_[c.points, c.units] for c in (target, source)]))[n:]
-    if not np.array_equal(np.sort(twins), indices(n)):
+    places = first_copies(np.vstack([source.points, target.points]))
+    if sums_at(places, np.r_[source.units, -target.units], n + m).any():
         return
-    total = source.marginal.required_total(source.units)
-    if np.array_equal(source.units, target.units[twins]):
-        plan = Coupling(indices(n), twins, source.units)
-        if total is not None and total < run.problem.total:  # any part of it costs nothing too
-            loads = source.marginal.shared_out(np.array([total]), indices(1), source.units)
-            plan = plan._replace(masses=loads).select(np.flatnonzero(loads))
-        run.is_settled = True
-        yield Certificate.of(run.problem, plan, np.zeros(n), np.zeros(n))
+    orders = (np.argsort(side, kind="stable").astype(np.int32) for side in np.split(places, [n]))
+    plan = problem.pair_in_order(*orders)
+    if total := source.marginal.required_total(source.units):  # any part costs nothing too
+        masses = filled_in_turn(np.array([total]), indices(1), plan.masses)
+        plan = plan._replace(masses=masses).select(np.flatnonzero(masses))
+    run.is_settled = True
+    yield Certificate.of(problem, plan, np.zeros(n), np.zeros(m))

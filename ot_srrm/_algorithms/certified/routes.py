@@ -57,11 +57,11 @@ DIRECT = (
         dense.on_a_filled_matrix,
         pays=lambda run: dense.fits_a_matrix(run.problem),
     ),
+    Route("equal clouds", lambda run: run.has_points, closed_form.between_equal_clouds),
 )
 
-# These see each cloud as its distinct points, in median order.
+# These see each cloud as its distinct points, in median order, and centred where that is free.
 ITERATIVE = (
-    Route("equal clouds", lambda run: run.has_points, closed_form.between_equal_clouds),
     Route(
         "lattice",
         lambda run: run.lattice is not None,

@@ -12,6 +12,7 @@ from ..._cython import Floats
 
 _PENALTY = 100  # times the dearest pair that carries more than rounding; as in matrix/exact.hpp
 _DUST = 1e-6  # of its lighter end; a heavier entry stays, however light that is
+_DUST_IF_FIXED = 1e-11  # the same where a marginal must be met
 _SPARE = 2.0**-40  # of the total, for the rounding of the mass that is then moved
 
 
@@ -23,8 +24,10 @@ def without_dust(problem: Problem, plan: Coupling) -> Coupling:
     is_dust = plan.masses == 0
     if Dummies.suit(problem):  # under a smooth penalty, a light entry is meant
         ends = problem.source.units[plan.rows], problem.target.units[plan.cols]
+        is_fixed = any(side.marginal.is_fixed for side in problem.measures)
+        share = _DUST_IF_FIXED if is_fixed else _DUST
         noise = sum(problem.shape) + (problem.total >> 50)
-        is_dust |= plan.masses <= np.minimum(noise, _DUST * np.minimum(*ends))
+        is_dust |= plan.masses <= np.minimum(noise, share * np.minimum(*ends))
     return plan.select(np.flatnonzero(~is_dust)) if is_dust.any() else plan
 
 
