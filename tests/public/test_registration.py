@@ -209,3 +209,8 @@ def test_second_derivatives_are_refused(rng, backend):
     transforms = backend.jax if type(backend) is Jax else backend.torch.func
     with pytest.raises(TypeError, match="no second derivative"):
         transforms.hessian(lambda x: solve_procrustes(x, Y).value)(backend.array(lump(rng, 5)))
+
+
+def test_the_steps_that_rank_the_starts_count_towards_max_iter():
+    X, Y = np.random.default_rng(0).random((2, 300, 3))
+    assert solve_procrustes(X, Y, n_init=1, max_iter=1).status.startswith("Not converged")

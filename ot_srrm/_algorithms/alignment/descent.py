@@ -127,10 +127,15 @@ def _may_win(runs: list[Iterate], level: Resolution) -> list[Iterate]:
 def descend(
     level: Resolution, runs: list[Iterate], n_steps: int, settings: Settings
 ) -> list[Iterate]:
-    """The runs after so many steps at most, in ascending loss."""
+    """The runs after so many more steps at most, within `max_iter` in all, in ascending loss."""
     runs, tol, floor = list(runs), level.tol(settings), _ROUNDING * level.scale
     for _ in range(n_steps):
-        if not (going := [k for k, run in enumerate(runs) if not run.is_converged]):
+        going = [
+            k
+            for k, run in enumerate(runs)
+            if not run.is_converged and len(run.losses) < settings.n_steps
+        ]
+        if not going:
             break
         stepped = level.steps([runs[k] for k in going], tol, settings.n_threads)
         for k, new in zip(going, stepped, strict=True):

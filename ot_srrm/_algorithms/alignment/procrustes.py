@@ -54,7 +54,7 @@ def _search(finest: Rigid, given: Motion, settings: Settings) -> Iterate:
     problem, freedom, d = finest.problem, finest.freedom, finest.problem.dimension
     count = settings.n_init or _N_STARTS
     n_turns = (count - 1) * (1 if problem.is_balanced else _FOR_PARTS)
-    scans = Scans(problem, freedom)
+    scans = Scans(problem, freedom, settings)
     scale = scans.ratio_of_spreads if freedom.may_scale else given.scale
     rotations = turns((d, d), n_turns + 1, settings.seed, freedom.may_mirror)[:n_turns]
     turned = [Motion(rotation, np.zeros(d), scale) for rotation in rotations]
@@ -71,7 +71,7 @@ def _search(finest: Rigid, given: Motion, settings: Settings) -> Iterate:
         return minimise([finest], _runs(given, *fitting) + runs, settings, budget)
     rivals = _rivals(finest, scans, given, fitting, runs, finest.tol(settings))
     best = _best_first_step(finest, rivals, settings)
-    return descend(finest, [best], settings.n_steps - 1, settings)[0]
+    return descend(finest, [best], settings.n_steps, settings)[0]
 
 
 def _rivals(

@@ -12,6 +12,7 @@ from ...._cython import Floats
 from ...._cython.core.median_tree import median_order
 from ...geometry.metric import SQEUCLIDEAN
 from ...geometry.search import Search
+from ..descent import Settings
 from ..frames import moments
 from .motions import Freedom, Motion, Motions, nearest_rotation
 from .samples import Sample, to_hit
@@ -73,16 +74,24 @@ class Nearest:
 
 
 def best_fits(
-    source: Sample, target: Sample, share: float, poses: Motions, freedom: Freedom, n_threads: int
+    source: Sample,
+    target: Sample,
+    share: float,
+    poses: Motions,
+    freedom: Freedom,
+    settings: Settings,
 ) -> list[Motion]:
     """The few poses that end best, by rising misfit. No two of them are alike."""
     n_poses = len(poses.scales)
     for n_matches, n_targets, n_steps, kept in _ROUNDS:
         sample = source.thinned(to_hit(n_matches, share))
-        nearest = Nearest(target.thinned(n_targets).points, share, n_threads)
+        nearest = Nearest(target.thinned(n_targets).points, share, settings.n_threads)
         step = _MOST_QUERIES // len(sample.shares)
         parts = (poses.select(slice(k, k + step)) for k in range(0, len(poses.scales), step))
-        ends = [_refined(sample, nearest, part, n_steps, freedom) for part in parts]
+        ends = [
+            _refined(sample, nearest, part, min(n_steps, settings.n_steps), freedom)
+            for part in parts
+        ]
         poses = Motions.joined([end[0] for end in ends])
         misfits = np.concatenate([end[1] for end in ends])
         count = max(round(kept * n_poses), _FEWEST_KEPT)

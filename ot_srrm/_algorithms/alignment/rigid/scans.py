@@ -4,6 +4,7 @@ from functools import cached_property
 
 from ...core.problem import CloudProblem
 from ...marginals.partial import Partial
+from ..descent import Settings
 from ..frames import mean
 from .icp import Nearest, best_fits
 from .motions import Freedom, Motion, Motions
@@ -18,7 +19,7 @@ _SCALES = 1e-3, 1e3  # beyond, one cloud is next to a point beside the other
 class Scans:
     """The lighter cloud looks for neighbours in the other, since more of it has any."""
 
-    def __init__(self, problem: CloudProblem, freedom: Freedom) -> None:
+    def __init__(self, problem: CloudProblem, freedom: Freedom, settings: Settings) -> None:
         totals = [int(cloud.units.sum()) for cloud in problem.clouds]
         samples = [
             Sample.of(cloud.points, cloud.units / total)
@@ -31,7 +32,7 @@ class Scans:
         marginal = problem.source.marginal
         self._share = marginal.mass / min(totals) if isinstance(marginal, Partial) else 1.0
         self._lighter_by = min(totals) / max(totals)
-        self._freedom, self._n_threads = freedom, problem.n_threads
+        self._freedom, self._settings = freedom, settings
         has_extent = min(spreads) > 1e-9 * max(spreads)
         self._has_shapes = has_extent and problem.dimension <= _MOST_DIMENSIONS
         # Whole clouds that fit each other share their centre and their covariance.
@@ -52,7 +53,7 @@ class Scans:
             self._share,
             Motions.joined(stacks),
             self._freedom,
-            self._n_threads,
+            self._settings,
         )
         fits = list(map(self._oriented, fits))
         return fits if self._freedom.may_scale else [fit._replace(scale=scale) for fit in fits]
@@ -67,7 +68,7 @@ class Scans:
 
     @cached_property
     def _nearest(self) -> Nearest:
-        return Nearest(self._heavy.points, self._share, self._n_threads)
+        return Nearest(self._heavy.points, self._share, self._settings.n_threads)
 
     def _from_neighbourhoods(self, scale: float, effort: int) -> list[Motions]:
         light, heavy, (may_mirror, may_scale) = self._light, self._heavy, self._freedom
