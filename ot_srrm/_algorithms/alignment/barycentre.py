@@ -7,8 +7,10 @@ import numpy as np
 
 from ..._cython import Floats, Units
 from ..arrays import dot
+from ..certified.dense import fits_a_matrix
 from ..certified.solver import certified_transport
 from ..core.coupling import Coupling
+from ..core.outcome import Duals, Outcome
 from ..core.problem import Cloud, CloudProblem
 from ..geometry.metric import SQEUCLIDEAN
 from ..threads import parallel_map
@@ -75,7 +77,7 @@ def barycentre(
         _LOOSEST if settings.tol is None else settings.tol,
     )
     couplings = [
-        next(plans) if weight else _solve(term, support, tol, settings.n_threads)
+        next(plans) if weight else _solve(term, support, tol, settings.n_threads).plan
         for term, weight in zip(terms, weights, strict=True)
     ]
     return support + mean(np.array([pair[1] for pair in pairs]), weights), couplings, end
@@ -88,6 +90,7 @@ class _Sweeps(Resolution):
         self, terms: list[Term], weights: Floats, finest: list[Term], cells: list[EqualCells] | None
     ) -> None:
         self._terms, self._weights, self._finest, self._cells = terms, weights, finest, cells
+        self._duals: list[Duals | None] = [None] * len(terms)  # of each cloud's last transport
         self._shares = terms[0].demand / terms[0].demand.sum()
         self.size = max(len(self._shares), *(len(term.points) for term in terms))
         self.scale = dot(weights, np.array([np.mean(term.points**2) for term in terms]))
@@ -133,7 +136,8 @@ class _Sweeps(Resolution):
             is_free = weight < 1 - 1e-9 and len(term.points) <= len(support)
             is_free = is_free and (self._cells is not None or plans[k] is not None)
             for aim in [rest / (1 - weight), support] if is_free else [support]:
-                plan = _solve(term, aim, tol, n_threads)
+                outcome = _solve(term, aim, tol, n_threads, self._duals[k])
+                plan, self._duals[k] = outcome.plan, outcome.duals
                 image, spread = _partners(term, plan)
                 if plans[k] is None or (
                     spread + self._apart(image, rest, weight)
@@ -165,10 +169,14 @@ def bound_between(x: Floats, y: Floats, supply: Units, demand: Units, n_threads:
     return bound * (1 - 1e-12)  # below its rounding
 
 
-def _solve(term: Term, support: Floats, tol: float, n_threads: int) -> Coupling:
+def _solve(
+    term: Term, support: Floats, tol: float, n_threads: int, last: Duals | None = None
+) -> Outcome:
     clouds = Cloud(term.points, term.units), Cloud(support, term.demand)
     tol = min(tol, _LOOSEST, 1e-5 * min(map(len, clouds)))
-    return certified_transport(CloudProblem(*clouds, SQEUCLIDEAN, n_threads), tol).plan
+    problem = CloudProblem(*clouds, SQEUCLIDEAN, n_threads)
+    # Only the matrix solver gains from the last potentials, where the support is far smaller.
+    return certified_transport(problem, tol, initial=last if fits_a_matrix(problem) else None)
 
 
 def _partners(term: Term, plan: Coupling) -> tuple[Floats, float]:

@@ -11,6 +11,7 @@ from ..._cython.matrix.whole import Infeasible, solve_units
 from ..arrays import below_rounding, indices
 from ..core.certificate import Certificate
 from ..core.coupling import Coupling
+from ..core.outcome import Duals
 from ..core.problem import Problem
 from ..geometry.matrices import SparseCosts
 from ..geometry.search import tree_pays
@@ -19,11 +20,14 @@ from .run import Run
 
 # Above so many entries, levels and searches beat passes over the matrix.
 MOST_ENTRIES = 2**18
+_FEW = 16  # points on one side; the matrix solver is then linear in the other, and the faster
 _FACTOR_WITHOUT_TREE = 8  # searches then look at every pair too
 
 
 def fits_a_matrix(problem: Problem) -> bool:
     n, m = problem.shape
+    if min(n, m) <= _FEW:
+        return True
     return n * m <= MOST_ENTRIES * (1 if tree_pays(m, problem.dimension) else _FACTOR_WITHOUT_TREE)
 
 
@@ -37,16 +41,16 @@ def on_a_given_matrix(run: Run) -> Iterator[Certificate]:
 
 
 def on_a_filled_matrix(run: Run) -> Iterator[Certificate]:
-    yield Certificate.of(run.problem, *solve_matrix(run.problem))
+    yield Certificate.of(run.problem, *solve_matrix(run.problem, run.initial))
 
 
-def solve_matrix(problem: Problem) -> tuple[Coupling, Floats, Floats]:
+def solve_matrix(problem: Problem, initial: Duals | None = None) -> tuple[Coupling, Floats, Floats]:
     """An optimal plan and potentials, of balanced or partial transport."""
     costs: Any = problem.geometry.matrix()
     units = problem.source.units, problem.target.units
     if isinstance(marginal := problem.source.marginal, Partial):
         return partial_on_matrix(costs, *units, marginal.mass)
-    rows, cols, masses, f, prices = solve_units(costs, *units)
+    rows, cols, masses, f, prices = solve_units(costs, *units, initial and -initial[1])
     return Coupling(rows, cols, masses), f, -prices
 
 

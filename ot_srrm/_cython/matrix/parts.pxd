@@ -30,6 +30,7 @@ cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
     cdef cppclass Solver:
         vector[Pair] pool
         vector[double] values, prices
+        const double* hint
 
         Solver(int level, Poll poll) except +
         Status solve(const Matrix&, const int64_t* sent, const int64_t* wanted, double tol) except +

@@ -28,13 +28,14 @@ class Solver {
   public:
     std::vector<Pair> pool;              // the plan is the pairs with flow
     std::vector<double> values, prices;  // values[i] is at most any cost + price in row i
+    const double* hint = nullptr;        // prices of a similar problem, which a tall one may use
 
     Solver(int level, int (*poll)()) : level(level), poll(poll), search(level), assignment(level) {}
 
     // Masses may be 0, and have one total. It stops at a relative gap of `tol`.
     Status solve(const Matrix& costs, const int64_t* sent, const int64_t* wanted, double tol) {
         matrix = costs, n = costs.n, m = costs.m, supply = sent, demand = wanted, cost_range = -1;
-        if (m > int64_t(LOPSIDED) * n) return solve_transposed(tol);
+        if (m > int64_t(LOPSIDED) * n) return hint = nullptr, solve_transposed(tol);
         first_prices.clear();
         Status status = is_quick_assignment() ? assign() : is_tall() ? solve_tall() : UNDECIDED;
         status = status == UNDECIDED ? transport(tol) : status;
@@ -57,9 +58,11 @@ class Solver {
     static constexpr int LOPSIDED = 16;             // lines on one side for each on the other
     static constexpr int FEWEST_SAMPLED = 256;      // rows; fewer are solved as fast at once
     static constexpr int STRIDE = 8;                // rows for each in a sample
+    static constexpr double MOST_ROWS = 0.75;  // of its own, in a problem that stands for a tall one
     static constexpr double KEPT = 4;  // times the root of n m: the rows that a sample may misplace
     static constexpr int LARGEST_UNGUESSED = 40;    // up to here, a guess costs more than it saves
     static constexpr int GROUP = 4;                 // larger groups give a faster, worse guess
+    static constexpr int USUAL_ROUNDS = 3;          // after these, or if most rows lack pairs, widen
     static constexpr int MOST_ROUGH_ROUNDS = 12;    // so few that penalties stay out of a guess
     static constexpr double DWARFED = 1e4;   // potentials so far above the costs paid lose digits
     static constexpr double PROVEN = 1e-11;  // of the costs paid; a smaller gap is often rounding
@@ -104,12 +107,14 @@ class Solver {
         const Status status = begin(matrix, supply, demand);
         if (status != SOLVED) return status;
         double paid_at_restart = HUGE_VAL;
+        bool is_wide = false;
         for (int round = 0, n_narrowings = 0;; ++round) {
             if (!is_safe()) return INFEASIBLE;
             const double highest_price = largest(prices, demand);
             if (!optimise()) return INTERRUPTED;
             const size_t before = pool.size();
-            if (!add_better_pairs(round > 0)) return INTERRUPTED;
+            if (!add_better_pairs(is_wide)) return INTERRUPTED;
+            is_wide |= round >= USUAL_ROUNDS || pool.size() - before > 0.75 * CANDIDATES * n;
             const Totals totals = add_up();
             const bool is_stalled = pool.size() == before;
             const double gap = totals.cost - totals.bound + 0x1p-51 * totals.potentials;
@@ -156,24 +161,35 @@ class Solver {
         if (!keeps_going(2 * matrix.start(n))) return INTERRUPTED;
         for (int64_t k = 0; k < matrix.start(n); ++k)
             if (!(matrix.costs[k] > -HUGE_VAL)) return INVALID;
-        const auto solve_rows = [&](const Rows& rows) {
-            const Status status = smaller().solve(rows.matrix(), rows.masses.data(), demand, 0);
-            if (status == SOLVED) first_prices = smaller().prices;
-            for (int32_t j = 0; j < m && status == SOLVED; ++j)
-                first_prices[j] = demand[j] ? first_prices[j] : HUGE_VAL;
-            return status;
-        };
+        const double fewest = KEPT * std::sqrt(double(n) * m);
         Status status = UNDECIDED;
-        if (const Rows sample = sample_rows(matrix, supply, STRIDE); sample.masses.size() < 0.75 * n)
-            status = solve_rows(sample);
-        for (double kept = KEPT * std::sqrt(double(n) * m); status == SOLVED && kept < n / 2; kept *= 2) {
-            const NearTies near(matrix, supply, first_prices.data(), int32_t(kept));
-            if (!keeps_going(4 * matrix.start(n))) return INTERRUPTED;
-            if (near.rows.masses.size() > 0.75 * n) break;
-            status = solve_rows(near.rows);
-            if (status == SOLVED && take_plan_of(near)) return price_empty_columns(), SOLVED;
+        if (hint && fewest < n / 2) {
+            first_prices.assign(hint, hint + m);
+            if ((status = relax(fewest / 2)) == SOLVED || status == INTERRUPTED) return status;
+            first_prices.clear();
         }
-        return status == INTERRUPTED ? status : UNDECIDED;
+        const Rows sample = sample_rows(matrix, supply, STRIDE);
+        status = sample.masses.size() < MOST_ROWS * n ? take_prices_of(sample) : INVALID;
+        status = status == SOLVED ? UNDECIDED : status;
+        for (double kept = fewest; status == UNDECIDED && kept < n / 2; kept *= 2) status = relax(kept);
+        return status == SOLVED || status == INTERRUPTED ? status : UNDECIDED;
+    }
+
+    // UNDECIDED if the relaxation has given better prices, but is not exact.
+    Status relax(double kept) {
+        const NearTies near(matrix, supply, first_prices.data(), int32_t(kept));
+        if (!keeps_going(4 * matrix.start(n))) return INTERRUPTED;
+        const Status status = near.rows.masses.size() < MOST_ROWS * n ? take_prices_of(near.rows) : INVALID;
+        if (status != SOLVED) return status;
+        return take_plan_of(near) ? (price_empty_columns(), SOLVED) : UNDECIDED;
+    }
+
+    Status take_prices_of(const Rows& rows) {
+        const Status status = smaller().solve(rows.matrix(), rows.masses.data(), demand, 0);
+        if (status != SOLVED) return status;
+        first_prices = smaller().prices;
+        for (int32_t j = 0; j < m; ++j) first_prices[j] = demand[j] ? first_prices[j] : HUGE_VAL;
+        return SOLVED;
     }
 
     // Shares out the merged rows' flows among their members. Returns whether that is optimal.
@@ -503,7 +519,7 @@ class Solver {
         if (status != SOLVED) return status != INTERRUPTED;
         if (!rough.is_safe()) return true;
         for (int round = 0; round < MOST_ROUGH_ROUNDS; ++round, rough.margin *= 2) {
-            if (!rough.optimise() || !rough.add_better_pairs(round > 0)) return false;
+            if (!rough.optimise() || !rough.add_better_pairs(round > USUAL_ROUNDS)) return false;
             if (!rough.add_up().misplaced) break;
         }
         scratch = rough.prices;

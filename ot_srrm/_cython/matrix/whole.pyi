@@ -13,7 +13,7 @@ def solve_weights(
     tol: float,
 ) -> Solved | None: ...
 def solve_units(
-    costs: Floats | tuple, supply: Units, demand: Units | None = None
+    costs: Floats | tuple, supply: Units, demand: Units | None = None, hint: Floats | None = None
 ) -> tuple[Indices, Indices, Units, Floats, Floats]: ...
 def fill_costs(
     sources: Floats, targets: Floats, metric: tuple[int, float], out: Floats

@@ -79,15 +79,19 @@ def solve_weights(
     )
 
 
-def solve_units(costs, const int64_t[::1] supply, const int64_t[::1] demand=None):
+def solve_units(
+    costs, const int64_t[::1] supply, const int64_t[::1] demand=None, const double[::1] hint=None
+):
     """Rows, columns and flows of an optimal plan, each row's least cost + price, and the prices.
 
     Without `demand` each row gets a column of its own, and `supply` holds a one for each column.
-    That may be given up on, and then raises Infeasible too.
+    That may be given up on, and then raises Infeasible too. A `hint` holds finite prices of a
+    similar problem.
     """
     cdef unique_ptr[Solver] owner
     owner.reset(new Solver(active_level(), poll))
     cdef Solver* solver = owner.get()
+    solver.hint = or_null(hint)
     cdef Matrix matrix = dense_or_sparse(costs)
     with nogil:
         if not is_solved(

@@ -151,6 +151,16 @@ def test_few_against_many_is_exact(rng, costs, shape):
     assert np.count_nonzero(result.plan) < n + m
 
 
+@pytest.mark.parametrize("noise", [0, 0.01, 10, 1e100])
+def test_few_against_many_is_exact_from_any_potentials(rng, noise):
+    X, Y = rng.normal(size=(30_000, 3)), rng.normal(size=(9, 3))
+    cold = solve_sample(X, Y)
+    f, g = cold.potentials
+    warm = solve_sample(X, Y, potentials_init=(f, g + noise * rng.normal(size=9)))
+    assert warm.log["route"] == "small clouds" and warm.gap < 1e-9
+    assert_allclose(warm.value, cold.value, 1e-12)
+
+
 @pytest.mark.parametrize("options", [{"mass": 0.9}, {"unbalanced": 50.0}])
 def test_a_large_sparse_matrix_agrees_with_the_other_routes(rng, options):
     rows = np.arange(3000).repeat(4)
