@@ -18,7 +18,7 @@ class _Loads(NamedTuple):
     """Of the sources and then the targets."""
 
     loads: Units
-    tolerances: Units  # how much more each may take, and how much less
+    residuals: Units  # capacities: how much more each may take, and how much less
     is_fixed: NDArray[np.bool_]
     is_narrow: NDArray[np.bool_]
 
@@ -26,14 +26,14 @@ class _Loads(NamedTuple):
 def rounded(restricted: Restricted, dual: SmoothedDual, allowed: float) -> Units | None:
     """The dual's flows on the edges as whole ones, unless the repair fails."""
     problem, edges, dummies = restricted.problem, restricted.edges, restricted.dummies
-    flows, real_loads, real_tolerances = dual.plan()
+    flows, real_loads, real_residuals = dual.plan()
     if not max(flows.sum(), real_loads[len(problem.source) :].sum()) < 2 * MOST_UNITS:
         return None
     # Coarse units are cut finer. On a forest with whole marginals the flows are whole again.
     scale = max(MOST_UNITS // problem.total, 1) if problem.is_balanced else 1
     units = np.concatenate([side.units for side in problem.measures]) * scale
     mass = dummies.mass if dummies else None
-    wanted = _whole_loads(problem, dual, units, real_loads, real_tolerances, mass)
+    wanted = _whole_loads(problem, dual, units, real_loads, real_residuals, mass)
     edges = edges._replace(flows=(flows * scale).astype(np.int64))
     if not _repair(problem, edges, dual.slacks, wanted, mass, allowed):
         return None
@@ -49,7 +49,7 @@ def _whole_loads(
     dual: SmoothedDual,
     units: Units,
     real_loads: Floats,
-    real_tolerances: Floats,
+    real_residuals: Floats,
     mass: int | None,
 ) -> _Loads:
     n, m = problem.shape
@@ -57,17 +57,17 @@ def _whole_loads(
     is_fixed, is_capped = kinds == MarginalKind.FIXED, kinds == MarginalKind.CAPPED
     most = np.where(is_capped, units, 2 * MOST_UNITS)
     loads = np.where(is_fixed, units, np.minimum(real_loads.astype(np.int64), most))
-    tolerances = np.minimum(
-        real_tolerances.clip(max=MOST_UNITS).astype(np.int64), [most - loads, loads]
+    residuals = np.minimum(
+        real_residuals.clip(max=MOST_UNITS).astype(np.int64), [most - loads, loads]
     )
     moved = mass or int(loads[:n].sum())
     for side in slice(n), slice(n, None):
         if amount := moved - int(loads[side].sum()):
-            _share_out(amount, loads[side], tolerances[:, side])
-    # Tolerances far below the errors would only upset the balance. They keep what rounding left.
-    is_narrow = ~is_capped & (real_tolerances < 4 * dual.error * real_loads)
-    tolerances = np.minimum(tolerances, np.where(is_narrow, n + m, MOST_UNITS))
-    return _Loads(loads, tolerances, is_fixed, is_narrow)
+            _share_out(amount, loads[side], residuals[:, side])
+    # Residuals far below the errors would only upset the balance. They keep what rounding left.
+    is_narrow = ~is_capped & (real_residuals < 4 * dual.error * real_loads)
+    residuals = np.minimum(residuals, np.where(is_narrow, n + m, MOST_UNITS))
+    return _Loads(loads, residuals, is_fixed, is_narrow)
 
 
 def _repair(
@@ -79,7 +79,7 @@ def _repair(
     allowed: float,
 ) -> bool:
     """Changes the flows until they give the loads, and says whether they are feasible."""
-    (loads, tolerances, is_fixed, is_narrow), n = wanted, len(problem.source)
+    (loads, residuals, is_fixed, is_narrow), n = wanted, len(problem.source)
     # A penalised point may miss its load, at about its stiffness for each unit.
     stiffness = max(side.marginal.stiffness(side.units) for side in problem.measures)
     tolerated = allowed * problem.total / stiffness / 16
@@ -87,7 +87,7 @@ def _repair(
         lacks = loads - np.concatenate(problem.loads(edges.entries()))
         missing = mass and mass - int(loads[:n].sum())
         if (
-            repair_marginals(edges, slacks, lacks, tolerances, missing, tolerated)
+            repair_marginals(edges, slacks, lacks, residuals, missing, tolerated)
             or stiffness < np.inf
         ):
             return True
@@ -95,16 +95,16 @@ def _repair(
             break
         loads = lacks + np.concatenate(problem.loads(edges.entries()))
         # What no edge can carry stays where it is.
-        tolerances[0] = np.where(is_narrow & ~is_fixed, MOST_UNITS, tolerances[0])
-        tolerances[1] = loads * ~is_fixed
+        residuals[0] = np.where(is_narrow & ~is_fixed, MOST_UNITS, residuals[0])
+        residuals[1] = loads * ~is_fixed
     return False
 
 
-def _share_out(amount: int, loads: Units, tolerances: Units) -> None:
-    """Adds what fits of the amount to the loads, in proportion to their tolerances."""
-    tolerance = tolerances[int(amount < 0)]
-    changes = (tolerance * np.clip(amount / (tolerance.sum(dtype=float) + 1), -0.9, 0.9)).astype(
+def _share_out(amount: int, loads: Units, residuals: Units) -> None:
+    """Adds what fits of the amount to the loads, in proportion to their residuals."""
+    residual = residuals[int(amount < 0)]
+    changes = (residual * np.clip(amount / (residual.sum(dtype=float) + 1), -0.9, 0.9)).astype(
         np.int64
     )
     loads += changes
-    tolerances += [-changes, changes]
+    residuals += [-changes, changes]

@@ -21,7 +21,8 @@ struct Matrix {
     int32_t length(int32_t i) const { return int32_t(start(i + 1) - start(i)); }
     double cost(int32_t i, int32_t j) const {
         if (!starts) return costs[start(i) + j];
-        const int64_t k = std::lower_bound(columns + starts[i], columns + starts[i + 1], j) - columns;
+        const int64_t k =
+            std::lower_bound(columns + starts[i], columns + starts[i + 1], j) - columns;
         return k < starts[i + 1] && columns[k] == j ? costs[k] : HUGE_VAL;
     }
 };

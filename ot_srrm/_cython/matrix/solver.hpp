@@ -58,11 +58,11 @@ class Solver {
     static constexpr int LOPSIDED = 16;             // lines on one side for each on the other
     static constexpr int FEWEST_SAMPLED = 256;      // rows; fewer are solved as fast at once
     static constexpr int STRIDE = 8;                // rows for each in a sample
-    static constexpr double MOST_ROWS = 0.75;  // of its own, in a problem that stands for a tall one
+    static constexpr double MOST_ROWS = 0.75;  // of a tall problem's, in one that stands for it
     static constexpr double KEPT = 4;  // times the root of n m: the rows that a sample may misplace
     static constexpr int LARGEST_UNGUESSED = 40;    // up to here, a guess costs more than it saves
     static constexpr int GROUP = 4;                 // larger groups give a faster, worse guess
-    static constexpr int USUAL_ROUNDS = 3;          // after these, or if most rows lack pairs, widen
+    static constexpr int USUAL_ROUNDS = 3;          // after these, passes are wide
     static constexpr int MOST_ROUGH_ROUNDS = 12;    // so few that penalties stay out of a guess
     static constexpr double DWARFED = 1e4;   // potentials so far above the costs paid lose digits
     static constexpr double PROVEN = 1e-11;  // of the costs paid; a smaller gap is often rounding
@@ -171,7 +171,8 @@ class Solver {
         const Rows sample = sample_rows(matrix, supply, STRIDE);
         status = sample.masses.size() < MOST_ROWS * n ? take_prices_of(sample) : INVALID;
         status = status == SOLVED ? UNDECIDED : status;
-        for (double kept = fewest; status == UNDECIDED && kept < n / 2; kept *= 2) status = relax(kept);
+        for (double kept = fewest; status == UNDECIDED && kept < n / 2; kept *= 2)
+            status = relax(kept);
         return status == SOLVED || status == INTERRUPTED ? status : UNDECIDED;
     }
 
@@ -179,7 +180,8 @@ class Solver {
     Status relax(double kept) {
         const NearTies near(matrix, supply, first_prices.data(), int32_t(kept));
         if (!keeps_going(4 * matrix.start(n))) return INTERRUPTED;
-        const Status status = near.rows.masses.size() < MOST_ROWS * n ? take_prices_of(near.rows) : INVALID;
+        const Status status =
+            near.rows.masses.size() < MOST_ROWS * n ? take_prices_of(near.rows) : INVALID;
         if (status != SOLVED) return status;
         return take_plan_of(near) ? (price_empty_columns(), SOLVED) : UNDECIDED;
     }
@@ -209,7 +211,8 @@ class Solver {
                 pool.push_back(pair), left -= pair.flow;
                 if (!(flows[k].flow -= pair.flow)) k = earlier[k];
                 paid += pair.flow * std::fabs(pair.cost);
-                gap += pair.flow * (pair.cost + prices[j] - values[i] + 0x1p-51 * std::fabs(prices[j]));
+                gap += pair.flow *
+                       (pair.cost + prices[j] - values[i] + 0x1p-51 * std::fabs(prices[j]));
             }
         }
         return gap <= PROVEN * paid && paid < HUGE_VAL;
@@ -322,8 +325,8 @@ class Solver {
         prices.assign(m, 0), values.resize(n);
         if (!first_prices.empty())
             prices = first_prices;
-        else if (!matrix.starts && std::max(n, m) > LARGEST_UNGUESSED && std::min(n, m) > FEWEST_GROUPED &&
-            !guess_prices())
+        else if (!matrix.starts && std::max(n, m) > LARGEST_UNGUESSED &&
+                 std::min(n, m) > FEWEST_GROUPED && !guess_prices())
             return INTERRUPTED;
         for (int32_t j = 0; j < m; ++j) prices[j] = demand[j] ? prices[j] : HUGE_VAL;
         return fill_pool();
@@ -342,7 +345,8 @@ class Solver {
             if (!supply[i] || !(is_feasible &= values[i] < HUGE_VAL)) continue;
             const int count = search.best(CANDIDATES, turn(i), choices);
             search.offer(values[i], i, offers.data(), bidders.data());
-            if (choices[count - 1].value > values[i] + NOISE * (std::fabs(values[i]) + std::fabs(choices[0].cost)))
+            if (choices[count - 1].value >
+                values[i] + NOISE * (std::fabs(values[i]) + std::fabs(choices[0].cost)))
                 scratch.push_back(choices[count - 1].value - values[i]);
             int64_t left = supply[i];
             for (int k = 0; k < count; ++k) {

@@ -36,7 +36,8 @@ class Rows {
     void copy(int32_t i, int64_t mass) {
         const int64_t first = whole.start(i), last = whole.start(i + 1);
         costs.insert(costs.end(), whole.costs + first, whole.costs + last);
-        if (whole.starts) columns.insert(columns.end(), whole.columns + first, whole.columns + last);
+        if (whole.starts)
+            columns.insert(columns.end(), whole.columns + first, whole.columns + last);
         end_row(mass);
     }
 
@@ -57,7 +58,8 @@ class Rows {
 // The least cost + price. On short rows this is quicker than RowSearch.
 inline double least_in_row(const Matrix& matrix, int32_t i, const double* prices) {
     double least = HUGE_VAL;
-    for_entries(matrix, i, [&](int32_t j, double cost) { least = std::min(least, cost + prices[j]); });
+    for_entries(matrix, i,
+                [&](int32_t j, double cost) { least = std::min(least, cost + prices[j]); });
     return least;
 }
 
@@ -127,8 +129,9 @@ class NearTies {
             // Its costs count from its best, as the first member's do.
             double* const merged = rows.costs_of(group->place);
             const double shift = group->least - own.least;
-            for_entries(matrix, i,
-                        [=](int32_t j, double cost) { merged[j] = std::min(merged[j], cost + shift); });
+            for_entries(matrix, i, [=](int32_t j, double cost) {
+                merged[j] = std::min(merged[j], cost + shift);
+            });
         }
     }
 

@@ -96,11 +96,12 @@ class Dual {
 
     // The flows, and for the sources and then the targets the loads that suit their potentials and
     // by how much these may differ at a small share of the temperature.
-    void write_plan(double* flows, double* loads, double* tolerances) const {
-        const auto write = [&](const Side& side, int32_t k, double load, double give, double margin) {
+    void write_plan(double* flows, double* loads, double* residuals) const {
+        const auto write = [&](const Side& side, int32_t k, double load, double give,
+                               double margin) {
             const double w = side.weight(k), capped = w / 50 / (1 + std::fabs(margin));
             *loads++ = load = std::clamp(load, 0., side.kind == CAPPED ? w : HUGE_VAL);
-            *tolerances++ = side.kind == CAPPED ? std::min(load, w - load) + capped
+            *residuals++ = side.kind == CAPPED ? std::min(load, w - load) + capped
                                            : std::sqrt(load * give / 10);
         };
         for (int32_t i = 0; i < sources.size; ++i) {
@@ -110,10 +111,12 @@ class Dual {
                 const double end = std::min(rows[i].flow, columns[edges.cols[k]].load);
                 flows[k] = flow > NEGLIGIBLE * end ? flow : 0, load += flow;
             }
-            write(sources, i, load, rows[i].ground * temperature * source_scales[i], rows[i].margin);
+            write(sources, i, load, rows[i].ground * temperature * source_scales[i],
+                  rows[i].margin);
         }
         for (int32_t j = 0; j < targets.size; ++j) {
-            const double eps = temperature * target_scales[j], cap = targets.parameter[j] + g.back();
+            const double eps = temperature * target_scales[j],
+                         cap = targets.parameter[j] + g.back();
             const double slope = balances[j].wanted_slope + balances[j].taken_slope;
             write(targets, j, columns[j].load + gradient[j], slope * eps, (cap - g[j]) / eps);
         }
@@ -208,9 +211,11 @@ class Dual {
         if (sources.kind == CAPPED) {
             const double margin = (rho - least) / eps, kept = bounded_exp(-margin);
             const double flow = w / (sum + kept), left = flow * kept;
-            row = {flow, 0, left / eps, left * std::clamp(margin, -DEEPEST, DEEPEST), margin, row.best};
+            row = {flow,   0,       left / eps, left * std::clamp(margin, -DEEPEST, DEEPEST),
+                   margin, row.best};
             total[VALUE] += w * (std::min(least, rho + DEEPEST * eps) - eps * std::log(sum + kept));
-            total[GAP] += eps * std::min(std::fabs(margin), DEEPEST) * (margin > 0 ? left : flow * sum);
+            total[GAP] +=
+                eps * std::min(std::fabs(margin), DEEPEST) * (margin > 0 ? left : flow * sum);
             return;
         }
         const double entropy = std::log(sum), soft = least - eps * entropy;

@@ -20,7 +20,7 @@ class Newton {
             dual.rescale(team);
     }
 
-    // The temperature is multiplied by `cooling`, and the step follows the tangent of the central path.
+    // Multiplies the temperature by `cooling`, and follows the tangent of the central path.
     void step(double cooling) {
         Team team(team_size());
         linearise(team, cooling);
@@ -80,7 +80,8 @@ class Newton {
             if (dual.targets.kind == CAPPED) {
                 const double slack = dual.targets.parameter[j] + dual.g[m] - dual.g[j];
                 laplacian.grounds[j] =
-                    slope + errors[j] / (dual.temperature * dual.target_scales[j] + std::fabs(slack));
+                    slope +
+                    errors[j] / (dual.temperature * dual.target_scales[j] + std::fabs(slack));
             }
         }
         team.run(dual.n_parts(), [&](int part) {
@@ -91,8 +92,8 @@ class Newton {
                              per = 1 / row.flow;
                 double ground = row.ground / unit * cooling, pivot = 0;
                 if (dual.sources.kind == CAPPED)
-                    ground = row.ground / unit +
-                             std::min(damping, errors[row.best] * per) / (1 + std::fabs(row.margin));
+                    ground = row.ground / unit + std::min(damping, errors[row.best] * per) /
+                                                     (1 + std::fabs(row.margin));
                 for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
                     const double error =
                         std::min(damping, (errors[cols[k]] + errors[row.best]) * per);

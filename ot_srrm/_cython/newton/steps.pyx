@@ -18,7 +18,7 @@ cdef extern from "newton/newton.hpp" namespace "srrm::newton" nogil:
         double temperature, spare, gap, error
         vector[double] g
         vector[float] slacks
-        void write_plan(double* flows, double* loads, double* tolerances)
+        void write_plan(double* flows, double* loads, double* residuals)
 
     cdef cppclass Newton:
         Dual dual
@@ -59,7 +59,7 @@ cdef class SmoothedDual:
             self.newton.step(cooling)
 
     def plan(self):
-        """Flows, loads and tolerances, as in dual.hpp."""
+        """Flows, loads and residuals, as in dual.hpp."""
         cdef Dual* dual = &self.newton.dual
         cdef double[::1] flows = np.empty(dual.slacks.size())
         cdef double[:, ::1] nodes = np.empty((2, dual.sources.size + dual.targets.size))

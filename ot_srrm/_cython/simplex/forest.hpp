@@ -100,15 +100,17 @@ class Forest {
             }
         double sum = 0;
         for (int32_t node = 0; node < count; ++node)
-            if (const int32_t k = best[node].edge; k != NONE && (node < n || best[rows[k]].edge != k))
+            if (const int32_t k = best[node].edge;
+                k != NONE && (node < n || best[rows[k]].edge != k))
                 gaining.push_back(best[node]), sum += best[node].amount;
         std::sort(gaining.begin(), gaining.end(), [](const Gain& left, const Gain& right) {
-            return left.amount > right.amount || (left.amount == right.amount && left.edge < right.edge);
+            return left.amount > right.amount ||
+                   (left.amount == right.amount && left.edge < right.edge);
         });
         return sum;
     }
 
-    // Whether the objective is below all that were seen. Where flows are best, it equals the dual's.
+    // Whether the objective is the lowest yet. With the forest's best flows, it equals the dual's.
     bool has_fallen() {
         double objective = 0;
         for (int32_t node = 0; node < count; ++node) {

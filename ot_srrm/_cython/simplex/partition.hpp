@@ -171,7 +171,8 @@ class Partition {
             const Mass own = tree[k].surplus;
             Mass& above = tree[tree[k].parent].surplus;
             const bool is_positive = own.real() > 0;
-            above.units -= is_positive ? own.units : 0, above.change -= is_positive ? own.change : 0;
+            above.units -= is_positive ? own.units : 0,
+                above.change -= is_positive ? own.change : 0;
             is_feasible &= is_positive;
         }
         return is_feasible;
@@ -186,7 +187,8 @@ class Partition {
             is_picked[k] = !is_picked[tree[k].parent] && tree[k].surplus.real() > 0;
         number_parts([&](int32_t k) { return !is_picked[k] && !is_picked[tree[k].parent]; });
         // If that cuts nothing, the flows in question are 0 but for rounding.
-        if (ends.size() == 1) number_parts([&](int32_t k) { return !(tree[k].surplus.real() > 0); });
+        if (ends.size() == 1)
+            number_parts([&](int32_t k) { return !(tree[k].surplus.real() > 0); });
         const int32_t base = firsts.back();
         const size_t first_part = firsts.size() - 1;
         firsts.pop_back();

@@ -13,9 +13,9 @@ class Repair {
     const int32_t* rows;
     const float* slacks;  // reduced costs, in units of what a typical edge with flow has
     int64_t* flows;
-    // Of the n sources and then the m targets: what each lacks, and how much more (tolerances[0]) or
-    // less (tolerances[1]) it may take.
-    int64_t *lacks, *tolerances[2];
+    // Of the n sources and then the m targets: what each lacks, and how much more (residuals[0]) or
+    // less (residuals[1]) it may take.
+    int64_t *lacks, *residuals[2];
     int64_t missing;  // from a required total, in the sources' loads
     bool has_total;
     int32_t n, m;
@@ -51,14 +51,14 @@ class Repair {
     int64_t excess(int32_t node) const { return node < n ? lacks[node] : -lacks[node]; }
 
     void raise_load(int32_t node, int64_t amount) {
-        lacks[node] += amount, tolerances[0][node] -= amount, tolerances[1][node] += amount;
+        lacks[node] += amount, residuals[0][node] -= amount, residuals[1][node] += amount;
         missing -= node < n ? amount : 0;
     }
 
     // Returns what the node still lacks.
     int64_t absorb(int32_t node) {
         if (lacks[node])
-            raise_load(node, std::clamp(-lacks[node], -tolerances[1][node], tolerances[0][node]));
+            raise_load(node, std::clamp(-lacks[node], -residuals[1][node], residuals[0][node]));
         return lacks[node];
     }
 
@@ -99,7 +99,7 @@ class Repair {
         settled.clear();
         const bool is_for_total = !n_movers;
         for (int32_t node = is_for_total ? n : 0; node < n + m; ++node) {
-            const int64_t room = tolerances[(node < n) == (sign > 0)][node];
+            const int64_t room = residuals[(node < n) == (sign > 0)][node];
             if (sign * excess(node) < 0 || room > amount / 8)
                 distances[node] = 0, roots[node] = node, waiting[0].push_back(node);
         }
@@ -109,7 +109,7 @@ class Repair {
             for (int32_t node : bucket) {
                 if (distances[node] != distance) continue;
                 settled.push_back(node), n_movers -= sign * excess(node) > 0;
-                if (const int64_t* room = tolerances[sign < 0]; is_for_total && node < n) {
+                if (const int64_t* room = residuals[sign < 0]; is_for_total && node < n) {
                     const int64_t more = std::min({sign * missing, room[node], room[roots[node]]});
                     raise_load(node, sign * more), raise_load(roots[node], sign * more);
                 }

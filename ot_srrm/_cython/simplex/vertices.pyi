@@ -6,7 +6,7 @@ def repair_marginals(
     edges: tuple,
     slacks: NDArray,
     lacks: Units,
-    tolerances: Units,
+    residuals: Units,
     missing: int | None,
     tolerated: float,
 ) -> bool: ...

@@ -13,7 +13,7 @@ cdef extern from "simplex/repair.hpp" namespace "srrm::simplex" nogil:
         const float* slacks
         int64_t* flows
         int64_t* lacks
-        int64_t* tolerances[2]
+        int64_t* residuals[2]
         int64_t missing
         bint has_total
         int32_t n, m
@@ -46,7 +46,7 @@ cdef extern from "simplex/forest.hpp" namespace "srrm::simplex" nogil:
 
 
 def repair_marginals(
-    edges, const float[::1] slacks, int64_t[::1] lacks, int64_t[:, ::1] tolerances, missing,
+    edges, const float[::1] slacks, int64_t[::1] lacks, int64_t[:, ::1] residuals, missing,
     double tolerated,
 ):
     """In place, as in repair.hpp; says if it succeeded. `missing` is None if any total will do."""
@@ -57,7 +57,8 @@ def repair_marginals(
     repair.edges = edges_of(edges.starts, edges.cols, edges.costs)
     repair.rows, repair.flows, repair.slacks, repair.poll = &rows[0], &flows[0], &slacks[0], poll
     repair.n, repair.m = len(edges.starts) - 1, lacks.shape[0] + 1 - len(edges.starts)
-    repair.lacks, repair.tolerances[0], repair.tolerances[1] = &lacks[0], &tolerances[0, 0], &tolerances[1, 0]
+    repair.lacks = &lacks[0]
+    repair.residuals[0], repair.residuals[1] = &residuals[0, 0], &residuals[1, 0]
     repair.missing, repair.has_total = missing or 0, missing is not None
     with nogil:
         is_done = repair.run(tolerated)
