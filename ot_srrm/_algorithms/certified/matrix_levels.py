@@ -46,12 +46,17 @@ def by_matrix_levels(run: Run) -> Iterator[None]:
     if coarser:
         finest = _MatrixLevel(problem, orders, (1, 1))
         plan = finest.problem.spread(coarser.plan, *coarser.starts).relabel(*orders)
-        g = coarser.g_at(indices(len(problem.target)))
-        bound, g = max(((_bound(problem, h), h) for h in (g, 0 * g)), key=lambda pair: pair[0])
-        # Lines without a pattern tell nothing of their neighbours, and a cold start is then faster.
-        gaps = [problem.value(each) - bound for each in (plan, problem.any_plan())]
-        if gaps[0] < _PATTERN * gaps[1]:
-            run.start = Start(plan, g)
+        run.start = _start_from(problem, plan, coarser.g_at(indices(len(problem.target))))
+
+
+def _start_from(problem: Problem, plan: Coupling, g: Floats) -> Start | None:
+    """None if neither is any use. Lines without a pattern tell nothing of their neighbours."""
+    zeros = np.zeros_like(g)
+    bound = _bound(problem, zeros)
+    if _bound(problem, g) > bound:
+        return Start(plan, g)
+    gap, arbitrary_gap = (problem.value(each) - bound for each in (plan, problem.any_plan()))
+    return Start(plan, zeros) if gap < _PATTERN * arbitrary_gap else None
 
 
 class _MatrixLevel:
