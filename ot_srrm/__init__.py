@@ -12,6 +12,7 @@ from . import da, diagnostics, solvers
 from ._boundary.pickles.release_0_1 import restore_names as _restore_names
 from .alignment import solve_gromov, solve_gromov_sample, solve_procrustes
 from .barycentres import solve_bary_sample
+from .entropic import sinkhorn, sinkhorn2, sinkhorn_unbalanced
 from .matrices import accelerate_pot, emd, emd2, solve
 from .pairwise import embed, pairwise
 from .rrm import merge_matchings, rrm2, rrm_distance, rrm_matching, rrm_plan, tree_order
@@ -35,6 +36,9 @@ __all__ = [
     "rrm_distance",
     "rrm_matching",
     "rrm_plan",
+    "sinkhorn",
+    "sinkhorn2",
+    "sinkhorn_unbalanced",
     "solve",
     "solve_bary_sample",
     "solve_gromov",

@@ -1,19 +1,22 @@
 """Domain adaptation."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from ot.da import BaseTransport, distribution_estimation_uniform
 
+from ._algorithms.methods import Entropic
 from ._boundary.checks.arrays import as_array, as_cloud
 from ._boundary.checks.call import Arrays, Call
 from ._boundary.checks.labels import Labels, check_columns, check_labels, columns_of, index_of
 from ._boundary.checks.methods import RELAXING, current_name
 from ._boundary.checks.options import Seed, check_seed
 from ._boundary.entry_points.mapping import Direction, directions, entries_on_host
-from ._boundary.entry_points.normalising import normalised
+from ._boundary.entry_points.normalising import has_units, normalised
 from ._boundary.entry_points.pairs import options_by_name
+from ._boundary.entry_points.soft_mapping import SoftDirection, SoftFit
 from ._boundary.frameworks.detection import framework_of, on_host
 from ._boundary.frameworks.protocol import Array, Entries
 from ._boundary.frameworks.tracing import uncompiled
@@ -45,16 +48,20 @@ class SRRMTransport(BaseTransport):
     distribution_estimation : callable, optional
         Gives a cloud's weights. By default they are equal.
     out_of_sample_map : {"ferradans"}, default "ferradans"
-        A new point moves as its nearest fitted point does.
+        Without `reg`, a new point moves as its nearest fitted point does.
     method : {"srrm", "certified", "rrm"}, default "srrm"
-        The solver.
+        The solver. The default suits clouds in two or three dimensions. In more, use "certified":
+        on 50-dimensional cells the plan of "srrm" cost 30 % more, and saved a tenth of a second.
+    reg : float, optional
+        Entropic transport, with ``method="certified"``, as in `ot.da.SinkhornTransport`. Every
+        point, fitted or new, then goes to the mean of the targets under the potentials.
     mass, unbalanced, unbalanced_type : optional
         Partial or unbalanced transport as in `ot_srrm.solve_sample`, with ``method="certified"``.
         A point that sends nothing is not moved, and neither is a new point nearest to it.
     p : float, optional
         The order of the metric "minkowski".
-    tol : float, default 0.01
-        The largest relative gap of "certified". The other methods ignore it.
+    tol : float, optional
+        That of "certified", as in `ot_srrm.solve_sample`. The other methods ignore it.
     max_iter : int, optional
         The most rounds of "certified". The other methods always finish and ignore it.
     seed : None, int, Generator or RandomState, optional
@@ -68,7 +75,8 @@ class SRRMTransport(BaseTransport):
     Attributes
     ----------
     coupling_ : sparse array, shape (n, m)
-        The coupling, in the sparse type of the clouds' backend.
+        The coupling, in the sparse type of the clouds' backend. With `reg` it is built when it is
+        read, and holds all but `tol` of the mass.
     xs_, xt_ : arrays
         The fitted clouds.
     mu_s, mu_t : arrays
@@ -89,6 +97,8 @@ class SRRMTransport(BaseTransport):
     _indices: tuple[Labels, Labels] = None, None
 
     # For pickles from before these existed.
+    reg: float | None = None
+    _soft: SoftFit | None = None
     mass: float | None = None
     unbalanced: float | tuple[float, float] | None = None
     unbalanced_type: str = "KL"
@@ -104,11 +114,12 @@ class SRRMTransport(BaseTransport):
         out_of_sample_map: str = "ferradans",
         *,
         method: str = "srrm",
+        reg: float | None = None,
         mass: float | None = None,
         unbalanced: float | tuple[float, float] | None = None,
         unbalanced_type: str = "KL",
         p: float | None = None,
-        tol: float = 1e-2,
+        tol: float | None = None,
         max_iter: int | None = None,
         seed: Seed = None,
         n_threads: int | None = None,
@@ -120,6 +131,7 @@ class SRRMTransport(BaseTransport):
         self.distribution_estimation = distribution_estimation
         self.out_of_sample_map = out_of_sample_map
         self.method = method
+        self.reg = reg
         self.mass = mass
         self.unbalanced = unbalanced
         self.unbalanced_type = unbalanced_type
@@ -150,10 +162,10 @@ class SRRMTransport(BaseTransport):
         check_columns({"Xs": Xs, "Xt": Xt})
         is_uniform = self.distribution_estimation is distribution_estimation_uniform
         a, b = (None if is_uniform else self.distribution_estimation(X) for X in (source, target))
-        options = {name: getattr(self, name) for name in (*RELAXING, "p")}
+        options = {name: getattr(self, name) for name in (*RELAXING, "p", "reg")}
         options |= self.solver_options or {}
         method = options.pop("method", self.method)
-        if current_name(method) == "certified":
+        if current_name(method, is_entropic=True) == "certified":
             options = {"tol": self.tol, "max_iter": self.max_iter} | options
         seed_name = "random_state" if "random_state" in options else "seed"
         given, asked = options_by_name(
@@ -168,22 +180,38 @@ class SRRMTransport(BaseTransport):
             options=options,
         )
         asked, unit = asked._replace(measure="cost" if self.log else None), 1.0
-        if self.norm and (self.log or (asked.relaxation and asked.relaxation.mass is None)):
+        if self.norm and (self.log or has_units(asked)):
             asked, unit = normalised(given, asked, self.norm, _is_single)
+        if asked.is_debiased:
+            raise ValueError("debias changes only the value, and SRRMTransport fits a plan")
         solved = transport(given, asked, _is_single)
-        call, plans = solved.calls[0], solved.plans()
-        self.xs_, self.xt_, self.coupling_ = source, target, plans.sparse()
-        self._is_relaxed = call.relaxation is not None
-        if self._is_relaxed:
+        call, is_soft = solved.calls[0], isinstance(asked.method, Entropic)
+        self.xs_, self.xt_, self._is_relaxed = source, target, call.relaxation is not None
+        self._soft = SoftFit.of(solved, asked) if is_soft else None
+        if is_soft:
+            self.__dict__.pop("coupling_", None)
+        else:
+            self.coupling_ = solved.plans().sparse()
+        if self._is_relaxed or is_soft:
             sides = zip((call.arrays.a, call.arrays.b), call.shape, strict=True)
             weights = [np.full(n, 1 / n) if w is None else w for w, n in sides]
             self.mu_s, self.mu_t = map(call.framework.floats, weights)
         else:
-            self.mu_s, self.mu_t = plans.marginal(0), plans.marginal(1)
-        self.log_ = solved.log() | {"cost": solved.value() / unit} if self.log else {}
+            self.mu_s, self.mu_t = map(solved.plans().marginal, (0, 1))
+        self.log_ = {}
+        if self.log:
+            cost = self._soft.result.value_linear if self._soft else solved.value()
+            self.log_ = solved.log() | {"cost": cost / unit}
         self._columns = columns_of(Xs) or columns_of(Xt), columns_of(Xt) or columns_of(Xs)
         self._indices = index_of(Xs), index_of(Xt)
         return self
+
+    @cached_property
+    def coupling_(self) -> Array:
+        """An entropic plan is listed only when it is read. `fit` sets any other."""
+        if self._soft is None:
+            raise AttributeError("this SRRMTransport is not fitted yet; call fit first")
+        return self._soft.result.sparse_plan
 
     @uncompiled
     def transform(
@@ -225,18 +253,25 @@ class SRRMTransport(BaseTransport):
 
     def __getstate__(self) -> State:
         fields = dict(self.__dict__)
+        if soft := fields.pop("_soft", None):
+            fields["soft"] = tuple(soft)
+            fields.pop("coupling_", None)
         if "coupling_" in fields:  # the frameworks pickle sparse arrays under private names
             fields["entries"] = tuple(entries_on_host(fields.pop("coupling_")))
         return versioned(**fields)
 
     def __setstate__(self, state: State) -> None:
         fields = opened(state)
+        if "soft" in fields:
+            fields["_soft"] = SoftFit(*fields.pop("soft"))
         if "entries" in fields:
             framework = framework_of({"Xs": fields["xs_"], "Xt": fields["xt_"]})
             fields["coupling_"] = framework.sparse(Entries(*fields.pop("entries")))
         self.__dict__.update(fields)
 
-    def _directions(self) -> tuple[Direction, Direction]:
+    def _directions(self) -> tuple[Direction, Direction] | tuple[SoftDirection, SoftDirection]:
+        if self._soft:
+            return self._soft.directions((self.xs_, self.xt_))
         if not hasattr(self, "coupling_"):
             raise ValueError("this SRRMTransport is not fitted yet; call fit first")
         weights = (self.mu_s, self.mu_t) if self._is_relaxed else None

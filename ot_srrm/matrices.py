@@ -3,11 +3,13 @@
 from typing import Any
 
 from ._boundary.checks.call import Arrays
+from ._boundary.checks.options import check_flag
+from ._boundary.checks.regularisation import Regularisation
+from ._boundary.entry_points.acceleration import Acceleration
 from ._boundary.entry_points.matrices import cost_on_matrix, plan_on_matrix, result_on_matrix
-from ._boundary.entry_points.pot_kernels import Acceleration
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
-from ._boundary.results.result import MatrixResult
+from ._boundary.results.result import MatrixResult, TransportResult  # noqa: F401  pickles name it
 
 __all__ = ["accelerate_pot", "emd", "emd2", "solve"]
 
@@ -128,21 +130,23 @@ def solve(
     grad: str = "autodiff",
     *,
     mass: float | None = None,
-) -> MatrixResult:
-    r"""Balanced, partial or unbalanced transport for a cost matrix, with its proof.
+) -> TransportResult:
+    r"""Balanced, partial or unbalanced transport for a cost matrix: exact, or entropic.
 
-    The potentials satisfy :math:`f_i + g_j \le M_{ij}` for every pair, and the lower bound follows
-    from them alone.
+    Without `reg`, the potentials satisfy :math:`f_i + g_j \le M_{ij}` for every pair, and the lower
+    bound follows from them alone. With it, the result is as from `solve_sample`.
 
     Parameters
     ----------
     M, a, b
         As in `emd`. With `mass` or `unbalanced` the totals may differ, and a point of zero weight
         takes no part. A side may then be empty or have no weight, and nothing moves.
-    reg : None or 0
-        Regularised transport is refused.
-    c, reg_type, method, max_iter, plan_init, potentials_init, grad : optional
-        Accepted for POT's sake; they change nothing.
+    reg, reg_type : optional
+        Entropic transport, as in `solve_sample`. The plan is then differentiable too.
+    max_iter, potentials_init, grad : optional
+        With `reg`, as in `solve_sample`. Without it they change nothing.
+    c, method, plan_init : optional
+        Accepted for POT's sake. With `reg`, a reference measure `c` is refused.
     unbalanced : float or pair of floats, optional
         Lets the marginals differ from the weights, at this multiple of a penalty. ``inf`` holds a
         side fixed, and 0 leaves it free.
@@ -150,9 +154,10 @@ def solve(
         For a marginal p and weights w, the sum of ``p * log(p / w) - p + w``, of ``abs(p - w)`` or
         of ``(p - w)**2 / 2``.
     n_threads : int or "max", default 1
-        For the searches of an unbalanced problem. It does not change the result.
+        For an unbalanced or an entropic problem. It does not change the result.
     tol : float, optional
         Stop at this proven gap. By default the result is optimal to rounding: a gap of 1e-9.
+        With `reg` it bounds the marginal error, by default to 1e-9.
     verbose : bool, default False
         Show a progress bar.
     mass : float, optional
@@ -186,10 +191,12 @@ def solve(
     (3.5, 0.5)
     """
     relaxed = mass, unbalanced, unbalanced_type
-    return result_on_matrix(Arrays(a=a, b=b, costs=M), reg, relaxed, n_threads, tol, verbose, grad)
+    given, regularisation = Arrays(a=a, b=b, costs=M), Regularisation.check(reg, reg_type, c)
+    settings = tol, max_iter, potentials_init, n_threads, verbose, grad
+    return result_on_matrix(given, regularisation, relaxed, *settings)
 
 
-def accelerate_pot() -> Acceleration:
+def accelerate_pot(sinkhorn: bool = False) -> Acceleration:
     """Run POT's exact transport on our solver, in a ``with`` block or until switched off.
 
     It replaces the network simplex behind `ot.emd`, `ot.emd2` and ``ot.lp.emd2_lazy``. That serves
@@ -200,6 +207,14 @@ def accelerate_pot() -> Acceleration:
     problem goes to POT's own solver, and gets its warning and result code.
 
     It holds for all threads of the process; a worker process must switch it on for itself.
+
+    Parameters
+    ----------
+    sinkhorn : bool, default False
+        Also run POT's Sinkhorn solvers on ours: `ot.sinkhorn`, `ot.sinkhorn2`,
+        `ot.sinkhorn_unbalanced`, `ot.solve` with ``reg``, and what is built on them, such as
+        `ot.da.SinkhornTransport` and entropic Gromov. They then always converge, whatever
+        ``numItermax`` is, which changes the results of code that relies on an early stop.
 
     Returns
     -------
@@ -221,4 +236,4 @@ def accelerate_pot() -> Acceleration:
     >>> accelerate_pot().enable()
     >>> accelerate_pot().disable()
     """
-    return Acceleration()
+    return Acceleration(check_flag("sinkhorn", sinkhorn))

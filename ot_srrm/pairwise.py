@@ -75,7 +75,8 @@ def pairwise(
         Show a progress bar.
     **options
         `metric`, `p`, `scaler`, `seed`, and the method's own options, such as `n_plans` or `tol`.
-        "certified" also takes `mass`, `unbalanced` and `unbalanced_type`, as in `solve_sample`.
+        "certified" also takes `mass`, `unbalanced`, `unbalanced_type`, `reg`, `reg_type` and
+        `debias`, as in `solve_sample`. With `reg`, the diagonal is 0 only under `debias`.
         "gromov" takes `metric`, `p`, `seed`, `n_init`, `max_iter` and `tol` only.
         Every pair uses the same seed.
 
@@ -88,7 +89,7 @@ def pairwise(
     Warns
     -----
     UserWarning
-        If "certified" leaves the proven gap of any pair above `tol`.
+        If "certified" leaves the proven gap or the marginal error of any pair above `tol`.
 
     Examples
     --------

@@ -6,10 +6,11 @@ from typing import Any
 from ._boundary.checks.call import Arrays
 from ._boundary.checks.options import Seed, check_seed
 from ._boundary.entry_points.pairs import options_by_name
+from ._boundary.entry_points.results import result_of
 from ._boundary.frameworks.protocol import Array
 from ._boundary.frameworks.tracing import uncompiled
-from ._boundary.pipeline import transport
 from ._boundary.results.result import TransportResult
+from ._boundary.results.soft_result import EntropicResult  # noqa: F401  pickles name it here
 
 __all__ = ["solve_sample"]
 
@@ -23,12 +24,14 @@ def solve_sample(
     metric: str | Callable = "sqeuclidean",
     reg: float | None = None,
     *,
+    reg_type: str = "KL",
+    debias: bool = False,
     mass: float | None = None,
     unbalanced: float | tuple[float, float] | None = None,
     unbalanced_type: str = "KL",
     p: float | None = None,
     method: str = "certified",
-    tol: float = 1e-2,
+    tol: float | None = None,
     max_iter: int | None = None,
     potentials_init: tuple[Array, Array] | None = None,
     scaler: Any = None,
@@ -48,6 +51,10 @@ def solve_sample(
     to the bound. With `unbalanced`, it adds the least ``q @ h + unbalanced * penalty(q, w)`` over
     all marginals q.
 
+    With `reg` the plan is entropic, and its marginals are met within `tol`:
+
+    .. math:: P_{ij} = a_i b_j \exp((f_i + g_j - c(x_i, y_j)) / \text{reg}).
+
     Parameters
     ----------
     X_a : array-like, shape (n, d) or (B, n, d), or list of clouds
@@ -66,8 +73,14 @@ def solve_sample(
         radians, run in linear memory. Any other metric of `ot.dist`, or a function of two NumPy
         vectors, needs "certified" and a matrix of at most 2**30 entries, and gives the points no
         gradient.
-    reg : None or 0
-        As in POT. Regularised transport is refused.
+    reg : float, optional
+        Entropic transport: add ``reg * KL(plan | a b^T)``. It is in the cost's units. It takes
+        `unbalanced` with "KL", but neither `mass` nor the other penalties.
+    reg_type : {"KL", "entropy"}, default "KL"
+        As in POT, "entropy" has 1 in place of ``a b^T``. That changes a balanced value, but not its
+        plan.
+    debias : bool, default False
+        With `reg`: the values are the Sinkhorn divergence's, which is 0 between equal clouds.
     mass : float, optional
         Partial transport: move exactly so much, with marginals of at most `a` and `b`.
     unbalanced : float or pair of floats, optional
@@ -79,12 +92,13 @@ def solve_sample(
     p : float, optional
         The order of "minkowski". By default 2. Below 1 it needs a matrix.
     method : {"certified", "srrm", "rrm"}, default "certified"
-        Only "certified" proves a gap, and only it takes `mass`, `unbalanced`, `tol`, `max_iter`
-        and `potentials_init`. "auction" is another name for it.
-    tol : float, default 0.01
-        The largest relative gap. 0 means optimal to rounding: a gap of at most 1e-9.
-        In balanced transport under the squared distance it also holds for the centred clouds,
+        Only "certified" proves a gap, and only it takes `reg`, `mass`, `unbalanced`, `tol`,
+        `max_iter` and `potentials_init`. "auction" is another name for it.
+    tol : float, optional
+        The largest relative gap, by default 0.01. 0 means optimal to rounding: a gap of at most
+        1e-9. In balanced transport under the squared distance it also holds for the centred clouds,
         so a shift between them does not loosen the plan.
+        With `reg` it is the largest ``marginal_error``, by default 0.001.
     max_iter : int, optional
         The most rounds, those on coarse levels included. If that stops it early it
         warns; the plan is still a coupling and the gap is still true.
@@ -103,7 +117,7 @@ def solve_sample(
     **options
         `n_plans` and `initial_perm` for "rrm"; also `n_rounds`, `n_anchors` and `refine` for
         "srrm". Options of `ot.solve_sample` that ask for nothing new, such as `lazy` and
-        `batch_size`, are accepted; `debias` is refused.
+        `batch_size`, are accepted.
 
     Returns
     -------
@@ -117,10 +131,15 @@ def solve_sample(
         in the weights. With `unbalanced` it includes the penalties, and ``value_linear`` is the
         cost of the plan, held fixed.
 
+        With `reg` there is no gap, but ``marginal_error`` and ``lazy_plan``. ``duals`` is (f, g),
+        ``potentials`` are the logarithms of POT's scalings, and ``value_linear`` has its true
+        gradient.
+
     Warns
     -----
     UserWarning
-        If the proven gap stays above `tol`. It names the cause, and ``status`` says the same.
+        If the gap or the marginal error stays above `tol`. It names the cause, and ``status`` says
+        the same.
 
     References
     ----------
@@ -138,9 +157,9 @@ def solve_sample(
     2.0
     """
     options |= {"tol": tol, "max_iter": max_iter, "potentials_init": potentials_init}
-    options |= {"reg": reg, "p": p, "grad": grad}
+    options |= {"reg": reg, "reg_type": reg_type, "debias": debias, "p": p, "grad": grad}
     options |= {"mass": mass, "unbalanced": unbalanced, "unbalanced_type": unbalanced_type}
     given, seed = Arrays(X_a, X_b, a, b), check_seed(random_state, "random_state")
     names = "X_a", "X_b"
     call = options_by_name(given, method, options, metric, scaler, seed, n_threads, verbose, names)
-    return TransportResult(transport(*call))
+    return result_of(*call)

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 from ot_srrm._algorithms.certified import routes
 from ot_srrm._cython.core import simd
 
-pytest.register_assert_rewrite("oracles", "relaxed_oracles")
+pytest.register_assert_rewrite("entropic_oracles", "oracles", "relaxed_oracles")
 
 settings.register_profile(
     "quick", max_examples=50, derandomize=True, deadline=None, suppress_health_check=HealthCheck

@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cython import Indices
+from .certified.soft_solver import entropic_transport
 from .certified.solver import certified_transport
 from .core.coupling import Coupling
 from .core.outcome import Duals, Outcome, Report, Status
 from .core.problem import CloudProblem, Problem
+from .entropic.plan import SoftPlan
+from .entropic.problem import SoftProblem
 from .rrm.merging import merge, merged_rrm
 from .srrm.anchors import screen_with_anchors
 from .srrm.refinement import refined_srrm
@@ -68,7 +71,20 @@ class Certified:
         return certified_transport(problem, self.tol, self.max_iter, guess.duals, report)
 
 
-Method = RRM | SRRM | Certified
+@dataclass(frozen=True)
+class Entropic:
+    """The method "certified" with `reg`. Its problem is a `SoftProblem`."""
+
+    reg: float
+    tol: float
+    max_iter: int | None
+    is_relative: bool = True  # whether the entropy is relative to the product of the weights
+
+    def solve(self, problem: SoftProblem, guess: Guess, report: Report) -> Outcome[SoftPlan]:
+        return entropic_transport(problem, self.tol, self.max_iter, guess.duals, report)
+
+
+Method = RRM | SRRM | Certified | Entropic
 
 
 def _with_guess(problem: CloudProblem, coupling: Coupling, guess: Guess) -> Coupling:

@@ -2,14 +2,16 @@
 
 The rows are tried from the top, until one proves the gap. A row runs if it `takes` the problem and
 `pays` on it. It yields a certificate after each of its rounds, or None if it has none to offer, and
-may leave a start for the rows below. docs/method.md shows the same table in words.
+may leave a start for the rows below. With `reg`, the soft rows are tried likewise, until one yields
+potentials that meet the marginals. docs/method.md shows the same table in words.
 """
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..core.certificate import Certificate
+from ..entropic import cooling, quadrature, scaling, shortcuts
+from ..entropic.run import SoftRun
 from ..weighted.newton import suits_newton
 from . import closed_form, dense, matrix_levels, multiplier, multiscale, rounds
 from .lattice import lattice_rounds
@@ -18,9 +20,9 @@ from .run import Run
 
 class Route(NamedTuple):
     name: str
-    takes: Callable[[Run], bool]  # whether it can solve the problem
-    solver: Callable[[Run], Iterator[Certificate | None]]
-    pays: Callable[[Run], bool] = lambda run: True  # whether it is worth its time
+    takes: Callable[[Any], bool]  # whether it can solve the problem of a `Run`, or a `SoftRun`
+    solver: Callable[[Any], Iterator[Any]]
+    pays: Callable[[Any], bool] = lambda run: True  # whether it is worth its time
 
 
 def _is_balanced_on_points(run: Run) -> bool:
@@ -87,9 +89,32 @@ ITERATIVE = (
     Route("pivots", rounds.has_feasible_start, rounds.by_pivots),
 )
 
-NAMES = tuple(route.name for route in (*DIRECT, *ITERATIVE))
+# With reg: as it was given,
+SOFT_DIRECT = (
+    Route("one fit", lambda run: not all(run.problem.rho), shortcuts.beside_a_free_side),
+    Route(
+        "scaling",
+        scaling.can_store,
+        scaling.by_scaling,
+        pays=lambda run: run.problem.n_pairs <= scaling.MOST_STORED,
+    ),
+)
 
-_NEEDED = {"free side", "matrix"}  # no other row takes their problems
+# and then as distinct points in median order.
+SOFT_ITERATIVE = (
+    Route(
+        "quadrature",
+        lambda run: run.problem.has_points,
+        quadrature.by_quadrature,
+        pays=lambda run: run.problem.n_pairs > scaling.MOST_STORED,
+    ),
+    Route("averaging", lambda run: run.is_symmetric, shortcuts.by_averaging),
+    Route("sampled newton", lambda run: True, cooling.by_newton),
+)
+
+NAMES = tuple(route.name for route in (*DIRECT, *ITERATIVE, *SOFT_DIRECT, *SOFT_ITERATIVE))
+
+_NEEDED = {"free side", "matrix", "one fit"}  # no other row takes their problems
 _forced: set[str] = set()
 _skipped: set[str] = set()
 
@@ -99,7 +124,7 @@ def is_open(name: str) -> bool:
     return name not in _skipped
 
 
-def applies(route: Route, run: Run) -> bool:
+def applies(route: Route, run: Run | SoftRun) -> bool:
     return is_open(route.name) and route.takes(run) and (route.name in _forced or route.pays(run))
 
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from ..._cython import Floats
-from .coupling import Coupling
 
 Duals = tuple[Floats, Floats]  # f and g, in the costs' units
 Report = Callable[[str], None]  # takes a few words after each step, for a progress bar
@@ -23,8 +22,11 @@ class Status(Enum):
     ROUNDING = auto()  # nor could any, in float64
 
 
-class Outcome(NamedTuple):
-    plan: Coupling
+Plan = TypeVar("Plan")  # a `Coupling` lists its entries; a `SoftPlan` follows from its potentials
+
+
+class Outcome(NamedTuple, Generic[Plan]):
+    plan: Plan
     status: Status
     route: tuple[str, ...]  # the methods that ran
     duals: Duals | None = None

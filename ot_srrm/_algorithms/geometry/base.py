@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from ..._cython import Floats, Indices
+from ..._cython.entropic.softmin import Cost
+from ..arrays import indices
+from .softmin import Softmin
 
 SOURCES, TARGETS = 0, 1  # the two sides
 
@@ -33,6 +36,11 @@ class Geometry(ABC):
         """Whether each search works out the costs of all pairs anew."""
         return False
 
+    @property
+    @abstractmethod
+    def T(self) -> "Geometry":
+        """With the two sides swapped."""
+
     @abstractmethod
     def costs(self, rows: Indices, cols: Indices) -> Floats:
         """Of the pairs ``(rows[k], cols[k])``."""
@@ -59,3 +67,26 @@ class Geometry(ABC):
         It is ``min_j cost[i, j] - potential[j]``, or up to `slack` less. Every proof rests on it.
         """
         return self.candidates(side, potential, 1, slack, among).least - slack
+
+    @abstractmethod
+    def cost_from(self, side: int, n_queries: int) -> Cost:
+        """The costs from a side's points to the other's, for the soft minimum of so many."""
+
+    def softmin(
+        self,
+        side: int,
+        potential: Floats,
+        log_weights: Floats,
+        reg: float,
+        accuracy: float,
+        among: Indices | None = None,
+        depth: float = 0,
+    ) -> Softmin:
+        """The soft counterpart of `c_transform`, for a side's points or some among them.
+
+        The other side has the `potential` and the weights. Each sum is true to a relative
+        `accuracy`, and holds at least the terms within ``exp(-depth)`` of its greatest.
+        """
+        asked = indices(self.shape[side]) if among is None else among
+        cost = self.cost_from(side, len(asked))
+        return Softmin(cost, asked, potential, log_weights, reg, accuracy, depth, self.n_threads)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
+from ..._cython.entropic.softmin import Cost
 from ..._cython.search.row_search import search_rows
 from ..arrays import indices
 from ..threads import for_slices
@@ -54,6 +55,12 @@ class MatrixGeometry(Geometry):
     def least_cost(self) -> float:
         return float(self.compressed()[2].min(initial=0))
 
+    @cached_property
+    def offset(self) -> float:
+        """What all costs have in common. Exponents are more precise without it."""
+        least = float(self.compressed()[2].min(initial=np.inf))
+        return least if 0 < least < np.inf else 0.0
+
     def candidates(
         self, side: int, potential: Floats, k: int, slack: float = 0, among: Indices | None = None
     ) -> Shortlists:
@@ -84,6 +91,9 @@ class DenseGeometry(MatrixGeometry):
         n, m = self.shape
         return np.arange(n + 1, dtype=np.int64) * m, None, self._matrix.ravel()
 
+    def cost_from(self, side: int, n_queries: int) -> Cost:
+        return Cost.of_dense(self._matrix if side == SOURCES else self._matrix.T, self.offset)
+
     def _transposed(self) -> "DenseGeometry":
         return DenseGeometry(np.ascontiguousarray(self._matrix.T), self.n_threads)
 
@@ -104,6 +114,10 @@ class SparseGeometry(MatrixGeometry):
 
     def compressed(self) -> tuple[Units, Indices, Floats]:
         return self._matrix[:3]
+
+    def cost_from(self, side: int, n_queries: int) -> Cost:
+        starts, cols, costs = (self if side == SOURCES else self.T).compressed()
+        return Cost.of_sparse(starts, cols, costs, self.shape[1 - side], self.offset)
 
     def _transposed(self) -> "SparseGeometry":
         return SparseGeometry(self._matrix.T, self.n_threads)

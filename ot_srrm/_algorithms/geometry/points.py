@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._cython import Floats, Indices
 from ..._cython.core.clouds import pair_costs, take_rows
+from ..._cython.entropic.softmin import MAX_DIMENSION, Cost
 from ..._cython.matrix.whole import fill_costs
 from ..threads import for_slices, parallel_map
 from .base import Geometry, Shortlists
@@ -17,6 +18,7 @@ THREADED_SIZE = 8192  # coordinates; a smaller cloud is sorted before a thread h
 _MOST_TABULATED = 2**22  # entries
 _FEWEST_SCANNED = 32  # points; the scans' panels are so wide
 _TERMS_PER_JOB = 2**21  # of the costs' sums; enough to be worth a thread
+_QUERIES_FOR_A_TREE = 2048  # a soft minimum of fewer looks at all pairs before a tree is built
 
 
 class PointGeometry(Geometry):
@@ -32,10 +34,15 @@ class PointGeometry(Geometry):
         self.points, self.metric, self.n_threads = (sources, targets), metric, n_threads
         self.shape, self.dimension = (len(sources), len(targets)), sources.shape[1]
         self._in_median_order = in_median_order
+        self._soft_costs: dict[tuple[int, bool], Cost] = {}
 
     @property
     def computes_all_pairs(self) -> bool:
         return not tree_pays(self.shape[1], self.dimension)
+
+    @property
+    def T(self) -> "PointGeometry":
+        return PointGeometry(*self.points[::-1], self.metric, self.n_threads, self._in_median_order)
 
     @cached_property
     def searches(self) -> list[Search]:
@@ -75,6 +82,14 @@ class PointGeometry(Geometry):
         step = 64 * (1 + _TERMS_PER_JOB // (64 * targets.size))
         for_slices(fill, len(sources), step, self.n_threads)
         return costs
+
+    def cost_from(self, side: int, n_queries: int) -> Cost:
+        can_prune = self._in_median_order and self.dimension <= MAX_DIMENSION
+        key = side, can_prune and n_queries >= _QUERIES_FOR_A_TREE
+        if key not in self._soft_costs:
+            queries, partners = self.points[side], self.points[1 - side]
+            self._soft_costs[key] = Cost.of_points(queries, partners, self.metric, key[1])
+        return self._soft_costs[key]
 
     def candidates(
         self, side: int, potential: Floats, k: int, slack: float = 0, among: Indices | None = None

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..._algorithms.methods import Certified, Method
+from ..._algorithms.methods import Certified, Entropic, Method
 from ..costs.given import GIVEN
 from ..costs.ground_cost import GroundCost
 from ..frameworks.detection import framework_of, is_floating
@@ -70,6 +70,7 @@ class Options(NamedTuple):
     is_detached: bool = False
     checks_totals: bool = True  # else b is scaled to a, however far apart they are
     caller: str = "solve_sample"  # who warns of a gap above tol, if anyone does
+    is_debiased: bool = False
 
 
 class Call(NamedTuple):
@@ -121,7 +122,7 @@ def check_call(given: Arrays, options: Options) -> Call:
         arrays = arrays._replace(source=source, target=target)
     cost = GIVEN
     if arrays.costs is None:
-        cost = check_metric(options.metric, options.p, isinstance(method, Certified))
+        cost = check_metric(options.metric, options.p, isinstance(method, Certified | Entropic))
         check_fit(cost, *shape, arrays.source.shape[-1])
     tolerance, precision = rounding_of(arrays.a, arrays.b)
     has_gradients = type(framework) is not NumPy and is_tracked(framework, *arrays)

@@ -8,13 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.methods import RRM, SRRM, Certified, Method
+from ..._algorithms.methods import RRM, SRRM, Certified, Entropic, Method
 from ..frameworks.protocol import Framework
 from .arrays import check_size
 from .options import check_count, check_seed
 from .relaxation import Relaxation, check_relaxation
 
 RELAXING = {"mass": None, "unbalanced": None, "unbalanced_type": "KL"}  # with their defaults
+# POT's ways to the same entropic plan.
+SINKHORNS = (
+    *("sinkhorn", "sinkhorn_log", "sinkhorn_stabilized", "sinkhorn_epsilon_scaling", "greenkhorn"),
+    *("sinkhorn_translation_invariant", "sinkhorn_reg_scaling"),
+)
 _FRESH = -1  # stands for the seed until the framework that draws it is known
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "rrm": {"n_plans": 1},
@@ -54,9 +59,10 @@ def certified_method(tol: Any, max_iter: Any) -> Certified:
     return Certified(float(tol), max_iter)
 
 
-def current_name(name: Any) -> Any:
+def current_name(name: Any, is_entropic: bool = False) -> Any:
     """None is POT's spelling of a default, and "auction" an earlier name."""
-    return "certified" if name is None or (isinstance(name, str) and name == "auction") else name
+    others = ("auction", *SINKHORNS) if is_entropic else ("auction",)
+    return "certified" if name is None or (isinstance(name, str) and name in others) else name
 
 
 def method_by_name(
@@ -99,7 +105,7 @@ def _seed_or_fresh(seed: Any) -> int:
 
 def seeded(method: Method, framework: Framework) -> Method:
     """Only a method that needs fresh randomness draws any."""
-    if isinstance(method, Certified) or method.seed != _FRESH:
+    if isinstance(method, Certified | Entropic) or method.seed != _FRESH:
         return method
     return replace(method, seed=framework.fresh_seed())
 

@@ -8,7 +8,7 @@ from ..._algorithms.core.marginal import FIXED
 from ..._algorithms.core.outcome import Duals
 from ..._algorithms.core.problem import Cloud, CloudProblem, Histogram, MatrixProblem, Problem
 from ..._algorithms.geometry.matrices import geometry_of
-from ..._algorithms.methods import Certified, Guess
+from ..._algorithms.methods import Certified, Entropic, Guess
 from ..._cython import Floats
 from ..costs.given import GIVEN
 from .call import Arrays, Call
@@ -53,8 +53,9 @@ def check_pair(call: Call, arrays: Arrays) -> Pair:
         if not is_bijection:
             raise ValueError("initial_perm needs clouds of equal size and equal weights")
         guess = Guess(perm=check_perm("initial_perm", arrays.perm, n))
-    if arrays.f is not None:
-        guess = guess._replace(duals=_check_potentials(arrays, a, b, exponent))
+    if arrays.f is not None:  # with reg they are logarithms, which have no unit
+        is_soft = isinstance(call.method, Entropic)
+        guess = guess._replace(duals=_check_potentials(arrays, a, b, 0 if is_soft else exponent))
     check_screening(call.method, is_assignment, a.n_kept)
     return Pair(arrays, a, b, points, scale, exponent, guess, is_bijection)
 

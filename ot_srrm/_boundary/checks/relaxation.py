@@ -132,13 +132,13 @@ def check_relaxation(mass: Any, unbalanced: Any, unbalanced_type: Any) -> Relaxa
     if penalty is None or penalty not in _PENALTIES:
         raise ValueError(f"unbalanced_type must be 'KL', 'TV' or 'L2', not {unbalanced_type!r}")
     if mass is not None:
-        if not 0 <= (amount := _number("mass", mass)) < math.inf:
+        if not 0 <= (amount := check_number("mass", mass)) < math.inf:
             raise ValueError(f"mass must be finite and at least 0, not {mass}")
         return Relaxation(amount)
     if unbalanced is None:
         return None
     is_pair = isinstance(unbalanced, list | tuple) or getattr(unbalanced, "ndim", 0) == 1
-    pair = [_number("unbalanced", rho) for rho in (unbalanced if is_pair else [unbalanced])]
+    pair = [check_number("unbalanced", rho) for rho in (unbalanced if is_pair else [unbalanced])]
     if len(pair) not in (1, 2):
         raise ValueError(f"unbalanced must be a number or a pair, but has {len(pair)} items")
     if not (pair[0] >= 0 and pair[-1] >= 0):
@@ -146,7 +146,7 @@ def check_relaxation(mass: Any, unbalanced: Any, unbalanced_type: Any) -> Relaxa
     return None if min(pair) == math.inf else Relaxation(None, (pair[0], pair[-1]), penalty)
 
 
-def _number(name: str, value: Any) -> float:
+def check_number(name: str, value: Any) -> float:
     """A scalar array of any framework will do."""
     is_number = isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
     try:

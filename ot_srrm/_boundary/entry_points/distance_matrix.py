@@ -23,12 +23,13 @@ from ..checks.methods import (
 )
 from ..checks.metrics import check_fit, check_metric
 from ..checks.options import check_seed
+from ..checks.regularisation import ON_CLOUDS, Regularisation
 from ..checks.scaler import scaled
 from ..checks.weights import rounding_of
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array
 from ..frameworks.tracing import values_now
-from ..solving.collection import distances_between
+from ..solving.collection import distances_between, soft_distances
 from ..solving.workers import Workers
 from .gromov import gromov_matrix
 
@@ -46,11 +47,12 @@ def distance_matrix(
     metric, p = options.pop("metric", "sqeuclidean"), options.pop("p", None)
     relaxing = [options.pop(name, default) for name, default in RELAXING.items()]
     scaler = options.pop("scaler", None)
-    method = method_by_name(
-        method_name and current_name(method_name), seed, options, others=["gromov"]
-    )
+    regularisation = Regularisation.taken_from(options)
+    name = method_name and current_name(method_name, bool(regularisation.reg))
+    method = method_by_name(name, seed, options, others=["gromov"])
     cost = check_metric(metric, p, isinstance(method, Certified))
     relaxation = relaxation_for(method, relaxing)
+    method = regularisation.method(method, relaxation, options.get("tol"), ON_CLOUDS)
     sources = members_of("clouds_s", given.source)
     targets = {} if given.target is None else members_of("clouds_t", given.target)
     clouds, framework = check_members(sources | targets, relaxation is not None)
@@ -86,7 +88,10 @@ def distance_matrix(
         ("clouds_s", "clouds_t"),
         relaxation,
     )
-    distances = distances_between(call, members, count, workers)
+    if regularisation.reg:
+        distances = soft_distances(call, members, count, workers, regularisation.is_debiased)
+    else:
+        distances = distances_between(call, members, count, workers)
     if distances.max() > float(framework.finfo(framework.dtype).max):
         raise ValueError(
             f"the distances overflow the clouds' dtype {framework.dtype}; rescale them"

@@ -32,12 +32,7 @@ class Direction:
 
     def map_points(self, name: str, given: Any, n_threads: Any) -> Array:
         """Fitted points go to their barycentre; new ones move as their nearest fitted point."""
-        cloud = as_cloud(name, as_array(name, given), 2)
-        if cloud.shape[1] != self._start.shape[1]:
-            raise ValueError(
-                f"{name} must have the fitted dimension {self._start.shape[1]}, "
-                f"not {cloud.shape[1]}"
-            )
+        cloud = check_like_fitted(name, given, self._start)
         values, images = on_host(name, cloud), self._averages(self._end)
         is_fitted = sending = np.bincount(self._plan.row, minlength=len(images)) > 0
         if self._weights is not None:
@@ -52,15 +47,27 @@ class Direction:
 
     def spread_labels(self, name: str, labels: Any, like: Array) -> Array:
         """For each row, the share of each class, in sorted order, among its columns."""
-        values = on_host(name, labels)
-        count = self._plan.shape[1]
-        if values.shape != (count,):
-            raise ValueError(
-                f"{name} must have one label for each of {count} points, not shape {values.shape}"
-            )
-        classes = np.unique(values, return_inverse=True)[1]
-        one_hot = scipy.sparse.csr_array((np.ones(count), (np.arange(count), classes)))
-        return framework_of({name: like}).floats(self._averages(one_hot).toarray())
+        classes = one_hot(name, labels, self._plan.shape[1])
+        return framework_of({name: like}).floats(self._averages(classes).toarray())
+
+
+def check_like_fitted(name: str, given: Any, fitted: Array) -> Array:
+    cloud = as_cloud(name, as_array(name, given), 2)
+    if cloud.shape[1] != fitted.shape[1]:
+        raise ValueError(
+            f"{name} must have the fitted dimension {fitted.shape[1]}, not {cloud.shape[1]}"
+        )
+    return cloud
+
+
+def one_hot(name: str, labels: Any, count: int) -> scipy.sparse.csr_array:
+    values = on_host(name, labels)
+    if values.shape != (count,):
+        raise ValueError(
+            f"{name} must have one label for each of {count} points, not shape {values.shape}"
+        )
+    classes = np.unique(values, return_inverse=True)[1]
+    return scipy.sparse.csr_array((np.ones(count), (np.arange(count), classes)))
 
 
 def entries_on_host(coupling: Array) -> Entries:

@@ -6,17 +6,19 @@ import numpy as np
 
 from ..._algorithms.methods import Certified
 from ..checks.arrays import as_weights
-from ..checks.call import Arrays, Options
+from ..checks.call import Arrays, Options, check_potential_pair
 from ..checks.methods import certified_method
 from ..checks.pots_options import is_detached
+from ..checks.regularisation import ON_MATRICES, Regularisation
 from ..checks.relaxation import check_relaxation
 from ..frameworks.detection import is_floating
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array
 from ..pipeline import transport
-from ..results.result import MatrixResult
+from ..results.result import MatrixResult, TransportResult
 from ..results.transport import Transport
 from ..solving.fast_path import solve_plain
+from .results import result_of
 
 OPTIMAL = 1  # POT's result code
 _EXACT = Options(Certified(0.0, None), n_threads=1, names=("M", "M"), caller="")
@@ -85,19 +87,30 @@ def _log(solved: Transport, value: Any) -> dict[str, Any]:
 
 
 def result_on_matrix(
-    given: Arrays, reg: Any, relaxed: tuple, n_threads: Any, tol: Any, verbose: bool, grad: Any
-) -> MatrixResult:
+    given: Arrays,
+    regularisation: Regularisation,
+    relaxed: tuple,
+    tol: Any,
+    max_iter: Any,
+    potentials_init: Any,
+    n_threads: Any,
+    verbose: bool,
+    grad: Any,
+) -> TransportResult:
     """`relaxed` holds the arguments `mass`, `unbalanced` and `unbalanced_type`."""
-    if reg is not None and (np.ndim(reg) or reg != 0):
-        raise ValueError(
-            f"reg must be None or 0, not {reg!r}: solve is for transport without regularisation"
-        )
-    is_detached(grad)  # only checked: without reg, ot.solve does not heed it either
+    detached, relaxation = is_detached(grad), check_relaxation(*relaxed)
+    if not regularisation.reg:  # then ot.solve does not heed grad either
+        detached, max_iter = False, None
+    elif potentials_init is not None:
+        f, g = check_potential_pair(potentials_init)
+        given = given._replace(f=f, g=g)
+    exact = certified_method(0 if tol is None else tol, max_iter)
     options = _EXACT._replace(
-        method=certified_method(0 if tol is None else tol, None),
-        relaxation=check_relaxation(*relaxed),
+        method=regularisation.method(exact, relaxation, tol, ON_MATRICES),
+        relaxation=relaxation,
         n_threads=n_threads,
         verbose=verbose,
+        is_detached=detached,
         caller="solve",
     )
-    return MatrixResult(transport(given, options))
+    return result_of(given, options, MatrixResult)

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..._algorithms.geometry.points import PointGeometry
-from ..._algorithms.methods import Certified
+from ..._algorithms.methods import Certified, Entropic
 from ..checks.call import Arrays, Call, Options, check_call
 from ..checks.metrics import check_table
 from ..checks.pair import check_pair
@@ -21,19 +22,27 @@ def normalised(
 ) -> tuple[Options, float]:
     """The options that give the plan of the divided costs, and the divisor.
 
-    To divide the costs is to multiply the penalties, and to divide the value.
+    To divide the costs is to multiply the penalties and reg, and to divide the value.
     """
     call = check_call(given, options._replace(method=Certified(0.0, None)))
     require([call])
     unit = _typical_cost(call, norm)
-    if not call.is_penalised:
+    if not has_units(options):
         return options, unit or 1.0
     if not 0 < unit < math.inf:
         raise ValueError(f"norm={norm!r} cannot scale the costs, as it is {unit:g}")
-    assert call.relaxation is not None
-    rho_a, rho_b = call.relaxation.rho
-    relaxation = call.relaxation._replace(rho=(rho_a * unit, rho_b * unit))
-    return options._replace(relaxation=relaxation), unit
+    if isinstance(options.method, Entropic):
+        options = options._replace(method=replace(options.method, reg=options.method.reg * unit))
+    if relaxation := options.relaxation:
+        rho_a, rho_b = relaxation.rho
+        options = options._replace(relaxation=relaxation._replace(rho=(rho_a * unit, rho_b * unit)))
+    return options, unit
+
+
+def has_units(options: Options) -> bool:
+    """Whether an option is in the cost's units, so that scaling the costs changes the plan."""
+    is_penalised = options.relaxation is not None and options.relaxation.mass is None
+    return is_penalised or isinstance(options.method, Entropic)
 
 
 def _typical_cost(call: Call, norm: str) -> float:

@@ -7,6 +7,7 @@ from ..checks.arrays import check_dense_size
 from ..checks.call import Arrays, Call, Names, Options, check_equal_sizes, check_potential_pair
 from ..checks.methods import RELAXING, current_name, method_by_name, relaxation_for
 from ..checks.pots_options import is_detached, without_idle
+from ..checks.regularisation import ON_CLOUDS, Regularisation
 from ..pipeline import transport
 
 
@@ -47,7 +48,8 @@ def options_by_name(
     names: Names,
 ) -> tuple[Arrays, Options]:
     """For the functions that take a method's name, and its options as `ot.solve_sample` does."""
-    method_name = current_name(method_name)
+    regularisation = Regularisation.taken_from(options)
+    method_name = current_name(method_name, bool(regularisation.reg))
     relaxing = [options.pop(name, default) for name, default in RELAXING.items()]
     p, detached = options.pop("p", None), is_detached(options.pop("grad", None))
     options = without_idle(options)
@@ -56,8 +58,10 @@ def options_by_name(
         given = given._replace(f=f, g=g)
     elif method_name != "certified" and "initial_perm" in options:
         given = given._replace(perm=options.pop("initial_perm"))
+    if method_name != "certified" and isinstance(tol := options.get("tol"), float) and tol == 1e-2:
+        del options["tol"]  # it only spells out the default
     method = method_by_name(method_name, seed, options)
     relaxation = relaxation_for(method, relaxing)
-    return given, Options(
-        method, metric, p, scaler, n_threads, verbose, "cost", names, relaxation, detached
-    )
+    method = regularisation.method(method, relaxation, options.get("tol"), ON_CLOUDS)
+    asked = method, metric, p, scaler, n_threads, verbose, "cost", names, relaxation, detached
+    return given, Options(*asked, is_debiased=regularisation.is_debiased)

@@ -1,10 +1,8 @@
-"""Stand-ins for POT's three compiled solvers, and the switch that puts them in its place."""
+"""Stand-ins for POT's three compiled solvers."""
 
 import inspect
 import sys
-import threading
 from collections.abc import Callable
-from contextlib import ContextDecorator
 from typing import Any
 
 import numpy as np
@@ -23,10 +21,6 @@ Kernel = Callable[..., tuple | None]  # ours give None or raise ValueError where
 _MODULE = "ot.lp._network_simplex"
 _IGNORED = {"max_iter", "numThreads", "alpha_init", "beta_init"}  # they do not change the optimum
 _TOLERANCE = 1e-8  # POT's kernels refuse totals that differ; its Python code has scaled them
-
-_lock = threading.RLock()
-_holders: list[object] = []  # the open blocks of all threads, and None while it is left on
-_originals: dict[str, Kernel] = {}
 
 
 def emd_c(a: NDArray, b: NDArray, M: NDArray) -> tuple | None:
@@ -55,46 +49,14 @@ def emd_c_lazy(
     return *ends, masses, float(solved.value()), *solved.potentials(), OPTIMAL
 
 
-class Acceleration(ContextDecorator):
-    """POT runs on our solver while any block is open, or from `enable` until `disable`."""
-
-    def __enter__(self) -> None:
-        _hold(self)
-
-    def __exit__(self, *failure: object) -> None:
-        _release(self)
-
-    def enable(self) -> None:
-        """Switch it on for good. A second call changes nothing."""
-        with _lock:
-            if None not in _holders:
-                _hold(None)
-
-    def disable(self) -> None:
-        """Undo `enable`, of this object or any other. Open blocks stay on until they end."""
-        _release(None)
-
-
-def _hold(holder: object) -> None:
+def exact_stand_ins() -> dict[tuple[str, str], Kernel]:
+    """By the module and the name of what they replace."""
     module = sys.modules.get(_MODULE)
-    with _lock:
-        if not _originals:
-            stand_ins: list[Kernel] = [emd_c, emd_c_sparse, emd_c_lazy]
-            kernels = {
-                x.__name__: _in_place_of(getattr(module, x.__name__, None), x) for x in stand_ins
-            }
-            _originals.update({name: getattr(module, name) for name in kernels})
-            vars(module).update(kernels)
-        _holders.append(holder)
-
-
-def _release(holder: object) -> None:
-    with _lock:
-        if holder in _holders:
-            _holders.remove(holder)
-        if _originals and not _holders:
-            vars(sys.modules[_MODULE]).update(_originals)
-            _originals.clear()
+    stand_ins: list[Kernel] = [emd_c, emd_c_sparse, emd_c_lazy]
+    return {
+        (_MODULE, each.__name__): _in_place_of(getattr(module, each.__name__, None), each)
+        for each in stand_ins
+    }
 
 
 def _in_place_of(original: Any, stand_in: Kernel) -> Kernel:

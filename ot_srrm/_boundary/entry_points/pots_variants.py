@@ -29,7 +29,7 @@ from ..frameworks.protocol import Array, Framework, is_tracked
 from ..frameworks.tracing import values_now
 from ..results.alignment import BarycentreResult, PlanResult
 from ..solving.descents import FoundPlan
-from .pot_kernels import Acceleration
+from .acceleration import Acceleration
 
 _STATUS = "Solved by POT, which does not say whether it converged"
 _ROUTE = "POT"

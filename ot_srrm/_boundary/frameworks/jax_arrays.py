@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .jax_callback import call_on_host
 from .jax_sharding import whole
-from .protocol import Array, Differentiable, Entries, HostFunction, Layout
+from .protocol import Array, Differentiable, Entries, HostFunction, Layout, Pullback
 
 
 def _readable(array: Array) -> Array:
@@ -119,6 +119,22 @@ class Jax(Differentiable):
 
         zero.defjvp(derivative, symbolic_zeros=True)
         return zero(u, v)
+
+    def with_pullback(self, output: Array, inputs: Sequence[Array], pullback: Pullback) -> Array:
+        same = jax.custom_vjp(lambda output, *inputs: output)
+
+        def forward(output: Any, *inputs: Any) -> tuple[Array, tuple]:
+            # An empty tuple, unlike a flag, stays known under jit.
+            needs = [() if each.perturbed else None for each in inputs]
+            return output.value, ([each.value for each in inputs], needs)
+
+        def backward(kept: tuple, pull: Array) -> tuple[Array, ...]:
+            if isinstance(pull, jax.custom_derivatives.SymbolicZero):
+                return (None,) * (1 + len(inputs))
+            return None, *pullback(pull, kept[0], [need is not None for need in kept[1]])
+
+        same.defvjp(forward, backward, symbolic_zeros=True)
+        return same(output, *inputs)
 
     def take_rows(self, points: Array, rows: Array) -> Array:
         return (

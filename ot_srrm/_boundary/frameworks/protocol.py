@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 Array = Any  # of any framework
 HostFunction = Callable[..., Sequence[NDArray]]
+# From the output's cotangent, the inputs, and whether each needs one: a gradient or None for each.
+Pullback = Callable[[Array, Sequence[Array], Sequence[bool]], Sequence[Array]]
 
 
 class Entries(NamedTuple):
@@ -113,6 +115,10 @@ class Differentiable(Framework):
     @abstractmethod
     def without_second_derivative(self, u: Array, v: Array, notify: Callable[[], None]) -> Array:
         """A zero that calls `notify` when it is differentiated in one number and then the other."""
+
+    @abstractmethod
+    def with_pullback(self, output: Array, inputs: Sequence[Array], pullback: Pullback) -> Array:
+        """The output, with a derivative in reverse mode that is worked out when it is needed."""
 
     @abstractmethod
     def take_rows(self, points: Array, rows: Array) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from torch.autograd.forward_ad import unpack_dual
 from torch.func import debug_unwrap
 
-from .protocol import Array, Differentiable, Entries, HostFunction, Layout
+from .protocol import Array, Differentiable, Entries, HostFunction, Layout, Pullback
 
 
 class _Untransformed(torch.autograd.Function):
@@ -87,6 +87,27 @@ class _NotifyingLater(torch.autograd.Function):
     def jvp(context: Any, *tangents: Array) -> Array:
         pairs = zip(tangents, context.saved_tensors, strict=False)
         return sum(t * _Notifying.apply(x, context.notify) for t, x in pairs if t is not None)
+
+
+class _PullingBack(torch.autograd.Function):
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(pullback: Pullback, output: Array, *inputs: Array) -> Array:
+        return output.clone()
+
+    @staticmethod
+    def setup_context(context: Any, inputs: Any, output: Any) -> None:
+        context.pullback = inputs[0]
+        context.save_for_backward(*inputs[2:])
+
+    @staticmethod
+    def backward(context: Any, pull: Array) -> tuple[Array, ...]:
+        return (
+            None,
+            None,
+            *context.pullback(pull, context.saved_tensors, context.needs_input_grad[2:]),
+        )
 
 
 def _is_mapped(tensor: Array) -> bool:
@@ -216,6 +237,9 @@ class PyTorch(Differentiable):
         with suppress(RuntimeError):  # likewise
             return _NotifyingLater.apply(u, v, notify)
         return 0
+
+    def with_pullback(self, output: Array, inputs: Sequence[Array], pullback: Pullback) -> Array:
+        return _PullingBack.apply(pullback, output, *inputs)
 
     def take_rows(self, points: Array, rows: Array) -> Array:
         return points[rows] if points.ndim == 2 else points.take_along_dim(rows[..., None], -2)

@@ -28,6 +28,7 @@ class TransportResult(OTResult):
     # All that we fill in is defined here, so nothing relies on the private names of POT's class.
     value: Array = None
     value_linear: Array = None
+    marginal_error: Array = None  # only with reg
 
     def __init__(self, transport: Transport) -> None:
         self._transport = transport
@@ -125,7 +126,7 @@ class TransportResult(OTResult):
         plans = [tuple(plan) for plan in self._plans.items]
         derived["is_ragged"] = self._plans.is_ragged
         derived["linear"] = None if self.value_linear is self.value else self.value_linear
-        return versioned(value=self.value, plans=plans, added=_added_to(self.__dict__), **derived)
+        return versioned(value=self.value, plans=plans, added=added_to(self), **derived)
 
     def __setstate__(self, state: State) -> None:
         state = opened(state, release_0_1.result_state)
@@ -142,6 +143,10 @@ class MatrixResult(TransportResult):
     """An `ot.utils.OTResult` around a sparse plan and its proof."""
 
     __module__ = "ot_srrm.matrices"
+
+
+def added_to(result: TransportResult) -> dict[str, Any]:
+    return _added_to(result.__dict__)
 
 
 def _added_to(attributes: dict[str, Any]) -> dict[str, Any]:

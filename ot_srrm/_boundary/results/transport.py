@@ -21,7 +21,7 @@ class Transport:
     """It holds one call, or one for each item of a ragged batch, whose arrays go out as lists."""
 
     def __init__(self, calls: list[Call], solutions: list[Solution], is_ragged: bool) -> None:
-        self.calls, self._solutions, self.is_ragged = calls, solutions, is_ragged
+        self.calls, self.solutions, self.is_ragged = calls, solutions, is_ragged
         self.framework, self.has_proof = calls[0].framework, solutions[0].f is not None
         if is_ragged:
             self.framework = max((call.framework for call in calls), key=lambda f: f.dtype.itemsize)
@@ -37,21 +37,21 @@ class Transport:
 
     @cached_property
     def _proofs(self) -> list[Solution]:
-        pairs = zip(self.calls, self._solutions, strict=True)
+        pairs = zip(self.calls, self.solutions, strict=True)
         return [x if _is_traced(x) else narrowed(x, call.limits) for call, x in pairs]
 
     def value(self) -> Array:
-        values = list(map(_value, self.calls, self._solutions))
+        values = list(map(_value, self.calls, self.solutions))
         return self.framework.stack(values) if self.is_ragged else values[0]
 
     def value_linear(self) -> Array | None:
         """None where there are no penalties to leave out of the value."""
         if not self.calls[0].is_penalised:
             return None
-        return self._numbers(lambda call, x: _value(call, x, is_linear=True), self._solutions)
+        return self._numbers(lambda call, x: _value(call, x, is_linear=True), self.solutions)
 
     def lower_bound(self) -> Array:
-        return self._numbers(lambda call, x: _cost(call, x.lower_bound), self._proofs)
+        return self._numbers(lambda call, x: as_cost(call, x.lower_bound), self._proofs)
 
     def gap(self) -> Array:
         return self._numbers(lambda call, x: call.framework.floats(x.gap), self._proofs)
@@ -61,22 +61,22 @@ class Transport:
         return f, self._each(lambda call, x: call.framework.floats(x.g), self._proofs)
 
     def plans(self) -> Plans:
-        items = [plan for plans in map(_plans, self.calls, self._solutions) for plan in plans]
+        items = [plan for plans in map(_plans, self.calls, self.solutions) for plan in plans]
         is_batch = self.is_ragged or bool(self.calls[0].batch)
         return Plans(self.framework, items, is_batch, self.is_ragged)
 
     def status(self) -> str | list[str]:
         if not self.has_proof:
             return FEASIBLE
-        return self._each(lambda _, x: x.status or "Traced: see gap", self._solutions)
+        return self._each(lambda _, x: x.status or "Traced: see gap", self.solutions)
 
     def route(self) -> str | list[str] | None:
         """None if it was traced."""
-        is_known = all(solution.route for solution in self._solutions)
-        return self._each(lambda _, x: x.route, self._solutions) if is_known else None
+        is_known = all(solution.route for solution in self.solutions)
+        return self._each(lambda _, x: x.route, self.solutions) if is_known else None
 
     def log(self) -> dict[str, Any]:
-        logs = self._each(_log, self._solutions)
+        logs = self._each(_log, self.solutions)
         if not self.is_ragged:
             return logs
         return {key: [log[key] for log in logs] for key in logs[0] if all(key in x for x in logs)}
@@ -89,10 +89,10 @@ def _is_traced(solution: Solution) -> bool:
 def _value(call: Call, solution: Solution, is_linear: bool = False) -> Array:
     if call.is_differentiated:
         return with_gradients(call, solution, is_linear)
-    return _cost(call, solution.linear if is_linear else solution.value)
+    return as_cost(call, solution.linear if is_linear else solution.value)
 
 
-def _cost(call: Call, number: Array) -> Array:
+def as_cost(call: Call, number: Array) -> Array:
     """As in POT, that of a NumPy matrix is a double whatever the arrays' dtype."""
     is_double = call.cost is GIVEN and type(call.framework) is NumPy
     return np.float64(number) if is_double else call.framework.floats(number)

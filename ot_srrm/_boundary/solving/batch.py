@@ -11,10 +11,10 @@ from ..checks.call import Arrays, Call
 from ..checks.pair import check_pair
 from ..frameworks.numpy_arrays import NumPy
 from . import fast_path
-from .pair import solve_pair
 from .progress import progress
+from .soft_pair import solver_for
 from .solution import Solution, stacked
-from .status import is_a_miss, warn
+from .status import is_a_miss, warn, warn_if_idle
 from .workers import Workers, configured_workers
 
 Item = tuple[Call, Arrays]  # one problem's settings, and its values without a batch axis
@@ -47,7 +47,20 @@ def solve_items(
     for solution in solutions:
         if call.caller and is_a_miss(solution.status):
             warn(f"{call.caller}: {solution.status}")
+    if call.caller and call.is_penalised:
+        warn_if_idle(call, min(map(_moved_share, items, solutions)))
     return solutions
+
+
+def _moved_share(item: Item, solution: Solution) -> float:
+    """Of the lighter side's weight, or 1 if it has none."""
+    call, arrays = item
+    sides = zip((arrays.a, arrays.b), call.shape, strict=True)
+    total = min(
+        float(size > 0) if w is None else float(w.sum(dtype=np.float64)) for w, size in sides
+    )
+    moved = solution.soft.plan.mass if solution.soft else float(solution.masses.sum())
+    return moved / total if total else 1.0
 
 
 def _solve_here(
@@ -71,7 +84,8 @@ def _solve_here(
     left = [k for k, solution in found.items() if solution is None]
     each = max(1, n_threads // max(1, len(left)))
     pairs = {k: in_item(k, check_pair, items[k][1]) for k in left}
-    solved = parallel_map(lambda k: in_item(k, solve_pair, pairs[k], each, report), left, n_threads)
+    solve = solver_for(items[0][0])
+    solved = parallel_map(lambda k: in_item(k, solve, pairs[k], each, report), left, n_threads)
     found.update(zip(left, solved, strict=True))
     if len(left) < len(items):
         report("gap 0")

@@ -1,8 +1,10 @@
 """Solves checked calls: now, or when the values of traced arrays arrive."""
 
+from typing import Any
+
 import numpy as np
 
-from ..._algorithms.methods import Certified
+from ..._algorithms.methods import Certified, Entropic
 from ..checks.call import Arrays, Call
 from ..checks.matrix import compressed, entries_at
 from ..costs.given import GIVEN
@@ -39,11 +41,18 @@ def _solve(call: Call) -> Solution:
     )
 
 
+def soft_plans(call: Call, arrays: Arrays) -> Any:
+    """On the host, from the values of a traced call with the potentials that it found."""
+    return _now(call._replace(verbose=False, caller=""), arrays).soft
+
+
 def _now(call: Call, arrays: Arrays) -> Solution:
     if arrays.ends is None:
         return _for_framework(call, arrays, solve_batch(call, arrays))
     matrix, places = compressed(arrays.costs, arrays.ends, call.shape)
     solution = _now(call, arrays._replace(costs=matrix, ends=None))
+    if solution.soft:
+        return solution
     return solution._replace(places=places[entries_at(matrix, solution.rows, solution.cols)])
 
 
@@ -56,7 +65,7 @@ def _for_framework(call: Call, arrays: Arrays, solution: Solution) -> Solution:
             f"the {call.measure}, {most:.3g}, overflows {whose} dtype {dtype}; "
             f"rescale {call.subject} or use a wider dtype"
         )
-    if not call.is_differentiated:
+    if not call.is_differentiated or solution.soft:
         return solution
     # With tiny weights, a value may fit its dtype although the moves do not.
     longest = max(float(call.limits.max), float(np.finfo(np.float32).max))
@@ -70,6 +79,10 @@ def _for_framework(call: Call, arrays: Arrays, solution: Solution) -> Solution:
 def _layouts(call: Call) -> Solution:
     """What a traced call gets back."""
     arrays, (n, m) = call.arrays, call.shape
+    if isinstance(call.method, Entropic):
+        number, of_a, of_b = (Layout((*call.batch, *x)) for x in ((), (n,), (m,)))
+        soft = Solution(None, None, None, number, number, marginal_error=number)
+        return soft._replace(f=of_a, g=of_b, log_u=of_a, log_v=of_b)
     is_bijection = n == m and arrays.a is arrays.b is call.relaxation is None
     room = n if is_bijection else most_entries(n, m)
     number, of_a, of_b, masses = (Layout((*call.batch, *x)) for x in ((), (n,), (m,), (room,)))

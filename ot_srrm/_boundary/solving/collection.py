@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._algorithms.core.outcome import report_nothing
-from ..._algorithms.methods import RRM
+from ..._algorithms.methods import RRM, Entropic
 from ..._algorithms.threads import parallel_map
 from ..._algorithms.tiles import Prepared, rotations_for, tile_costs
 from ..._cython import Floats
@@ -18,8 +18,8 @@ from ..checks.pair import check_pair
 from ..checks.points import Scale, safe_scale
 from ..checks.weights import fine_units
 from . import fast_path
-from .pair import solve_pair
 from .progress import progress
+from .soft_pair import solver_for
 from .status import is_a_miss, warn
 from .workers import Workers
 
@@ -27,7 +27,7 @@ _TILE_BYTES = 2**19  # of each side's points, so that a tile stays in the cache
 _SMALLEST_THREADED_CLOUD = 2048  # a smaller one is ordered before a thread gets the GIL
 _JOBS_PER_SMALL_TILE = 16  # more spread a tile's Python over more pairs, but balance worse
 
-Miss = tuple[float, str]  # a gap above tol, and its status
+Miss = tuple[float, str]  # a gap or an error above tol, and its status
 Tile = tuple[Floats, list[Miss]]  # misses are returned, as a warning in another process is lost
 
 
@@ -48,6 +48,36 @@ def distances_between(
     return np.ldexp(costs, call.cost.power * scale.exponent) * totals
 
 
+def soft_distances(
+    call: Call, members: list[Member], n_sources: int, workers: Workers, is_debiased: bool
+) -> Floats:
+    """The same with reg, under which a cloud has a value against itself."""
+    assert isinstance(call.method, Entropic)
+    values = distances_between(call, members, n_sources, workers)
+    has_diagonal = n_sources == len(members) and _is_symmetric(call)
+    if has_diagonal or is_debiased:
+        jobs = [(call, [member], [member], False) for member in members]
+        tiles = workers.run(_solved_tile, jobs, report_nothing)
+        _warn_of([miss for _, misses in tiles for miss in misses])
+        own = np.array([tile[0, 0] for tile, _ in tiles])
+        if has_diagonal:
+            np.fill_diagonal(values, own)
+    if is_debiased:
+        totals = np.array([member.weights.total for member in members])
+        rows, cols = slice(n_sources), slice(n_sources % len(members), None)
+        values -= (own[rows, None] + own[cols]) / 2
+        if call.relaxation and call.method.is_relative:
+            values += call.method.reg / 2 * (totals[rows, None] - totals[cols]) ** 2
+        values.clip(0, out=values)  # near 0, the solves' errors may be more than the divergence
+    # With other totals than 1, or with the plain entropy, a value may be negative.
+    return np.sign(values) * np.sqrt(abs(values)) if call.is_rooted else values
+
+
+def _warn_of(misses: list[Miss]) -> None:
+    if misses:
+        warn(f"pairwise: no proof for {len(misses)} of the pairs. The worst: {max(misses)[1]}")
+
+
 def _tiled(
     call: Call, tile: Callable[..., Tile], clouds: list, n_sources: int, side: int, workers: Workers
 ) -> Floats:
@@ -65,8 +95,7 @@ def _tiled(
         for place, (found, missed) in zip(places, workers.run(tile, jobs, report), strict=True):
             distances[place] = found
             misses += missed
-    if misses:
-        warn(f"pairwise: no proof for {len(misses)} of the pairs. The worst: {max(misses)[1]}")
+    _warn_of(misses)
     return distances + distances.T if is_symmetric else distances
 
 
@@ -119,10 +148,10 @@ def _solved_tile(call: Call, sources: list[Member], targets: list[Member], upper
         checkpoint()
         x, y = sources[s], targets[t]
         pair = check_pair(call, Arrays(x.points, y.points, x.amounts, y.amounts))
-        solution = solve_pair(call, pair, 1, report_nothing)
+        solution = solver_for(call)(call, pair, 1, report_nothing)
         distances[s, t] = solution.value
         if is_a_miss(solution.status):
-            misses.append((solution.gap, solution.status))
+            misses.append((solution.marginal_error or solution.gap, solution.status))
     return distances, misses
 
 

@@ -23,7 +23,7 @@ from .solution import Solution
 from .status import CONVERGED, FEASIBLE, is_within, words_for
 
 _LIGHT = 2**36  # units; a heavier entry is its weights' share to 11 digits without a correction
-_INFEASIBLE = (
+INFEASIBLE = (
     "no plan is feasible: the weights cannot be moved without a pair that M forbids, "
     "by +inf or by leaving it out of a sparse matrix"
 )
@@ -36,7 +36,7 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
     problem, sides = problem_of(call, pair, matrix, least, n_threads)
     for side, marginal in enumerate(sides.marginals if call.cost is GIVEN else ()):
         if marginal.is_fixed and least_costs(problem, side).max() == np.inf:
-            raise ValueError(_INFEASIBLE)
+            raise ValueError(INFEASIBLE)
     precision = 0 if call.is_penalised else call.precision
     try:
         outcome = call.method.solve(problem, pair.guess, report)
@@ -45,7 +45,7 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
         )
     except Infeasible:
         if not (forced := precision):
-            raise ValueError(_INFEASIBLE) from None
+            raise ValueError(INFEASIBLE) from None
     if forced:  # leave out the mass that only the rounding of the weights forces across
         is_balanced, total = call.relaxation is None, pair.a.total
         mass = total if call.relaxation is None else min(call.relaxation.mass or 0, total)

@@ -29,7 +29,7 @@ def centred(solution: Solution, pair: Pair) -> Solution:
 
 def narrowed(solution: Solution, limits: Any) -> Solution:
     """With a proof that stays true in a floating dtype of these limits."""
-    if limits.bits >= 64 or solution.f is None:
+    if limits.bits >= 64 or solution.lower_bound is None:
         return solution
     eps, most = float(limits.eps), float(limits.max)
 

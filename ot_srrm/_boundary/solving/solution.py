@@ -8,7 +8,7 @@ import numpy as np
 from ..frameworks.protocol import Array
 from ..frameworks.tracing import lengthened
 
-_LISTED = "status", "route", "n_iter", "unresolved"
+_LISTED = "status", "route", "n_iter", "unresolved", "soft"
 
 
 class Solution(NamedTuple):
@@ -34,6 +34,11 @@ class Solution(NamedTuple):
     route: Any = None
     n_iter: Any = None
     unresolved: Any = None
+    # With reg no entries are listed, and f and g are those of the plan.
+    soft: Any = None  # the `UserPlan`; listed too
+    marginal_error: Array = None
+    log_u: Array = None  # POT's potentials
+    log_v: Array = None
 
     def lengthened(self, room: int) -> "Solution":
         entries = self.rows, self.cols, self.masses, self.places

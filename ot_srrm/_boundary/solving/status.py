@@ -5,12 +5,14 @@ import traceback
 import warnings
 
 from ..._algorithms.core.outcome import Status
-from ..._algorithms.methods import Certified, Method
+from ..._algorithms.methods import Certified, Entropic, Method
+from ..checks.call import Call
 
 CONVERGED = "Converged"
 FEASIBLE = "Feasible: no bound was computed"
 _CAUSES = {Status.MAX_ITER: "max_iter reached", Status.STALLED: "the solver stalled"}
 OPTIMAL_TO_ROUNDING = 1e-9  # what tol=0 promises; ten times what the solver aims for
+_NEXT_TO_NOTHING = 1e-3  # of the mass
 
 
 def is_within(method: Method, gap: float) -> bool:
@@ -27,8 +29,31 @@ def words_for(method: Method, status: Status, gap: float) -> str:
     return f"Not converged: {cause}; the proven gap is {gap:.3g}, above tol={method.tol:g}"
 
 
+def words_for_soft(method: Entropic, status: Status, error: float, reg: float) -> str:
+    """`reg` is the one that was solved for."""
+    if status == Status.CONVERGED:
+        return CONVERGED
+    if reg > method.reg:
+        return (
+            f"Not converged: reg={method.reg:g} is below the rounding of the costs; the plan is "
+            f"that of reg={reg:.3g}, and its marginal error is {error:.3g}"
+        )
+    cause = _CAUSES.get(status, "rounding prevents a closer fit")
+    return f"Not converged: {cause}; the marginal error is {error:.3g}, above tol={method.tol:g}"
+
+
 def is_a_miss(words: str) -> bool:
     return words not in (CONVERGED, FEASIBLE)
+
+
+def warn_if_idle(call: Call, moved_share: float) -> None:
+    """A penalty that was taken from another tool is often far below the scale of the costs."""
+    assert call.relaxation is not None
+    if moved_share < _NEXT_TO_NOTHING and any(call.relaxation.rho):
+        warn(
+            f"next to nothing moves: {moved_share:.2g} of the mass. The penalty is in the cost's "
+            "units, and may be far too low; try a multiple of a typical cost"
+        )
 
 
 def warn(message: str) -> None:

@@ -33,6 +33,9 @@ class Laplacian {
     Vector grounds;
     Vector conductances;  // of all that meets at a target
     bool is_floating = false;
+    int most_iterations = 30;  // a guard; each about halves the error
+    double aim = 6;  // the iterations that `strong` is tuned for; a factorisation costs a dozen
+    double strong = 0.2;  // a lighter edge, beside its source's best, may be left out of the factors
 
     int n_parts() const { return int(parts.size()) - 1; }
 
@@ -98,19 +101,24 @@ class Laplacian {
         });
         if (is_floating) lags = z;
         for (int32_t j = 0; j < m; ++j) z[j] += grounds[j];
-        cholesky.factor(team, graph, z);
+        cholesky.factor(team, graph, z), has_factors = true;
         if (is_floating) cholesky.solve(team, lags.data()), stiffness = dot(lags, grounds);
     }
 
-    // Roughly: the steps that follow mend what is left.
-    void solve(Team& team, Vector residual, bool is_tuning, Vector& x) {
+    // Roughly: the steps that follow mend what is left. It goes on while the residual's absolute
+    // values sum to more than `most_left`, and returns whether it got there. Before any `factor`,
+    // the conductances precondition.
+    bool solve(Team& team, Vector residual, bool is_tuning, Vector& x, double most_left = HUGE_VAL) {
         const size_t m = grounds.size();
         x.assign(m + 1, 0), direction.assign(m + 1, 0), product.resize(m + 1);
         double first = 0, previous = 1;
         int count = 0;
-        for (; count < MOST_ITERATIONS; ++count) {
+        for (; count < most_iterations; ++count) {
             z = residual;
-            cholesky.solve(team, z.data());
+            if (has_factors)
+                cholesky.solve(team, z.data());
+            else
+                for (size_t j = 0; j < m; ++j) z[j] /= conductances[j];
             z[m] = 0;
             if (is_floating && stiffness > 0) {
                 const double pull = std::accumulate(residual.begin(), residual.end(), 0.);
@@ -119,7 +127,7 @@ class Laplacian {
             }
             const double energy = dot(z, residual), carried = energy / previous;
             first = count ? first : energy, previous = energy;
-            if (!(energy > TOLERANCE * TOLERANCE * first)) break;
+            if (!(energy > TOLERANCE * TOLERANCE * first || exceeds(residual, most_left))) break;
             for (size_t j = 0; j <= m; ++j) direction[j] = z[j] + carried * direction[j];
             multiply(team);
             const double length = energy / dot(direction, product);
@@ -127,24 +135,29 @@ class Laplacian {
             for (size_t j = 0; j <= m; ++j)
                 x[j] += length * direction[j], residual[j] -= length * product[j];
         }
-        // A factorisation costs about as much as a dozen iterations.
-        if (is_tuning) strong = std::clamp(strong * std::clamp(6 / (count + .5), .25, 2.), .01, .8);
+        if (is_tuning)
+            strong = std::clamp(strong * std::clamp(aim / (count + .5), .25, 2.), .01, .8);
+        return !exceeds(residual, most_left);
     }
 
   private:
     static constexpr double TOLERANCE = 0.2;
-    static constexpr int MOST_ITERATIONS = 30;  // a guard; each about halves the error
 
     Cholesky cholesky;
+    bool has_factors = false;
     std::vector<Part> graph;
-    double strong =
-        0.2;  // a lighter edge, beside its source's best, may be left out of the factors
     // When a floating ground moves by 1: how far each target stays behind, and the force needed.
     Vector lags;
     double stiffness = 0;
     std::vector<int32_t> groups;
     std::vector<Vector> sums;
     Vector cuts, z, direction, product;
+
+    static bool exceeds(const Vector& values, double most) {
+        if (most == HUGE_VAL) return false;
+        for (double value : values) most -= std::fabs(value);
+        return most < 0;
+    }
 
     void multiply(Team& team) {
         const int64_t* const starts = edges.starts;

@@ -1,0 +1,120 @@
+"""Reaches a small reg through larger ones, each of which starts the next.
+
+Clouds are only as fine as each reg can resolve. If the last steps stall, an imbalance was missed
+while it was easy to mend: the descent is then made again, with closer solves and larger samples.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._cython import Floats
+from ..core.outcome import Duals
+from ..geometry.base import SOURCES, TARGETS
+from ..geometry.matrices import SparseCosts
+from .newton import Newton
+from .problem import COLDEST, Estimate, SoftProblem
+from .run import SoftRun
+
+_COOLING = 4  # from one reg to the next; halved once the steps struggle
+_NEAR = 0.4  # the error at which a stage takes its last step, unless the problem is hard
+_CELL_RADIUS = 0.6  # of the distance that costs reg; a source then has a few targets that matter
+_ATTEMPTS = 4
+_GAP = 1e4  # costs so far above the next lower ones are taken to stand for forbidden pairs
+
+
+def by_newton(run: SoftRun) -> Iterator[Estimate]:
+    yield cooled(run, run.problem, run.initial, run.tol)
+
+
+def cooled(run: SoftRun, problem: SoftProblem, initial: Duals | None, tol: float) -> Estimate:
+    """`problem` is the run's, or one that stands for it."""
+    newton, estimates = Newton(run), []
+    for care in range(-1 if initial else 0, _ATTEMPTS):
+        if initial and care < 0:
+            coldest, g = problem, initial[TARGETS]
+        else:
+            coldest, g = _descend(run, newton, problem, tol, care)
+        iterate = newton.solve(coldest, g, tol)
+        estimates.append(iterate.estimate(coldest))
+        is_at_floor = care >= 0 and iterate.error <= iterate.floor(coldest)
+        if iterate.error <= tol or is_at_floor or not run.may_go_on:
+            break
+        newton.widen(problem)
+    return min(estimates, key=lambda estimate: estimate.error)
+
+
+def _descend(
+    run: SoftRun, newton: Newton, problem: SoftProblem, tol: float, care: int
+) -> tuple[SoftProblem, Floats]:
+    """The problem at the least reg that float64 allows, and the targets' potential near it."""
+    if problem.has_points:
+        spread = run.cells.spread
+    else:
+        spread = matrix_spread(problem.geometry.matrix(), skips_gaps=care < 1)
+    last: tuple[SoftProblem, Duals] | None = None
+    reg, aim = schedule(spread / 4, problem.reg)[0], max(tol, 1e-6)
+    while reg > problem.reg and run.may_go_on:
+        level, is_hard = _level(run, problem, reg), newton.has_struggled or care > 0
+        # A coarse level costs little, and so is solved closely.
+        near = _NEAR / 13 ** (is_hard + care) * sum(level.shape) / sum(problem.shape)
+        last = level, newton.approach(level, _carried(last, level), max(near, aim), aim)
+        if reg < COLDEST * max(level.size_of(last[1]), COLDEST * spread):
+            problem = problem.at(reg)
+        reg /= 2 if newton.has_struggled or care > 0 else _COOLING
+    return problem, _carried(last, problem)
+
+
+def schedule(hottest: float, reg: float) -> list[float]:
+    """From about the hottest down to reg itself."""
+    regs = [reg]
+    while regs[-1] < hottest:
+        regs.append(_COOLING * regs[-1])
+    return regs[::-1]
+
+
+def matrix_spread(matrix: Floats | SparseCosts | tuple, skips_gaps: bool = True) -> float:
+    """About how far a row's costs lie above its least.
+
+    Potentials of the size of a cost that only forbids its pair would have no digits left for the
+    other costs. So such costs count only once a descent has failed without them.
+    """
+    if isinstance(matrix, SparseCosts):
+        some = matrix.costs[None, :: len(matrix.costs) // 1021 + 1]
+    else:
+        some = np.asarray(matrix)[:: len(matrix) // 3 + 1]
+    with np.errstate(invalid="ignore"):  # a row may be all forbidden
+        excess = (some - some.min(1, keepdims=True)).ravel()
+    excess = np.sort(excess[(excess > 0) & (excess < np.inf)])
+    if not len(excess):
+        return 0.0
+    gaps = (excess[1:] > _GAP * excess[:-1]).nonzero()[0]
+    if not skips_gaps:
+        return float(excess[-1])
+    return float(excess[(gaps[-1] if len(gaps) else len(excess) - 1) * 3 // 4])
+
+
+def _level(run: SoftRun, problem: SoftProblem, reg: float) -> SoftProblem:
+    if problem.has_points:
+        cells = run.cells
+        cuts = cells.even_starts(_CELL_RADIUS * cells.radius_at(reg))
+        if len(cuts[0]) * len(cuts[1]) < problem.n_pairs / 3:
+            return cells.between(*map(cells.centres, (SOURCES, TARGETS), cuts)).at(reg)
+    return problem.at(reg)
+
+
+def _carried(last: tuple[SoftProblem, Duals] | None, level: SoftProblem) -> Floats:
+    """The targets' potential on this level, from the potentials on the last."""
+    if last is None:
+        return np.zeros(level.shape[TARGETS])
+    before, duals = last
+    if before.geometry is level.geometry:
+        return duals[TARGETS]
+    return extended(before, duals, level, TARGETS, 1e-2)
+
+
+def extended(
+    solved: SoftProblem, duals: Duals, other: SoftProblem, side: int, accuracy: float
+) -> Floats:
+    """The potential that suits one side of other clouds, beside the solved problem's other side."""
+    return solved.with_side(side, other).fitted(side, duals[1 - side], accuracy)

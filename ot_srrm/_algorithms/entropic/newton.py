@@ -1,0 +1,157 @@
+"""Newton's method at one reg, with few passes over all pairs.
+
+A pass gives the targets' true loads, and draws some pairs of each source. On that sample, Newton's
+method moves the loads by what the true ones lack. The next pass shows what is left. Where a source
+has few pairs that matter, the sample holds them all, and one pass can be enough.
+
+A long step may wake pairs that were too light to be drawn. It is then taken back, and those pairs
+join the sample. All lengths here are changes of the potential in units of reg.
+"""
+
+import math
+
+import numpy as np
+
+from ..._cython import Floats
+from ..._cython.entropic.steps import solve_on_sample
+from ..arrays import dot
+from ..core.outcome import Duals
+from ..geometry.base import SOURCES, TARGETS
+from .passes import Iterate, Sampling, measure
+from .problem import SoftProblem
+from .run import SoftRun
+from .sample import NO_EXTRA, heaviest, joined, of_starved, undrawn
+
+_PER_POINT = 32  # pairs of a first sample; with 24, hard problems took twice the passes
+_MOST_PAIRS = 2**24  # that a sample grows to
+_DEPTHS = 20.0, 80.0  # the least and the most; float32 holds no lighter pairs
+_FIRST_RADIUS = 30.0  # the longest step of most problems after cooling
+_LONG = 5  # a step that can change which pairs matter
+_PATIENCE = 8  # passes that may go by without halving the error
+_MOST_STEPS = 4  # of Newton's on one sample; a pass then corrects it for less than another
+_FEW_PARTNERS = 4  # for a source; with more, the Laplacian may be solved without its factors
+
+
+class Newton:
+    """It keeps what it has learnt of the problem from one reg to the next."""
+
+    def __init__(self, run: SoftRun) -> None:
+        self.has_struggled = False  # whether the steps on a sample have ever run out
+        self._run, self._sampling = run, Sampling(_PER_POINT, _DEPTHS[0], 0)
+        self._tuning = 0.2, 0.4  # the kernel's damping, and the share of a strong pair
+        # These hold for one reg.
+        self._radius, self._remembered = _FIRST_RADIUS, NO_EXTRA
+        self._forcing, self._needs_factors = 0.05, False
+
+    def widen(self, problem: SoftProblem) -> None:
+        """Draw more pairs from now on, as far as memory allows."""
+        size, count = max(problem.shape), self._sampling.per_point
+        wider = max(count, min(2 * count, 2 * size, _MOST_PAIRS / size))
+        self._sampling = self._sampling._replace(per_point=wider)
+
+    def approach(self, problem: SoftProblem, g: Floats, near: float, tol: float) -> Duals:
+        """Potentials one step beyond an error of `near`, or the best if the steps stall before."""
+        iterate = self._start(problem, g, near)
+        # Where most sources have one target, the little mass that is split decides the potentials.
+        near = max(tol, near * min(1, iterate.entropy))
+        iterate = self._within(problem, iterate, near, tol)
+        return self._step(problem, iterate, tol) if tol < iterate.error <= near else iterate.duals
+
+    def solve(self, problem: SoftProblem, g: Floats, tol: float) -> Iterate:
+        """The best iterate. Within `tol`, a few more steps mend any targets that are far off."""
+        best = iterate = self._within(problem, self._start(problem, g, tol), tol, tol)
+        for _ in range(3):
+            if not (best.error <= tol < best.unevenness and self._run.may_go_on):
+                break
+            iterate = self._advance(problem, iterate, tol, min(iterate.error, tol) / 3)
+            if iterate.error <= tol and iterate.unevenness < best.unevenness:
+                best = iterate
+        return best
+
+    def _start(self, problem: SoftProblem, g: Floats, near: float) -> Iterate:
+        iterate = self._measure(problem, g, near)
+        self._radius, self._remembered = _FIRST_RADIUS, NO_EXTRA
+        self._forcing, self._needs_factors = 0.05, iterate.entropy < math.log(_FEW_PARTNERS)
+        return iterate
+
+    def _within(self, problem: SoftProblem, iterate: Iterate, near: float, tol: float) -> Iterate:
+        """The first iterate within `near`, or else the best. The steps aim at `tol`."""
+        best, mark, n_idle = iterate, iterate.error, 0
+        while best.error > near and n_idle < _PATIENCE and self._run.may_go_on:
+            iterate = self._advance(problem, iterate, near, tol)
+            best = min(best, iterate, key=lambda each: each.error)
+            mark, n_idle = (best.error, 0) if best.error < mark / 2 else (mark, n_idle + 1)
+            n_idle += 2 * (best.error < best.floor(problem))
+        return best
+
+    def _measure(self, problem: SoftProblem, g: Floats, near: float) -> Iterate:
+        self._sampling = sampling = self._sampling._replace(seed=self._run.n_iter)
+        iterate = measure(problem, g, min(near, 0.01) / 5, sampling)
+        self._run.count(problem, iterate.error)
+        # So few pairs may not hold the graph together.
+        if len(iterate.pairs.partners) < max(problem.shape) * _PER_POINT / 4:
+            self._sampling = sampling._replace(depth=min(2 * sampling.depth, _DEPTHS[1]))
+        return iterate
+
+    def _advance(self, problem: SoftProblem, start: Iterate, near: float, tol: float) -> Iterate:
+        """One step and one pass. Returns the start again if the dual has fallen."""
+        g = self._step(problem, start, tol)[TARGETS]
+        end, step = self._measure(problem, g, near), g - start.duals[TARGETS]
+        is_kept = end.error < start.error or _has_risen(problem, start, end, step)
+        kept, left = (end, start) if is_kept else (start, end)
+
+        length, (rows, cols, _) = float(np.ptp(step)) / 2 / problem.reg, self._remembered
+        if length > _LONG:
+            more_rows, more_cols = heaviest(left.pairs)
+            rows, cols = np.concatenate([rows, more_rows]), np.concatenate([cols, more_cols])
+        elif end.error > start.error / 2:  # so short a step can only fail by the sample's noise
+            self.widen(problem)
+        self._remembered = undrawn(problem, kept, rows, cols)
+
+        # A sample is solved only a little more closely than the last one proved to be true.
+        self._forcing = min(max(0.3 * end.error / (start.error + 1e-300), 0.02), 0.3)
+        if not is_kept:
+            self._radius = max(min(self._radius, length) / 2, 0.1)
+        elif length > self._radius / 2:
+            self._radius *= 4
+        return kept
+
+    def _step(self, problem: SoftProblem, iterate: Iterate, tol: float) -> Duals:
+        (f, g), reg = iterate.duals, problem.reg
+        starved, first = of_starved(problem, iterate, self._sampling)
+        aim = max(self._forcing * iterate.error, tol / 3)
+        x, rises, error, self._tuning, self._needs_factors = solve_on_sample(
+            *joined(iterate.pairs, starved, self._remembered),
+            iterate.masses,
+            iterate.wanted,
+            iterate.loads,
+            first,
+            problem.growth(SOURCES),
+            reg / problem.rho[TARGETS],
+            self._radius,
+            aim,
+            _MOST_STEPS,
+            self._tuning,
+            self._needs_factors,
+            problem.geometry.n_threads,
+        )
+        self.has_struggled |= error > aim
+        if problem.is_balanced:  # a constant would only cost digits
+            centre = dot(iterate.wanted, g / reg + x)
+            x, rises = x - centre, rises - centre
+        return f + problem.suited(SOURCES, rises), g + reg * x
+
+
+def _has_risen(problem: SoftProblem, start: Iterate, end: Iterate, step: Floats) -> bool:
+    """Whether the dual has. Its slopes tell that of a short step, whose rise is lost in rounding.
+
+    At its best constant, the dual is ``w @ h`` summed over the fixed sides. If there are none, it
+    is a negative multiple of the mass.
+    """
+    first_slope, last_slope = (dot(each.wanted - each.loads, step) for each in (start, end))
+    if last_slope > -first_slope:
+        return True
+    if max(problem.rho) < math.inf:
+        return end.log_mass < start.log_mass
+    sides = zip((start.masses, start.wanted), problem.rho, start.duals, end.duals, strict=True)
+    return sum(dot(shares, new - old) for shares, rho, old, new in sides if rho == math.inf) > 0

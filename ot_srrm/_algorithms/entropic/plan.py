@@ -1,0 +1,136 @@
+"""A plan that follows from its potentials, and is never listed unless that is asked for."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._cython import Floats, Indices
+from ..arrays import indices
+from ..core.outcome import Duals
+from ..geometry.base import SOURCES, TARGETS
+from ..geometry.matrices import SparseCosts
+from ..geometry.softmin import Softmin
+from .arrangement import SoftArrangement
+from .problem import SoftProblem
+
+_CHECKABLE = 2**30  # pairs; up to so many, a product is as exact as that with the dense plan
+_ROUNDING = 1e-13
+_PAIRS_AT_ONCE = 2**22  # that are listed before the light ones among them are dropped
+
+
+class TooManyEntries(Exception):
+    """With about their count."""
+
+
+@dataclass
+class SoftPlan:
+    problem: SoftProblem
+    duals: Duals
+    tol: float
+    value: float = math.nan  # the dual objective
+    linear: float = math.nan  # the plan's cost
+    mass: float = math.nan
+    error: float = math.nan  # of its marginals
+    built: Floats | None = None  # the dense plan, if the solver had it anyway
+    stand_in: tuple[SoftProblem, Duals] | None = None  # a smaller problem that is as good
+
+    @property
+    def accuracy(self) -> float:
+        """Of the sums over all pairs."""
+        is_exact = self.problem.n_pairs <= _CHECKABLE
+        return _ROUNDING if is_exact else max(min(self.tol, 1e-3) / 20, _ROUNDING)
+
+    @cached_property
+    def arranged(self) -> SoftArrangement:
+        return SoftArrangement(self.problem, merges=False)
+
+    def softmin(self, side: int, among: Indices | None = None, accuracy: float = 0) -> Softmin:
+        """On the arranged problem."""
+        other = self.duals[1 - side][self.arranged.rows[1 - side]]
+        return self.arranged.problem.softmin(side, other, accuracy or self.accuracy, among)
+
+    def loads(self, side: int, log_sums: Floats) -> Floats:
+        """Of a side's points, from their log sums."""
+        logs = self.problem.log_weights[side] + self.duals[side] / self.problem.reg + log_sums
+        return np.exp(np.minimum(logs, 700))
+
+    def apply(self, values: Floats, side: int = SOURCES) -> Floats:
+        """``plan @ values`` for the sources, or ``plan.T @ values``, for a matrix of values."""
+        means, log_sums = self.means(values, side)
+        return self.loads(side, log_sums)[:, None] * means
+
+    def means(self, values: Floats, side: int) -> tuple[Floats, Floats]:
+        """Of the other side's values in each of a side's rows of the plan, and the log sums."""
+        rows, places = self.arranged.rows[1 - side], self.arranged.places[side]
+        means, log_sums = self.softmin(side).means(values[rows])
+        return means[places], log_sums[places]
+
+    def marginal(self, side: int) -> Floats:
+        return self.loads(side, self.softmin(side).log_sums()[self.arranged.places[side]])
+
+    def at(self, rows: Indices, cols: Indices, costs: Floats | None = None) -> Floats:
+        """The masses of some pairs. With their costs, the indices need only broadcast to those."""
+        (f, g), (log_a, log_b), problem = self.duals, self.problem.log_weights, self.problem
+        logs = f[rows] - (problem.geometry.costs(rows, cols) if costs is None else costs)
+        logs += g[cols]
+        with np.errstate(over="ignore"):
+            logs /= problem.reg
+        logs += log_a[rows]
+        logs += log_b[cols]
+        return np.exp(logs.clip(max=700, out=logs), out=logs)
+
+    def stored(self) -> tuple[Indices, Indices, Floats, Floats]:
+        """The rows, columns, costs and masses of all pairs, or of a sparse matrix's.
+
+        Unless the matrix is sparse, the indices broadcast to the shape of the plan.
+        """
+        matrix, (n, m) = self.problem.geometry.matrix(), self.problem.shape
+        if isinstance(matrix, SparseCosts):
+            rows, cols, costs = matrix.rows, matrix.cols, matrix.costs
+        else:
+            rows, cols, costs = indices(n)[:, None], indices(m), np.asarray(matrix)
+        return rows, cols, costs, self.at(rows, cols, costs)
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
+        """A source by the mass that it wants, and then a target by its share."""
+        problem, (source_rows, target_rows) = self.problem, self.arranged.rows
+        if problem.rho[SOURCES]:
+            logs = problem.log_wanted(SOURCES, self.duals[SOURCES])
+            masses = np.exp(logs - logs.max())[source_rows]
+        else:
+            masses = self.marginal(SOURCES)[source_rows]
+        if not count:
+            return indices(0), indices(0)
+        drawn, uniforms = rng.choice(len(masses), count, p=masses / masses.sum()), rng.random(count)
+        order = np.lexsort((uniforms, drawn))
+        asked, starts = np.unique(drawn[order], return_index=True)
+        softmin, cols = self.softmin(SOURCES, asked.astype(np.int32)), np.empty(count, np.int32)
+        cols[order] = softmin.choices(np.append(starts, count).astype(np.int64), uniforms[order])
+        return source_rows[drawn], target_rows[cols]
+
+    def entries(self, most: int) -> tuple[Indices, Indices, Floats]:
+        """The rows, columns and masses of the heaviest pairs, with all but `tol` of the mass."""
+        n, m = self.problem.shape
+        trial = indices(n, n // min(256, 1 + _PAIRS_AT_ONCE // m) + 1)
+        *found, n_listed = self._heaviest(trial)
+        if (expected := len(found[0]) * n // len(trial)) > most:
+            raise TooManyEntries(expected)
+        step = 1 + _PAIRS_AT_ONCE * len(trial) // (1 + n_listed)
+        parts = [self._heaviest(indices(n)[k : k + step])[:3] for k in range(0, n, step)]
+        rows, cols, masses = map(np.concatenate, zip(*parts, strict=True))
+        return rows, cols, masses
+
+    def _heaviest(self, asked: Indices) -> tuple[Indices, Indices, Floats, int]:
+        """Of some arranged sources, and how many pairs were looked at."""
+        share = min(self.tol, 0.5)
+        softmin = self.softmin(SOURCES, asked, max(share / 10, _ROUNDING))
+        pairs = softmin.run(budgets=np.full(len(asked), np.inf)).pairs
+        rows = self.arranged.rows[SOURCES][asked].repeat(np.diff(pairs.starts))
+        cols = self.arranged.rows[TARGETS][pairs.partners]
+        masses = self.at(rows, cols)
+        ranked = np.sort(masses)
+        n_dropped = ranked.cumsum().searchsorted(0.8 * share * ranked.sum(), side="right")
+        kept = masses >= (ranked[n_dropped] if n_dropped < len(ranked) else np.inf)
+        return rows[kept], cols[kept], masses[kept], len(masses)

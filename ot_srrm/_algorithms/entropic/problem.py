@@ -1,0 +1,141 @@
+"""An entropic problem, and a pair of potentials with what is known of their plan.
+
+The plan P minimises
+
+    <P, cost> + reg KL(P | a b^T) + rho_a KL(P 1 | a) + rho_b KL(P^T 1 | b).
+
+A side with ``rho = inf`` is fixed. A point with potential h *wants* the load ``w exp(-h / rho)``,
+and the potentials are optimal once every point has the load that it wants.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._cython import Floats, Indices
+from ..arrays import dot
+from ..core.outcome import Duals
+from ..geometry.base import SOURCES, Geometry
+from ..geometry.points import PointGeometry
+from ..geometry.softmin import Softmin
+
+COLDEST = 2.0**-40  # times the potentials: a smaller reg would leave the exponents few digits
+_EMPTYING = 750  # times rho: the potential at which a point wants nothing, in float64
+
+
+@dataclass(frozen=True)
+class SoftProblem:
+    """The weights are positive. If both sides are fixed, each sums to 1."""
+
+    geometry: Geometry
+    weights: tuple[Floats, Floats]
+    rho: tuple[float, float]
+    reg: float
+
+    @cached_property
+    def log_weights(self) -> tuple[Floats, Floats]:
+        return np.log(self.weights[0]), np.log(self.weights[1])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.geometry.shape
+
+    @property
+    def n_pairs(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_balanced(self) -> bool:
+        return min(self.rho) == math.inf
+
+    @property
+    def has_points(self) -> bool:
+        return isinstance(self.geometry, PointGeometry)
+
+    @property
+    def clouds(self) -> PointGeometry:
+        assert isinstance(self.geometry, PointGeometry)
+        return self.geometry
+
+    def at(self, reg: float) -> "SoftProblem":
+        return self if reg == self.reg else replace(self, reg=reg)
+
+    def transposed(self) -> "SoftProblem":
+        return SoftProblem(self.geometry.T, self.weights[::-1], self.rho[::-1], self.reg)
+
+    def with_side(self, side: int, other: "SoftProblem") -> "SoftProblem":
+        """With one of the two clouds taken from another problem."""
+        source, target = (other, self) if side == SOURCES else (self, other)
+        own, points = self.clouds, (source.clouds.points[0], target.clouds.points[1])
+        clouds = PointGeometry(*points, own.metric, own.n_threads, in_median_order=True)
+        return replace(self, geometry=clouds, weights=(source.weights[0], target.weights[1]))
+
+    def growth(self, side: int) -> float:
+        """By how much the logarithm of a point's load follows its log sum."""
+        return self.reg / (self.rho[side] + self.reg)
+
+    def softmin(
+        self,
+        side: int,
+        other: Floats,
+        accuracy: float,
+        among: Indices | None = None,
+        depth: float = 0,
+    ) -> Softmin:
+        """For a side's points, beside the other side's potential."""
+        logs = self.log_weights[1 - side]
+        return self.geometry.softmin(side, other, logs, self.reg, accuracy, among, depth)
+
+    def suited(self, side: int, log_sums: Floats) -> Floats:
+        """The potential at which points with these log sums have the loads that they want."""
+        factor = self.reg / (1 + self.reg / self.rho[side]) if self.rho[side] else 0.0
+        if log_sums.min() > -np.inf:
+            return -factor * log_sums
+        is_cut_off = log_sums == -np.inf  # all its pairs are forbidden
+        emptying = _EMPTYING * (self.rho[side] if self.rho[side] < math.inf else self.reg)
+        return np.where(is_cut_off, emptying, -factor * np.where(is_cut_off, 0, log_sums))
+
+    def fitted(self, side: int, other: Floats, accuracy: float) -> Floats:
+        """Sinkhorn's step."""
+        return self.suited(side, self.softmin(side, other, accuracy).log_sums())
+
+    def log_wanted(self, side: int, potential: Floats) -> Floats:
+        """Not for a free side, which wants nothing in particular."""
+        logs, rho = self.log_weights[side], self.rho[side]
+        return logs if rho == math.inf else logs - potential / rho
+
+    def size_of(self, duals: Duals) -> float:
+        """The sum of the two potentials' mean absolute values, where the mass is."""
+        size = 0.0
+        for weights, rho, potential in zip(self.weights, self.rho, duals, strict=True):
+            if 0 < rho < math.inf:
+                weights = weights * np.exp((potential.min() - potential) / rho)
+            size += dot(weights, abs(potential)) / float(weights.sum())
+        return size
+
+    def dual(self, duals: Duals, mass: float) -> float:
+        """The dual objective, where the plan has this total mass."""
+        value = 0.0
+        for weights, rho, potential in zip(self.weights, self.rho, duals, strict=True):
+            if rho == math.inf:
+                value += dot(weights, potential)
+            elif rho:
+                value -= rho * dot(weights, np.expm1(np.minimum(-potential / rho, 700)))
+        whole = 1.0 if self.is_balanced else float(self.weights[0].sum() * self.weights[1].sum())
+        return value + self.reg * (whole - mass)
+
+
+class Estimate(NamedTuple):
+    duals: Duals
+    error: float  # the sum of a marginal's misses over its total, on the worse side
+    mass: float  # of the plan
+    linear: float  # its cost
+    reg: float  # the problem's, unless that is below the rounding of the potentials
+
+
+def log_total(logs: Floats) -> float:
+    top = float(logs.max())
+    return top + math.log(np.exp(logs - top).sum()) if top > -math.inf else top

@@ -1,0 +1,84 @@
+"""The pairs on which Newton's method works: those that a pass drew, and those that it missed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._cython import Floats, Indices
+from ..arrays import indices
+from ..geometry.base import TARGETS
+from ..geometry.softmin import Pairs
+from .passes import Iterate, Sampling
+from .problem import SoftProblem
+
+_LIGHT = -7  # the logarithm of a share that can join the sample without a bias that matters
+_STARVED = 0.25  # of what a target wants
+
+
+class Extra(NamedTuple):
+    """Pairs in any order, with the logarithm of each one's share of its source."""
+
+    rows: Indices
+    cols: Indices
+    log_shares: Floats
+
+
+NO_EXTRA = Extra(indices(0), indices(0), np.zeros(0))
+
+
+def joined(pairs: Pairs, *extras: Extra) -> Pairs:
+    rows, cols, log_shares = map(np.concatenate, zip(*extras, strict=True))
+    if not len(rows):
+        return pairs
+    order = rows.argsort(kind="stable")
+    places = pairs.starts[rows[order]]
+    added = np.bincount(rows + 1, minlength=len(pairs.starts)).cumsum(dtype=np.int64)
+    return Pairs(
+        pairs.starts + added,
+        np.insert(pairs.partners, places, cols[order]),
+        np.insert(pairs.log_shares, places, log_shares[order]),
+    )
+
+
+def heaviest(pairs: Pairs) -> tuple[Indices, Indices]:
+    """The rows and columns of each source's first pair of the greatest share."""
+    counts = np.diff(pairs.starts)
+    rows = np.flatnonzero(counts).astype(np.int32)
+    tops = np.maximum.reduceat(pairs.log_shares, pairs.starts[rows])
+    places = np.flatnonzero(pairs.log_shares == tops.repeat(counts[rows]))
+    return rows, pairs.partners[places[places.searchsorted(pairs.starts[rows])]]
+
+
+def undrawn(problem: SoftProblem, iterate: Iterate, rows: Indices, cols: Indices) -> Extra:
+    """Those of the pairs that are light, and that the pass did not draw."""
+    exponents = (iterate.duals[TARGETS][cols] - problem.geometry.costs(rows, cols)) / problem.reg
+    log_shares = exponents + problem.log_weights[TARGETS][cols] - iterate.log_sums[rows]
+    light = np.flatnonzero(log_shares < _LIGHT)
+    starts, partners, _ = iterate.pairs
+    firsts, counts = starts[rows[light]], starts[rows[light] + 1] - starts[rows[light]]
+    places = np.arange(counts.sum()) + (firsts - counts.cumsum() + counts).repeat(counts)
+    owners = light.repeat(counts)
+    kept = np.setdiff1d(light, owners[partners[places] == cols[owners]])
+    return Extra(rows[kept], cols[kept], log_shares[kept])
+
+
+def of_starved(problem: SoftProblem, iterate: Iterate, sampling: Sampling) -> tuple[Extra, Floats]:
+    """A target that gets little from the drawn pairs draws its own, in a pass by columns.
+
+    Also returns Sinkhorn's step, over reg, for those of them that lack mass.
+    """
+    (starts, cols, log_shares), (f, g), m = iterate.pairs, iterate.duals, problem.shape[TARGETS]
+    seen = np.bincount(cols, np.exp(log_shares) * iterate.masses.repeat(np.diff(starts)), m)
+    starved, step = np.flatnonzero(seen < _STARVED * iterate.wanted).astype(np.int32), np.zeros(m)
+    if not len(starved):
+        return NO_EXTRA, step
+    softmin = problem.softmin(TARGETS, f, 1e-3, starved, sampling.depth)
+    own = softmin.run(budgets=np.full(len(starved), sampling.per_point / 2), seed=sampling.seed)
+    log_loads = own.log_sums + g[starved] / problem.reg - iterate.log_mass
+    log_loads += problem.log_weights[TARGETS][starved]
+    lacking = np.log(iterate.wanted[starved]) - log_loads
+    fitting = (g[starved] - problem.suited(TARGETS, own.log_sums)) / -problem.reg
+    step[starved] = np.where(lacking > 0, fitting, 0)
+    rows, counts = own.pairs.partners, np.diff(own.pairs.starts)
+    logs = own.pairs.log_shares + log_loads.repeat(counts) - np.log(iterate.masses[rows] + 1e-300)
+    return Extra(rows, starved.repeat(counts), logs), step

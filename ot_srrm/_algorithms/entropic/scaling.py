@@ -1,0 +1,45 @@
+"""Sinkhorn's scaling of a kernel that is small enough to store, with Anderson's acceleration.
+
+A step costs two products with the kernel, far less than a pass that works out exponentials. It
+takes more of them as reg falls, so the route gives up after about the time of Newton's method.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._cython.entropic.steps import StoredKernel
+from ..geometry.base import SOURCES, TARGETS
+from ..geometry.matrices import SparseGeometry
+from .cooling import matrix_spread, schedule
+from .problem import COLDEST, Estimate
+from .run import SoftRun
+
+MOST_STORED = 2**21  # entries, which then stay in the cache
+_MOST_SWEEPS = 400
+_NEAR = 0.03  # the error that ends a stage at a larger reg
+
+
+def can_store(run: SoftRun) -> bool:
+    return not isinstance(run.problem.geometry, SparseGeometry) and run.may_go_on
+
+
+def by_scaling(run: SoftRun) -> Iterator[Estimate]:
+    problem = run.problem
+    costs = np.asarray(problem.geometry.matrix())
+    g = run.initial[TARGETS].copy() if run.initial else np.zeros(problem.shape[TARGETS])
+    kernel = StoredKernel(costs, *problem.weights, *problem.rho, g)
+    # The other routes are left half of the iterations.
+    most = _MOST_SWEEPS if run.max_iter is None else min(_MOST_SWEEPS, run.max_iter // 2)
+    hottest = 0.0 if run.initial else matrix_spread(costs) / 16
+    for reg in schedule(hottest, problem.reg):
+        tol = run.tol if reg == problem.reg else max(run.tol, _NEAR)
+        if not (error := kernel.solve(reg, tol, most)) <= tol:
+            break
+    run.count(problem, error, kernel.n_iter)
+    if error <= tol:
+        log_sums, mass, plan, linear = kernel.finish()
+        f = problem.suited(SOURCES, log_sums)
+        if problem.reg > COLDEST * abs(f).max():
+            run.dense_plan = plan
+            yield Estimate((f, g), error, mass, linear, problem.reg)

@@ -1,0 +1,117 @@
+"""The soft minimum of the costs, in linear memory and on threads.
+
+For a query i, a partner j has the term ``weight[j] * exp((potential[j] - cost[i, j]) / reg)``. The
+query's *log sum* is the logarithm of its terms' sum, which is ``-1 / reg`` times the soft minimum.
+A pair's *share* is its term over that sum.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._cython import Floats, Indices, Units
+from ..._cython.entropic.softmin import TILE_SIZE, Cost, Kernel
+from ..threads import Result, parallel_map
+
+_PAIRS_PER_PART = 2**20  # enough to be worth a thread
+_MOST_PARTS = 16  # each has loads of its own
+
+
+class Pairs(NamedTuple):
+    """Query by query. A share is divided by the chance with which its pair was drawn."""
+
+    starts: Units
+    partners: Indices
+    log_shares: Floats
+
+
+class Pass(NamedTuple):
+    log_sums: Floats
+    entropies: Floats  # of each query's shares
+    loads: Floats  # on each partner
+    pairs: Pairs
+
+
+class Softmin:
+    """Made by `Geometry.softmin`. Each method is one pass, with an answer for each query asked."""
+
+    def __init__(
+        self,
+        cost: Cost,
+        asked: Indices,
+        potential: Floats,
+        log_weights: Floats,
+        reg: float,
+        accuracy: float,
+        depth: float,
+        n_threads: int,
+    ) -> None:
+        self._asked, self._n_partners, self._n_threads = asked, len(potential), n_threads
+        # All the terms that are left out then come to less than the accuracy.
+        depth = max(depth, math.log(len(potential) / accuracy))
+        self._kernel = Kernel(cost, potential, log_weights, reg, depth, accuracy)
+        self.rounding: float = self._kernel.rounding  # of the terms, if they are float32
+
+    def log_sums(self) -> Floats:
+        return self.run().log_sums
+
+    def run(
+        self,
+        log_masses: Floats | None = None,
+        growth: float = 0,
+        budgets: Floats | None = None,
+        seed: int = 0,
+    ) -> Pass:
+        """A query sends ``exp(log_mass + growth * log_sum)``, and draws its budget of pairs."""
+
+        def run_part(part: slice) -> tuple:
+            masses, drawn = (x if x is None else x[part] for x in (log_masses, budgets))
+            return self._kernel.run(self._asked[part], masses, growth, drawn, seed)
+
+        log_sums, entropies, loads, counts, *pairs = zip(*self._in_parts(run_part), strict=True)
+        starts = np.concatenate([[0], np.concatenate(counts).cumsum(dtype=np.int64)])
+        drawn = Pairs(starts, *map(np.concatenate, pairs))
+        return Pass(np.concatenate(log_sums), np.concatenate(entropies), sum(loads), drawn)
+
+    def means(self, values: Floats) -> tuple[Floats, Floats]:
+        """The means by share of the partners' rows of values, and the log sums."""
+        n_tiles = -(-self._n_partners // TILE_SIZE)
+        padded = np.zeros((n_tiles * TILE_SIZE, values.shape[1]))
+        padded[: len(values)] = values
+        tiles = np.ascontiguousarray(padded.reshape(n_tiles, TILE_SIZE, -1).transpose(0, 2, 1))
+        parts = self._in_parts(lambda part: self._kernel.average(self._asked[part], tiles))
+        means, log_sums = map(np.concatenate, zip(*parts, strict=True))
+        return means, log_sums
+
+    def pulls(self, own: Floats, theirs: Floats, by_cost: float) -> tuple[Floats, Floats]:
+        """Between points, two means by share.
+
+        The first is of ``own[i] + theirs[j] + by_cost * cost[i, j]`` times the cost's gradient in
+        the query. The second is of the cost.
+        """
+
+        def pull(part: slice) -> Floats:
+            return self._kernel.pull(self._asked[part], own[part], theirs, by_cost)
+
+        means = np.concatenate(self._in_parts(pull))
+        return means[:, :-1], means[:, -1]
+
+    def choices(self, starts: Units, uniforms: Floats) -> Indices:
+        """A partner for each uniform number, by share. A query's numbers ascend from its start."""
+        chosen = np.empty(len(uniforms), np.int32)
+
+        def choose(part: slice) -> None:
+            self._kernel.choose(self._asked[part], starts[part.start :], uniforms, chosen)
+
+        self._in_parts(choose)
+        return chosen
+
+    def _in_parts(self, work: Callable[[slice], Result]) -> list[Result]:
+        """The parts depend on the sizes alone, and so no result depends on the threads."""
+        count = len(self._asked)
+        n_parts = min(_MOST_PARTS, 1 + count * self._n_partners // _PAIRS_PER_PART)
+        step = 8 * -(-count // (8 * n_parts))
+        parts = [slice(start, start + step) for start in range(0, count, step)]
+        return parallel_map(work, parts, self._n_threads)

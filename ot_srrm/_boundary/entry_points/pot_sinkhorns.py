@@ -1,0 +1,72 @@
+"""Stand-ins for the functions that POT's Sinkhorn solvers call to do their work."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import ot
+
+from ..frameworks.detection import kind_of
+from ..frameworks.numpy_arrays import NumPy
+from ..frameworks.protocol import is_tracked
+from .sinkhorn import Request, scaled_to_fit
+
+# Each name, with the method that it is and the modules that hold it. The first must have it.
+_BALANCED = "ot.bregman._sinkhorn", "ot.bregman", "ot.solvers._linear", "ot.solvers._gromov"
+_UNBALANCED = "ot.unbalanced._sinkhorn", "ot.unbalanced", "ot.solvers._linear"
+_WORKERS = {
+    "sinkhorn_knopp": ("sinkhorn", _BALANCED),
+    "sinkhorn_log": ("sinkhorn_log", _BALANCED),
+    "sinkhorn_stabilized": ("sinkhorn_stabilized", _BALANCED),
+    "sinkhorn_knopp_unbalanced": ("sinkhorn", _UNBALANCED),
+    "sinkhorn_stabilized_unbalanced": ("sinkhorn", _UNBALANCED),
+    "sinkhorn_unbalanced_translation_invariant": ("sinkhorn", _UNBALANCED),
+}
+_NEEDED = {"a", "b", "M", "reg", "stopThr", "log"}
+
+
+def entropic_stand_ins() -> dict[tuple[str, str], Callable]:
+    """By the module and the name of what they replace."""
+    found = {}
+    for name, (method, modules) in _WORKERS.items():
+        original = getattr(sys.modules.get(modules[0]), name, None)
+        if not (callable(original) and set(inspect.signature(original).parameters) >= _NEEDED):
+            raise RuntimeError(
+                f"accelerate_pot does not know the inside of POT {ot.__version__}: {modules[0]}."
+                f"{name} is missing or needs other arguments than in POT 0.9.7. Upgrade ot_srrm, "
+                "or call its sinkhorn directly"
+            )
+        stand_in = _in_place_of(original, method)
+        holders = [x for x in modules if getattr(sys.modules.get(x), name, None) is original]
+        found |= {(module, name): stand_in for module in holders}
+    return found
+
+
+def _in_place_of(original: Callable, method: str) -> Callable:
+    """POT itself answers for what we refuse, and where it is to be differentiated."""
+    signature = inspect.signature(original)
+
+    @functools.wraps(original)
+    def stand_in(*args: Any, **kwargs: Any) -> Any:
+        bound = signature.bind(*args, **kwargs)
+        bound.apply_defaults()
+        given = bound.arguments
+        a, b, M = arrays = given["a"], given["b"], given["M"]
+        # Callers differentiate the scalings in its log too, and several columns have other costs.
+        if any(map(_is_tracked, arrays)) or getattr(b, "ndim", 1) > 1:
+            return original(*args, **kwargs)
+        asked = {name: given[name] for name in Request._fields if name in given}
+        request = Request(**asked | {"method": method, "numItermax": None})
+        try:
+            return scaled_to_fit(a, b, M, request, given["log"], gives_plan=True)
+        except (TypeError, ValueError):
+            return original(*args, **kwargs)
+
+    return stand_in
+
+
+def _is_tracked(array: Any) -> bool:
+    kind = kind_of(array)
+    return kind is not NumPy and is_tracked(kind([array]), array)

@@ -1,0 +1,130 @@
+"""From the arguments of `sinkhorn` and its kin to what POT's functions return."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._algorithms.methods import Entropic
+from ..checks.arrays import as_weights
+from ..checks.call import Arrays, Options, check_potential_pair
+from ..checks.methods import SINKHORNS, certified_method
+from ..checks.regularisation import ON_MATRICES, Regularisation
+from ..checks.relaxation import check_relaxation
+from ..frameworks.protocol import Array, Differentiable, Framework
+from ..pipeline import transport
+from ..results.soft_outputs import SoftOutputs
+from ..results.soft_plans import SoftPlans
+from ..solving.solution import Solution
+
+
+class Request(NamedTuple):
+    """The arguments beside (a, b, M), under POT's names."""
+
+    reg: Any
+    method: Any = "sinkhorn"
+    numItermax: Any = None
+    stopThr: Any = None
+    verbose: bool = False
+    warn: bool = True
+    warmstart: Any = None
+    reg_m: Any = None
+    reg_type: Any = "kl"
+    c: Any = None
+
+
+class Answer(NamedTuple):
+    outputs: SoftOutputs
+    solution: Solution
+    request: Request
+
+    def plan(self) -> Array:
+        is_sparse = self.outputs.plans.arrays.ends is not None
+        return self.outputs.on_the_pattern() if is_sparse else self.outputs.dense()
+
+    def cost(self) -> Array:
+        return self.outputs.linear(self.outputs.cost(self.solution.linear))
+
+    def log(self) -> dict[str, Any]:
+        """The keys of all of POT's methods."""
+        outputs, solution, framework = self.outputs, self.solution, self.outputs.plans.framework
+        with np.errstate(over="ignore"):
+            log_u, log_v = (
+                outputs.constant(framework.floats(x), "the log")
+                for x in (solution.log_u, solution.log_v)
+            )
+        log = {"err": [framework.floats(solution.marginal_error)], "logu": log_u, "logv": log_v}
+        if self.request.reg_m is not None:
+            return log | {
+                "cost": self.cost(),
+                "total_cost": outputs.value(outputs.cost(solution.value)),
+            }
+        alpha, beta = float(self.request.reg) * log_u, float(self.request.reg) * log_v
+        log |= {
+            "u": _exp(framework, log_u),
+            "v": _exp(framework, log_v),
+            "log_u": log_u,
+            "log_v": log_v,
+        }
+        log |= {"alpha": alpha, "beta": beta, "warmstart": (alpha, beta)}
+        return log | {"niter": solution.n_iter, "n_iter": solution.n_iter}
+
+
+def scaled_to_fit(a: Any, b: Any, M: Any, request: Request, log: bool, gives_plan: bool) -> Any:
+    """The plan or its cost. For a `b` of several columns, as in POT, the cost of each."""
+    weights = as_weights("b", b)
+    if weights is None or weights.ndim != 2 or 0 in weights.shape:
+        answer = _solve(a, b, M, request)
+        found = answer.plan() if gives_plan else answer.cost()
+        return (found, answer.log()) if log else found
+    columns = weights.T.tolist() if isinstance(b, list | tuple) else list(weights.T)
+    answers = [_solve(a, column, M, request._replace(warmstart=None)) for column in columns]
+    framework = answers[0].outputs.plans.framework
+    costs = framework.stack([answer.cost() for answer in answers])
+    if not log:
+        return costs
+    logs = [answer.log() for answer in answers]
+    vectors = [key for key, x in logs[0].items() if getattr(x, "ndim", 0) == 1]
+    stacked = {key: framework.stack([each[key] for each in logs]).T for key in vectors}
+    return costs, {key: [each[key] for each in logs] for key in logs[0]} | stacked
+
+
+def _solve(a: Any, b: Any, M: Any, request: Request) -> Answer:
+    name = request.method.lower() if isinstance(request.method, str) else None
+    if name not in SINKHORNS:
+        listed = ", ".join(map(repr, SINKHORNS))
+        raise ValueError(f"method must be one of {listed}, not {request.method!r}")
+    regularisation = Regularisation.check(request.reg, request.reg_type, request.c)
+    if not regularisation.reg:
+        raise ValueError(f"reg must be positive, not {request.reg!r}; emd is for exact transport")
+    try:
+        relaxation = check_relaxation(None, request.reg_m, "KL")
+        exact = certified_method(request.stopThr, request.numItermax)
+    except (TypeError, ValueError) as error:
+        raise type(error)(_in_pots_names(str(error))) from None
+    method = regularisation.method(exact, relaxation, request.stopThr, ON_MATRICES)
+    assert isinstance(method, Entropic)
+    f, g = (None, None) if request.warmstart is None else check_potential_pair(request.warmstart)
+    if (
+        f is not None
+        and name in ("sinkhorn_stabilized", "sinkhorn_epsilon_scaling")
+        and not relaxation
+    ):
+        f, g = f / method.reg, g / method.reg  # these two take them in the cost's units
+    caller = "" if not request.warn else "sinkhorn_unbalanced" if relaxation else "sinkhorn"
+    options = Options(method, verbose=request.verbose, measure=None, names=("M", "M"))
+    solved = transport(
+        Arrays(a=a, b=b, f=f, g=g, costs=M), options._replace(relaxation=relaxation, caller=caller)
+    )
+    solution = solved.solutions[0]
+    return Answer(SoftOutputs(SoftPlans.of(solved.calls[0], solution)), solution, request)
+
+
+def _in_pots_names(message: str) -> str:
+    ours, _, rest = message.partition(" ")
+    names = {"unbalanced": "reg_m", "tol": "stopThr", "max_iter": "numItermax"}
+    return f"{names.get(ours, ours)} {rest}"
+
+
+def _exp(framework: Framework, logs: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return (framework.xp if isinstance(framework, Differentiable) else np).exp(logs)

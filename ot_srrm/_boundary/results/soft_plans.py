@@ -1,0 +1,135 @@
+"""The plans of one entropic call, and each way to hand them back in the caller's framework.
+
+All work is done on the host. A traced call has no plans there: they are found again from its
+potentials when the values arrive, which takes the solver one pass.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks.arrays import check_dense_size
+from ..checks.call import Arrays, Call
+from ..checks.points import as_doubles
+from ..frameworks.protocol import Array, Differentiable, Entries, Framework, Layout
+from ..frameworks.tracing import now_or_later
+from ..solving.calls import soft_plans
+from ..solving.soft_plan import UserPlan
+from ..solving.solution import Solution
+
+Work = Callable[..., Sequence[NDArray]]  # of a plan, the ends of a sparse matrix, and operands
+Shape = tuple[int, ...]
+
+
+class SoftPlans(NamedTuple):
+    framework: Framework
+    batch: tuple[int, ...]
+    shape: tuple[int, int]
+    plans: list[UserPlan] | None  # None if the call is traced
+    call: Call | None = None  # without its arrays; None after a pickle
+    arrays: Arrays = Arrays()  # what the plans are found again from, or differentiated in
+
+    @classmethod
+    def of(cls, call: Call, solution: Solution) -> "SoftPlans":
+        plans = solution.soft if call.batch or not solution.soft else [solution.soft]
+        arrays = call.arrays._replace(f=None, g=None)
+        if not plans:
+            arrays = arrays._replace(f=solution.log_u, g=solution.log_v)
+        elif not call.is_differentiated:
+            arrays = Arrays(ends=arrays.ends)
+        bare = call._replace(arrays=Arrays())  # a callback outlives the tracers
+        return cls(call.framework, call.batch, call.shape, plans, bare, arrays)
+
+    def evaluate(self, work: Work, shapes: Sequence[Shape], *operands: Array) -> Sequence[Array]:
+        """`work` gives arrays of these shapes for each problem, from its part of each operand."""
+        call, known, batch = self.call, self.plans, self.batch
+        arrays = Arrays(ends=self.arrays.ends) if known else self.arrays
+
+        def on_host(*values: Any) -> Sequence[NDArray]:
+            given, rest = Arrays._make(values[: len(arrays)]), values[len(Arrays._fields) :]
+            if known:
+                plans = known
+            else:
+                assert call is not None
+                finite = given._replace(
+                    f=given.f.clip(-1e300, 1e300), g=given.g.clip(-1e300, 1e300)
+                )
+                plans = soft_plans(call, finite) if batch else [soft_plans(call, finite)]
+            if not batch:
+                return work(plans[0], given.ends, *map(as_doubles_of_any_rank, rest))
+            items = (
+                work(plan, None, *(as_doubles_of_any_rank(x[k]) for x in rest))
+                for k, plan in enumerate(plans)
+            )
+            return [np.stack(column) for column in zip(*items, strict=True)]
+
+        def layouts() -> Any:
+            return [Layout((*batch, *shape)) for shape in shapes]
+
+        return now_or_later(self.framework, on_host, [*arrays, *operands], layouts)
+
+    def dense(self) -> Array:
+        way_out = "use apply, sample, lazy_plan or sparse_plan"
+        check_dense_size(math.prod((*self.batch, *self.shape)), way_out)
+        return self.framework.floats(self.evaluate(lambda plan, _: [plan.dense()], [self.shape])[0])
+
+    def stored(self) -> Array:
+        """The masses at the stored pairs of a sparse matrix."""
+        size = self.arrays.ends.shape[1:]
+        return self.framework.floats(self.evaluate(lambda plan, ends: [plan.at(*ends)], [size])[0])
+
+    def block(self, rows: NDArray, cols: NDArray) -> Array:
+        def work(plan: UserPlan, _: None) -> list[NDArray]:
+            masses = plan.at(rows.repeat(len(cols)), np.tile(cols, len(rows)))
+            return [masses.reshape(len(rows), len(cols))]
+
+        check_dense_size(len(rows) * len(cols), "read fewer rows at a time")
+        return self.framework.floats(self.evaluate(work, [(len(rows), len(cols))])[0])
+
+    def marginal(self, side: int) -> Array:
+        found = self.evaluate(lambda plan, _: [plan.marginal(side)], [(self.shape[side],)])
+        return self.framework.floats(found[0])
+
+    def apply(self, values: Array, side: int) -> Array:
+        """The values have the batch axis. The product is differentiable in them."""
+        framework, shape = self.framework, (self.shape[side], *values.shape[len(self.batch) + 1 :])
+        found = self.evaluate(lambda plan, _, own: [plan.apply(own, side)], [shape], values)[0]
+        if not (isinstance(framework, Differentiable) and framework.is_tracked(values)):
+            return framework.floats(found)
+
+        def pullback(plans: SoftPlans, pull: Array, _: Any, __: Any) -> list[Array]:
+            return [framework.working(plans.apply(pull, 1 - side))]
+
+        return self.with_pullback(framework.floats(found), [framework.working(values)], pullback)
+
+    def with_pullback(self, output: Array, inputs: Sequence[Array], pullback: Callable) -> Array:
+        """As the framework's, but `pullback` first takes these plans, as they are by then."""
+        framework, count = self.framework, len(inputs)
+        assert isinstance(framework, Differentiable)
+        arrays = (Arrays(ends=self.arrays.ends) if self.plans else self.arrays)._asdict()
+        traced = [name for name, array in arrays.items() if framework.is_tracked(array)]
+        bare = self._replace(arrays=Arrays(**{**arrays, **dict.fromkeys(traced)}))
+
+        def with_arrays(pull: Array, given: Sequence[Array], needs: Sequence[bool]) -> list[Array]:
+            now = bare.arrays._replace(**dict(zip(traced, given[count:], strict=True)))
+            with framework.promoting():
+                found = pullback(bare._replace(arrays=now), pull, given[:count], needs[:count])
+            return [*found, *[None] * len(traced)]
+
+        carried = [framework.detach(arrays[name]) for name in traced]
+        return framework.with_pullback(output, [*inputs, *carried], with_arrays)
+
+    def known(self, what: str) -> list[UserPlan]:
+        if self.plans is None:
+            raise TypeError(f"{what} needs the plan's values; call it outside jit or vmap")
+        return self.plans
+
+    def entries(self) -> list[Entries]:
+        return [plan.entries() for plan in self.known("sparse_plan")]
+
+
+def as_doubles_of_any_rank(array: NDArray) -> NDArray:
+    return as_doubles(array).reshape(np.shape(array))

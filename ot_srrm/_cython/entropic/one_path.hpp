@@ -1,0 +1,9 @@
+// All that is compiled once for each SIMD level. See simd_paths.hpp.
+#include "entropic/lanes.hpp"
+#include "entropic/scoring.hpp"
+#include "entropic/row_steps.hpp"
+#include "entropic/dense_steps.hpp"
+
+#undef SRRM_BYTES
+#undef SRRM_TARGET
+#undef SRRM_STEP

@@ -1,0 +1,138 @@
+// The dual of entropic transport on a sample of the pairs, as a function of the change x in the
+// targets' potential over reg. Every source's potential is the one that suits it.
+//
+// A source splits its mass by softmax(log_shares + x). Under a penalty, that mass grows as
+// exp(growth * the log of the sum), and a target wants exp(-softness * x) times what it did.
+#pragma once
+#include "core/side.hpp"
+#include "core/team.hpp"
+#include "entropic/simd_paths.hpp"
+
+namespace srrm::entropic {
+
+class SampleDual {
+  public:
+    DenseSteps steps;
+    int32_t n, m;
+    const int64_t* starts;
+    const int32_t* cols;
+    const double *log_shares, *first_masses, *first_wanted;
+    double growth, softness;
+    std::vector<int32_t> parts;  // the first source of each, and the end
+
+    // Added to x, so that each target's load in the sample is nearly its true one.
+    std::vector<double> calibration;
+    // The true loads less the sample's, which are taken to stay as they are.
+    std::vector<double> unseen;
+    // The sample is true only near the x at which it was drawn. So a weak spring holds each x to
+    // its anchor, and beyond `radius` a strong one.
+    std::vector<double> stiffness, anchors;
+    double radius;
+    std::vector<double> first_log_sums, x;
+
+    // What `evaluate` leaves.
+    std::vector<float> shares, slacks;  // a slack is how far the log lies below the source's best
+    std::vector<double> log_sums, masses, loads, wanted, gradient;
+    std::vector<int32_t> bests;
+    double value = 0, rounding = 0, error = 0;
+
+    int n_parts() const { return int(parts.size()) - 1; }
+
+    double spring(int32_t j) const {
+        return stiffness[j] + (std::fabs(x[j] - anchors[j]) > radius ? first_wanted[j] / radius : 0);
+    }
+
+    void allocate() {
+        const int count = parts_for(starts[n]);
+        for (int part = 0; part < count; ++part)
+            parts.push_back(
+                int32_t(std::lower_bound(starts, starts + n, starts[n] * part / count) - starts));
+        parts.push_back(n), sums.resize(count);
+        shares.resize(starts[n]), slacks.resize(starts[n]), bests.resize(n);
+        log_sums.resize(n), masses.resize(n);
+        for (auto* each : {&calibration, &calibrated, &unseen, &stiffness, &anchors, &x, &loads, &wanted, &gradient})
+            each->assign(m, 0);
+    }
+
+    void evaluate(Team& team) {
+        for (int32_t j = 0; j < m; ++j) calibrated[j] = x[j] + calibration[j];
+        team.run(n_parts(), [&](int part) {
+            Part& own = sums[part];
+            own.loads.assign(m, 0), own.value = 0;
+            for (int32_t i = parts[part]; i < parts[part + 1]; i += BLOCK)
+                send(i, std::min(i + BLOCK, parts[part + 1]), own);
+        });
+        value = error = rounding = 0;
+        std::fill(loads.begin(), loads.end(), 0.);
+        for (const Part& own : sums) {
+            value += own.value;
+            for (int32_t j = 0; j < m; ++j) loads[j] += own.loads[j];
+        }
+        for (int32_t j = 0; j < m; ++j) {
+            const double worth = integral(-softness, x[j]), stretch = x[j] - anchors[j];
+            wanted[j] = first_wanted[j] * (softness ? std::exp(bounded(-softness * x[j])) : 1);
+            gradient[j] = wanted[j] - loads[j] - unseen[j] - stiffness[j] * stretch;
+            value += first_wanted[j] * worth - (unseen[j] + stiffness[j] * stretch / 2) * stretch;
+            const double beyond = stretch - std::clamp(stretch, -radius, radius);
+            gradient[j] -= first_wanted[j] * beyond / radius;
+            value -= first_wanted[j] * beyond * beyond / (2 * radius);
+            error += std::fabs(gradient[j]), rounding += 1e-14 * wanted[j] * (10 + std::fabs(x[j]));
+        }
+    }
+
+  private:
+    static constexpr int32_t BLOCK = 32;  // sources whose pairs stay in the nearest cache
+
+    struct alignas(128) Part {
+        std::vector<double> loads, powers;
+        double value;
+    };
+    std::vector<Part> sums;
+    std::vector<double> calibrated;
+
+    static double bounded(double exponent) { return std::clamp(exponent, -300., 300.); }
+
+    // Of exp(rate * t), from 0 to the end.
+    static double integral(double rate, double end) {
+        return rate ? std::expm1(bounded(rate * end)) / rate : end;
+    }
+
+    void send(int32_t first, int32_t last, Part& own) {
+        const int64_t begin = starts[first], size = (starts[last] - begin + TILE - 1) / TILE * TILE;
+        own.powers.resize(std::max<size_t>(own.powers.size(), size));
+        double *const powers = own.powers.data(), *const into = own.loads.data();
+        const double* const change = calibrated.data();
+        for (int32_t i = first; i < last; ++i) {
+            double top = -HUGE_VAL;
+            int32_t best = 0;
+            for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
+                const double exponent = powers[k - begin] = log_shares[k] + change[cols[k]];
+                best = exponent > top ? cols[k] : best, top = std::max(exponent, top);
+            }
+            for (int64_t k = starts[i]; k < starts[i + 1]; ++k)
+                slacks[k] = -float(powers[k - begin] -= top);
+            log_sums[i] = top, bests[i] = best;
+        }
+        std::fill(powers + (starts[last] - begin), powers + size, 0.);
+        steps.exponentiate_all(powers, size);
+        for (int32_t i = first; i < last; ++i) {
+            if (starts[i] == starts[i + 1]) {
+                log_sums[i] = masses[i] = 0;
+                continue;
+            }
+            double sum = 0;
+            for (int64_t k = starts[i]; k < starts[i + 1]; ++k) sum += powers[k - begin];
+            log_sums[i] += std::log(sum);
+            const double rise = first_log_sums.empty() ? 0 : log_sums[i] - first_log_sums[i];
+            masses[i] = first_masses[i] * (growth ? std::exp(bounded(growth * rise)) : 1);
+            own.value -= first_masses[i] * integral(growth, rise);
+            const double per_sum = 1 / sum, mass = masses[i];
+            for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
+                const double share = powers[k - begin] * per_sum;
+                into[cols[k]] += mass * share, shares[k] = float(share + 1e-30);
+            }
+        }
+    }
+};
+
+}  // namespace srrm::entropic

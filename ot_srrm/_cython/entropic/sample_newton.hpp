@@ -1,0 +1,157 @@
+// Maximises the dual on a sample of the pairs, by Sinkhorn's steps and damped Newton steps.
+#pragma once
+#include "entropic/sample_dual.hpp"
+#include "newton/laplacian.hpp"
+
+namespace srrm::entropic {
+
+class SampleNewton {
+  public:
+    SampleDual dual;
+    int n_threads = 1;
+    double damping = 0.2;
+    bool needs_factors = false;  // or the Laplacian's diagonal has been enough so far
+    newton::Laplacian laplacian;
+
+    // `loads` are the true ones at x = 0. No part of the graph moves much further than `radius`
+    // from `first`, if only pairs outside the sample could stop it.
+    void start(const double* loads, const double* first, double radius) {
+        const int32_t m = dual.m;
+        dual.allocate(), dual.radius = radius;
+        Team team(team_size());
+        dual.evaluate(team);
+        for (int32_t j = 0; j < m; ++j)
+            if (loads[j] > 0 && dual.loads[j] > 0)
+                dual.calibration[j] = std::clamp(std::log(loads[j] / dual.loads[j]), -1., 1.);
+        dual.evaluate(team);
+        dual.first_log_sums = dual.log_sums;
+        std::vector<double> misses(m);
+        for (int32_t j = 0; j < m; ++j) {
+            dual.unseen[j] = loads[j] - dual.loads[j], misses[j] = dual.wanted[j] - loads[j];
+            const double noise = std::fabs(dual.unseen[j]) / (dual.wanted[j] + loads[j] + 1e-300);
+            dual.stiffness[j] = 0.1 * std::fabs(misses[j]) * std::min(noise, 1.);
+            dual.x[j] = dual.anchors[j] = first[j];
+        }
+        hold_components(misses, radius);
+        dual.evaluate(team);
+        laplacian.edges = {dual.starts, dual.cols, nullptr}, laplacian.parts = dual.parts;
+        laplacian.aim = ITERATIONS, laplacian.most_iterations = int(2 * ITERATIONS);
+    }
+
+    // Sinkhorn's steps mend what is local, and cost a tenth of Newton's.
+    void advance(double tolerance) {
+        Team team(team_size());
+        for (double before = HUGE_VAL; dual.error > tolerance && dual.error < 0.7 * before;)
+            before = dual.error, rescale(team);
+        if (dual.error > tolerance) newton_step(team), rescale(team);
+    }
+
+  private:
+    // Conjugate gradients leave this share of the misses. They are tuned for more iterations
+    // than in exact transport, as these samples have more pairs and so dearer factors.
+    static constexpr double LEFT = 0.3, ITERATIONS = 20;
+
+    std::vector<double> step, misses;
+
+    int team_size() const { return std::min(n_threads, dual.n_parts()); }
+
+    // A component of the sample that has too much mass or too little would move without end.
+    void hold_components(const std::vector<double>& missing, double radius) {
+        Components components(dual.m);
+        for (int32_t i = 0; i < dual.n; ++i)
+            for (int64_t k = dual.starts[i]; k < dual.starts[i + 1]; ++k)
+                components.join(dual.cols[k], dual.bests[i]);
+        std::vector<double> lacks(dual.m), masses(dual.m, 1e-300);
+        for (int32_t j = 0; j < dual.m; ++j)
+            lacks[components.leader(j)] += missing[j], masses[components.leader(j)] += dual.wanted[j];
+        for (int32_t j = 0; j < dual.m; ++j) {
+            const int32_t own = components.leader(j);
+            const double lack = std::fabs(lacks[own]) / masses[own] + 1e-13;
+            dual.stiffness[j] += lack / radius * dual.wanted[j];
+        }
+    }
+
+    // Goes along `step` as far as the dual rises by a tenth of what its slope promises.
+    double search(Team& team) {
+        const std::vector<double> before = dual.x, slopes = dual.gradient;
+        const double enough = dual.value - dual.rounding, farthest = 1.5 * dual.radius;
+        for (double length = 1;; length *= (length > 1e-3) / 3.) {
+            double promised = 0;
+            for (int32_t j = 0; j < dual.m; ++j) {
+                const double anchor = dual.anchors[j], own = before[j] + length * step[j];
+                dual.x[j] = length ? std::clamp(own, anchor - farthest, anchor + farthest) : before[j];
+                promised += slopes[j] * (dual.x[j] - before[j]);
+            }
+            dual.evaluate(team);
+            if (!length || dual.value >= enough + std::max(promised / 10, 0.)) return length;
+        }
+    }
+
+    void rescale(Team& team) {
+        step.resize(dual.m);
+        for (int32_t j = 0; j < dual.m; ++j) {
+            const double load = dual.loads[j] + 1e-300, spring = dual.spring(j);
+            const double beside = dual.wanted[j] - dual.loads[j] - dual.gradient[j];
+            const double wanted = dual.wanted[j] + std::max(-beside, 0.) + 1e-300;
+            const double taken = load + std::max(beside, 0.);
+            const double slope = (load + spring) / taken + dual.softness * dual.wanted[j] / wanted;
+            step[j] = std::clamp(std::log(wanted / taken) / slope, -30., 30.);
+            // A rise ends where the sample alone would bring all that is wanted.
+            if (step[j] > 0 && beside > 0) step[j] = std::min(step[j], std::log(wanted / load));
+        }
+        search(team);
+    }
+
+    void newton_step(Team& team) {
+        linearise(team);
+        std::vector<double> pull = dual.gradient;
+        pull.push_back(0);
+        const double most_left = LEFT * dual.error;
+        if (!needs_factors) needs_factors = !laplacian.solve(team, pull, false, step, most_left);
+        if (needs_factors) laplacian.factor(team), laplacian.solve(team, pull, true, step, most_left);
+        const double slope = newton::dot(dual.gradient, step);
+        if (!(slope > 0 && slope < HUGE_VAL)) return;
+        const double length = search(team);
+        // As Levenberg and Marquardt do: the slope at the end tells if the step was short or long.
+        const double rest = newton::dot(dual.gradient, step) / slope;
+        damping *= length < 1 || rest < -0.3 ? 3 : rest > 0.3 ? 1 / 3. : 1;
+        damping = std::clamp(damping, .002, 6.);
+    }
+
+    // A pair conducts as its flow does, and as it would on taking up its part of the misses around
+    // it. Without that, a group that hangs on idle pairs would be sent far past them.
+    void linearise(Team& team) {
+        const int64_t* const starts = dual.starts;
+        const int32_t* const cols = dual.cols;
+        const int32_t m = dual.m;
+        const double common = 0.3 * std::min(dual.error, 1.), ground = dual.growth / (1 - dual.growth);
+        misses.resize(m), laplacian.conductances.resize(m), laplacian.grounds.resize(m);
+        laplacian.stars.resize(dual.n), laplacian.weights.resize(starts[dual.n]);
+        for (int32_t j = 0; j < m; ++j) {
+            const double wanted = dual.wanted[j];
+            misses[j] = damping * (std::min(std::fabs(dual.gradient[j]), wanted) + common * wanted);
+            laplacian.grounds[j] = dual.softness * wanted + dual.spring(j);
+            laplacian.conductances[j] = dual.loads[j] + laplacian.grounds[j] + 1e-290;
+        }
+        team.run(dual.n_parts(), [&](int part) {
+            float* const weights = laplacian.weights.data();
+            for (int32_t i = dual.parts[part]; i < dual.parts[part + 1]; ++i) {
+                const double mass = dual.masses[i] + 1e-280, per_mass = 1 / mass;
+                const double own = misses[dual.bests[i]];
+                const double each = std::min(1., 4 / double(starts[i + 1] - starts[i] + 1));
+                // The factors sample the pairs that are light beside this unit.
+                double unit = 0.2;
+                for (int64_t k = starts[i]; k < starts[i + 1]; ++k)
+                    unit = std::max<double>(unit, dual.shares[k]);
+                double pivot = ground / unit + 1e-30;
+                for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
+                    const double miss = each * std::min(damping, (misses[cols[k]] + own) * per_mass);
+                    pivot += weights[k] = float((dual.shares[k] + miss / (1 + dual.slacks[k])) / unit);
+                }
+                laplacian.stars[i] = {mass * unit, ground / unit, pivot, dual.bests[i]};
+            }
+        });
+    }
+};
+
+}  // namespace srrm::entropic

@@ -1,0 +1,33 @@
+from .. import Floats, Indices, Units
+
+TILE_SIZE: int
+MAX_DIMENSION: int
+
+class Cost:
+    @staticmethod
+    def of_points(
+        queries: Floats, partners: Floats, metric: tuple[int, float], has_tree: bool
+    ) -> Cost: ...
+    @staticmethod
+    def of_dense(matrix: Floats, offset: float) -> Cost: ...
+    @staticmethod
+    def of_sparse(
+        starts: Units, cols: Indices | None, values: Floats, m: int, offset: float
+    ) -> Cost: ...
+
+class Kernel:
+    rounding: float
+    def __init__(
+        self, cost: Cost, potential: Floats, logs: Floats, reg: float, depth: float, accuracy: float
+    ) -> None: ...
+    def run(
+        self,
+        asked: Indices,
+        log_masses: Floats | None,
+        growth: float,
+        budgets: Floats | None,
+        seed: int,
+    ) -> tuple[Floats, Floats, Floats, Indices, Indices, Floats]: ...
+    def average(self, asked: Indices, tiles: Floats) -> tuple[Floats, Floats]: ...
+    def pull(self, asked: Indices, own: Floats, theirs: Floats, by_cost: float) -> Floats: ...
+    def choose(self, asked: Indices, starts: Units, uniforms: Floats, chosen: Indices) -> None: ...
