@@ -13,6 +13,7 @@ import ot_srrm
 PAGE = (Path(__file__).parents[2] / "docs" / "from_pot.md").read_text()
 ROWS = re.findall(r"^\| `(.+)` \| `(.+)` \|$", PAGE, re.MULTILINE)
 APPROXIMATE = PAGE.partition("## If an approximation will do")[2]
+SOFT = PAGE.partition("## If you regularise")[2].partition("\n## ")[0]
 LOCAL = PAGE.partition("## If you align or average")[2].partition("\n## ")[0]
 
 rng = np.random.default_rng(0)
@@ -34,12 +35,19 @@ def test_no_row_is_missed():
 
 
 @pytest.mark.parametrize(
-    ("theirs", "ours"), [row for row in ROWS if row[1] not in APPROXIMATE + LOCAL]
+    ("theirs", "ours"), [row for row in ROWS if row[1] not in APPROXIMATE + LOCAL + SOFT]
 )
 def test_a_swap_with_a_guarantee(theirs, ours):
     is_loose = "unbalanced" in ours or ("solve_sample" in ours and "tol=0" not in ours)
     got, want = eval(ours, names()), eval(theirs, names())
     assert_allclose(got, want, rtol=0.01 if is_loose else 1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [row for row in ROWS if row[1] in SOFT])
+def test_an_entropic_swap(theirs, ours):
+    has_default_tol = "X" in ours and "tol" not in ours
+    got, want = eval(ours, names()), eval(theirs, names())
+    assert_allclose(got, want, rtol=1e-3 if has_default_tol else 2e-5, atol=1e-12)
 
 
 @pytest.mark.parametrize(("theirs", "ours"), [row for row in ROWS if row[1] in APPROXIMATE])

@@ -29,7 +29,8 @@ class SoftArrangement:
         orders = parallel_map(lambda x: _order(x, merges), sides, clouds.n_threads * is_large)
         self.rows, self.places = map(list, zip(orders[0], orders[-1], strict=True))
         sources, targets = map(take_rows, clouds.points, self.rows)
-        a, b = map(np.bincount, self.places, original.weights)
+        sums = map(np.bincount, self.places, original.weights)
+        a, b = (np.asarray(each, np.float64) for each in sums)
         geometry = PointGeometry(sources, targets, clouds.metric, clouds.n_threads, True)
         self.problem = replace(original, geometry=geometry, weights=(a, b))
 

@@ -114,8 +114,8 @@ class SoftPlan:
         """The rows, columns and masses of the heaviest pairs, with all but `tol` of the mass."""
         n, m = self.problem.shape
         trial = indices(n, n // min(256, 1 + _PAIRS_AT_ONCE // m) + 1)
-        *found, n_listed = self._heaviest(trial)
-        if (expected := len(found[0]) * n // len(trial)) > most:
+        kept, _, _, n_listed = self._heaviest(trial)
+        if (expected := len(kept) * n // len(trial)) > most:
             raise TooManyEntries(expected)
         step = 1 + _PAIRS_AT_ONCE * len(trial) // (1 + n_listed)
         parts = [self._heaviest(indices(n)[k : k + step])[:3] for k in range(0, n, step)]

@@ -73,7 +73,8 @@ class Softmin:
         log_sums, entropies, loads, counts, *pairs = zip(*self._in_parts(run_part), strict=True)
         starts = np.concatenate([[0], np.concatenate(counts).cumsum(dtype=np.int64)])
         drawn = Pairs(starts, *map(np.concatenate, pairs))
-        return Pass(np.concatenate(log_sums), np.concatenate(entropies), sum(loads), drawn)
+        total = sum(loads[1:], loads[0])
+        return Pass(np.concatenate(log_sums), np.concatenate(entropies), total, drawn)
 
     def means(self, values: Floats) -> tuple[Floats, Floats]:
         """The means by share of the partners' rows of values, and the log sums."""

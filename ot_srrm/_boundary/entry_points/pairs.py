@@ -63,5 +63,5 @@ def options_by_name(
     method = method_by_name(method_name, seed, options)
     relaxation = relaxation_for(method, relaxing)
     method = regularisation.method(method, relaxation, options.get("tol"), ON_CLOUDS)
-    asked = method, metric, p, scaler, n_threads, verbose, "cost", names, relaxation, detached
-    return given, Options(*asked, is_debiased=regularisation.is_debiased)
+    asked = Options(method, metric, p, scaler, n_threads, verbose, "cost", names, relaxation)
+    return given, asked._replace(is_detached=detached, is_debiased=regularisation.is_debiased)

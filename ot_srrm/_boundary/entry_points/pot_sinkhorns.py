@@ -29,7 +29,7 @@ _NEEDED = {"a", "b", "M", "reg", "stopThr", "log"}
 
 def entropic_stand_ins() -> dict[tuple[str, str], Callable]:
     """By the module and the name of what they replace."""
-    found = {}
+    found: dict[tuple[str, str], Callable] = {}
     for name, (method, modules) in _WORKERS.items():
         original = getattr(sys.modules.get(modules[0]), name, None)
         if not (callable(original) and set(inspect.signature(original).parameters) >= _NEEDED):
@@ -58,7 +58,7 @@ def _in_place_of(original: Callable, method: str) -> Callable:
         if any(map(_is_tracked, arrays)) or getattr(b, "ndim", 1) > 1:
             return original(*args, **kwargs)
         asked = {name: given[name] for name in Request._fields if name in given}
-        request = Request(**asked | {"method": method, "numItermax": None})
+        request = Request(**asked)._replace(method=method, numItermax=None)
         try:
             return scaled_to_fit(a, b, M, request, given["log"], gives_plan=True)
         except (TypeError, ValueError):

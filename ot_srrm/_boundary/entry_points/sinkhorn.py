@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._algorithms.methods import Entropic
-from ..checks.arrays import as_weights
+from ..checks.arrays import as_array, as_weights
 from ..checks.call import Arrays, Options, check_potential_pair
 from ..checks.methods import SINKHORNS, certified_method
 from ..checks.regularisation import ON_MATRICES, Regularisation
@@ -103,13 +103,14 @@ def _solve(a: Any, b: Any, M: Any, request: Request) -> Answer:
         raise type(error)(_in_pots_names(str(error))) from None
     method = regularisation.method(exact, relaxation, request.stopThr, ON_MATRICES)
     assert isinstance(method, Entropic)
-    f, g = (None, None) if request.warmstart is None else check_potential_pair(request.warmstart)
+    # Two of POT's methods take their start in the cost's units.
+    f, g = check_potential_pair((None, None) if request.warmstart is None else request.warmstart)
     if (
         f is not None
         and name in ("sinkhorn_stabilized", "sinkhorn_epsilon_scaling")
         and not relaxation
     ):
-        f, g = f / method.reg, g / method.reg  # these two take them in the cost's units
+        f, g = as_array("warmstart", f) / method.reg, as_array("warmstart", g) / method.reg
     caller = "" if not request.warn else "sinkhorn_unbalanced" if relaxation else "sinkhorn"
     options = Options(method, verbose=request.verbose, measure=None, names=("M", "M"))
     solved = transport(

@@ -81,12 +81,13 @@ class SoftDirection(NamedTuple):
         ends = other.of_kept(on_host("a fitted cloud", self.clouds[1 - side]))
         clouds, names = [cloud, framework.working(ends)], [name, "the fitted points"]
         if side:  # a callable metric need not be symmetric
-            clouds.reverse(), names.reverse()
+            clouds, names = clouds[::-1], names[::-1]
         options = Options(Certified(0, None), fit.metric, fit.p, fit.scaler, n_threads)
         call = check_call(Arrays(*clouds), options._replace(names=(names[0], names[1])))
         pair = check_pair(call, Arrays(*(on_host(name, x) for x in call.arrays[:2])))
         if (matrix := matrix_of(call, pair)[0]) is None:
-            geometry: Geometry = PointGeometry(*pair.points, call.cost.metric, call.n_threads)
+            sources, targets = pair.points
+            geometry: Geometry = PointGeometry(sources, targets, call.cost.metric, call.n_threads)
         else:
             geometry = geometry_of(matrix, call.n_threads)
         shift = user.exponent - pair.exponent

@@ -92,6 +92,7 @@ class EntropicResult(TransportResult):
 
     __module__ = "ot_srrm.solvers"
 
+    _plans: EveryPlan  # type: ignore[assignment]
     lower_bound = gap = None  # only exact transport has a proof
 
     def __init__(self, transport: Transport) -> None:

@@ -9,6 +9,7 @@ from ..._algorithms.core.certificate import relative_gap
 from ..._algorithms.core.coupling import Coupling
 from ..._algorithms.core.outcome import Outcome, Report, Status
 from ..._algorithms.core.problem import Problem, earned_by
+from ..._algorithms.methods import Entropic
 from ..._cython import Floats
 from ..._cython.matrix.whole import Infeasible
 from ..checks.call import Call
@@ -30,6 +31,7 @@ INFEASIBLE = (
 
 
 def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Solution:
+    assert not isinstance(call.method, Entropic)
     matrix, least = matrix_of(call, pair)
     if call.relaxation and call.relaxation.moves_nothing(pair.a, pair.b, least):
         return _without_moves(call, call.relaxation, pair, least)

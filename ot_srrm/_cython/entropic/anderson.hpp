@@ -15,7 +15,8 @@ class Anderson {
     void forget() { n_seen = 0; }
 
     // `result` is where the plain `step` leads. Returns whether `next` is anything else.
-    bool extrapolate(const Vector& result, const Vector& step, const Vector& weights, Vector& next) {
+    bool extrapolate(const Vector& result, const Vector& step, const Vector& weights,
+                     Vector& next) {
         const size_t m = result.size();
         if (!n_seen) metric = weights;
         const int count = std::min(n_seen, MEMORY), slot = (n_seen + MEMORY - 1) % MEMORY;
@@ -23,9 +24,11 @@ class Anderson {
             moves[slot].resize(m), changes[slot].resize(m), weighted.resize(m);
             for (size_t j = 0; j < m; ++j) {
                 moves[slot][j] = result[j] - last_result[j];
-                changes[slot][j] = step[j] - last_step[j], weighted[j] = metric[j] * changes[slot][j];
+                changes[slot][j] = step[j] - last_step[j],
+                weighted[j] = metric[j] * changes[slot][j];
             }
-            for (int k = 0; k < count; ++k) gram[slot][k] = gram[k][slot] = dot(weighted, changes[k]);
+            for (int k = 0; k < count; ++k)
+                gram[slot][k] = gram[k][slot] = dot(weighted, changes[k]);
         }
         next = last_result = result, last_step = step;
         if (!count) return false;
@@ -57,7 +60,8 @@ class Anderson {
     // The normal equations, in place, with a ridge against changes that are nearly alike.
     bool solve(int count, double* mix) const {
         double left[MEMORY][MEMORY];
-        for (int k = 0; k < count; ++k) std::copy_n(gram[k], count, left[k]), left[k][k] *= 1 + 1e-9;
+        for (int k = 0; k < count; ++k)
+            std::copy_n(gram[k], count, left[k]), left[k][k] *= 1 + 1e-9;
         for (int k = 0; k < count; ++k) {
             if (!(left[k][k] > 0 && left[k][k] < HUGE_VAL)) return false;
             for (int row = k + 1; row < count; ++row) {

@@ -7,11 +7,14 @@ SRRM_TARGET inline void exponentiate_all(double* values, ptrdiff_t count) {
 }
 
 // Replaces each cost by exp(height - cost / reg - top), and returns the top of those exponents.
-SRRM_TARGET inline double gibbs_row(double* costs, const double* heights, double reg, ptrdiff_t count) {
+SRRM_TARGET inline double gibbs_row(double* costs, const double* heights, double reg,
+                                    ptrdiff_t count) {
     const Doubles scale = all(-1 / reg);
     Doubles highest = all(-HUGE_VAL), dearest = highest;
-    for (ptrdiff_t k = 0; k < count; k += WIDTH<double>) dearest = greater(dearest, -load(costs + k));
-    const double least = -greatest_of<double>(dearest);  // without it the exponents keep more digits
+    for (ptrdiff_t k = 0; k < count; k += WIDTH<double>)
+        dearest = greater(dearest, -load(costs + k));
+    const double least =
+        -greatest_of<double>(dearest);  // without it the exponents keep more digits
     for (ptrdiff_t k = 0; k < count; k += WIDTH<double>) {
         const Doubles exponent = fused(load(costs + k) - least, scale, load(heights + k));
         store(costs + k, exponent), highest = greater(highest, exponent);
@@ -45,4 +48,6 @@ SRRM_TARGET inline void band_spread(const double* rows, const double* factors, p
     }
 }
 
-inline DenseSteps dense_steps() { return {exponentiate_all, gibbs_row, band_sums, band_spread}; }
+inline DenseSteps dense_steps() {
+    return {exponentiate_all, gibbs_row, band_sums, band_spread};
+}

@@ -52,19 +52,43 @@ SRRM_STEP Vector<T> all(T value) {
 
 // `above` has a bit for each lane in which a > b.
 #if SRRM_BYTES == 64
-SRRM_STEP Floats fused(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
-SRRM_STEP Doubles fused(Doubles a, Doubles b, Doubles c) { return _mm512_fmadd_pd(a, b, c); }
-SRRM_STEP Floats root(Floats a) { return _mm512_maskz_sqrt_ps(0xffff, a); }
-SRRM_STEP Doubles root(Doubles a) { return _mm512_maskz_sqrt_pd(0xff, a); }
-SRRM_STEP uint32_t above(Floats a, Floats b) { return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ); }
-SRRM_STEP uint32_t above(Doubles a, Doubles b) { return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ); }
+SRRM_STEP Floats fused(Floats a, Floats b, Floats c) {
+    return _mm512_fmadd_ps(a, b, c);
+}
+SRRM_STEP Doubles fused(Doubles a, Doubles b, Doubles c) {
+    return _mm512_fmadd_pd(a, b, c);
+}
+SRRM_STEP Floats root(Floats a) {
+    return _mm512_maskz_sqrt_ps(0xffff, a);
+}
+SRRM_STEP Doubles root(Doubles a) {
+    return _mm512_maskz_sqrt_pd(0xff, a);
+}
+SRRM_STEP uint32_t above(Floats a, Floats b) {
+    return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
+}
+SRRM_STEP uint32_t above(Doubles a, Doubles b) {
+    return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
+}
 #elif SRRM_BYTES == 32
-SRRM_STEP Floats fused(Floats a, Floats b, Floats c) { return _mm256_fmadd_ps(a, b, c); }
-SRRM_STEP Doubles fused(Doubles a, Doubles b, Doubles c) { return _mm256_fmadd_pd(a, b, c); }
-SRRM_STEP Floats root(Floats a) { return _mm256_sqrt_ps(a); }
-SRRM_STEP Doubles root(Doubles a) { return _mm256_sqrt_pd(a); }
-SRRM_STEP uint32_t above(Floats a, Floats b) { return _mm256_movemask_ps(__m256(a > b)); }
-SRRM_STEP uint32_t above(Doubles a, Doubles b) { return _mm256_movemask_pd(__m256d(a > b)); }
+SRRM_STEP Floats fused(Floats a, Floats b, Floats c) {
+    return _mm256_fmadd_ps(a, b, c);
+}
+SRRM_STEP Doubles fused(Doubles a, Doubles b, Doubles c) {
+    return _mm256_fmadd_pd(a, b, c);
+}
+SRRM_STEP Floats root(Floats a) {
+    return _mm256_sqrt_ps(a);
+}
+SRRM_STEP Doubles root(Doubles a) {
+    return _mm256_sqrt_pd(a);
+}
+SRRM_STEP uint32_t above(Floats a, Floats b) {
+    return _mm256_movemask_ps(__m256(a > b));
+}
+SRRM_STEP uint32_t above(Doubles a, Doubles b) {
+    return _mm256_movemask_pd(__m256d(a > b));
+}
 #else
 template <class V>
 using Lane = std::conditional_t<std::is_same_v<V, Floats>, float, double>;
@@ -76,7 +100,7 @@ SRRM_STEP V fused(V a, V b, V c) {
 
 template <class V>
 SRRM_STEP V root(V a) {
-    Lane<V> lanes[WIDTH<Lane<V>>];
+    Lane<V> lanes[WIDTH<Lane<V> >];
     store(lanes, a);
     for (Lane<V>& lane : lanes) lane = std::sqrt(lane);
     return load(lanes);
@@ -84,10 +108,10 @@ SRRM_STEP V root(V a) {
 
 template <class V>
 SRRM_STEP uint32_t above(V a, V b) {
-    Lane<V> flags[WIDTH<Lane<V>>];
+    Lane<V> flags[WIDTH<Lane<V> >];
     store(flags, a > b ? all(Lane<V>(1)) : V{});
     uint32_t mask = 0;
-    for (int k = 0; k < WIDTH<Lane<V>>; ++k) mask |= uint32_t(flags[k] != 0) << k;
+    for (int k = 0; k < WIDTH<Lane<V> >; ++k) mask |= uint32_t(flags[k] != 0) << k;
     return mask;
 }
 #endif

@@ -1,4 +1,5 @@
-// What is gathered from the soft minimum's pairs. A pair's share is its weight over its query's sum.
+// What is gathered from the soft minimum's pairs. A pair's share is its weight over its query's
+// sum.
 #pragma once
 #include "entropic/softmin.hpp"
 
@@ -98,7 +99,8 @@ inline void choose(const Softmin& softmin, const int32_t* asked, ptrdiff_t count
         int64_t next = starts[k];
         int32_t last = 0;
         double passed = 0;
-        for (int32_t place = 0, size = listed.size(); place < size && next < starts[k + 1]; ++place) {
+        for (int32_t place = 0, size = listed.size(); place < size && next < starts[k + 1];
+             ++place) {
             const double root = listed.root(place);
             if (!root) continue;
             passed += root * root / listed.sums.weights, last = place;

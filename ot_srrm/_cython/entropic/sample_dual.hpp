@@ -39,7 +39,8 @@ class SampleDual {
     int n_parts() const { return int(parts.size()) - 1; }
 
     double spring(int32_t j) const {
-        return stiffness[j] + (std::fabs(x[j] - anchors[j]) > radius ? first_wanted[j] / radius : 0);
+        return stiffness[j] +
+               (std::fabs(x[j] - anchors[j]) > radius ? first_wanted[j] / radius : 0);
     }
 
     void allocate() {
@@ -50,7 +51,8 @@ class SampleDual {
         parts.push_back(n), sums.resize(count);
         shares.resize(starts[n]), slacks.resize(starts[n]), bests.resize(n);
         log_sums.resize(n), masses.resize(n);
-        for (auto* each : {&calibration, &calibrated, &unseen, &stiffness, &anchors, &x, &loads, &wanted, &gradient})
+        for (auto* each : {&calibration, &calibrated, &unseen, &stiffness, &anchors, &x, &loads,
+                           &wanted, &gradient})
             each->assign(m, 0);
     }
 

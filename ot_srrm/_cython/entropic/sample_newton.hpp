@@ -63,7 +63,8 @@ class SampleNewton {
                 components.join(dual.cols[k], dual.bests[i]);
         std::vector<double> lacks(dual.m), masses(dual.m, 1e-300);
         for (int32_t j = 0; j < dual.m; ++j)
-            lacks[components.leader(j)] += missing[j], masses[components.leader(j)] += dual.wanted[j];
+            lacks[components.leader(j)] += missing[j],
+                masses[components.leader(j)] += dual.wanted[j];
         for (int32_t j = 0; j < dual.m; ++j) {
             const int32_t own = components.leader(j);
             const double lack = std::fabs(lacks[own]) / masses[own] + 1e-13;
@@ -79,7 +80,8 @@ class SampleNewton {
             double promised = 0;
             for (int32_t j = 0; j < dual.m; ++j) {
                 const double anchor = dual.anchors[j], own = before[j] + length * step[j];
-                dual.x[j] = length ? std::clamp(own, anchor - farthest, anchor + farthest) : before[j];
+                dual.x[j] =
+                    length ? std::clamp(own, anchor - farthest, anchor + farthest) : before[j];
                 promised += slopes[j] * (dual.x[j] - before[j]);
             }
             dual.evaluate(team);
@@ -108,7 +110,8 @@ class SampleNewton {
         pull.push_back(0);
         const double most_left = LEFT * dual.error;
         if (!needs_factors) needs_factors = !laplacian.solve(team, pull, false, step, most_left);
-        if (needs_factors) laplacian.factor(team), laplacian.solve(team, pull, true, step, most_left);
+        if (needs_factors)
+            laplacian.factor(team), laplacian.solve(team, pull, true, step, most_left);
         const double slope = newton::dot(dual.gradient, step);
         if (!(slope > 0 && slope < HUGE_VAL)) return;
         const double length = search(team);
@@ -124,7 +127,8 @@ class SampleNewton {
         const int64_t* const starts = dual.starts;
         const int32_t* const cols = dual.cols;
         const int32_t m = dual.m;
-        const double common = 0.3 * std::min(dual.error, 1.), ground = dual.growth / (1 - dual.growth);
+        const double common = 0.3 * std::min(dual.error, 1.),
+                     ground = dual.growth / (1 - dual.growth + 1e-12);
         misses.resize(m), laplacian.conductances.resize(m), laplacian.grounds.resize(m);
         laplacian.stars.resize(dual.n), laplacian.weights.resize(starts[dual.n]);
         for (int32_t j = 0; j < m; ++j) {
@@ -145,8 +149,10 @@ class SampleNewton {
                     unit = std::max<double>(unit, dual.shares[k]);
                 double pivot = ground / unit + 1e-30;
                 for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
-                    const double miss = each * std::min(damping, (misses[cols[k]] + own) * per_mass);
-                    pivot += weights[k] = float((dual.shares[k] + miss / (1 + dual.slacks[k])) / unit);
+                    const double miss =
+                        each * std::min(damping, (misses[cols[k]] + own) * per_mass);
+                    pivot += weights[k] =
+                        float((dual.shares[k] + miss / (1 + dual.slacks[k])) / unit);
                 }
                 laplacian.stars[i] = {mass * unit, ground / unit, pivot, dual.bests[i]};
             }

@@ -65,7 +65,8 @@ class Scaling {
         for (ptrdiff_t i = 0; i < n; ++i) {
             const double factor = factors[i], *own = costs + i * m;
             double* __restrict row = scratch.data;
-            for (ptrdiff_t j = 0; j < m; ++j) row[j] = kernel[i * width() + j] * scalings.data[j] * factor;
+            for (ptrdiff_t j = 0; j < m; ++j)
+                row[j] = kernel[i * width() + j] * scalings.data[j] * factor;
             for (ptrdiff_t j = 0; j < m; ++j) paid[j] += row[j] * (row[j] ? own[j] : 0);
             std::copy_n(row, m, kernel + i * m);
         }
@@ -78,7 +79,7 @@ class Scaling {
     Anderson anderson;
     double reg = 0, growth = 0, softness = 0, best = 0, rounding = 0;
     double unevenness = 0;  // as in entropic/passes.py
-    double lack = 0;  // the logarithm of all that is wanted over all that is sent
+    double lack = 0;        // the logarithm of all that is wanted over all that is sent
     bool is_guess = false;
     std::vector<double> x, plain, step, wanted, loads, log_b, tops, factors;
     Aligned<double> scalings, scratch;
@@ -94,7 +95,8 @@ class Scaling {
 
     void build() {
         double* heights = scratch.data;
-        for (ptrdiff_t j = 0; j < width(); ++j) heights[j] = j < m ? g[j] / reg + log_b[j] : -HUGE_VAL;
+        for (ptrdiff_t j = 0; j < width(); ++j)
+            heights[j] = j < m ? g[j] / reg + log_b[j] : -HUGE_VAL;
         for (ptrdiff_t i = 0; i < n; ++i) {
             double* __restrict row = kernel + i * width();
             std::copy_n(costs + i * m, m, row), std::fill(row + m, row + width(), HUGE_VAL);
@@ -123,7 +125,8 @@ class Scaling {
         error = rounding = 0;
         for (ptrdiff_t j = 0; j < m; ++j) {
             const double exponent = softness ? -g[j] / rho_b - softness * x[j] : 0;
-            wanted[j] = b[j] * (softness ? std::exp(exponent) : 1), loads[j] = into[j] * scalings.data[j];
+            wanted[j] = b[j] * (softness ? std::exp(exponent) : 1),
+            loads[j] = into[j] * scalings.data[j];
             value += b[j] * (softness ? -std::expm1(exponent) / softness : x[j]);
             asked += wanted[j], error += std::fabs(wanted[j] - loads[j]);
         }

@@ -1,4 +1,5 @@
-// Lists the tiles that matter to each query of a block, with their scores. Once for each SIMD level.
+// Lists the tiles that matter to each query of a block, with their scores. Once for each SIMD
+// level.
 
 // Keeps the tile whose scores were just written behind the row's list, if it is near the top.
 template <class T>
@@ -67,7 +68,8 @@ SRRM_TARGET inline void score_pairs(const Partners& partners, Block<double>& blo
 }
 
 template <class T>
-SRRM_TARGET void score_tiles(const Partners& partners, Block<T>& block, int32_t first, int32_t last) {
+SRRM_TARGET void score_tiles(const Partners& partners, Block<T>& block, int32_t first,
+                             int32_t last) {
     const int kind = partners.costs.kind;
     const T depth = T(partners.depth);
     for (int32_t tile = first; tile < last; ++tile) {
@@ -100,7 +102,9 @@ SRRM_STEP void tangents(const Costs& given, const double* points, const int32_t*
     paid = Doubles{};
     for (ptrdiff_t k = 0; k < d; ++k) {
         const Doubles offset = all(centre[k]) - load(points + k * ROWS);
-        slopes[k] = given.kind != costs::CITYBLOCK ? offset : offset > Doubles{} ? all(1.) : all(-1.);
+        slopes[k] = given.kind != costs::CITYBLOCK ? offset
+                    : offset > Doubles{}           ? all(1.)
+                                                   : all(-1.);
         paid = fused(slopes[k], offset, paid);
     }
     if (given.kind == costs::CITYBLOCK) return;

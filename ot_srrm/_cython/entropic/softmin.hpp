@@ -146,7 +146,8 @@ class Softmin {
         partner_centre = centre_of(given.partners, m);
         query_centre = is_product() ? centre_of(given.queries, given.n) : partner_centre;
         stretch = is_product() ? std::sqrt(2 * partners.scale) : partners.scale;
-        std::vector<double> heights(partners.doubles.heights.data, partners.doubles.heights.data + m);
+        std::vector<double> heights(partners.doubles.heights.data,
+                                    partners.doubles.heights.data + m);
         Size of_queries, of_partners, of_heights;
         for (ptrdiff_t i = 0; i < given.n; ++i)
             of_queries.add(squared_distance(given.queries + i * d, query_centre));

@@ -43,18 +43,19 @@ struct Costs {
     double p;
     ptrdiff_t n, m, d;
     const double *queries, *partners;
-    const double* values;        // of a matrix
-    ptrdiff_t row_step, step;    // between those of a dense one
-    const int64_t* starts;       // of a sparse one's rows
+    const double* values;      // of a matrix
+    ptrdiff_t row_step, step;  // between those of a dense one
+    const int64_t* starts;     // of a sparse one's rows
     const int32_t* cols;
-    double offset;               // is taken off a matrix first, which is exact where it matters
+    double offset;  // is taken off a matrix first, which is exact where it matters
 };
 
 // Not for a sparse matrix.
 inline double cost_between(const Costs& given, ptrdiff_t i, ptrdiff_t j) {
     if (given.kind == DENSE) return given.values[i * given.row_step + j * given.step];
     const ptrdiff_t d = given.d;
-    return costs::convex_cost(given.kind, given.p, given.queries + i * d, given.partners + j * d, d);
+    return costs::convex_cost(given.kind, given.p, given.queries + i * d, given.partners + j * d,
+                              d);
 }
 
 // The height at y and the slope of a plane below the cost from x.
@@ -76,7 +77,8 @@ inline double tangent_at(const Costs& given, const double* x, const double* y, d
 }
 
 // The cost and its gradient in y, which that plane has but between nearly opposite points.
-inline double exact_tangent_at(const Costs& given, const double* x, const double* y, double* slope) {
+inline double exact_tangent_at(const Costs& given, const double* x, const double* y,
+                               double* slope) {
     if (given.kind != costs::ARC) return tangent_at(given, x, y, slope);
     const double angle = costs::Arc::of(x, y, given.d, 0), sine = std::sin(angle);
     for (ptrdiff_t k = 0; k < given.d; ++k) slope[k] = sine > 1e-150 ? (y[k] - x[k]) / sine : 0;

@@ -38,8 +38,9 @@ inline void sort_by_weight(Link* star, int count) {
                                 [](Link a, Link b) { return a.weight < b.weight; });
     Link copies[SHORT];
     int32_t keys[SHORT] = {};
+    constexpr int64_t KEPT = INT32_MAX & -SHORT;  // a NaN's sign would send it outside the star
     for (int k = 0; k < count; ++k)
-        copies[k] = star[k], keys[k] = int32_t(bits_of(star[k].weight) >> 32 & -SHORT) | k;
+        copies[k] = star[k], keys[k] = int32_t(bits_of(star[k].weight) >> 32 & KEPT) | k;
     for (int k = 0; k < count; ++k) {
         int32_t above = 0;
         for (int block = 0; block < count; block += 8)

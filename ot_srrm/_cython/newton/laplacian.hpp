@@ -35,7 +35,8 @@ class Laplacian {
     bool is_floating = false;
     int most_iterations = 30;  // a guard; each about halves the error
     double aim = 6;  // the iterations that `strong` is tuned for; a factorisation costs a dozen
-    double strong = 0.2;  // a lighter edge, beside its source's best, may be left out of the factors
+    double strong =
+        0.2;  // a lighter edge, beside its source's best, may be left out of the factors
 
     int n_parts() const { return int(parts.size()) - 1; }
 
@@ -108,7 +109,8 @@ class Laplacian {
     // Roughly: the steps that follow mend what is left. It goes on while the residual's absolute
     // values sum to more than `most_left`, and returns whether it got there. Before any `factor`,
     // the conductances precondition.
-    bool solve(Team& team, Vector residual, bool is_tuning, Vector& x, double most_left = HUGE_VAL) {
+    bool solve(Team& team, Vector residual, bool is_tuning, Vector& x,
+               double most_left = HUGE_VAL) {
         const size_t m = grounds.size();
         x.assign(m + 1, 0), direction.assign(m + 1, 0), product.resize(m + 1);
         double first = 0, previous = 1;
