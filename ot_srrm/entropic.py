@@ -164,8 +164,8 @@ def sinkhorn_unbalanced(
     Examples
     --------
     >>> sinkhorn_unbalanced([0.5, 0.5], [0.5, 0.5], [[0.0, 1.0], [1.0, 0.0]], 1, 1).round(4)
-    array([[0.322 , 0.1185],
-           [0.1185, 0.322 ]])
+    array([[0.3221, 0.1185],
+           [0.1185, 0.3221]])
     """
     if reg_m is None:
         raise TypeError("reg_m must be a number or a pair, not None")

@@ -1,6 +1,7 @@
 """Partial and unbalanced transport, against linear programs and the bound's formula."""
 
 import pickle
+import warnings
 
 import numpy as np
 import ot
@@ -193,3 +194,12 @@ def test_unequal_totals_point_to_both_options():
         solve_sample(X, Y, A, B)
     with pytest.raises(ValueError, match=r"a\[1\] and a\[0\].*mass= or unbalanced="):
         pairwise([X, Y], a=[A, B])
+
+
+@pytest.mark.parametrize("kind", ["KL", "TV"])
+def test_a_penalty_far_below_the_costs_warns(rng, kind):
+    X, Y = 100 * rng.random((2, 50, 30))
+    with pytest.warns(UserWarning, match="next to nothing moves"):
+        solve_sample(X, Y, unbalanced=1, unbalanced_type=kind)
+    with warnings.catch_warnings(action="error"):
+        solve_sample(X, Y, unbalanced=5e4, unbalanced_type=kind)

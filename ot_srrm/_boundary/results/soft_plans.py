@@ -54,9 +54,7 @@ class SoftPlans(NamedTuple):
                 plans = known
             else:
                 assert call is not None
-                finite = given._replace(
-                    f=given.f.clip(-1e300, 1e300), g=given.g.clip(-1e300, 1e300)
-                )
+                finite = given._replace(f=np.nan_to_num(given.f), g=np.nan_to_num(given.g))
                 plans = soft_plans(call, finite) if batch else [soft_plans(call, finite)]
             if not batch:
                 return work(plans[0], given.ends, *map(as_doubles_of_any_rank, rest))

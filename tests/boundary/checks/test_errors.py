@@ -173,7 +173,7 @@ def test_options_that_need_a_bijection(problem, option):
         (ot_srrm.solve_sample, "potentials_init", EQUAL, ValueError),
         (ot_srrm.solve_sample, "potentials_init", (EQUAL, EQUAL[:5]), ValueError),
         (ot_srrm.solve_sample, "potentials_init", (EQUAL, EQUAL * np.nan), ValueError),
-        (ot_srrm.solve_sample, "reg", 0.1, ValueError),
+        (ot_srrm.solve_sample, "reg", -0.1, ValueError),
         (ot_srrm.solve_sample, "unbalanced", -1.0, ValueError),
         (ot_srrm.solve_sample, "debias", True, ValueError),
         (ot_srrm.solve_sample, "grad", "implicit", ValueError),

@@ -195,7 +195,7 @@ REFUSED = {
     "feasible": lambda: solve([[1, np.inf], [np.inf, np.inf]], mass=0.75),
     "plan is feasible": lambda: solve([[1, 1], [np.inf, np.inf]], unbalanced=(np.inf, 1)),
     "overflows": lambda: emd2(1e300 * a, 1e300 * b, 1e300 * M),
-    "reg must be None or 0": lambda: solve(M, reg=0.1),
+    "reg must be finite and at least 0": lambda: solve(M, reg=-0.1),
     "tol must be": lambda: solve(M, tol=-1),
     "grad must be": lambda: solve(M, grad="yes"),
     "mass must not exceed": lambda: solve(M, mass=2),
