@@ -2,6 +2,15 @@
 
 from importlib.util import find_spec as _find_spec
 
+import numpy as _np
+
+# The kernels take 64-bit indices, and NumPy makes many of them in its default type.
+if _np.dtype(int).itemsize < 8:
+    raise ImportError(
+        "ot_srrm needs NumPy's default integer to have 64 bits, and here it has 32. "
+        "Use a 64-bit Python and, on Windows, NumPy 2 or newer."
+    )
+
 if _find_spec(f"{__name__}._cython.rrm.order") is None:
     raise ImportError(
         "ot_srrm's kernels are not built. In the source tree, run `pip install -e .`; "
@@ -21,7 +30,7 @@ from .srrm import srrm2, srrm_distance, srrm_matching, srrm_plan
 
 _restore_names(solvers.TransportResult, diagnostics.LastMile)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "accelerate_pot",
