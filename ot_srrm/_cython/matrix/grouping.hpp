@@ -9,6 +9,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "matrix/matrix.hpp"
+
 namespace srrm::matrix {
 
 constexpr int FEWEST_GROUPED = 16;  // lines must be longer to be worth comparing
@@ -19,8 +21,8 @@ class Grouping {
     std::vector<int64_t> masses;
 
     // Entry k of line i is costs[i * line_step + k * step]. Lines without mass join no group.
-    void build(const double* costs, int32_t count, int64_t line_step, int32_t length, int64_t step,
-               const int64_t* line_masses, size_t group_size) {
+    SRRM_APART void build(const double* costs, int32_t count, int64_t line_step, int32_t length,
+                          int64_t step, const int64_t* line_masses, size_t group_size) {
         lines.clear(), delegates.clear(), masses.clear();
         for (int32_t i = 0; i < count; ++i) {
             if (!line_masses[i]) continue;
@@ -71,7 +73,7 @@ class Grouping {
         return sum;
     }
 
-    void split(Line* first, size_t size, const int64_t* line_masses, size_t group_size) {
+    SRRM_APART void split(Line* first, size_t size, const int64_t* line_masses, size_t group_size) {
         if (size <= group_size) return add_group(first, size, line_masses);
         Profile sums{}, spreads{};
         const size_t step = size / 16 + 1, n_sampled = (size + step - 1) / step;

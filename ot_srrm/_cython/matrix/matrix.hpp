@@ -6,6 +6,13 @@
 
 #include "matrix/row_steps.hpp"
 
+// Keeps a large function out of its callers, whose copies of it would only slow the build.
+#if defined(__GNUC__)
+#define SRRM_APART __attribute__((noinline))
+#else
+#define SRRM_APART
+#endif
+
 namespace srrm::matrix {
 
 constexpr int MOST_LISTED = 16;
@@ -58,7 +65,7 @@ class Transposed {
 };
 
 // The one that has `rank` others below it. It reorders them.
-inline double nth_least(std::vector<double>& numbers, size_t rank) {
+SRRM_APART inline double nth_least(std::vector<double>& numbers, size_t rank) {
     std::nth_element(numbers.begin(), numbers.begin() + rank, numbers.end());
     return numbers[rank];
 }

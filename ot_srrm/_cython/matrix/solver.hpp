@@ -33,7 +33,8 @@ class Solver {
     Solver(int level, int (*poll)()) : level(level), poll(poll), search(level), assignment(level) {}
 
     // Masses may be 0, and have one total. It stops at a relative gap of `tol`.
-    Status solve(const Matrix& costs, const int64_t* sent, const int64_t* wanted, double tol) {
+    SRRM_APART Status solve(const Matrix& costs, const int64_t* sent, const int64_t* wanted,
+                            double tol) {
         matrix = costs, n = costs.n, m = costs.m, supply = sent, demand = wanted, cost_range = -1;
         if (m > int64_t(LOPSIDED) * n) return hint = nullptr, solve_transposed(tol);
         first_prices.clear();
@@ -103,7 +104,7 @@ class Solver {
 
     double turn(int32_t i) const { return (i + 0.5) / n; }
 
-    Status transport(double tol) {
+    SRRM_APART Status transport(double tol) {
         const Status status = begin(matrix, supply, demand);
         if (status != SOLVED) return status;
         double paid_at_restart = HUGE_VAL;
@@ -156,7 +157,7 @@ class Solver {
 
     // By the relaxations of tall.hpp, which keep ever more rows. If none of them is exact, they
     // leave the first prices for the whole problem.
-    Status solve_tall() {
+    SRRM_APART Status solve_tall() {
         prices.assign(m, 0), values.resize(n);
         if (!keeps_going(2 * matrix.start(n))) return INTERRUPTED;
         for (int64_t k = 0; k < matrix.start(n); ++k)
@@ -177,7 +178,7 @@ class Solver {
     }
 
     // UNDECIDED if the relaxation has given better prices, but is not exact.
-    Status relax(double kept) {
+    SRRM_APART Status relax(double kept) {
         const NearTies near(matrix, supply, first_prices.data(), int32_t(kept));
         if (!keeps_going(4 * matrix.start(n))) return INTERRUPTED;
         const Status status =
@@ -186,7 +187,7 @@ class Solver {
         return take_plan_of(near) ? (price_empty_columns(), SOLVED) : UNDECIDED;
     }
 
-    Status take_prices_of(const Rows& rows) {
+    SRRM_APART Status take_prices_of(const Rows& rows) {
         const Status status = smaller().solve(rows.matrix(), rows.masses.data(), demand, 0);
         if (status != SOLVED) return status;
         first_prices = smaller().prices;
@@ -195,7 +196,7 @@ class Solver {
     }
 
     // Shares out the merged rows' flows among their members. Returns whether that is optimal.
-    bool take_plan_of(const NearTies& near) {
+    SRRM_APART bool take_plan_of(const NearTies& near) {
         std::vector<Pair>& flows = smaller().pool;
         latest.assign(near.rows.masses.size(), -1), earlier.resize(flows.size());
         for (int32_t k = 0; k < int32_t(flows.size()); ++k)
@@ -218,7 +219,7 @@ class Solver {
         return gap <= PROVEN * paid && paid < HUGE_VAL;
     }
 
-    Status solve_transposed(double tol) {
+    SRRM_APART Status solve_transposed(double tol) {
         const Status status = solve(Transposed(matrix).matrix, demand, supply, tol);
         for (Pair& pair : pool) std::swap(pair.row, pair.column);
         values.swap(prices);
@@ -227,7 +228,7 @@ class Solver {
         return status;
     }
 
-    Status solve_scaled_down(double tol) {
+    SRRM_APART Status solve_scaled_down(double tol) {
         std::vector<double> costs(matrix.costs, matrix.costs + matrix.start(n));
         for (double& cost : costs) cost *= SCALE_DOWN;
         const Status status =
@@ -276,7 +277,7 @@ class Solver {
     }
 
     // A square matrix starts from the highest prices at which a row would take each.
-    Status assign() {
+    SRRM_APART Status assign() {
         margin = 0;
         prices.assign(m, 0), offers.assign(m, -HUGE_VAL), bidders.assign(m, 0), values.resize(n);
         bool is_feasible = true;
@@ -318,7 +319,7 @@ class Solver {
         return is_small || gap <= PROVEN * paid || !paid ? SOLVED : UNDECIDED;
     }
 
-    Status begin(const Matrix& costs, const int64_t* sent, const int64_t* wanted) {
+    SRRM_APART Status begin(const Matrix& costs, const int64_t* sent, const int64_t* wanted) {
         matrix = costs, n = costs.n, m = costs.m, supply = sent, demand = wanted;
         total = 0, cost_range = -1;
         for (int32_t i = 0; i < n; ++i) total += supply[i];
@@ -386,7 +387,7 @@ class Solver {
     }
 
     // Node 0 is the spare one; the targets follow, and then the sources.
-    bool optimise() {
+    SRRM_APART bool optimise() {
         using simplex::NO_NAME;
         simplex.reset(1 + m + n, pool.size() + 2 * m);
         for (int32_t j = 0; j < m; ++j) {
@@ -416,7 +417,7 @@ class Solver {
     // Each row that lacks its best pair gets its best few. Under structured costs all rows may
     // want the same columns, so a `wide` pass also gives each column its best row, and closes a
     // column to second choices once it has had its share of them.
-    bool add_better_pairs(bool is_wide) {
+    SRRM_APART bool add_better_pairs(bool is_wide) {
         std::fill(values.begin(), values.end(), HUGE_VAL);
         for (const Pair& pair : pool)
             values[pair.row] = std::min(values[pair.row], pair.cost + prices[pair.column]);
@@ -488,7 +489,7 @@ class Solver {
         return cost_range;
     }
 
-    void price_empty_columns() {
+    SRRM_APART void price_empty_columns() {
         for (double& value : values) value = value < HUGE_VAL ? value : 0;
         if (std::find(demand, demand + m, 0) == demand + m) return;
         offers.assign(m, -HUGE_VAL), bidders.resize(m);

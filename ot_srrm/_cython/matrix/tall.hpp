@@ -33,7 +33,7 @@ class Rows {
 
     double* costs_of(int32_t row) { return costs.data() + starts[row]; }
 
-    void copy(int32_t i, int64_t mass) {
+    SRRM_APART void copy(int32_t i, int64_t mass) {
         const int64_t first = whole.start(i), last = whole.start(i + 1);
         costs.insert(costs.end(), whole.costs + first, whole.costs + last);
         if (whole.starts)
@@ -41,12 +41,12 @@ class Rows {
         end_row(mass);
     }
 
-    void add(int32_t column, double cost) {
+    SRRM_APART void add(int32_t column, double cost) {
         costs.push_back(cost);
         if (whole.starts) columns.push_back(column);
     }
 
-    void end_row(int64_t mass) { masses.push_back(mass), starts.push_back(costs.size()); }
+    SRRM_APART void end_row(int64_t mass) { masses.push_back(mass), starts.push_back(costs.size()); }
 
   private:
     Matrix whole;

@@ -91,7 +91,7 @@ def check(result, plan, costs, a, b, tol, options):
 
 
 def test_every_row_is_drawn():
-    assert {*ON_CLOUDS, *ON_MATRICES} == set(routes.NAMES)
+    assert {*ON_CLOUDS, *ON_MATRICES} == {row.name for row in routes.DIRECT + routes.ITERATIVE}
 
 
 @pytest.mark.parametrize("name", ON_CLOUDS)
