@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..._cython.entropic.softmin import MAX_DIMENSION
 from ..arrays import indices
 from ..core.outcome import Duals, Outcome, Report, Status
 from ..entropic.arrangement import SoftArrangement
@@ -12,11 +13,14 @@ from ..entropic.problem import Estimate, SoftProblem
 from ..entropic.run import SoftRun
 from ..entropic.scaling import MOST_STORED
 from ..geometry.base import SOURCES, TARGETS
+from ..geometry.matrices import DenseGeometry
+from ..geometry.metric import Kind
 from .routes import SOFT_DIRECT, SOFT_ITERATIVE, Route, applies
 
 # Times the costs and the penalties. A larger reg changes the plan by less than its inverse, and
 # would drown the costs in the rounding of the potentials.
 _HOTTEST = 2.0**30
+_MOST_TABULATED = 2**25  # pairs
 
 
 def entropic_transport(
@@ -30,7 +34,7 @@ def entropic_transport(
         run.problem, run.initial = problem.transposed(), initial and (initial[1], initial[0])
     route: list[str] = []
     if (best := _follow(SOFT_DIRECT, run, route)) is None:
-        arranged = SoftArrangement(run.problem, merges=True)
+        arranged = SoftArrangement(_tabulated(run.problem), merges=True)
         run = replace(run, problem=arranged.problem)
         run.initial = run.initial and arranged.gather(run.initial)
         best = _follow(SOFT_ITERATIVE, run, route)
@@ -60,6 +64,17 @@ def _follow(table: Sequence[Route], run: SoftRun, route: list[str]) -> Estimate 
         if best and (best.error <= run.tol or not run.may_go_on):
             break
     return best
+
+
+def _tabulated(problem: SoftProblem) -> SoftProblem:
+    """On the matrix of its costs, if that is small and they are slow to work out in each pass."""
+    geometry = problem.geometry
+    if not problem.has_points or problem.n_pairs > _MOST_TABULATED:
+        return problem
+    has_vector_loop = problem.clouds.metric.kind <= Kind.CITYBLOCK
+    if has_vector_loop or geometry.dimension <= MAX_DIMENSION:
+        return problem
+    return replace(problem, geometry=DenseGeometry(problem.clouds.matrix(), geometry.n_threads))
 
 
 def _hottest(problem: SoftProblem) -> float:

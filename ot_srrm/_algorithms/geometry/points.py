@@ -40,6 +40,10 @@ class PointGeometry(Geometry):
     def computes_all_pairs(self) -> bool:
         return not tree_pays(self.shape[1], self.dimension)
 
+    def __reduce__(self) -> tuple:
+        """Without the kernels' trees, so that a plan can come back from another process."""
+        return PointGeometry, (*self.points, self.metric, self.n_threads, self._in_median_order)
+
     @property
     def T(self) -> "PointGeometry":
         return PointGeometry(*self.points[::-1], self.metric, self.n_threads, self._in_median_order)

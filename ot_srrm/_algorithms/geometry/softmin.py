@@ -50,7 +50,7 @@ class Softmin:
     ) -> None:
         self._asked, self._n_partners, self._n_threads = asked, len(potential), n_threads
         # All the terms that are left out then come to less than the accuracy.
-        depth = max(depth, math.log(len(potential) / accuracy))
+        depth = max(depth, math.log(len(potential) / max(accuracy, 1e-18)))
         self._kernel = Kernel(cost, potential, log_weights, reg, depth, accuracy)
         self.rounding: float = self._kernel.rounding  # of the terms, if they are float32
 

@@ -130,7 +130,8 @@ class EntropicResult(TransportResult):
         self, of_sources: "EntropicResult", of_targets: "EntropicResult", extra: Array
     ) -> None:
         """Turns the values into the Sinkhorn divergence's, as in POT."""
-        framework = self._plans.framework
+        framework, plain = self._plans.framework, object.__new__(EntropicResult)
+        plain.__dict__.update(self.__dict__, log=dict(self.log), _makers=dict(self._makers))
         with framework.promoting():
             self.value = self.value - (of_sources.value + of_targets.value) / 2 + extra
         own = self._makers["value_linear"]
@@ -138,7 +139,7 @@ class EntropicResult(TransportResult):
             own() - (of_sources.value_linear + of_targets.value_linear) / 2
         )
         self.__dict__.pop("value_linear", None)
-        self.log |= {"res_aa": of_sources, "res_bb": of_targets}
+        self.log |= {"res_aa": of_sources, "res_bb": of_targets, "res_ab": plain}
 
     @cached_property
     def value_linear(self) -> Array:

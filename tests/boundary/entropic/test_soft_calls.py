@@ -88,6 +88,7 @@ def test_the_divergence(rho):
     if rho is None:
         want, got = ot.solve_sample(X, Y, A, B, reg=0.1, debias=True), divergence(X, Y, A, B)
         assert_allclose([got.value, got.value_linear], [want.value, want.value_linear], **CLOSE)
+        assert_allclose(got.log["res_ab"].value, want.log["res_ab"].value, **CLOSE)
     else:
         assert divergence(X, X, A, 3 * A).value > 0 and divergence(X, X, A, 1.01 * A).value > 0
 

@@ -129,6 +129,17 @@ def test_child_processes(start, monkeypatch):
 
 @may_fork
 @needs_fork
+def test_entropic_plans_come_back_from_other_processes(rng):
+    clouds = rng.random((2, 2, 2500, 2))
+    here = ot_srrm.solve_sample(*clouds, reg=0.1)
+    with joblib.parallel_config("multiprocessing", n_jobs=2):
+        there = ot_srrm.solve_sample(*clouds, reg=0.1)
+    assert np.array_equal(there.value, here.value)
+    assert np.array_equal(there.marginal_a, here.marginal_a)
+
+
+@may_fork
+@needs_fork
 def test_data_loader_workers():
     torch = pytest.importorskip("torch")
 
