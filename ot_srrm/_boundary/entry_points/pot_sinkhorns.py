@@ -6,9 +6,10 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import ot
 
-from ..frameworks.detection import kind_of
+from ..frameworks.detection import kind_of, on_host
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import is_tracked
 from .sinkhorn import Request, scaled_to_fit
@@ -59,12 +60,21 @@ def _in_place_of(original: Callable, method: str) -> Callable:
             return original(*args, **kwargs)
         asked = {name: given[name] for name in Request._fields if name in given}
         request = Request(**asked)._replace(method=method, numItermax=None)
+        if _is_the_product(request.c, a, b):  # as ot.solve spells the default
+            request = request._replace(c=None)
         try:
             return scaled_to_fit(a, b, M, request, given["log"], gives_plan=True)
         except (TypeError, ValueError):
             return original(*args, **kwargs)
 
     return stand_in
+
+
+def _is_the_product(c: Any, a: Any, b: Any) -> bool:
+    if c is None or _is_tracked(c):
+        return False
+    c, a, b = (on_host("c", array) for array in (c, a, b))
+    return np.array_equal(c, np.outer(a, b))
 
 
 def _is_tracked(array: Any) -> bool:

@@ -76,8 +76,14 @@ class SoftPlans(NamedTuple):
 
     def stored(self) -> Array:
         """The masses at the stored pairs of a sparse matrix."""
-        size = self.arrays.ends.shape[1:]
-        return self.framework.floats(self.evaluate(lambda plan, ends: [plan.at(*ends)], [size])[0])
+
+        def work(plan: UserPlan, ends: NDArray) -> list[NDArray]:
+            keys = ends[0].astype(np.int64) * (plan.shape[1] + 1) + ends[1]
+            firsts, masses = np.unique(keys, return_index=True)[1], np.zeros(len(keys))
+            masses[firsts] = plan.at(*ends[:, firsts])  # SciPy may store a pair twice
+            return [masses]
+
+        return self.framework.floats(self.evaluate(work, [self.arrays.ends.shape[1:]])[0])
 
     def block(self, rows: NDArray, cols: NDArray) -> Array:
         def work(plan: UserPlan, _: None) -> list[NDArray]:

@@ -79,6 +79,7 @@ def of_weighted_sum(
         if name in _WEIGHTS:
             return in_weights(_WEIGHTS.index(name))
         rows, cols, slopes = weighted.in_costs(multipliers, is_cost)
+        slopes = slopes if is_cost else np.ldexp(slopes, -user.exponent)
         if ends is None:
             return user.padded(1, user.padded(0, user.total * slopes).T).T
         n, m = user.shape

@@ -46,6 +46,9 @@ def solve_soft_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> S
         raise ValueError("with reg, each side needs a point of positive weight")
     if call.cost is GIVEN:
         _check_feasible(call, pair, matrix)
+    if matrix is not None and not 1e-100 < method.reg < 1e100:
+        pair = pair._replace(exponent=_exponent_of(matrix))
+        matrix, least = _divided(matrix, pair.exponent), math.ldexp(least, -pair.exponent)
     problem, powers = _problem_of(call, method, pair, matrix, n_threads)
     # A large reg would magnify the rounding of a total that is meant to be 1.
     total = 1.0 if call.relaxation or abs(pair.a.total - 1) < 1e-14 else pair.a.total
@@ -67,7 +70,7 @@ def solve_soft_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> S
             total * np.ldexp(max(plan.linear, least), pair.exponent),
         )
         (f, log_u), (g, log_v) = (_potentials(method, user, side) for side in (SOURCES, TARGETS))
-    if not (math.isfinite(value) and math.isfinite(linear)):
+    if not (math.isfinite(value) and math.isfinite(linear) and plan.mass < 1e300):
         raise ValueError(f"the cost overflows float64; rescale {call.subject}, the weights or reg")
     return Solution(
         *_NO_ENTRIES,
@@ -99,6 +102,18 @@ def _check_feasible(call: Call, pair: Pair, matrix: Matrix | None) -> None:
         has_pairs = geometry.c_transform(side, np.zeros(geometry.shape[1 - side])) < np.inf
         if not (has_pairs.all() if rho == math.inf else has_pairs.any()):
             raise ValueError(INFEASIBLE)
+
+
+def _exponent_of(matrix: Matrix) -> int:
+    costs = matrix.costs if isinstance(matrix, SparseCosts) else matrix
+    return math.frexp(abs(costs).max(initial=0, where=costs < np.inf))[1]
+
+
+def _divided(matrix: Matrix, exponent: int) -> Matrix:
+    """By a power of two."""
+    if isinstance(matrix, SparseCosts):
+        return matrix._replace(costs=np.ldexp(matrix.costs, -exponent))
+    return np.ldexp(matrix, -exponent)
 
 
 def _problem_of(
@@ -194,7 +209,7 @@ def _of_padding(call: Call, pair: Pair, plan: SoftPlan, side: int, least: float)
     dropped, whole = own.dropped(), plan.problem
     if call.cost is GIVEN:
         ends = (other.kept, dropped) if side else (dropped, other.kept)
-        given = geometry_of(submatrix(pair.arrays.costs, *ends))
+        given = geometry_of(_divided(submatrix(pair.arrays.costs, *ends), pair.exponent))
         geometry: Geometry = given.T if side else given
     elif call.cost.matrix:  # it is never shown padding, whose costs count as the least there is
         geometry = geometry_of(np.full((len(dropped), other.n_kept), least))

@@ -72,6 +72,8 @@ def test_a_sparse_matrix_gives_a_sparse_plan():
     is_allowed = (M < 0.4) | (ot.emd(A, B, M) > 0)
     plan = sinkhorn(A, B, scipy.sparse.csr_array(M * is_allowed), 0.1)
     assert scipy.sparse.issparse(plan)
+    twice = scipy.sparse.coo_array(([1.0, 2.0, 1.0], ([0, 0, 0], [0, 0, 1])))
+    assert_allclose(sinkhorn([], [], twice, 0.1).toarray(), [[0.5, 0.5]])
     assert_allclose(
         plan.toarray(),
         ot.sinkhorn(A, B, np.where(is_allowed, M, 1e3), 0.1, numItermax=10**5),
@@ -134,6 +136,17 @@ def test_padding_changes_nothing(metric):
 def test_clouds_at_any_scale(scale):
     result = solve_sample(X * scale, Y * scale, A, B, reg=0.1 * scale**2, unbalanced=scale**2)
     assert_solved(result, M * scale**2, A, B, 0.1 * scale**2, (scale**2,) * 2)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e300])
+def test_matrices_at_any_scale(scale):
+    a = np.r_[0, A[1:]] / A[1:].sum()
+    result, want = (solve(M * factor, a, B, 0.1 * factor) for factor in (scale, 1))
+    assert_allclose(result.plan, want.plan, **CLOSE)
+    assert_allclose(result.value / scale, want.value)
+    assert_allclose(
+        result.duals[0] / scale + result.duals[1][0] / scale, want.duals[0] + want.duals[1][0]
+    )
 
 
 def test_the_sparse_plan_and_samples_follow_the_plan():
@@ -200,6 +213,8 @@ def test_pot_runs_on_our_sinkhorn_only_when_asked():
         assert_allclose(
             ot.sinkhorn_unbalanced(A, B, M, 1e-4, 1), sinkhorn_unbalanced(A, B, M, 1e-4, 1)
         )
+        relaxed = ot.solve(M, A, B, reg=1e-4, unbalanced=1)
+        assert_allclose(relaxed.value, solve(M, A, B, 1e-4, unbalanced=1).value)
         got = ot.gromov.entropic_gromov_wasserstein(
             ot.dist(X), ot.dist(Y), epsilon=0.5, warmstart=True
         )
@@ -236,6 +251,7 @@ def test_what_sinkhorn_refuses():
         "reg_m must be": lambda: sinkhorn_unbalanced(A, B, M, 1, -1),
         "method must be one of": lambda: sinkhorn(A, B, M, 1, "screenkhorn"),
         "must not hold NaN": lambda: sinkhorn(A, B, M * np.nan, 1),
+        "overflows float64": lambda: sinkhorn_unbalanced(A, B, -1000 * M, 0.1, 0.01),
         "no plan is feasible": lambda: sinkhorn([0.9, 0.1], [], [[0, np.inf], [0, 0]], 1),
     }.items():
         with pytest.raises(ValueError, match=words):
