@@ -15,9 +15,9 @@ from libcpp.memory cimport unique_ptr
 from libcpp.vector cimport vector
 
 from ..core.interrupts cimport poll
-from ..core.simd cimport active_level
 from ..costs.ground cimport CITYBLOCK, Metric, ground_cost
-from .parts cimport INTERRUPTED, SOLVED, Answer, Exact, Filler, Matrix, Status
+from .parts cimport Answer, Exact, Filler, Matrix
+from .whole cimport fill, new_exact, new_filler, solve_exact
 
 cdef enum:
     POLL_WORK = 1 << 22
@@ -225,8 +225,8 @@ cdef class SmallProblems:
         """Any thread may take a range of the problems."""
         cdef unique_ptr[Exact] exact
         cdef unique_ptr[Filler] filler
-        exact.reset(new Exact(active_level(), poll, self.precision))
-        filler.reset(new Filler(active_level(), self.metric[0], self.metric[1]))
+        exact.reset(new_exact(self.precision))
+        filler.reset(new_filler(self.metric[0], self.metric[1]))
         cdef Scratch scratch
         cdef Py_ssize_t k, work = 0
         with nogil:
@@ -255,7 +255,7 @@ cdef class SmallProblems:
             return 0
         scratch.costs.resize(size + 2 * room)
         cdef double* costs = scratch.costs.data()
-        filler.fill(x.points, x.size, y.points, y.size, self.d, costs)
+        fill(filler, x.points, x.size, y.points, y.size, self.d, costs)
         if not has_plain_costs(costs, x.size, y.size):
             return 0
         cdef Answer out
@@ -270,9 +270,8 @@ cdef class SmallProblems:
         out.g = out.f + source.size
         cdef Matrix matrix
         matrix.costs, matrix.n, matrix.m = costs, x.size, y.size
-        cdef Status status = exact.solve(matrix, 0, (self.d + 8) * 2.0 ** -52, out)
-        if status != SOLVED:
-            return -1 if status == INTERRUPTED else 0
+        if not solve_exact(exact, matrix, 0, (self.d + 8) * 2.0 ** -52, out):
+            return 0
         if not out.bound > 0:
             out.bound = 0
             for place in range(room):

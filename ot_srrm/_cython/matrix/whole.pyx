@@ -22,6 +22,29 @@ cdef int is_solved(Status status) except -1 nogil:
     return -1 if status == INTERRUPTED else status == SOLVED  # poll has raised already
 
 
+cdef Exact* new_exact(double precision) except NULL:
+    return new Exact(active_level(), poll, precision)
+
+
+cdef int solve_exact(
+    Exact* exact, const Matrix& matrix, double tol, double rounding, Answer& out
+) except -1 nogil:
+    """Whether it is solved."""
+    return is_solved(exact.solve(matrix, tol, rounding, out))
+
+
+cdef Filler* new_filler(int kind, double p) except NULL:
+    return new Filler(active_level(), kind, p)
+
+
+cdef int fill(
+    Filler* filler, const double* sources, Py_ssize_t n, const double* targets, Py_ssize_t m,
+    Py_ssize_t d, double* out,
+) except -1 nogil:
+    filler.fill(sources, n, targets, m, d, out)
+    return 0
+
+
 cdef Matrix dense(const double[:, ::1] costs) noexcept:
     cdef Matrix matrix
     matrix.costs, matrix.n, matrix.m = &costs[0, 0], costs.shape[0], costs.shape[1]
@@ -58,7 +81,7 @@ def solve_weights(
     """
     cdef Matrix matrix = dense_or_sparse(costs)
     cdef unique_ptr[Exact] exact
-    exact.reset(new Exact(active_level(), poll, precision))
+    exact.reset(new_exact(precision))
     if not exact.get().weigh(or_null(a), matrix.n, or_null(b), matrix.m, tolerance):
         return None
     cdef Py_ssize_t n = matrix.n, room = n + matrix.m
@@ -70,7 +93,7 @@ def solve_weights(
     )
     cdef bint is_done
     with nogil:
-        is_done = is_solved(exact.get().solve(matrix, tol, 2.0 ** -51, out))
+        is_done = solve_exact(exact.get(), matrix, tol, 2.0 ** -51, out)
     if not is_done or not fabs(out.value) < INFINITY:
         return None
     return (
@@ -118,8 +141,9 @@ def fill_costs(
 ):
     """out[i, j] = the cost from sources[i] to targets[j]"""
     cdef unique_ptr[Filler] filler
-    filler.reset(new Filler(active_level(), metric[0], metric[1]))
+    filler.reset(new_filler(metric[0], metric[1]))
     with nogil:
-        filler.get().fill(
-            &sources[0, 0], out.shape[0], &targets[0, 0], out.shape[1], sources.shape[1], &out[0, 0]
+        fill(
+            filler.get(), &sources[0, 0], out.shape[0], &targets[0, 0], out.shape[1],
+            sources.shape[1], &out[0, 0],
         )
