@@ -6,7 +6,7 @@ KERNELS := $(wildcard $(addprefix ot_srrm/_cython/*/*.,pyx pxd hpp))
 export PYTHON
 
 .PHONY: demo test docs lint bench sanitize sanitize-threads clean
-.PHONY: check-install check-lowest check-newest check-clang check-arm
+.PHONY: check-syntax check-install check-lowest check-newest check-clang check-arm
 .NOTPARALLEL:
 
 demo: $(VENV)/.has-demo $(VENV)/.built
@@ -28,6 +28,9 @@ lint: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench $(VENV)/.built
 	$(BIN)/python -m benchmarks $(ARGS)
+
+check-syntax: $(VENV)/.built
+	PYTHON=$(BIN)/python bash scripts/check_syntax.sh
 
 sanitize:
 	bash scripts/sanitize.sh $(ARGS)

@@ -56,7 +56,8 @@ CC=aarch64-linux-gnu-gcc CXX=aarch64-linux-gnu-g++ CXXFLAGS="-DNDEBUG -Wall" \
     --include-dirs "$arm/system/usr/include/python$version"
 
 # A loop that the compiler leaves scalar passes every test, at a fraction of the speed.
-for kernel in ot_srrm/_cython/{search/{product,scan,tree}_search,rrm/blocks,matrix/whole}.so; do
+for kernel in ot_srrm/_cython/{search/{product,scan,tree}_search,rrm/blocks,matrix/whole}.so \
+    ot_srrm/_cython/{entropic/{softmin,steps},alignment/small_gromov}.so; do
     count=$(aarch64-linux-gnu-objdump --disassemble "$kernel" |
         grep --count --extended-regexp '\sf(add|sub|mul|mla)\s+v[0-9]+\.(2d|4s)' || true)
     echo "$kernel: $count instructions of vector arithmetic"
@@ -66,5 +67,5 @@ done
 "$scratch/python" -c "import platform, numpy, scipy
 print(platform.machine(), 'Python', platform.python_version(), 'NumPy', numpy.__version__,
       'SciPy', scipy.__version__)"
-[ $# -gt 0 ] || set -- tests/algorithms
+[ $# -gt 0 ] || set -- tests/algorithms tests/public/test_gromov_starts.py
 OPENBLAS_NUM_THREADS=1 "$scratch/python" -m pytest --quiet --numprocesses=auto "$@"

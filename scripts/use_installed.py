@@ -1,4 +1,4 @@
-"""Runs the three solvers from an installed copy, and compares them with POT's exact solver."""
+"""Runs the solvers from an installed copy, and compares them with POT's exact solver."""
 
 import sys
 from pathlib import Path
@@ -18,6 +18,10 @@ def main() -> None:
     assert result.lower_bound <= exact * (1 + 1e-9)
     assert exact * (1 - 1e-9) <= result.value <= 1.01 * exact
     assert exact <= ot_srrm.srrm2(X, Y, seed=0) <= ot_srrm.rrm2(X, Y)
+    soft = ot_srrm.solve_sample(X, Y, reg=0.01)
+    assert 0.99 * exact <= soft.value_linear <= exact + 0.01 * np.log(len(X))
+    turned = X[:50, ::-1]
+    assert ot_srrm.solve_gromov(ot.dist(X[:50]), ot.dist(turned)).value < 1e-9
     print(f"{location}: value {result.value:.6f}, exact {exact:.6f}, gap {result.gap:.2%}")
 
 
