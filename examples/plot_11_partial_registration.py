@@ -2,10 +2,10 @@
 Registering scans that overlap in part
 ======================================
 
-Two scans each see 70 % of an outline, and the second is turned and shifted. Each step solves a
-transport problem and applies the rigid motion that fits its plan best. Balanced transport must
-match every point, so it drags the parts that only one scan saw onto each other. With ``mass=``,
-only the cheapest half moves, and the shared part falls into place.
+Two scans each see 70 % of an outline, and the second is turned and shifted. ``solve_procrustes``
+finds the rigid motion under which transport costs least. Balanced transport must match every point,
+so it drags the parts that only one scan saw onto each other. With ``mass=``, only the cheapest half
+moves, and the shared part falls into place.
 """
 
 import os
@@ -26,14 +26,8 @@ def scan(start, end):
 
 
 def register(points, fixed, **options):
-    for _ in range(30):
-        plan = ot_srrm.solve_sample(points, fixed, tol=0.05, **options).sparse_plan
-        ends = points[plan.row], fixed[plan.col]
-        start, end = (np.average(side, axis=0, weights=plan.data) for side in ends)
-        left, _, right = np.linalg.svd((plan.data * (ends[0] - start).T) @ (ends[1] - end))
-        left[:, -1] *= np.linalg.det(left @ right)  # a rotation, never a reflection
-        points = (points - start) @ left @ right + end
-    return points
+    result = ot_srrm.solve_procrustes(points, fixed, **options)
+    return points @ result.rotation.T + result.translation
 
 
 fixed, truth = scan(0, 0.7), scan(0.3, 1)
@@ -45,12 +39,12 @@ panels = {
     "mass=0.5": register(moved, fixed, mass=0.5),
 }
 
-fig, axes = plt.subplots(1, 3, figsize=(10, 3.8), sharex=True, sharey=True, layout="tight")
+fig, axes = plt.subplots(1, 3, figsize=(10, 3.8), sharex=True, sharey=True, layout="constrained")
 for ax, (name, points) in zip(axes, panels.items(), strict=True):
     ax.scatter(*fixed.T, s=4, linewidths=0, label="first scan")
     ax.scatter(*points.T, s=4, linewidths=0, label="second scan")
     error = np.linalg.norm(points - truth, axis=1).mean()
     ax.set(title=f"{name}: mean error {error:.3f}", aspect="equal")
     ax.set_axis_off()
-fig.legend(*axes[0].get_legend_handles_labels(), loc="lower center", ncols=2, markerscale=3)
+fig.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, markerscale=3)
 plt.show()
