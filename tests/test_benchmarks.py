@@ -41,3 +41,21 @@ def test_the_registration_benchmark_plants_the_poses_that_it_scores(monkeypatch,
     monkeypatch.setattr(sys, "argv", ["", "--points", "2000", "--pairs", "1"])
     registration.main()
     assert "| 90 %, 0.8 | 1, " in capsys.readouterr().out
+
+
+def test_the_entropic_benchmark_judges_plans_and_potentials_alike():
+    entropic, solvers = (import_module(f"benchmarks.entropic{end}") for end in ("", "_solvers"))
+    for make in entropic.PROBLEMS.values():
+        problem = make(np.random.default_rng(0), 80)
+        answer = next(solvers.by_us(problem))()
+        assert solvers.marginal_error(problem, answer) <= problem.tol
+        shift = problem.reg * np.log(2)
+        doubled = 2 * answer if problem.Y is None else (answer[0] + shift, answer[1])
+        assert solvers.marginal_error(problem, doubled) == pytest.approx(1, abs=0.01)
+
+
+def test_the_entropic_benchmark_times_a_peer_or_stops_it():
+    entropic = import_module("benchmarks.entropic")
+    problem = entropic.on_matrix(np.random.default_rng(0), 400)
+    assert float(entropic.score("POT", sys.executable, problem, 60).split(", ")[1]) <= problem.tol
+    assert entropic.score("POT", sys.executable, problem._replace(tol=0), 0.01) == "over 10 ms"
