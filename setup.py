@@ -1,5 +1,6 @@
 """Compiles the kernels. OT_SRRM_SANITIZE adds bounds checks and sanitizers."""
 
+import gc
 import os
 import re
 from pathlib import Path
@@ -9,7 +10,8 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("ot_srrm", "_cython")
-# Cython's memoryviews and other helpers, compiled once. They are larger than most kernels.
+# Cython's memoryviews and other helpers, compiled once. They are larger than most kernels,
+# and have no hot loop.
 UTILITIES = "ot_srrm._cython.core.cython_utilities"
 SANITIZERS = {"1": "address,undefined", "thread": "thread"}.get(os.environ.get("OT_SRRM_SANITIZE"))
 SANITIZE = SANITIZERS is not None
@@ -39,7 +41,8 @@ class BuildKernels(build_ext):
         self.translate()
         flags, link_flags = self.flags()
         for extension in self.extensions:
-            extension.extra_compile_args = flags
+            is_glue = extension.name == UTILITIES and self.compiler.compiler_type != "msvc"
+            extension.extra_compile_args = [*flags, "-O1"] if is_glue else flags
             extension.extra_link_args = link_flags
             extension.depends = sorted(map(str, headers_of(Path(extension.sources[0]))))
         # The utilities and the templates take longest. If they start first, no core waits for them.
@@ -50,6 +53,7 @@ class BuildKernels(build_ext):
 
     def translate(self) -> None:
         """Run Cython. Not on import, since pip imports this file for the metadata too."""
+        gc.disable()  # collecting takes a fifth of Cython's time
         changed = os.path.getmtime(__file__)
         translated = cythonize(
             self.extensions,
@@ -64,6 +68,7 @@ class BuildKernels(build_ext):
                 "wraparound": False,
                 "cdivision": True,
                 "auto_pickle": False,
+                "binding": False,  # less code; the stubs hold the signatures
             },
         )
         sources = {extension.name: extension.sources for extension in translated}
@@ -73,13 +78,18 @@ class BuildKernels(build_ext):
     def flags(self) -> tuple[list[str], list[str]]:
         """Those for the compiler, and those for the linker."""
         if self.compiler.compiler_type == "msvc":
-            return ["/O2", "/std:c++17", "/fp:precise"], []
+            # Without the macro, std::mutex crashes if another package has loaded an older runtime.
+            old_runtimes = "/D_DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR"
+            return ["/O2", "/std:c++17", "/permissive-", "/fp:precise", old_runtimes], []
         # Without fused multiply-adds, every SIMD path rounds alike.
         flags = ["-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
         # Python's own -fwrapv would keep indexed loops from being vectorised.
         flags += ["-fno-wrapv"]
         if not SANITIZE:
-            return [*flags, "-O3", "-g0"], []
+            # What runs once, on import, is not optimised. Clang would warn that it ignores this.
+            flags += ["-DCYTHON_SMALL_CODE=__attribute__((optimize(0)))", "-Wno-attributes"]
+            # GCC takes time to find false alarms in Cython's code.
+            return [*flags, "-O3", "-g0", "-Wno-uninitialized"], []
         checks = [f"-fsanitize={SANITIZERS}", "-fno-sanitize-recover=all"]
         return [*flags, "-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *checks], checks
 
