@@ -20,9 +20,24 @@ def side_bound(kind, rho, w, h):
 
 
 def assert_proven(
-    result, costs, a, b, tol, mass=None, unbalanced=None, unbalanced_type="KL", plan=None
+    result,
+    costs,
+    a,
+    b,
+    tol,
+    mass=None,
+    unbalanced=None,
+    unbalanced_type="KL",
+    plan=None,
+    is_extreme=False,
 ):
-    """From the plan and the potentials alone."""
+    """From the plan and the potentials alone.
+
+    In an extreme problem the totals are far apart or the penalties are huge. The sums here then
+    miss a marginal by the rounding of the larger total, and a penalty multiplies that.
+    """
+    steepest = max((rho for rho in np.ravel(unbalanced or 0) if rho < np.inf), default=0)
+    larger = max(a.sum(), b.sum()) if is_extreme else 0
     plan, (f, g) = result.plan if plan is None else plan, result.potentials
     assert plan.min() >= 0 and (f[:, None] + g <= costs + 1e-15).all()
     value = linear = (plan * costs).sum()
@@ -37,14 +52,12 @@ def assert_proven(
         bound = 0
         for (p, w, h), rho in zip(sides, np.broadcast_to(unbalanced, 2), strict=True):
             if rho == np.inf:
-                a_few_units = np.finfo(float).eps * max(a.sum(), b.sum()) / 16
-                assert_allclose(p, w, rtol=1e-9, atol=a_few_units)
+                assert_allclose(
+                    p, w, rtol=1e-9, atol=np.finfo(float).eps * max(w.sum(), larger) / 16
+                )  # a few units
             else:
                 value += rho * PENALTIES[unbalanced_type](p, w).sum()
             bound += side_bound(unbalanced_type, rho, w[w > 0], h[w > 0])
     found = result.value, result.value_linear, result.lower_bound
-    # The sums above miss a marginal by its rounding, and a penalty multiplies that.
-    steepest = max((rho for rho in np.ravel(unbalanced or 0) if rho < np.inf), default=0)
-    rounding = 1e-14 * (1 + steepest * max(a.sum(), b.sum()))
-    assert_allclose(found, (value, linear, bound), rtol=1e-6, atol=rounding)
+    assert_allclose(found, (value, linear, bound), rtol=1e-6, atol=1e-14 * (1 + steepest * larger))
     assert result.gap <= (tol or 1e-9)

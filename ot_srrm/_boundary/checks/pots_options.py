@@ -3,10 +3,9 @@
 from typing import Any
 
 # They tune how POT works, or belong to a method that is not chosen.
-_IGNORED = frozenset(("lazy", "batch_size", "plan_init", "rank", "scaling", "X_init")) | {
-    "n_projections",
-    "projections",
-}
+_IGNORED = frozenset(
+    ("lazy", "batch_size", "plan_init", "rank", "scaling", "X_init", "n_projections", "projections")
+)
 _UNSET_IF_NONE = frozenset(("tol", "max_iter", "potentials_init", "initial_perm"))
 _GRADIENTS = "autodiff", "envelope", "last_step", "detach"  # the first three agree
 

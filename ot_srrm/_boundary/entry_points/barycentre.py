@@ -7,6 +7,7 @@ from ..checks.alignment import check_settings
 from ..checks.barycentre import BaryArrays, BaryOptions, check_barycentre
 from ..checks.methods import certified_method, current_name
 from ..checks.pots_options import without_idle
+from ..checks.regularisation import Regularisation
 from ..pipeline import barycentre
 from ..results.alignment import BarycentreResult
 from .pots_variants import barycentre_by_pot
@@ -35,6 +36,8 @@ def barycentre_of(
 
 
 def _settings(options: dict[str, Any], extra: dict[str, Any]) -> Settings:
+    extra = dict(extra)
+    Regularisation.taken_from(extra)  # without reg, these options are idle or refused
     for name, value in without_idle(extra).items():
         if name not in ("tol", "n_threads", *_IDLE) and not (name == "scaler" and value is None):
             raise TypeError(f"solve_bary_sample got an unexpected keyword argument {name!r}")

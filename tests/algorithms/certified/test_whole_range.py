@@ -82,7 +82,7 @@ def draw_marginals(rng, needs, costs):
 
 def check(result, plan, costs, a, b, tol, options):
     if options:
-        return assert_proven(result, costs, a, b, tol, plan=plan, **options)
+        return assert_proven(result, costs, a, b, tol, plan=plan, is_extreme=True, **options)
     f, g = result.potentials
     assert (f[:, None] + g <= costs + 1e-15).all() and result.gap <= (tol or 1e-9)
     assert_allclose(np.r_[plan.sum(1), plan.sum(0)], np.r_[a, b], 1e-9, 1e-15)
@@ -214,4 +214,4 @@ def test_counts_against_shares_are_proven(rng, kind, ratio):
     X, Y = rng.normal(size=(2, 200, 2))
     a, options = ot.unif(200), {"unbalanced": 100.0, "unbalanced_type": kind}
     result = solve_sample(X, Y, a, ratio * a, "euclidean", **options)
-    assert_proven(result, cdist(X, Y), a, ratio * a, 0.01, **options)
+    assert_proven(result, cdist(X, Y), a, ratio * a, 0.01, is_extreme=True, **options)
