@@ -128,9 +128,9 @@ def main() -> None:
     if n < 40 or not arguments.cap > 0 or not (rows or only == "passes"):
         parser.error("--points must be at least 40, --cap positive, and --only must name a row")
     if rows:
-        print_table("Time, marginal error", race(rows, n, arguments.peers, arguments.cap))
+        print_table("Problem", race(rows, n, arguments.peers, arguments.cap))
     if only in ("", "passes"):
-        print_table("Cells on each day", passes([n, 4 * n]))
+        print_table("Cells on each side", passes([n, 4 * n]))
 
 
 if __name__ == "__main__":
