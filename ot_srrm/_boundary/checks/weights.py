@@ -118,7 +118,7 @@ def check_totals(a: Weights, b: Weights, tolerance: float) -> None:
         raise ValueError(
             f"a and b must have equal totals, but a sums to {a.total:.10g} and b to {b.total:.10g} "
             "(weights that are left out sum to 1); to let them differ, pass mass= or unbalanced= "
-            "to solve, or to method='certified'"
+            "to solve, or to method='certified', or call sinkhorn_unbalanced"
         )
 
 
