@@ -6,7 +6,7 @@ from ..._algorithms.methods import Entropic
 from ..checks.call import Arrays, Options
 from ..pipeline import transport
 from ..results.result import TransportResult
-from ..results.soft_result import EntropicResult
+from ..results.soft_result import EntropicResult, debiased
 from ..results.transport import Transport
 
 
@@ -16,13 +16,13 @@ def result_of(
     solved = transport(given, options)
     if not isinstance(options.method, Entropic):
         return exact(solved)
-    result = EntropicResult(solved)
-    if options.is_debiased:
-        sides = (given.source, given.a), (given.target, given.b)
-        own = [EntropicResult(transport(Arrays(X, X, w, w), options)) for X, w in sides]
-        extra = options.method.reg / 2 * _excess_mass(solved) ** 2 if options.relaxation else 0
-        result.debias(own[0], own[1], extra if options.method.is_relative else 0)
-    return result
+    if not options.is_debiased:
+        return EntropicResult(solved)
+    sides = (given.source, given.a), (given.target, given.b)
+    own = [EntropicResult(transport(Arrays(X, X, w, w), options)) for X, w in sides]
+    has_masses = options.relaxation and options.method.is_relative
+    extra = options.method.reg / 2 * _excess_mass(solved) ** 2 if has_masses else 0
+    return debiased(EntropicResult(solved), own[0], own[1], extra)
 
 
 def _excess_mass(solved: Transport) -> Any:

@@ -15,7 +15,7 @@ from ..checks.call import Arrays, Options, check_call
 from ..checks.pair import check_pair, matrix_of
 from ..frameworks.detection import framework_of, on_host
 from ..frameworks.protocol import Array
-from ..results.soft_result import EntropicResult
+from ..results.soft_result import EntropicResult, host_plan
 from ..results.transport import Transport
 from ..solving.soft_plan import UserPlan
 from .mapping import check_like_fitted, one_hot
@@ -46,7 +46,7 @@ class SoftDirection(NamedTuple):
 
     @property
     def _plan(self) -> UserPlan:
-        return self.fit.result.host_plan("SRRMTransport")
+        return host_plan(self.fit.result, "SRRMTransport")
 
     def map_points(self, name: str, given: Any, n_threads: Any) -> Array:
         """Each point goes to the mean of the other side, weighted by its row of the plan."""

@@ -87,6 +87,20 @@ class _Blocks:
         return block.reshape(rows.shape + cols.shape)
 
 
+class _MadeWhenRead:
+    """A field with a derivative in reverse mode, unless the result holds a plain one.
+
+    Merely to make it would keep a framework from taking the value in forward mode. It is not kept,
+    as it may first be read with gradients switched off.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Any, owner: type) -> Any:
+        return self if result is None else result._makers[self._name]()
+
+
 class EntropicResult(TransportResult):
     """An `ot.utils.OTResult` around the potentials of an entropic plan."""
 
@@ -94,6 +108,9 @@ class EntropicResult(TransportResult):
 
     _plans: EveryPlan  # type: ignore[assignment]
     lower_bound = gap = None  # only exact transport has a proof
+    value_linear: Any = _MadeWhenRead()
+    duals: Any = _MadeWhenRead()  # (f, g) in the cost's units
+    potentials: Any = _MadeWhenRead()  # the logarithms of POT's scalings
 
     def __init__(self, transport: Transport) -> None:
         solutions, framework = transport.solutions, transport.framework
@@ -116,48 +133,12 @@ class EntropicResult(TransportResult):
             "potentials": lambda: (vectors("log_u", "potentials"), vectors("log_v", "potentials")),
         }
         del self.value_linear
-        # Their derivatives are for reverse mode, so they wait until they are read: merely to make
-        # them would keep JAX from taking the value in forward mode.
         if not any(call.is_differentiated for call in transport.calls):
-            for name in self._makers:
-                getattr(self, name)
+            self.__dict__.update({name: make() for name, make in self._makers.items()})
         self.marginal_error = numbers(lambda x, found: _floats(x, found.marginal_error))
         self.status = plans.each(lambda _, x: x.status or "Traced: see marginal_error", solutions)
         route = transport.route()
         self.log = transport.log() | ({"route": route} if route else {})
-
-    def debias(
-        self, of_sources: "EntropicResult", of_targets: "EntropicResult", extra: Array
-    ) -> None:
-        """Turns the values into the Sinkhorn divergence's, as in POT."""
-        framework, plain = self._plans.framework, object.__new__(EntropicResult)
-        plain.__dict__.update(self.__dict__, log=dict(self.log), _makers=dict(self._makers))
-        with framework.promoting():
-            self.value = self.value - (of_sources.value + of_targets.value) / 2 + extra
-        own = self._makers["value_linear"]
-        self._makers["value_linear"] = lambda: (
-            own() - (of_sources.value_linear + of_targets.value_linear) / 2
-        )
-        self.__dict__.pop("value_linear", None)
-        self.log |= {"res_aa": of_sources, "res_bb": of_targets, "res_ab": plain}
-
-    @cached_property
-    def value_linear(self) -> Array:
-        return self._makers["value_linear"]()
-
-    @cached_property
-    def duals(self) -> tuple[Array, Array]:
-        """(f, g) in the cost's units."""
-        return self._makers["duals"]()
-
-    @cached_property
-    def potentials(self) -> tuple[Array, Array]:
-        """The logarithms of POT's scalings."""
-        return self._makers["potentials"]()
-
-    def host_plan(self, user: str) -> UserPlan:
-        """That of a single problem."""
-        return self._plans.outputs[0].plans.known(user)[0]
 
     @cached_property
     def lazy_plan(self) -> Any:
@@ -185,6 +166,31 @@ class EntropicResult(TransportResult):
             plans = list(map(plan_from, states))
             outputs.append(SoftOutputs(SoftPlans(framework, batch, plans[0].shape, plans)))
         self._plans = EveryPlan(framework, outputs, state["is_ragged"])
+
+
+def debiased(
+    plain: EntropicResult, of_sources: EntropicResult, of_targets: EntropicResult, extra: Array
+) -> EntropicResult:
+    """The same plan, with the values of the Sinkhorn divergence, as in POT."""
+
+    def less_own(name: str) -> Array:
+        with plain._plans.framework.promoting():
+            own = getattr(of_sources, name) + getattr(of_targets, name)
+            return getattr(plain, name) - own / 2
+
+    result = object.__new__(EntropicResult)
+    result.__dict__.update(plain.__dict__)
+    with plain._plans.framework.promoting():
+        result.value = less_own("value") + extra
+    result.log = plain.log | {"res_aa": of_sources, "res_bb": of_targets, "res_ab": plain}
+    result._makers = plain._makers | {"value_linear": lambda: less_own("value_linear")}
+    result.__dict__.pop("value_linear", None)
+    return result
+
+
+def host_plan(result: EntropicResult, user: str) -> UserPlan:
+    """That of a single problem."""
+    return result._plans.outputs[0].plans.known(user)[0]
 
 
 def _floats(outputs: SoftOutputs, values: Array) -> Array:

@@ -96,6 +96,8 @@ def test_few_points_give_the_gradient_of_many(torch, rng):
 def test_what_has_no_gradient_raises(torch):
     x, values = torch.tensor(X, requires_grad=True), torch.tensor(Y, requires_grad=True)
     result = solve_sample(x, torch.tensor(Y), reg=0.2)
+    with torch.no_grad():  # which must not take the gradient from a later reading
+        assert result.value_linear > 0
     for output in result.plan, result.duals[0], result.marginal_a, result.apply(Y):
         with pytest.raises(TypeError, match="has no gradient"):
             output.sum().backward()
