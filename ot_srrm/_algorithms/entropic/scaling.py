@@ -18,6 +18,7 @@ from .run import SoftRun
 MOST_STORED = 2**21  # entries, which then stay in the cache
 _MOST_SWEEPS = 400
 _NEAR = 0.03  # the error that ends a stage at a larger reg
+_HANDED_ON = 1e-3  # from an error below it, Newton's method needs no cooling of its own
 
 
 def can_store(run: SoftRun) -> bool:
@@ -43,3 +44,5 @@ def by_scaling(run: SoftRun) -> Iterator[Estimate]:
         if problem.reg > COLDEST * abs(f).max():
             run.dense_plan = plan
             yield Estimate((f, g), error, mass, linear, problem.reg)
+    elif reg == problem.reg and error <= _HANDED_ON:
+        run.initial = problem.fitted(SOURCES, g, 1e-3), g
