@@ -21,14 +21,20 @@ def certified_transport(
     max_iter: int | None = None,
     initial: Duals | None = None,
     report: Report = report_nothing,
+    centres: bool = True,
 ) -> Outcome:
-    """The best plan and bound of at most `max_iter` rounds; it ends early once within `tol`."""
+    """The best plan and bound of at most `max_iter` rounds; it ends early once within `tol`.
+
+    Unless it `centres`, a shift between the clouds may use up `tol`, which saves time.
+    """
     solver = _Solver(tol or EXACT, max_iter, report)
     best = solver.follow(DIRECT, problem, initial)
     if not solver.is_done:
         initial = (best.f, best.g) if best else initial
-        if isinstance(problem, CloudProblem):
+        if isinstance(problem, CloudProblem) and centres:
             found = solver.between_centred_clouds(problem, initial)
+        elif isinstance(problem, CloudProblem):
+            found = solver.between_distinct_points(problem, initial)
         else:
             found = solver.follow(ITERATIVE, problem, initial)
         best = found.combined(best) if found else best

@@ -43,7 +43,7 @@ def refined_srrm(
     problem = ranked.problem
     if _suits_column_generation(problem):
         jobs = (
-            lambda: certified_transport(problem, _SPLIT_TOLERANCE).plan,
+            lambda: certified_transport(problem, _SPLIT_TOLERANCE, centres=False).plan,
             lambda: ranked.merged_rrm(n_plans, rng),
         )
         best = merge(problem, *problem.side_by_side(lambda job: job(), jobs))
