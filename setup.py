@@ -9,6 +9,14 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
+try:
+    from joblib import cpu_count  # which heeds a container's quota
+except ImportError:  # a build without isolation brings its own tools
+
+    def cpu_count() -> int:
+        return os.cpu_count() or 1
+
+
 KERNELS = Path("ot_srrm", "_cython")
 # Cython's memoryviews and other helpers, compiled once. They are larger than most kernels,
 # and have no hot loop.
@@ -35,7 +43,7 @@ def headers_of(source: Path) -> set[Path]:
 class BuildKernels(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
-        self.parallel = self.parallel or min(os.cpu_count() or 1, len(self.extensions))
+        self.parallel = self.parallel or min(cpu_count(), len(self.extensions))
 
     def build_extensions(self) -> None:
         self.translate()

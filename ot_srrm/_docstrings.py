@@ -34,8 +34,8 @@ n_plans : int, default 10
     How many rank matchings each merged RRM merges.
 refine : bool, default True
     True merges merged RRM, a coarse optimal match and, on close clouds, a screening by mutual
-    nearest neighbours, then polishes the result. False is the paper's Algorithm 2, which needs
-    equal sizes and equal weights.""",
+    nearest neighbours, then polishes the result; small clouds are solved exactly. False is the
+    paper's Algorithm 2, which needs equal sizes and equal weights.""",
     "options": """\
 initial_perm : array-like of int, shape (n,), optional
     A matching to merge in; the result is no dearer. Needs equal sizes and equal weights.
@@ -46,9 +46,10 @@ p : float, optional
     The order of "minkowski", at least 1. By default 2.
 scaler : object with ``transform``, or callable, optional
     Applied to both clouds first, such as a fitted `ot.utils.DataScaler`.
-seed : None, int, Generator or RandomState, optional
-    One seed gives one result on any number of threads. None is fresh randomness. For tensors it
-    comes from PyTorch's generator; under ``jax.jit`` it is drawn once, at tracing.
+seed, random_state : None, int, Generator or RandomState, optional
+    Two names for the seed, which gives one result on any number of threads. None is fresh
+    randomness. For tensors it comes from PyTorch's generator; under ``jax.jit`` it is drawn once,
+    at tracing.
 n_threads : int, optional
     By default the cores that the process may use, at most ``OMP_NUM_THREADS``.""",
     "dense": """\

@@ -7,18 +7,18 @@ from ot.utils import OTResult
 from ._boundary.checks.alignment import check_settings
 from ._boundary.checks.call import Arrays
 from ._boundary.checks.gromov import CLOUDS, GromovArrays, GromovOptions
-from ._boundary.checks.options import Seed
+from ._boundary.checks.options import Seed, either_seed
 from ._boundary.entry_points.gromov import gromov_on_matrices
 from ._boundary.entry_points.procrustes import align_rigidly
+from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
-from ._boundary.frameworks.tracing import uncompiled
 from ._boundary.pipeline import gromov
 from ._boundary.results.alignment import PlanResult as PlanResult
 
 __all__ = ["solve_gromov", "solve_gromov_sample", "solve_procrustes"]
 
 
-@uncompiled
+@entry_point
 def solve_gromov_sample(
     X_a: Array,
     X_b: Array,
@@ -34,6 +34,7 @@ def solve_gromov_sample(
     max_iter: int | None = None,
     tol: float | None = None,
     seed: Seed = 0,
+    random_state: Seed = None,
     n_threads: int | None = None,
     verbose: bool = False,
 ) -> OTResult:
@@ -70,8 +71,8 @@ def solve_gromov_sample(
     tol : float, optional
         The descent stops when a step gains less than this share of the loss, and each step's
         transport is proven to it. By default ``1e-6 * max(n, m)``, and at most 0.01.
-    seed : None, int, Generator or RandomState, default 0
-        For the starts that are random.
+    seed, random_state : None, int, Generator or RandomState, default 0
+        Two names for the seed of the starts that are random.
     n_threads : int, optional
         By default the cores that the process may use, at most ``OMP_NUM_THREADS``.
     verbose : bool, default False
@@ -97,11 +98,11 @@ def solve_gromov_sample(
     array([1, 2, 0])
     """
     given = GromovArrays(X_a, X_b, a, b, F_a, F_b, alpha=alpha, plan=plan_init)
-    settings = check_settings(n_init, max_iter, tol, seed, n_threads)
+    settings = check_settings(n_init, max_iter, tol, either_seed(seed, random_state, 0), n_threads)
     return gromov(given, GromovOptions(CLOUDS, settings, verbose, metric))
 
 
-@uncompiled
+@entry_point
 def solve_gromov(
     Ca: Array,
     Cb: Array,
@@ -156,14 +157,14 @@ def solve_gromov(
     return gromov_on_matrices(given, options | {"verbose": verbose})
 
 
-@uncompiled
+@entry_point
 def solve_procrustes(
     X_a: Array,
     X_b: Array,
     a: Array = None,
     b: Array = None,
     *,
-    mass: float | None = None,
+    mass: float | str | None = None,
     reflection: bool = False,
     scale: bool = False,
     motion_init: Any = None,
@@ -171,6 +172,7 @@ def solve_procrustes(
     max_iter: int | None = None,
     tol: float | None = None,
     seed: Seed = 0,
+    random_state: Seed = None,
     n_threads: int | None = None,
     verbose: bool = False,
 ) -> OTResult:
@@ -184,7 +186,7 @@ def solve_procrustes(
         The cloud to move and the fixed one, from NumPy, PyTorch or JAX.
     a, b : array-like, shapes (n,) and (m,), optional
         Weights, as in `solve_sample`.
-    mass : float, optional
+    mass : float or "max", optional
         Match only so much mass. For scans that overlap in part, give a little less than they share.
     reflection : bool, default False
         Let the rotation mirror too.
@@ -198,7 +200,7 @@ def solve_procrustes(
         How widely to search: `motion_init`, and in proportion to ``n_init - 1``, turns of the
         principal axes and poses from like neighbourhoods. By default 49. With 1, `motion_init`
         alone is refined.
-    max_iter, tol, seed, n_threads, verbose : optional
+    max_iter, tol, seed, random_state, n_threads, verbose : optional
         As in `solve_gromov_sample`.
 
     Returns
@@ -219,6 +221,6 @@ def solve_procrustes(
     >>> result.rotation.round().astype(int).tolist(), result.translation.round().tolist()
     ([[0, -1], [1, 0]], [5.0, 5.0])
     """
-    settings = check_settings(n_init, max_iter, tol, seed, n_threads)
+    settings = check_settings(n_init, max_iter, tol, either_seed(seed, random_state, 0), n_threads)
     given = Arrays(X_a, X_b, a, b)
     return align_rigidly(given, mass, reflection, scale, motion_init, settings, verbose)

@@ -5,15 +5,16 @@ from typing import Any
 from ot.utils import BaryResult
 
 from ._boundary.checks.barycentre import BaryArrays
+from ._boundary.checks.options import either_seed
 from ._boundary.entry_points.barycentre import DEFAULT_TOL, barycentre_of
+from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
-from ._boundary.frameworks.tracing import uncompiled
 from ._boundary.results.alignment import BarycentreResult as BarycentreResult
 
 __all__ = ["solve_bary_sample"]
 
 
-@uncompiled
+@entry_point
 def solve_bary_sample(
     X_a_list: Any,
     n: int,
@@ -59,7 +60,7 @@ def solve_bary_sample(
     b : array-like, shape (n,), optional
         The barycentre's weights, which stay fixed.
     metric, reg, unbalanced, method : optional
-        Any but the defaults sends the call to `ot.solve_bary_sample` under `accelerate_pot`.
+        With any but the defaults, POT solves the transports, under `accelerate_pot`.
     c, reg_type, unbalanced_type, lazy, auto_bary_method, warmstart : optional
         They matter only to such a call.
     stopping_criterion, random_state : optional
@@ -72,8 +73,8 @@ def solve_bary_sample(
     verbose : bool, default False
         Show a progress bar.
     **kwargs
-        `n_threads`, and `tol`, which overrides `tol_bary`. Those that only tune POT's inner
-        solves are ignored.
+        `n_threads`; `tol`, which overrides `tol_bary`; and `seed`, another name for
+        `random_state`. Those that only tune POT's inner solves are ignored.
 
     Returns
     -------
@@ -106,6 +107,8 @@ def solve_bary_sample(
     }
     options |= {"unbalanced": unbalanced, "unbalanced_type": unbalanced_type, "verbose": verbose}
     options |= {"auto_bary_method": auto_bary_method, "warmstart": warmstart}
+    if (seed := kwargs.pop("seed", None)) is not None:
+        random_state = either_seed(seed, random_state, 0)
     options |= {"stopping_criterion": stopping_criterion, "random_state": random_state}
     options |= {"max_iter_bary": max_iter_bary, "tol_bary": tol_bary}
     return barycentre_of(BaryArrays(X_a_list, a_list, w, b, X_b_init), n, options, kwargs)

@@ -1,7 +1,6 @@
 """Domain adaptation."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,19 +8,25 @@ from ot.da import BaseTransport, distribution_estimation_uniform
 
 from ._algorithms.methods import Entropic
 from ._boundary.checks.arrays import as_array, as_cloud
-from ._boundary.checks.call import Arrays, Call
-from ._boundary.checks.labels import Labels, check_columns, check_labels, columns_of, index_of
+from ._boundary.checks.call import Arrays, Call, Options
+from ._boundary.checks.labels import Labels, check_labels, columns_of, index_of
 from ._boundary.checks.methods import RELAXING, current_name
-from ._boundary.checks.options import Seed, check_seed
-from ._boundary.entry_points.mapping import Direction, directions, entries_on_host
+from ._boundary.checks.options import Seed, either_seed
+from ._boundary.checks.scaler import has_frames
+from ._boundary.entry_points.mapping import Direction, directions, entries_on_host, is_missing
+from ._boundary.entry_points.matrices import pots_log
 from ._boundary.entry_points.normalising import has_units, normalised
 from ._boundary.entry_points.pairs import options_by_name
+from ._boundary.entry_points.sinkhorn import Answer, Request
 from ._boundary.entry_points.soft_mapping import SoftDirection, SoftFit
 from ._boundary.frameworks.detection import framework_of, on_host
-from ._boundary.frameworks.protocol import Array, Entries
-from ._boundary.frameworks.tracing import uncompiled
+from ._boundary.frameworks.door import entry_point
+from ._boundary.frameworks.numpy_arrays import NumPy
+from ._boundary.frameworks.protocol import Array, Entries, Framework
 from ._boundary.pickles.versions import State, opened, versioned
 from ._boundary.pipeline import transport
+from ._boundary.results.lazy import afresh
+from ._boundary.results.transport import Transport
 
 __all__ = ["SRRMTransport"]
 
@@ -29,6 +34,20 @@ __all__ = ["SRRMTransport"]
 def _is_single(calls: list[Call]) -> None:
     if calls[0].batch:
         raise ValueError("distribution_estimation must give one vector of weights for a cloud")
+
+
+def _pots_log(solved: Transport, asked: Options, unit: float) -> dict[str, Any]:
+    """In the unit of `norm`."""
+    if not isinstance(asked.method, Entropic):
+        return pots_log(solved, solved.value() / unit, unit)
+    answer = Answer.of(solved, Request(asked.method.reg / unit, reg_m=asked.relaxation))
+    log = answer.log() | {"cost": answer.cost()}
+    return log | {key: log[key] / unit for key in ("cost", "total_cost") if key in log}
+
+
+def _has_labels(yt: Array) -> bool:
+    """POT marks a point without one by -1."""
+    return bool((on_host("yt", yt)[~is_missing("yt", yt)] != -1).any())
 
 
 class SRRMTransport(BaseTransport):
@@ -48,7 +67,8 @@ class SRRMTransport(BaseTransport):
     distribution_estimation : callable, optional
         Gives a cloud's weights. By default they are equal.
     out_of_sample_map : {"ferradans"}, default "ferradans"
-        Without `reg`, a new point moves as its nearest fitted point does.
+        Without `reg`, a new point moves as its nearest fitted point does, or as that point's
+        copies do in the weighted mean.
     method : {"srrm", "certified", "rrm"}, default "srrm"
         The solver. The default suits clouds in two or three dimensions. In more, use "certified":
         on 50-dimensional cells the plan of "srrm" cost 30 % more, and saved a tenth of a second.
@@ -64,8 +84,8 @@ class SRRMTransport(BaseTransport):
         That of "certified", as in `ot_srrm.solve_sample`. The other methods ignore it.
     max_iter : int, optional
         The most rounds of "certified". The other methods always finish and ignore it.
-    seed : None, int, Generator or RandomState, optional
-        The seed of "srrm" and "rrm".
+    seed, random_state : None, int, Generator or RandomState, optional
+        Two names for the seed of "srrm" and "rrm".
     n_threads : int, optional
         By default the cores that the process may use.
     solver_options : dict, optional
@@ -82,7 +102,7 @@ class SRRMTransport(BaseTransport):
     mu_s, mu_t : arrays
         Their weights.
     log_ : dict
-        With ``log=True``, the solver's log and ``"cost"``.
+        With ``log=True``, the solver's log and POT's keys. "srrm" and "rrm" have no potentials.
 
     Examples
     --------
@@ -99,10 +119,11 @@ class SRRMTransport(BaseTransport):
     # For pickles from before these existed.
     reg: float | None = None
     _soft: SoftFit | None = None
-    mass: float | None = None
+    mass: float | str | None = None
     unbalanced: float | tuple[float, float] | None = None
     unbalanced_type: str = "KL"
     p: float | None = None
+    random_state: Seed = None
     _is_relaxed = False
 
     def __init__(
@@ -115,13 +136,14 @@ class SRRMTransport(BaseTransport):
         *,
         method: str = "srrm",
         reg: float | None = None,
-        mass: float | None = None,
+        mass: float | str | None = None,
         unbalanced: float | tuple[float, float] | None = None,
         unbalanced_type: str = "KL",
         p: float | None = None,
         tol: float | None = None,
         max_iter: int | None = None,
         seed: Seed = None,
+        random_state: Seed = None,
         n_threads: int | None = None,
         solver_options: dict[str, Any] | None = None,
     ) -> None:
@@ -139,10 +161,11 @@ class SRRMTransport(BaseTransport):
         self.tol = tol
         self.max_iter = max_iter
         self.seed = seed
+        self.random_state = random_state
         self.n_threads = n_threads
         self.solver_options = solver_options
 
-    @uncompiled
+    @entry_point
     def fit(self, Xs: Array = None, ys: Array = None, Xt: Array = None, yt: Array = None) -> Self:
         """Couple the source points `Xs` with the target points `Xt`.
 
@@ -154,12 +177,11 @@ class SRRMTransport(BaseTransport):
             raise ValueError(
                 f"out_of_sample_map must be 'ferradans', not {self.out_of_sample_map!r}"
             )
-        if ys is not None and yt is not None and (on_host("yt", yt) != -1).any():
+        if ys is not None and yt is not None and _has_labels(yt):
             raise ValueError("semi-supervised transport is not supported: leave out yt")
         source, target = (
             as_cloud(name, as_array(name, X), 2) for name, X in (("Xs", Xs), ("Xt", Xt))
         )
-        check_columns({"Xs": Xs, "Xt": Xt})
         is_uniform = self.distribution_estimation is distribution_estimation_uniform
         a, b = (None if is_uniform else self.distribution_estimation(X) for X in (source, target))
         options = {name: getattr(self, name) for name in (*RELAXING, "p", "reg")}
@@ -167,19 +189,20 @@ class SRRMTransport(BaseTransport):
         method = options.pop("method", self.method)
         if current_name(method, is_entropic=True) == "certified":
             options = {"tol": self.tol, "max_iter": self.max_iter} | options
-        seed_name = "random_state" if "random_state" in options else "seed"
+        seeds = [options.pop(name, None) for name in ("seed", "random_state")]
+        seeds = [self.seed, self.random_state] if seeds == [None, None] else seeds
         given, asked = options_by_name(
-            Arrays(source, target, a, b),
+            Arrays(Xs if has_frames(Xs) else source, Xt if has_frames(Xt) else target, a, b),
             method,
             metric=options.pop("metric", self.metric),
             scaler=options.pop("scaler", None),
-            seed=check_seed(options.pop(seed_name, self.seed), seed_name),
+            seed=either_seed(*seeds),
             n_threads=options.pop("n_threads", self.n_threads),
             verbose=options.pop("verbose", False),
             names=("Xs", "Xt"),
             options=options,
         )
-        asked, unit = asked._replace(measure="cost" if self.log else None), 1.0
+        asked, unit = asked._replace(measure="cost" if self.log else None, has_plan=True), 1.0
         if self.norm and (self.log or has_units(asked)):
             asked, unit = normalised(given, asked, self.norm, _is_single)
         if asked.is_debiased:
@@ -198,22 +221,23 @@ class SRRMTransport(BaseTransport):
             self.mu_s, self.mu_t = map(call.framework.floats, weights)
         else:
             self.mu_s, self.mu_t = map(solved.plans().marginal, (0, 1))
-        self.log_ = {}
-        if self.log:
-            cost = self._soft.result.value_linear if self._soft else solved.value()
-            self.log_ = solved.log() | {"cost": cost / unit}
+        self.log_ = solved.log() | _pots_log(solved, asked, unit) if self.log else {}
         self._columns = columns_of(Xs) or columns_of(Xt), columns_of(Xt) or columns_of(Xs)
         self._indices = index_of(Xs), index_of(Xt)
         return self
 
-    @cached_property
+    @property
+    def _framework(self) -> Framework:
+        return self._soft.result._framework if self._soft else NumPy([np.empty(0)])
+
+    @afresh
     def coupling_(self) -> Array:
         """An entropic plan is listed only when it is read. `fit` sets any other."""
         if self._soft is None:
             raise AttributeError("this SRRMTransport is not fitted yet; call fit first")
         return self._soft.result.sparse_plan
 
-    @uncompiled
+    @entry_point
     def transform(
         self,
         Xs: Array = None,
@@ -226,7 +250,7 @@ class SRRMTransport(BaseTransport):
         check_labels("columns", "Xs", columns_of(Xs), "the fit", self._columns[0])
         return self._directions()[0].map_points("Xs", Xs, self.n_threads)
 
-    @uncompiled
+    @entry_point
     def inverse_transform(
         self,
         Xs: Array = None,
@@ -239,13 +263,16 @@ class SRRMTransport(BaseTransport):
         check_labels("columns", "Xt", columns_of(Xt), "the fit", self._columns[1])
         return self._directions()[1].map_points("Xt", Xt, self.n_threads)
 
-    @uncompiled
+    @entry_point
     def transform_labels(self, ys: Array = None) -> Array:
-        """For each target point, the share of its mass from each source class."""
+        """For each target point, the share of its mass from each source class.
+
+        A missing label, such as None, NaN or a masked one, is no class.
+        """
         check_labels("index", "ys", index_of(ys), "the fitted Xs", self._indices[0])
         return self._directions()[1].spread_labels("ys", ys, self.xs_)
 
-    @uncompiled
+    @entry_point
     def inverse_transform_labels(self, yt: Array = None) -> Array:
         """For each source point, the share of its mass that goes to each target class."""
         check_labels("index", "yt", index_of(yt), "the fitted Xt", self._indices[1])

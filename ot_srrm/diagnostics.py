@@ -11,8 +11,8 @@ from ._algorithms.diagnostics.rank_tree import Integers, leaf_of_each_row
 from ._boundary.checks.labels import columns_of
 from ._boundary.checks.options import check_count
 from ._boundary.entry_points import diagnostics as checked
+from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
-from ._boundary.frameworks.tracing import uncompiled
 from ._boundary.pickles import release_0_1
 from ._boundary.pickles.versions import State, opened, versioned
 from ._cython import Floats
@@ -71,7 +71,7 @@ class RankTree:
     array([1., 3.])
     """
 
-    @uncompiled
+    @entry_point
     def __init__(self, X: Array, depth: int | None = None, *, n_threads: int | None = None) -> None:
         self._cuts, self._columns = checked.cut_cloud(X, depth, n_threads), columns_of(X)
         self.depth = self._cuts.depth
@@ -91,7 +91,7 @@ class RankTree:
     def __repr__(self) -> str:
         return f"<RankTree of depth {self.depth} on a cloud of shape {self._cuts.ranked.shape}>"
 
-    @uncompiled
+    @entry_point
     def cells(self, level: int | None = None) -> Floats:
         """The boxes of one level, which tile the cloud's bounding box.
 
@@ -114,7 +114,7 @@ class RankTree:
         level = self.depth if level is None else check_count("level", level, 0, self.depth)
         return self._cuts.boxes(level)
 
-    @uncompiled
+    @entry_point
     def address(self, X: Array) -> Integers:
         """The leaf into which each point falls, even from outside the bounding box.
 
@@ -134,7 +134,7 @@ class RankTree:
         """
         return self._cuts.addresses(checked.points_for_tree(X, self._cuts, self._columns).values)
 
-    @uncompiled
+    @entry_point
     def curve(self, t: Array) -> Floats:
         """The tree curve T(t): the point of rank ``floor(t * n)``, and the last one at t = 1.
 
@@ -154,7 +154,7 @@ class RankTree:
         return self._cuts.curve(checked.check_times(t))
 
 
-@uncompiled
+@entry_point
 def anchored_rrm(X: Array, tree: RankTree) -> float:
     r"""The anchored empirical RRM distance of a sample from a reference.
 
@@ -193,7 +193,7 @@ def anchored_rrm(X: Array, tree: RankTree) -> float:
     return checked.distance_to_tree(X, tree._cuts, tree._columns)
 
 
-@uncompiled
+@entry_point
 def last_mile(
     X_s: Array,
     X_t: Array,

@@ -3,13 +3,13 @@
 from typing import Any
 
 from ._boundary.entry_points.sinkhorn import Request, scaled_to_fit
+from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
-from ._boundary.frameworks.tracing import uncompiled
 
 __all__ = ["sinkhorn", "sinkhorn2", "sinkhorn_unbalanced"]
 
 
-@uncompiled
+@entry_point
 def sinkhorn(
     a: Array,
     b: Array,
@@ -75,7 +75,7 @@ def sinkhorn(
     return scaled_to_fit(a, b, M, request, log, gives_plan=True)
 
 
-@uncompiled
+@entry_point
 def sinkhorn2(
     a: Array,
     b: Array,
@@ -116,7 +116,7 @@ def sinkhorn2(
     return scaled_to_fit(a, b, M, request, log, gives_plan=False)
 
 
-@uncompiled
+@entry_point
 def sinkhorn_unbalanced(
     a: Array,
     b: Array,

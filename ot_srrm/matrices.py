@@ -7,14 +7,14 @@ from ._boundary.checks.options import check_flag
 from ._boundary.checks.regularisation import Regularisation
 from ._boundary.entry_points.acceleration import Acceleration
 from ._boundary.entry_points.matrices import cost_on_matrix, plan_on_matrix, result_on_matrix
+from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
-from ._boundary.frameworks.tracing import uncompiled
 from ._boundary.results.result import MatrixResult, TransportResult  # noqa: F401  pickles name it
 
 __all__ = ["accelerate_pot", "emd", "emd2", "solve"]
 
 
-@uncompiled
+@entry_point
 def emd(
     a: Array,
     b: Array,
@@ -67,7 +67,7 @@ def emd(
     return plan_on_matrix(a, b, M, log, check_marginals)
 
 
-@uncompiled
+@entry_point
 def emd2(
     a: Array,
     b: Array,
@@ -110,7 +110,7 @@ def emd2(
     return cost_on_matrix(a, b, M, log, return_matrix, check_marginals)
 
 
-@uncompiled
+@entry_point
 def solve(
     M: Array,
     a: Array = None,
@@ -129,7 +129,7 @@ def solve(
     verbose: bool = False,
     grad: str = "autodiff",
     *,
-    mass: float | None = None,
+    mass: float | str | None = None,
 ) -> TransportResult:
     r"""Balanced, partial or unbalanced transport for a cost matrix: exact, or entropic.
 
@@ -160,8 +160,9 @@ def solve(
         With `reg` it bounds the marginal error, by default to 1e-9.
     verbose : bool, default False
         Show a progress bar.
-    mass : float, optional
-        Move exactly so much, with marginals of at most `a` and `b`.
+    mass : float or "max", optional
+        Move exactly so much, with marginals of at most `a` and `b`. "max" is as much as the allowed
+        pairs can carry.
 
     Returns
     -------

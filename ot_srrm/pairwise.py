@@ -5,13 +5,13 @@ from typing import Any
 from ._boundary.checks.call import Arrays
 from ._boundary.entry_points.distance_matrix import distance_matrix
 from ._boundary.entry_points.embedding import embed_clouds
+from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
-from ._boundary.frameworks.tracing import uncompiled
 
 __all__ = ["embed", "pairwise"]
 
 
-@uncompiled
+@entry_point
 def embed(clouds: Any) -> Array:
     """Vectors whose Euclidean distances are the clouds' RRM distances.
 
@@ -37,7 +37,7 @@ def embed(clouds: Any) -> Array:
     return embed_clouds(clouds)
 
 
-@uncompiled
+@entry_point
 def pairwise(
     clouds_s: Any,
     clouds_t: Any = None,

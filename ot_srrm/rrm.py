@@ -4,17 +4,17 @@ from typing import Any
 
 from ._boundary.checks.call import Arrays, Options
 from ._boundary.checks.methods import rrm_method
-from ._boundary.checks.options import Seed
+from ._boundary.checks.options import Seed, either_seed
 from ._boundary.entry_points.orders import merge_perms, order_cloud
 from ._boundary.entry_points.pairs import solve_for_matching, solve_for_plan, solve_for_value
+from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
-from ._boundary.frameworks.tracing import uncompiled
 from ._docstrings import documented
 
 __all__ = ["merge_matchings", "rrm2", "rrm_distance", "rrm_matching", "rrm_plan", "tree_order"]
 
 
-@uncompiled
+@entry_point
 @documented
 def rrm2(
     X_s: Array,
@@ -28,6 +28,7 @@ def rrm2(
     p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
+    random_state: Seed = None,
     n_threads: int | None = None,
     log: bool = False,
 ) -> Any:
@@ -60,12 +61,12 @@ def rrm2(
     >>> float(rrm2([[0, 0], [1, 0]], [[1, 2], [0, 2]]))
     4.0
     """
-    method = rrm_method(n_plans, seed)
+    method = rrm_method(n_plans, either_seed(seed, random_state))
     options = Options(method, metric, p, scaler, n_threads)
     return solve_for_value(Arrays(X_s, X_t, a, b, initial_perm), options, log)
 
 
-@uncompiled
+@entry_point
 @documented
 def rrm_distance(
     X_s: Array,
@@ -79,12 +80,14 @@ def rrm_distance(
     p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
+    random_state: Seed = None,
     n_threads: int | None = None,
     log: bool = False,
 ) -> Any:
     """The RRM distance: the root of `rrm2` for "sqeuclidean", and else that cost itself.
 
-    With one plan it is a metric on weighted clouds.
+    With one plan it is a metric on lists of weighted points. Copies of a point are not at distance
+    0 from that point with their total weight.
 
     Parameters
     ----------
@@ -105,12 +108,12 @@ def rrm_distance(
     >>> float(rrm_distance([[0, 0], [1, 0]], [[1, 2], [0, 2]]))
     2.0
     """
-    method = rrm_method(n_plans, seed)
+    method = rrm_method(n_plans, either_seed(seed, random_state))
     options = Options(method, metric, p, scaler, n_threads, measure="distance")
     return solve_for_value(Arrays(X_s, X_t, a, b, initial_perm), options, log)
 
 
-@uncompiled
+@entry_point
 @documented
 def rrm_plan(
     X_s: Array,
@@ -124,6 +127,7 @@ def rrm_plan(
     p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
+    random_state: Seed = None,
     n_threads: int | None = None,
     dense: bool = True,
     log: bool = False,
@@ -153,12 +157,12 @@ def rrm_plan(
     array([[0.25, 0.5 ],
            [0.25, 0.  ]])
     """
-    method = rrm_method(n_plans, seed)
+    method = rrm_method(n_plans, either_seed(seed, random_state))
     options = Options(method, metric, p, scaler, n_threads)
     return solve_for_plan(Arrays(X_s, X_t, a, b, initial_perm), options, dense, log)
 
 
-@uncompiled
+@entry_point
 @documented
 def rrm_matching(
     X_s: Array,
@@ -170,6 +174,7 @@ def rrm_matching(
     p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
+    random_state: Seed = None,
     n_threads: int | None = None,
     log: bool = False,
 ) -> Any:
@@ -193,12 +198,12 @@ def rrm_matching(
     >>> rrm_matching([0, 1, 2], [7, 5, 6])
     array([1, 2, 0])
     """
-    method = rrm_method(n_plans, seed)
+    method = rrm_method(n_plans, either_seed(seed, random_state))
     options = Options(method, metric, p, scaler, n_threads)
     return solve_for_matching(Arrays(X_s, X_t, perm=initial_perm), options, "rrm_plan", log)
 
 
-@uncompiled
+@entry_point
 def tree_order(X: Array, a: Array = None, *, n_threads: int | None = None) -> Array:
     """The order in which the mass-median tree of a cloud lists its points.
 
@@ -228,7 +233,7 @@ def tree_order(X: Array, a: Array = None, *, n_threads: int | None = None) -> Ar
     return order_cloud(X, a, n_threads)
 
 
-@uncompiled
+@entry_point
 def merge_matchings(
     X_s: Array, X_t: Array, perms: Any, *, metric: str = "sqeuclidean", p: float | None = None
 ) -> Array:

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 from ._boundary.checks.call import Arrays
-from ._boundary.checks.options import Seed, check_seed
+from ._boundary.checks.options import Seed, either_seed
 from ._boundary.entry_points.pairs import options_by_name
 from ._boundary.entry_points.results import result_of
+from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
-from ._boundary.frameworks.tracing import uncompiled
 from ._boundary.results.result import TransportResult
 from ._boundary.results.soft_result import EntropicResult  # noqa: F401  pickles name it here
 
 __all__ = ["solve_sample"]
 
 
-@uncompiled
+@entry_point
 def solve_sample(
     X_a: Array,
     X_b: Array,
@@ -26,7 +26,7 @@ def solve_sample(
     *,
     reg_type: str = "KL",
     debias: bool = False,
-    mass: float | None = None,
+    mass: float | str | None = None,
     unbalanced: float | tuple[float, float] | None = None,
     unbalanced_type: str = "KL",
     p: float | None = None,
@@ -36,6 +36,7 @@ def solve_sample(
     potentials_init: tuple[Array, Array] | None = None,
     scaler: Any = None,
     random_state: Seed = None,
+    seed: Seed = None,
     n_threads: int | str | None = None,
     verbose: bool = False,
     grad: str = "envelope",
@@ -81,8 +82,9 @@ def solve_sample(
         plan.
     debias : bool, default False
         With `reg`: the values are the Sinkhorn divergence's, which is 0 between equal clouds.
-    mass : float, optional
-        Partial transport: move exactly so much, with marginals of at most `a` and `b`.
+    mass : float or "max", optional
+        Partial transport: move exactly so much, with marginals of at most `a` and `b`. "max" is the
+        lesser of their totals.
     unbalanced : float or pair of floats, optional
         Unbalanced transport: add this multiple of each marginal's penalty. ``inf`` holds a side
         fixed, and 0 leaves it free. A cloud may then be empty or have no weight.
@@ -95,9 +97,10 @@ def solve_sample(
         Only "certified" proves a gap, and only it takes `reg`, `mass`, `unbalanced`, `tol`,
         `max_iter` and `potentials_init`. "auction" is another name for it.
     tol : float, optional
-        The largest relative gap, by default 0.01. 0 means optimal to rounding: a gap of at most
-        1e-9. In balanced transport under the squared distance it also holds for the centred clouds,
-        so a shift between them does not loosen the plan.
+        The largest relative gap. 0 means optimal to rounding: a gap of at most 1e-9. The default
+        aims at that up to 4,096 x 4,096 pairs, and in any case proves 0.01. In balanced transport,
+        the plan also gains all but `tol` of what the optimum gains on a random plan. Under the
+        squared distance, the gap holds for the centred clouds too.
         With `reg` it is the largest ``marginal_error``, by default 0.001.
     max_iter : int, optional
         The most rounds, those on coarse levels included. If that stops it early it
@@ -106,8 +109,8 @@ def solve_sample(
         The potentials of a similar problem. They are ignored if they are too far off to help.
     scaler : object with ``transform``, or callable, optional
         Applied to both clouds first, such as a fitted `ot.utils.DataScaler`.
-    random_state : None, int, Generator or RandomState, optional
-        The seed of "srrm" and "rrm". "certified" is deterministic.
+    random_state, seed : None, int, Generator or RandomState, optional
+        Two names for the seed of "srrm" and "rrm". "certified" is deterministic.
     n_threads : int or "max", optional
         By default the cores that the process may use. It does not change the result.
     verbose : bool, default False
@@ -139,7 +142,7 @@ def solve_sample(
     -----
     UserWarning
         If the gap or the marginal error stays above `tol`. It names the cause, and ``status`` says
-        the same.
+        the same. Also if the value overflows its dtype, and so is ``inf``.
 
     References
     ----------
@@ -159,7 +162,7 @@ def solve_sample(
     options |= {"tol": tol, "max_iter": max_iter, "potentials_init": potentials_init}
     options |= {"reg": reg, "reg_type": reg_type, "debias": debias, "p": p, "grad": grad}
     options |= {"mass": mass, "unbalanced": unbalanced, "unbalanced_type": unbalanced_type}
-    given, seed = Arrays(X_a, X_b, a, b), check_seed(random_state, "random_state")
+    given, seed = Arrays(X_a, X_b, a, b), either_seed(seed, random_state)
     names = "X_a", "X_b"
     call = options_by_name(given, method, options, metric, scaler, seed, n_threads, verbose, names)
     return result_of(*call)

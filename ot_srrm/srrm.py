@@ -4,16 +4,16 @@ from typing import Any
 
 from ._boundary.checks.call import Arrays, Options
 from ._boundary.checks.methods import srrm_method
-from ._boundary.checks.options import Seed
+from ._boundary.checks.options import Seed, either_seed
 from ._boundary.entry_points.pairs import solve_for_matching, solve_for_plan, solve_for_value
+from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
-from ._boundary.frameworks.tracing import uncompiled
 from ._docstrings import documented
 
 __all__ = ["srrm2", "srrm_distance", "srrm_matching", "srrm_plan"]
 
 
-@uncompiled
+@entry_point
 @documented
 def srrm2(
     X_s: Array,
@@ -30,6 +30,7 @@ def srrm2(
     p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
+    random_state: Seed = None,
     n_threads: int | None = None,
     verbose: bool = False,
     log: bool = False,
@@ -64,12 +65,12 @@ def srrm2(
     >>> round(float(srrm2(X, X[::-1] + [0.001, 0], seed=0)), 9)
     1e-06
     """
-    method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
+    method = srrm_method(n_rounds, n_anchors, n_plans, refine, either_seed(seed, random_state))
     options = Options(method, metric, p, scaler, n_threads, verbose)
     return solve_for_value(Arrays(X_s, X_t, a, b, initial_perm), options, log)
 
 
-@uncompiled
+@entry_point
 @documented
 def srrm_distance(
     X_s: Array,
@@ -86,6 +87,7 @@ def srrm_distance(
     p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
+    random_state: Seed = None,
     n_threads: int | None = None,
     verbose: bool = False,
     log: bool = False,
@@ -112,12 +114,12 @@ def srrm_distance(
     >>> float(srrm_distance([[0, 0], [1, 0]], [[1, 2], [0, 2]]))
     2.0
     """
-    method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
+    method = srrm_method(n_rounds, n_anchors, n_plans, refine, either_seed(seed, random_state))
     options = Options(method, metric, p, scaler, n_threads, verbose, measure="distance")
     return solve_for_value(Arrays(X_s, X_t, a, b, initial_perm), options, log)
 
 
-@uncompiled
+@entry_point
 @documented
 def srrm_plan(
     X_s: Array,
@@ -134,6 +136,7 @@ def srrm_plan(
     p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
+    random_state: Seed = None,
     n_threads: int | None = None,
     dense: bool = True,
     verbose: bool = False,
@@ -165,12 +168,12 @@ def srrm_plan(
     array([[0.25, 0.5 ],
            [0.25, 0.  ]])
     """
-    method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
+    method = srrm_method(n_rounds, n_anchors, n_plans, refine, either_seed(seed, random_state))
     options = Options(method, metric, p, scaler, n_threads, verbose)
     return solve_for_plan(Arrays(X_s, X_t, a, b, initial_perm), options, dense, log)
 
 
-@uncompiled
+@entry_point
 @documented
 def srrm_matching(
     X_s: Array,
@@ -185,6 +188,7 @@ def srrm_matching(
     p: float | None = None,
     scaler: Any = None,
     seed: Seed = None,
+    random_state: Seed = None,
     n_threads: int | None = None,
     verbose: bool = False,
     log: bool = False,
@@ -210,6 +214,6 @@ def srrm_matching(
     >>> srrm_matching([0, 1, 2], [7, 5, 6])
     array([1, 2, 0])
     """
-    method = srrm_method(n_rounds, n_anchors, n_plans, refine, seed)
+    method = srrm_method(n_rounds, n_anchors, n_plans, refine, either_seed(seed, random_state))
     options = Options(method, metric, p, scaler, n_threads, verbose)
     return solve_for_matching(Arrays(X_s, X_t, perm=initial_perm), options, "srrm_plan", log)

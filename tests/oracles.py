@@ -70,6 +70,8 @@ def pair_costs(X, Y, metric="sqeuclidean"):
     moves = as_cloud(X) - as_cloud(Y)
     if metric == "cityblock":
         return np.abs(moves).sum(axis=1)
+    if metric == "chebyshev":
+        return np.abs(moves).max(axis=1)
     squares = (moves**2).sum(axis=1)
     return np.sqrt(squares) if metric == "euclidean" else squares
 

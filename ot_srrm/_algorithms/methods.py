@@ -1,5 +1,6 @@
 """The solvers behind one interface: a problem in, an outcome out."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from .rrm.merging import merge, merged_rrm
 from .srrm.anchors import screen_with_anchors
 from .srrm.refinement import refined_srrm
 from .srrm.screening import Screening
+
+_MOST_EXACT_PAIRS = 4096**2  # up to here, the optimum takes about 1.4 times as long as 1 %
 
 
 class Guess(NamedTuple):
@@ -66,9 +69,13 @@ class SRRM:
 class Certified:
     tol: float
     max_iter: int | None
+    is_default: bool = False  # then it aims at the optimum where that is cheap, and accepts `tol`
 
     def solve(self, problem: Problem, guess: Guess, report: Report) -> Outcome:
-        return certified_transport(problem, self.tol, self.max_iter, guess.duals, report)
+        is_exact = self.is_default and math.prod(problem.shape) <= _MOST_EXACT_PAIRS
+        return certified_transport(
+            problem, 0 if is_exact else self.tol, self.max_iter, guess.duals, report
+        )
 
 
 @dataclass(frozen=True)

@@ -163,3 +163,12 @@ def test_a_matrix_is_filled_in_blocks_that_ctrl_c_can_come_between(metric, monke
     value = solve_sample(x, y, metric=metric, tol=0).value
     assert_allclose(value, ot.emd2([], [], cdist(x, y, metric)))
     assert max(sizes) < 10
+
+
+def test_scipys_function_estimates_its_parameters_from_all_points(rng):
+    from scipy.spatial.distance import seuclidean
+
+    x, y = rng.normal(size=(2, 120, 500))
+    x[60:] *= 4
+    want = ot.emd2([], [], ot.dist(x, y, "seuclidean"))
+    assert ot_srrm.solve_sample(x, y, metric=seuclidean).value == pytest.approx(want)

@@ -160,3 +160,38 @@ def test_the_norm_of_large_clouds_is_estimated(rng, norm):
 def test_a_norm_of_zero_is_refused_under_a_penalty():
     with pytest.raises(ValueError, match="norm='max' cannot scale the costs"):
         SRRMTransport(norm="max", method="certified", unbalanced=1).fit(Xs=[1, 1], Xt=[1])
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "certified", "mass": 0.6}])
+def test_a_new_point_on_copies_moves_by_their_weighted_mean(options):
+    source, weights = np.repeat(XS[:4], 10, axis=0), by_height(XS)
+    transport = SRRMTransport(
+        distribution_estimation=lambda cloud: weights if len(cloud) == 40 else by_height(cloud),
+        **options,
+    )
+    images = transport.fit_transform(Xs=source, Xt=XT)
+    sums = (weights[:, None] * images).reshape(4, 10, 2).sum(1)
+    assert_allclose(transport.transform(Xs=XS[:4]), sums / weights.reshape(4, 10, 1).sum(1))
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "certified", "reg": 1.0}])
+@pytest.mark.parametrize("form", ["masked", "NaN", "None", "pandas"])
+def test_a_missing_label_is_no_class(options, form):
+    is_missing = YS == 3
+    labels = {
+        "masked": lambda: np.ma.masked_where(is_missing, YS),
+        "NaN": lambda: np.where(is_missing, np.nan, YS),
+        "None": lambda: [None if y == 3 else str(y) for y in YS],
+        "pandas": lambda: pytest.importorskip("pandas").Series(YS, dtype="Int64").mask(is_missing),
+    }[form]()
+    transport = SRRMTransport(**options).fit(Xs=XS, ys=labels, Xt=XT, yt=[None] * 31)
+    assert_allclose(transport.transform_labels(labels), transport.transform_labels(YS)[:, [0, 2]])
+
+
+@pytest.mark.parametrize(
+    ("options", "pots"),
+    [({}, ot.da.EMDTransport(log=True)), ({"reg": 1.0}, ot.da.SinkhornTransport(log=True))],
+)
+def test_the_log_has_pots_keys(options, pots):
+    ours = SRRMTransport(log=True, method="certified", **options).fit(Xs=XS, Xt=XT)
+    assert set(ours.log_) >= set(pots.fit(Xs=XS, Xt=XT).log_)

@@ -226,7 +226,7 @@ SQUARE = within(P)
         (lambda: solve_gromov_sample(P, Q, [1]), "a must have one value for each"),
         (lambda: solve_gromov_sample(P[None], Q), "X_a must have shape"),
         (lambda: solve_gromov_sample(P, Q[:0]), "X_b is empty"),
-        (lambda: solve_gromov_sample(P * 1e200, Q), "overflows"),
+        (lambda: pairwise([P * 1e200, Q], method="gromov"), "overflows"),
         (lambda: solve_gromov_sample(P, Q, n_init=0), "n_init must be at least 1"),
         (lambda: solve_gromov_sample(P, Q, tol=-1), "tol must be finite"),
         (lambda: solve_gromov_sample(P, Q, metric="mahalanobis"), "whiten each cloud"),
@@ -242,6 +242,7 @@ SQUARE = within(P)
         (lambda: pairwise([P, Q], a=[None, [1] * 4], method="gromov"), "equal totals"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the value")
 def test_errors(call, message):
     with pytest.raises(ValueError, match=message):
         call()

@@ -74,3 +74,11 @@ def test_every_simd_path_finds_the_same_plan(rng, on_every_simd_path, m):
     C, D = hops(rng, 50), hops(rng, m)
     plans = on_every_simd_path(lambda: solve_gromov(C, D).plan)
     assert_array_equal(plans, plans[:1] * len(plans))
+
+
+def test_a_plan_in_half_precision_starts_as_a_coupling(rng):
+    x, y = rng.normal(size=(2, 30, 3))
+    first = solve_gromov_sample(x, y)
+    again = solve_gromov_sample(x, y, plan_init=first.plan.astype(np.float16))
+    assert again.value <= 1.01 * first.value
+    assert abs(np.r_[again.marginals] - 1 / 30).max() < 1e-12

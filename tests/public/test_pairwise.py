@@ -168,3 +168,14 @@ def test_bad_collections(clouds, options, message):
 def test_embed_sends_ragged_collections_to_pairwise():
     with pytest.raises(ValueError, match="pairwise takes ragged"):
         ot_srrm.embed(RAGGED)
+
+
+def test_an_entry_does_not_depend_on_the_other_clouds(rng):
+    clouds = [rng.normal(size=(n, 9)) for n in (12, 12, 30, 600)]
+    weights = [rng.dirichlet(np.full(len(cloud), 0.3)) for cloud in clouds]
+    matrix = ot_srrm.pairwise(clouds, a=weights, n_plans=6, seed=1)
+    for s, t in (0, 1), (0, 2), (1, 2):
+        alone = ot_srrm.rrm_distance(
+            clouds[s], clouds[t], weights[s], weights[t], n_plans=6, seed=1
+        )
+        assert matrix[s, t] == pytest.approx(alone)

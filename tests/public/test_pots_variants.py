@@ -9,7 +9,7 @@ from backends import Jax, NumPy, Torch
 from numpy.testing import assert_allclose
 from scipy.special import xlogy
 
-from ot_srrm import solve_bary_sample, solve_gromov
+from ot_srrm import solve_bary_sample, solve_gromov, solve_sample
 
 pytestmark = pytest.mark.filterwarnings("ignore:::ot")
 
@@ -116,7 +116,7 @@ def test_errors(jax):
         solve_bary_sample([C, C * np.nan], 3, reg=1)
 
 
-@pytest.mark.parametrize("options", [{"metric": "euclidean"}, {"reg": 0.5}, {"unbalanced": 1.0}])
+@pytest.mark.parametrize("options", [{"reg": 0.5}, {"unbalanced": 1.0}])
 def test_barycentres(options):
     options = options | {"max_iter_bary": 3, "X_b_init": CLOUDS[0][:5]}
     want = ot.solve_bary_sample(CLOUDS, 5, **options)
@@ -128,3 +128,23 @@ def test_barycentres(options):
         assert_allclose(got.list_res[0].apply(got.X)[1:], want.list_res[0].plan @ want.X, 1e-6)
         assert got.lower_bound is got.gap is None
         assert "stopping_criterion" in got.log
+
+
+def test_a_euclidean_barycentre_lies_at_the_median(capsys):
+    clouds = [CLOUDS[0] + [shift, 0] for shift in (0, 3, 90)]
+    result = solve_bary_sample(clouds, 8, metric="euclidean")
+    assert_allclose(result.value, 90 / 3, rtol=1e-3)
+    assert not capsys.readouterr().out
+
+
+def test_a_callable_metric_heeds_the_clouds_weights(torch):
+    clouds = [torch.tensor(CLOUDS[0]), torch.tensor(CLOUDS[0] + 4)]
+    result = solve_bary_sample(clouds, 8, w=[0.25, 0.75], metric=lambda x, y: ot.dist(x, y))
+    assert_allclose(result.X.mean(0), CLOUDS[0].mean(0) + 3, atol=0.05)
+    assert_allclose([each.value for each in result.list_res], [18, 2], rtol=0.05)
+
+
+def test_a_soft_unbalanced_barycentre_has_the_value_of_its_plans():
+    result = solve_bary_sample(CLOUDS, 4, reg=0.2, unbalanced=2.0)
+    values = [solve_sample(X, result.X, reg=0.2, unbalanced=2.0, tol=1e-9).value for X in CLOUDS]
+    assert_allclose(result.value, np.mean(values), rtol=1e-5)

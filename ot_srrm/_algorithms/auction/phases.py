@@ -1,6 +1,6 @@
 """The auction's phases on the finest level, until the gap is proven."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ..core.certificate import EXACT, Certificate
 from .assignment import Auction
@@ -19,8 +19,14 @@ _STEP_SHARE = 0.4
 _STEP_AND_COMPLETION_SHARE = 0.85  # the rest is for edges that turn out to be missing
 
 
-def auction_phases(auction: Auction, tol: float, is_warm: bool) -> Iterator[Certificate]:
-    """Each removes the larger cause of the gap before it. They end when none can do better."""
+def auction_phases(
+    auction: Auction, aim: Callable[[], float], is_warm: bool
+) -> Iterator[Certificate]:
+    """Each removes the larger cause of the gap before it. They end when none can do better.
+
+    `aim` gives the relative gap that is wanted, which a certificate may lower.
+    """
+    tol = aim()
     steps = _WARM_STEPS if is_warm else (_FINEST_FIRST_STEP, COARSEST_STEP)
     step = _step_for(auction, tol, *steps)
     if step < COLD_STEP and not is_warm:
@@ -34,6 +40,7 @@ def auction_phases(auction: Auction, tol: float, is_warm: bool) -> Iterator[Cert
             return
         attempt = auction.certify(coupling)
         yield attempt
+        tol = aim()
         from_steps, from_edges = auction.step_gap(), auction.known_bound() - attempt.lower_bound
         may_improve = auction.admit_better_edges() or auction.is_completed
         n_idle = 0 if may_improve or step else n_idle + 1

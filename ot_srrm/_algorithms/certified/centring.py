@@ -1,13 +1,15 @@
-"""Takes the means out of a balanced problem under the squared distance.
+"""Takes the means, and a difference of units, out of a balanced problem under the squared distance.
 
-With u = x - mean(x), v = y - mean(y) and s = mean(x) - mean(y),
+With u = x - mean(x), v = y - mean(y), s = mean(x) - mean(y) and any r > 0,
 
-    |x - y|^2 = |u - v|^2 + (2 s.u + |s|^2) - 2 s.v.
+    |x - y|^2 = |r u - v / r|^2 + ((1 - r^2) |u|^2 + 2 s.u + |s|^2) + ((1 - r^-2) |v|^2 - 2 s.v).
 
 The added terms belong to one side each, so both problems have the same optimal plans, and every
-plan costs |s|^2 more than between the centred clouds. That constant would use up a relative gap.
+plan costs one constant more than between the centred clouds. That constant would use up a relative
+gap, and then the digits of the costs.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -15,40 +17,58 @@ import numpy as np
 
 from ..._cython import Floats
 from ..arrays import dot
-from ..core.certificate import Certificate
+from ..core.certificate import EXACT, Certificate
 from ..core.outcome import Duals
-from ..core.problem import Cloud, CloudProblem
+from ..core.problem import CloudProblem, Problem
+from .dense import fits_a_matrix
 
 _AFFORDABLE = 0.01  # of the gap that the constant allows, for rounding on the way back
+_OTHER_UNITS = 4  # a ratio of spreads from which the constant is more than any plan can gain
+_SAMPLE = 256  # points that show a cloud's spread without its strays
 
 
 @dataclass(frozen=True)
 class Centred:
     original: CloudProblem
     problem: CloudProblem
-    terms: Duals  # what the shift adds to f and to g
+    terms: Duals  # what the way back adds to f and to g
     errors: Duals  # bounds on what rounding takes from them
-    negligible: float  # an absolute gap that is lost among those errors
+    negligible: float  # an absolute gap that is lost among those errors, and beside the gain
 
     @classmethod
-    def of(cls, original: CloudProblem, tol: float) -> Self | None:
-        """None if the means cannot be taken out, or are too close to matter at this `tol`."""
-        if not (original.is_balanced and original.metric.is_squared):
+    def of(cls, original: Problem, tol: float) -> Self | None:
+        """None if nothing can be taken out, or too little to matter at this `tol`."""
+        if not (isinstance(original, CloudProblem) and original.is_balanced):
             return None
-        means = [_mean(cloud) for cloud in original.clouds]
-        shift = means[0] - means[1]
-        constant = dot(shift, shift)
-        u, v = (cloud.points - mean for cloud, mean in zip(original.clouds, means, strict=True))
+        if not original.metric.is_squared or 1 in (original.dimension, *original.shape):
+            return None  # a sort finds those plans, whatever the costs' rounding
+        source, target = (cloud.moments() for cloud in original.clouds)
+        variances, shift = (source.variance, target.variance), source.mean - target.mean
+        ratio, distance = _ratio_of_units(original, variances), dot(shift, shift)  # r squared
+        constant = distance + (1 - ratio) * variances[0] + (1 - 1 / ratio) * variances[1]
+        most_gain = 2 * math.sqrt(variances[0]) * math.sqrt(variances[1])
         precision = (original.dimension + 8) * 2.0**-50
-        of_f, of_g = (precision * (np.einsum("ij,ij->i", w, w) + constant) for w in (u, v))
-        lost = original.bound(of_f, of_g)
-        if not lost < _AFFORDABLE * tol * constant:
+        factors = max(1, ratio), max(1, 1 / ratio)
+        lost = precision * (factors[0] * variances[0] + factors[1] * variances[1] + 2 * distance)
+        if not lost < _AFFORDABLE * max(tol, EXACT) * constant:
             return None
-        terms = np.einsum("ij,j->i", u, 2 * shift) + constant, np.einsum("ij,j->i", v, -2 * shift)
+        if fits_a_matrix(original) and constant < most_gain:
+            return None  # it will be solved exactly, and keeps its digits
+        u, v = original.source.points - source.mean, original.target.points - target.mean
+        squares = _squares(u), _squares(v)
+        of_f, of_g = (precision * (factors[k] * squares[k] + distance) for k in (0, 1))
+        to_f = np.einsum("ij,j->i", u, 2 * shift) + distance
+        to_g = np.einsum("ij,j->i", v, -2 * shift)
+        if ratio != 1:
+            to_f += (1 - ratio) * squares[0]
+            to_g += (1 - 1 / ratio) * squares[1]
+            u *= math.sqrt(ratio)
+            v /= math.sqrt(ratio)
         problem = original.between(
             replace(original.source, points=u), replace(original.target, points=v)
         )
-        return cls(original, problem, terms, (of_f, of_g), lost)
+        negligible = min(lost, EXACT * most_gain)
+        return cls(original, problem, (to_f, to_g), (of_f, of_g), negligible)
 
     def duals_of(self, given: Duals) -> Duals:
         """Potentials of the original problem, as those of the centred one."""
@@ -60,5 +80,16 @@ class Centred:
         return Certificate.of(self.original, proof.coupling, f, g)
 
 
-def _mean(cloud: Cloud) -> Floats:
-    return np.einsum("ij,i->j", cloud.points, cloud.units / cloud.units.sum())
+def _ratio_of_units(problem: CloudProblem, variances: tuple[float, float]) -> float:
+    """The targets' spread over the sources', if they differ by much, and in the bulk too."""
+    if not 0 < _OTHER_UNITS**2 * min(variances) < max(variances) < 1e200 * min(variances):
+        return 1.0
+    samples = (cloud.points[:: len(cloud) // _SAMPLE + 1] for cloud in problem.clouds)
+    bulks = [float(np.median(_squares(each - np.median(each, axis=0)))) for each in samples]
+    ratio = variances[1] / variances[0]
+    in_bulk = bulks[1] / bulks[0] if bulks[0] and bulks[1] else ratio
+    return math.sqrt(sorted([1.0, ratio, in_bulk])[1])
+
+
+def _squares(points: Floats) -> Floats:
+    return np.einsum("ij,ij->i", points, points)

@@ -16,6 +16,7 @@ from ..core.problem import Problem
 from ..geometry.matrices import SparseCosts
 from ..geometry.search import tree_pays
 from ..marginals.partial import Partial
+from .drowned import is_drowned, recovered
 from .run import Run
 
 # Above so many entries, levels and searches beat passes over the matrix.
@@ -50,8 +51,15 @@ def solve_matrix(problem: Problem, initial: Duals | None = None) -> tuple[Coupli
     units = problem.source.units, problem.target.units
     if isinstance(marginal := problem.source.marginal, Partial):
         return partial_on_matrix(costs, *units, marginal.mass)
-    rows, cols, masses, f, prices = solve_units(costs, *units, initial and -initial[1])
-    return Coupling(rows, cols, masses), f, -prices
+    return _balanced(costs, *units, initial and -initial[1])
+
+
+def _balanced(
+    costs: Floats | SparseCosts, supply: Units, demand: Units, prices: Floats | None = None
+) -> tuple[Coupling, Floats, Floats]:
+    rows, cols, masses, f, prices = solve_units(costs, supply, demand, prices)
+    plan = Coupling(rows, cols, masses)
+    return recovered(costs, plan, f, -prices) if is_drowned(costs, plan) else plan, f, -prices
 
 
 def partial_on_matrix(
@@ -61,11 +69,12 @@ def partial_on_matrix(
     n, m, unit = len(supply), len(demand), int(supply[0])
     if mass == unit * min(n, m) and (supply == unit).all() and (demand == unit).all():
         with suppress(Infeasible):  # the simplex below has the last word
-            return _rectangular_assignment(costs, n, m, unit)
+            found = _rectangular_assignment(costs, n, m, unit)
+            if not is_drowned(costs, found[0]):
+                return found
     supply, demand = np.r_[supply, demand.sum() - mass], np.r_[demand, supply.sum() - mass]
-    rows, cols, masses, f, prices = solve_units(_with_spares(costs, n, m), supply, demand)
-    plan = Coupling(rows, cols, masses)
-    return plan.select((plan.rows < n) & (plan.cols < m)), f[:n], -prices[:m]
+    plan, f, g = _balanced(_with_spares(costs, n, m), supply, demand)
+    return plan.select((plan.rows < n) & (plan.cols < m)), f[:n], g[:m]
 
 
 def _rectangular_assignment(

@@ -4,7 +4,7 @@ Between pairs of points so many plans tie that candidate edges never settle. Her
 known from the start, and there are only d for each node.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Self
 
@@ -37,8 +37,13 @@ def lattice_of(problem: CloudProblem) -> list[Floats] | None:
     return axes
 
 
-def lattice_rounds(problem: CloudProblem, axes: list[Floats], tol: float) -> Iterator[Certificate]:
-    """For distinct points. Each round allows less slack, and the last none."""
+def lattice_rounds(
+    problem: CloudProblem, axes: list[Floats], aim: Callable[[], float]
+) -> Iterator[Certificate]:
+    """For distinct points. Each round allows less slack, and the last none.
+
+    `aim` gives the relative gap that is wanted.
+    """
     shape = tuple(map(len, axes))
     places = [
         np.ravel_multi_index(tuple(map(np.searchsorted, axes, cloud.points.T)), shape)
@@ -47,7 +52,7 @@ def lattice_rounds(problem: CloudProblem, axes: list[Floats], tol: float) -> Ite
     surplus = np.zeros(shape, np.int64)
     surplus.flat[places[0]] += problem.source.units
     surplus.flat[places[1]] -= problem.target.units
-    flow = _Flow.solved(axes, surplus, tol / problem.total, problem.n_threads)
+    flow = _Flow.solved(axes, surplus, aim() / problem.total, problem.n_threads)
     sources, targets = (flow.nodes.ravel()[each] for each in places)
     for share in 1 / 4, 1 / 16, 0, 0:
         plan = follow_flow(flow.heads, flow.flows, sources, problem.source.units, targets)
@@ -55,7 +60,7 @@ def lattice_rounds(problem: CloudProblem, axes: list[Floats], tol: float) -> Ite
         yield Certificate.of(
             problem, Coupling(*plan).coalesced(), f.ravel()[places[0]], g.ravel()[places[1]]
         )
-        flow.improve(len(flow.heads), share * tol / problem.total)
+        flow.improve(len(flow.heads), share * aim() / problem.total)
 
 
 class _Flow:

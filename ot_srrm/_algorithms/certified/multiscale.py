@@ -15,14 +15,14 @@ _PLAN_SHARE = 0.8  # of an early certificate's gap, that is its plan's and not i
 
 def by_levels(run: Run) -> Iterator[Certificate | None]:
     """After each coarse level, a certificate for the points if one was worth trying."""
-    problem, tol = run.clouds, run.tol
+    problem = run.clouds
     solved, hint = None, run.initial and Hint(problem, *run.initial)
     for count, level in enumerate(coarse_to_fine(problem), 1):
         if level.problem.shape == problem.shape:
             break
-        solved = solve_level(level, solved, tol)
-        yield certify_early(problem, solved, tol, hint, is_due=count == run.max_iter)
-    search_tol = search_tolerance(problem, tol)
+        solved = solve_level(level, solved, run.tol)
+        yield certify_early(problem, solved, run.tol, hint, is_due=count == run.max_iter)
+    search_tol = search_tolerance(problem, run.tol)
     plan, g = start_of(level, solved, search_tol)
     if hint and solved and hint.expected_bound > solved.value - solved.expected_gap:
         g = hint.better_of(g, problem.slack_for(search_tol, solved.value))

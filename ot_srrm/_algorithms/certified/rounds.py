@@ -31,7 +31,7 @@ def by_auction(run: Run) -> Iterator[Certificate]:
     """Bids are fastest where no mass is split. If they give up, the next row goes on."""
     plan, g, is_near = _start_of(run)
     auction = Auction(run.clouds, plan, -g, search_tolerance(run.clouds, run.tol))
-    for attempt in auction_phases(auction, run.tol, is_near):
+    for attempt in auction_phases(auction, lambda: run.tol, is_near):
         run.start = Start(attempt.coupling, attempt.g)
         yield attempt
 

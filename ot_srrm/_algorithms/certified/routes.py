@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from ..entropic import cooling, quadrature, scaling, shortcuts
 from ..entropic.run import SoftRun
 from ..weighted.newton import suits_newton
-from . import closed_form, dense, matrix_levels, multiplier, multiscale, rounds
+from . import bottleneck, closed_form, dense, matrix_levels, multiplier, multiscale, rounds
 from .lattice import lattice_rounds
 from .run import Run
 
@@ -29,7 +29,7 @@ def _is_balanced_on_points(run: Run) -> bool:
     return run.has_points and run.problem.is_balanced
 
 
-# These see the problem as it was given.
+# These see the points in the order in which they were given.
 DIRECT = (
     Route("free side", lambda run: run.problem.target.marginal.is_free, closed_form.cheapest_pairs),
     Route(
@@ -42,6 +42,7 @@ DIRECT = (
         lambda run: _is_balanced_on_points(run) and run.problem.dimension == 1,
         closed_form.on_a_line,
     ),
+    Route("bottleneck", bottleneck.has_bottleneck, bottleneck.through_the_bottleneck),
     Route(
         "multiplier",
         multiplier.is_sparse_and_partial,
@@ -62,12 +63,12 @@ DIRECT = (
     Route("equal clouds", lambda run: run.has_points, closed_form.between_equal_clouds),
 )
 
-# These see each cloud as its distinct points, in median order, and centred where that is free.
+# These see each cloud as its distinct points, in median order.
 ITERATIVE = (
     Route(
         "lattice",
         lambda run: run.lattice is not None,
-        lambda run: lattice_rounds(run.clouds, run.lattice or [], run.tol),
+        lambda run: lattice_rounds(run.clouds, run.lattice or [], lambda: run.tol),
     ),
     Route(
         "near start", lambda run: run.has_points and run.problem.is_assignment, rounds.near_start

@@ -9,6 +9,7 @@ from ..core.coupling import Coupling
 from ..core.outcome import Duals
 from ..core.problem import CloudProblem, Problem
 from ..weighted.generation import ColumnGeneration
+from .goal import Goal
 from .lattice import lattice_of
 
 
@@ -23,12 +24,17 @@ class Start(NamedTuple):
 @dataclass
 class Run:
     problem: Problem
-    tol: float
+    goal: Goal
     max_iter: int | None
     initial: Duals | None  # of a similar problem
     start: Start | None = None  # left by the rows so far
     generation: ColumnGeneration | None = None  # which Newton's method leaves to the pivots
     is_settled: bool = False  # whether no later row could do better
+
+    @property
+    def tol(self) -> float:
+        """The gap to aim at. Any certificate may lower it."""
+        return self.goal.aim
 
     @property
     def has_points(self) -> bool:

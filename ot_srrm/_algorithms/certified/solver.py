@@ -10,9 +10,12 @@ from ..core.problem import CloudProblem, Problem
 from ..weighted.dummies import Dummies
 from ..weighted.vertices import as_vertex
 from .centring import Centred
+from .goal import Goal
 from .levels import Arranged
 from .routes import DIRECT, ITERATIVE, Route, applies
 from .run import Run
+
+_GAIN_TOL_IF_EXACT = 1e-6  # only where the gain is below 1e-4 of the value does it ask for more
 
 
 def certified_transport(
@@ -21,37 +24,44 @@ def certified_transport(
     max_iter: int | None = None,
     initial: Duals | None = None,
     report: Report = report_nothing,
-    centres: bool = True,
+    gain_tol: float | None = None,
 ) -> Outcome:
     """The best plan and bound of at most `max_iter` rounds; it ends early once within `tol`.
 
-    Unless it `centres`, a shift between the clouds may use up `tol`, which saves time.
+    Between balanced clouds the gap is also within `gain_tol` of the gain, by default `tol`.
     """
-    solver = _Solver(tol or EXACT, max_iter, report)
-    best = solver.follow(DIRECT, problem, initial)
-    if not solver.is_done:
-        initial = (best.f, best.g) if best else initial
-        if isinstance(problem, CloudProblem) and centres:
-            found = solver.between_centred_clouds(problem, initial)
-        elif isinstance(problem, CloudProblem):
-            found = solver.between_distinct_points(problem, initial)
-        else:
-            found = solver.follow(ITERATIVE, problem, initial)
-        best = found.combined(best) if found else best
-    assert best is not None
-    is_cut_off = solver.n_iter == max_iter
-    status = Status.MAX_ITER if is_cut_off else Status.STALLED
-    status = Status.CONVERGED if best.gap <= solver.tol else status
-    duals, route = (best.f, best.g), tuple(solver.route)
-    return Outcome(best.coupling, status, route, duals, best.lower_bound, solver.n_iter)
+    solver = _Solver(tol or EXACT, gain_tol or tol or _GAIN_TOL_IF_EXACT, max_iter, report)
+    if centred := Centred.of(problem, solver.tol):
+        solver.negligible = centred.negligible
+        best = centred.restore(solver.solve(centred.problem, initial and centred.duals_of(initial)))
+    else:
+        best = solver.solve(problem, initial)
+    if best.gap <= solver.tol and solver.lost_gain <= solver.gain_tol:
+        status = Status.CONVERGED
+    else:
+        status = Status.MAX_ITER if solver.n_iter == max_iter else Status.STALLED
+    found = (best.f, best.g), best.lower_bound, solver.n_iter
+    return Outcome(best.coupling, status, tuple(solver.route), *found, lost_gain=solver.lost_gain)
 
 
 class _Solver:
-    def __init__(self, tol: float, max_iter: int | None, report: Report) -> None:
-        self.tol, self._max_iter, self._report = tol, max_iter, report
+    def __init__(self, tol: float, gain_tol: float, max_iter: int | None, report: Report) -> None:
+        self.tol, self.gain_tol, self._max_iter, self._report = tol, gain_tol, max_iter, report
         self.route: list[str] = []
         self.n_iter, self.is_done = 0, False
-        self._negligible = -math.inf  # an absolute gap
+        self.negligible = self.lost_gain = 0.0  # as in `Goal`
+
+    def solve(self, problem: Problem, initial: Duals | None) -> Certificate:
+        best = self.follow(DIRECT, problem, initial)
+        if not self.is_done:
+            initial = (best.f, best.g) if best else initial
+            if isinstance(problem, CloudProblem):
+                found = self.between_distinct_points(problem, initial)
+            else:
+                found = self.follow(ITERATIVE, problem, initial)
+            best = found.combined(best) if found else best
+        assert best is not None
+        return best
 
     def follow(
         self, table: Sequence[Route], problem: Problem, initial: Duals | None
@@ -61,7 +71,10 @@ class _Solver:
             found = self.follow(table, turned, initial and initial[::-1])
             return found and found.transposed(turned.total / problem.total)
         rounds_left = self._max_iter and self._max_iter - self.n_iter
-        best = self._try_rows(table, Run(problem, self.tol, rounds_left, initial))
+        # The direct rows are exact, so no other could gain more.
+        gain_tol = self.gain_tol if table is ITERATIVE else math.inf
+        goal = Goal(problem, self.tol, gain_tol, self.negligible)
+        best = self._try_rows(table, Run(problem, goal, rounds_left, initial))
         if best and table is ITERATIVE and Dummies.suit(problem):
             # Within `tol`, a partial plan could still move a little of nearly every point.
             plan = as_vertex(problem, best.coupling)
@@ -74,20 +87,11 @@ class _Solver:
         for route in table:
             for attempt in route.solver(run) if applies(route, run) else ():
                 best = attempt.combined(best) if attempt else best
-                self._count(route, best)
+                self._count(route, best, run.goal)
                 self.is_done |= run.is_settled
                 if self.is_done:
                     return best
         return best
-
-    def between_centred_clouds(
-        self, problem: CloudProblem, initial: Duals | None
-    ) -> Certificate | None:
-        if not (centred := Centred.of(problem, self.tol)):
-            return self.between_distinct_points(problem, initial)
-        self._negligible = centred.negligible
-        found = self.between_distinct_points(centred.problem, initial and centred.duals_of(initial))
-        return found and centred.restore(found)
 
     def between_distinct_points(
         self, problem: CloudProblem, initial: Duals | None
@@ -106,15 +110,13 @@ class _Solver:
             found, coupling=coupling, f=source.scatter(found.f), g=target.scatter(found.g)
         )
 
-    def _count(self, route: Route, best: Certificate | None) -> None:
+    def _count(self, route: Route, best: Certificate | None, goal: Goal) -> None:
         self.n_iter += 1
         if route.name not in self.route:
             self.route.append(route.name)
         self._report(f"gap {best.gap:.3g}" if best else route.name)
-        self.is_done = self.n_iter == self._max_iter or (best is not None and self._proves(best))
-
-    def _proves(self, proof: Certificate) -> bool:
-        return proof.gap <= self.tol or proof.value - proof.lower_bound < self._negligible
+        self.is_done = (best is not None and goal.is_met_by(best)) or self.n_iter == self._max_iter
+        self.lost_gain = goal.lost_gain
 
 
 def _is_backwards(problem: Problem) -> bool:

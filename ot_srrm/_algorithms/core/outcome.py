@@ -33,3 +33,4 @@ class Outcome(NamedTuple, Generic[Plan]):
     bound: float | None = None  # what the duals prove, for each unit of the sources' mass
     n_iter: int | None = None
     unresolved: list[int] | None = None  # after each of SRRM's screening rounds
+    lost_gain: float = 0.0  # between balanced clouds, the gap over what the plan gains

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._cython import Floats, Indices, Units
+from ..._cython.core.cells import centroids, variance_about
 from ..._cython.core.clouds import take_rows
 from ..._cython.core.corner import corner_rule
 from ..._cython.core.edges import sums_at
@@ -42,6 +43,11 @@ def balanced(supply: Units, demand: Units) -> tuple[Units, Units]:
     lighter += each
     lighter[:remainder] += 1
     return supply, demand
+
+
+class Moments(NamedTuple):
+    mean: Floats
+    variance: float  # the mean squared distance from it
 
 
 class Measure:
@@ -77,6 +83,10 @@ class Cloud(Measure):
     @classmethod
     def uniform(cls, points: Floats) -> Self:
         return cls(points, np.ones(len(points), np.int64))
+
+    def moments(self) -> Moments:
+        mean = centroids(self.points, self.units, indices(1))[0][0]
+        return Moments(mean, variance_about(self.points, self.units, mean))
 
     def select(self, rows: Indices) -> "Cloud":
         weights = None if self.weights is None else self.weights.take(rows)

@@ -35,6 +35,9 @@ class L2(Penalised):
     def stiffness(self, units: Units) -> float:
         return dot(self.rho * units, units) / int(units.sum())
 
+    def ceiling(self, potential: Floats) -> float:
+        return 0.0
+
     def merged(self, starts: Indices, n_points: int) -> "L2":
         return L2(1 / np.add.reduceat(np.broadcast_to(1 / self.rho, n_points), starts))
 

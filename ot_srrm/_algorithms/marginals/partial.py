@@ -3,18 +3,22 @@
 With t = max(h), psi(h) = mass * t - <w, t - h>.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._cython import Floats, Indices, Units
 from ..arrays import dot
 from ..core.marginal import KernelMarginal, Marginal, MarginalKind
 
+Limiting = tuple[NDArray[np.bool_], NDArray[np.bool_]]
+
 
 @dataclass(frozen=True)
 class Partial(Marginal):
     mass: int
+    limiting: Limiting | None = field(default=None, compare=False)  # if the mass is a `Capacity`
 
     is_fixed = False
 

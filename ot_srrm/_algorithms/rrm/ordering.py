@@ -46,7 +46,8 @@ def both_orders(problem: CloudProblem) -> list[Indices]:
 
 
 def rotated_order(points: Floats, weights: Floats | None, axes: Floats) -> Indices:
-    return tree_order(project(points, axes), weights)
+    """It takes only the axes that its own size calls for, whatever the other cloud's is."""
+    return tree_order(project(points, axes[: _depth(len(points))]), weights)
 
 
 def draw_seeds(rng: np.random.Generator, count: int) -> list[int]:
@@ -55,10 +56,14 @@ def draw_seeds(rng: np.random.Generator, count: int) -> list[int]:
 
 def random_axes(seed: int, dimension: int, n_points: int) -> Floats:
     """The rows of a random orthogonal map, as many as a tree of that many points uses."""
-    n_axes = min(dimension, max(1, (n_points - 1).bit_length()))
+    n_axes = min(dimension, _depth(n_points))
     axes = np.random.default_rng(seed).standard_normal((n_axes, dimension))
     # Gram-Schmidt: the first rows then do not depend on how many follow.
     for done, axis in enumerate(axes, 1):
         axis /= np.sqrt((axis * axis).sum())
         axes[done:] -= (axes[done:] * axis).sum(axis=1, keepdims=True) * axis
     return axes
+
+
+def _depth(n_points: int) -> int:
+    return max(1, (n_points - 1).bit_length())

@@ -1,14 +1,16 @@
 """Default SRRM: merge several cheap candidates, then polish. No step can raise the cost."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..certified.coarse import solve_level
-from ..certified.dense import solve_matrix
+from ..certified.dense import fits_a_matrix, solve_matrix
 from ..certified.first_prices import are_close, first_come_first_served
 from ..certified.levels import COARSENING, Arranged, coarse_to_fine
+from ..certified.routes import is_open
 from ..certified.solver import certified_transport
 from ..core.coupling import Coupling
 from ..core.problem import CloudProblem
@@ -29,6 +31,8 @@ _SCREENED_ENOUGH = 4  # screening alone will do if it beats merged RRM by this f
 _SAMPLE = 256  # entries, whose median decides
 _LAST_MILE_TOLERANCE = 0.02
 _SPLIT_TOLERANCE = 0.15  # the plan is mostly within a third of that
+_MOST_EXACT_PAIRS = 1024**2  # up to here, the optimum is found sooner
+_SPLIT_GAIN_TOL = 0.003  # between unlike clouds; with more, a colour transfer shows bands
 
 
 def refined_srrm(
@@ -39,11 +43,14 @@ def refined_srrm(
     report: Callable[[str], None],
 ) -> tuple[Coupling, list[int]]:
     """The coupling, and the count of unresolved points after each screening round."""
+    is_small = fits_a_matrix(original) or math.prod(original.shape) <= _MOST_EXACT_PAIRS
+    if is_small and original.dimension > 1 and is_open("small clouds"):
+        return certified_transport(original, 0, report=report).plan, []
     ranked = Ranked(original)
     problem = ranked.problem
     if _suits_column_generation(problem):
         jobs = (
-            lambda: certified_transport(problem, _SPLIT_TOLERANCE, centres=False).plan,
+            lambda: certified_transport(problem, _SPLIT_TOLERANCE, gain_tol=_SPLIT_GAIN_TOL).plan,
             lambda: ranked.merged_rrm(n_plans, rng),
         )
         best = merge(problem, *problem.side_by_side(lambda job: job(), jobs))

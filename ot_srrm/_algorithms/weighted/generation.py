@@ -52,6 +52,8 @@ class ColumnGeneration:
                 self._newton = None
         elif len(restricted.edges.cols):
             solve_by_pivots(restricted, allowance(restricted.scale), is_first)
+        else:  # no pair is allowed, and listing the edges has raised g as far as it helps
+            restricted.update_bound()
         self._n_solves += 1
         return restricted.certificate()
 

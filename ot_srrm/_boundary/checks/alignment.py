@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from ..._algorithms.alignment.descent import Settings
+from ..._cython import Floats
 from ..frameworks.detection import kind_of
 from ..frameworks.protocol import Array
 from .arrays import as_array, as_weights, check_per_point, is_sparse
 from .labels import check_index
+from .memory import check_memory
 from .methods import certified_method
 from .options import check_count, check_seed, check_threads
 from .points import check_finite
@@ -18,6 +20,7 @@ from .weights import Weights, check_totals
 
 _MOST_STARTS = 2**14
 _MARGINAL_SLACK = 1e-6  # of the total, which rounding a plan to float32 stays within
+_EXACT_MARGINALS = 1e-12
 
 
 def check_settings(n_init: Any, max_iter: Any, tol: Any, seed: Any, n_threads: Any) -> Settings:
@@ -35,6 +38,7 @@ def as_square(name: str, value: Any) -> Array:
     matrix = as_array(name, value)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not len(matrix):
         raise ValueError(f"{name} must be a square matrix, but its shape is {tuple(matrix.shape)}")
+    check_memory(name, tuple(matrix.shape))
     return matrix
 
 
@@ -75,11 +79,25 @@ def check_plan_entries(masses: NDArray, ends: NDArray | None, a: Weights, b: Wei
     return csr_array(masses if ends is None else (masses, tuple(ends)), shape)
 
 
-def check_plan(masses: NDArray, ends: NDArray | None, a: Weights, b: Weights) -> csr_array:
-    """The shares of a coupling, between the kept points."""
+def check_plan(
+    masses: NDArray, ends: NDArray | None, a: Weights, b: Weights, eps: float
+) -> csr_array:
+    """The shares of a coupling between the kept points, from masses that were rounded to `eps`."""
     plan = check_plan_entries(masses, ends, a, b) / a.total
     for name, side, sums in ("a", a, plan.sum(1)), ("b", b, plan.sum(0)):
-        if abs(sums - side.padded(side.shares(), 0)).sum() > _MARGINAL_SLACK:
+        if abs(sums - side.padded(side.shares(), 0)).sum() > max(_MARGINAL_SLACK, 2 * eps):
             raise ValueError(f"plan_init must couple the weights, but its marginal is not {name}")
     plan = plan if a.kept is None else plan[a.kept]
-    return plan if b.kept is None else plan[:, b.kept]
+    return _coupling_near(plan if b.kept is None else plan[:, b.kept], a.shares(), b.shares())
+
+
+def _coupling_near(plan: csr_array, p: Floats, q: Floats) -> csr_array:
+    """What is over a weight goes, and what then lacks is paired by the north-west corner rule."""
+    if abs(plan.sum(1) - p).sum() + abs(plan.sum(0) - q).sum() < _EXACT_MARGINALS:
+        return plan
+    plan = diags_array(p / np.maximum(plan.sum(1), p)) @ plan
+    plan = plan @ diags_array(q / np.maximum(plan.sum(0), q))
+    ends = [(w - plan.sum(axis)).clip(0).cumsum() for w, axis in ((p, 1), (q, 0))]
+    cuts = np.union1d(*ends)
+    rows, cols = (each.searchsorted(cuts).clip(max=len(each) - 1) for each in ends)
+    return csr_array(plan + csr_array((np.diff(cuts, prepend=0), (rows, cols)), plan.shape))

@@ -17,6 +17,11 @@ def is_sparse(value: Any) -> bool:
     return hasattr(value, "todense") or str(getattr(value, "layout", "")).startswith("torch.sparse")
 
 
+def is_foreign(value: Any) -> bool:
+    """Whether it is from one of POT's other backends."""
+    return type(value).__module__.partition(".")[0] in ("tensorflow", "cupy")
+
+
 def as_array(name: str, value: Any) -> Array:
     """An array of real numbers in its own framework; NumPy for anything else."""
     if type(value) is np.ndarray and value.dtype.kind in "fiub":
@@ -34,8 +39,12 @@ def _as_numpy(name: str, value: Any) -> Array:
     rows = value if isinstance(value, list | tuple) else [value]
     if any(np.ma.is_masked(row) for row in rows):
         raise ValueError(f"{name} has masked values; drop or fill them")
-    if value is None or type(value).__module__.partition(".")[0] in ("tensorflow", "cupy"):
-        raise TypeError(f"{name} must be a NumPy, PyTorch or JAX array, not {type(value).__name__}")
+    if value is None or is_foreign(value):
+        kind, home = (
+            type(value).__name__,
+            "" if value is None else f" from {type(value).__module__}",
+        )
+        raise TypeError(f"{name} must be a NumPy, PyTorch or JAX array, not {kind}{home}")
     try:
         return _real_numbers(name, value)
     except (TypeError, ValueError):

@@ -18,11 +18,12 @@ from ..frameworks.protocol import Array, Framework, is_tracked
 from .arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
 from .labels import check_columns, check_index
 from .matrix import as_matrix
+from .memory import check_memory
 from .methods import seeded
 from .metrics import check_fit, check_metric
 from .options import check_threads
 from .relaxation import Relaxation
-from .scaler import scaled
+from .scaler import has_frames, scaled, scaled_frames
 from .weights import rounding_of
 
 Measure = (
@@ -71,6 +72,7 @@ class Options(NamedTuple):
     checks_totals: bool = True  # else b is scaled to a, however far apart they are
     caller: str = "solve_sample"  # who warns of a gap above tol, if anyone does
     is_debiased: bool = False
+    has_plan: bool = False  # whether one goes out beside the value
 
 
 class Call(NamedTuple):
@@ -89,6 +91,8 @@ class Call(NamedTuple):
     relaxation: Relaxation | None
     is_differentiated: bool = False
     caller: str = ""
+    has_plan: bool = False
+    has_weight_slopes: bool = False  # whether a derivative in the weights may be asked for
 
     @property
     def n_threads(self) -> int:
@@ -104,6 +108,11 @@ class Call(NamedTuple):
         return "M" if self.cost is GIVEN else " and ".join(self.names)
 
     @property
+    def gives_plan(self) -> bool:
+        """Then a value that overflows is no reason to refuse."""
+        return self.has_plan or self.measure is None
+
+    @property
     def is_rooted(self) -> bool:
         return self.measure == "distance" and self.cost.is_rooted
 
@@ -114,9 +123,14 @@ class Call(NamedTuple):
 
 def check_call(given: Arrays, options: Options) -> Call:
     method, names, relaxation = options.method, options.names, options.relaxation
-    arrays, framework, batch, shape = check_arrays(given, names, relaxation is not None)
-    if options.scaler is not None:
-        source, target = (scaled(cloud, options.scaler, framework) for cloud in arrays[:2])
+    scaler, is_soft = options.scaler, isinstance(method, Entropic)
+    if scaler is not None and any(map(has_frames, given[:2])):
+        given, scaler = _with_scaled_frames(given, names, scaler), None
+    arrays, framework, batch, shape = check_arrays(given, names, relaxation is not None, is_soft)
+    if batch:  # an index and a mass for each entry of a plan, and a potential for each point
+        check_memory("the batch's result", (*batch, sum(shape)), n_copies=3)
+    if scaler is not None:
+        source, target = (scaled(cloud, scaler, framework) for cloud in arrays[:2])
         names = f"the scaled {names[0]}", f"the scaled {names[1]}"
         source, target = _check_pair(source, target, names)
         arrays = arrays._replace(source=source, target=target)
@@ -125,7 +139,9 @@ def check_call(given: Arrays, options: Options) -> Call:
         cost = check_metric(options.metric, options.p, isinstance(method, Certified | Entropic))
         check_fit(cost, *shape, arrays.source.shape[-1])
     tolerance, precision = rounding_of(arrays.a, arrays.b)
-    has_gradients = type(framework) is not NumPy and is_tracked(framework, *arrays)
+    has_gradients = (
+        type(framework) is not NumPy and not options.is_detached and is_tracked(framework, *arrays)
+    )
     return Call(
         arrays,
         framework,
@@ -140,13 +156,15 @@ def check_call(given: Arrays, options: Options) -> Call:
         options.measure,
         names,
         relaxation,
-        has_gradients and not options.is_detached,
+        has_gradients,
         options.caller,
+        options.has_plan,
+        has_gradients and is_tracked(framework, arrays.a, arrays.b),
     )
 
 
 def check_arrays(
-    given: Arrays, names: Names = NAMES, may_be_empty: bool = False
+    given: Arrays, names: Names = NAMES, may_be_empty: bool = False, is_soft: bool = False
 ) -> tuple[Arrays, Framework, tuple[int, ...], tuple[int, int]]:
     """With their framework, the shape of the batch, and the sizes of the two sides."""
     a, b = as_weights("a", given.a), as_weights("b", given.b)
@@ -161,7 +179,7 @@ def check_arrays(
         batch, shape = _batch_of(source, target, a, b), (source.shape[-2], target.shape[-2])
     else:
         (costs, ends, shape), batch = as_matrix(given.costs, may_be_empty), ()
-        framework = _framework_of_matrix(given, {"a": a, "b": b, "M": costs})
+        framework = _framework_of_matrix(given, {"a": a, "b": b, "M": costs}, is_soft)
     per_point = [a, b, given.perm, given.f, given.g]
     for k, array in enumerate(per_point):
         if array is not None:
@@ -190,6 +208,18 @@ def check_equal_sizes(arrays: Arrays, way_out: str = "") -> None:
         )
 
 
+def _with_scaled_frames(given: Arrays, names: Names, scaler: Any) -> Arrays:
+    """Their labels are checked first, as the scaled clouds have none."""
+    check_columns(dict(zip(names, given, strict=False)))
+    for (name, side), per_point in zip(PER_POINT.items(), given[2:], strict=False):
+        check_index(name, per_point, names[side], given[side])
+    host = NumPy([np.empty(0)])
+    source, target = (
+        scaled_frames(*side, scaler, host) for side in zip(names, given, strict=False)
+    )
+    return given._replace(source=source, target=target)
+
+
 def _framework_of_clouds(given: Arrays, arrays: tuple[Array, ...], names: Names) -> Framework:
     if _PLAIN.issuperset(map(type, given[:4])):
         return NumPy(arrays[:2])
@@ -200,16 +230,17 @@ def _framework_of_clouds(given: Arrays, arrays: tuple[Array, ...], names: Names)
     return framework
 
 
-def _framework_of_matrix(given: Arrays, arrays: dict[str, Array]) -> Framework:
-    """As in POT, the outputs are typed as the weights are."""
+def _framework_of_matrix(given: Arrays, arrays: dict[str, Array], is_soft: bool) -> Framework:
+    """As in POT, the outputs are typed as the weights are or, with reg, as the widest array."""
     if type(given.costs) is np.ndarray and _PLAIN.issuperset(map(type, given[2:4])):
         floats = [x for x in arrays.values() if x is not None and x.dtype.kind == "f"]
-        return NumPy(floats[:1] or [given.costs])
+        return NumPy((floats if is_soft else floats[:1]) or [given.costs])
     neutral = neutral_names({"a": given.a, "b": given.b, "M": given.costs})
     arrays = {name: array for name, array in arrays.items() if array is not None}
     typed = [name for name in arrays if name not in neutral]
-    leader = next((name for name in typed if is_floating(arrays[name])), (typed or ["M"])[-1])
-    return framework_of({leader: arrays[leader]}, arrays, neutral)
+    floats = [name for name in typed if is_floating(arrays[name])]
+    leaders = (floats if is_soft else floats[:1]) or (typed or ["M"])[-1:]
+    return framework_of({name: arrays[name] for name in leaders}, arrays, neutral)
 
 
 def _batch_of(source: Array, target: Array, a: Array, b: Array) -> tuple[int, ...]:

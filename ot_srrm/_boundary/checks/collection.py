@@ -1,7 +1,9 @@
 """Checks collections of clouds and their weights."""
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..._cython import Floats
@@ -10,6 +12,7 @@ from ..frameworks.detection import framework_of
 from ..frameworks.protocol import Array, Framework
 from .arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
 from .labels import check_columns, check_index
+from .memory import check_memory
 from .points import Points, as_doubles, check_embedded
 from .relaxation import Relaxation
 from .weights import Weights, check_totals
@@ -38,6 +41,13 @@ def members_of(name: str, collection: Any) -> dict[str, Any]:
     return {f"{name}[{k}]": cloud for k, cloud in enumerate(collection)}
 
 
+def check_room_for_distances(sources: Any, targets: Any) -> None:
+    """Before any work on the clouds. Without targets, the sources meet themselves."""
+    sides = sources, sources if targets is None else targets
+    with suppress(TypeError):  # what has no length is refused later
+        check_memory("the matrix of distances", tuple(map(len, sides)), n_copies=2)
+
+
 def check_members(
     given: dict[str, Any], may_be_empty: bool = False
 ) -> tuple[dict[str, Array], Framework]:
@@ -51,6 +61,8 @@ def weights_of(name: str, given: Any, clouds: dict[str, Any]) -> dict[str, Array
     """One vector or None for each of the clouds, under the names that messages use."""
     if given is None:
         return {f"{name}[{k}]": None for k in range(len(clouds))}
+    if type(given).__module__.partition(".")[0] in ("polars", "pyarrow"):
+        given = np.asarray(given)  # a column may hold vectors
     if not isinstance(given, list | tuple) and getattr(given, "dtype", None) != "O":
         given = as_array(name, given)
     if getattr(given, "ndim", 1) == 0 or len(given) != len(clouds):

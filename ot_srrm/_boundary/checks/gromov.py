@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..._algorithms.alignment.descent import Settings
 from ..._cython import Floats
 from ..costs.ground_cost import GroundCost
-from ..costs.tabulated import STANDARDISED, WHITENED
+from ..costs.tabulated import STANDARDISED, WHITENED, scipys_name
 from ..frameworks.detection import framework_of, kind_of
 from ..frameworks.protocol import Array, Framework, is_tracked
 from .alignment import as_plan, as_square, check_equal_totals, check_shape, weights_for
@@ -56,6 +56,7 @@ class GromovCall(NamedTuple):
     # Whether the host is to give a gradient in each cloud, and in the weights.
     has_point_slopes: tuple[bool, ...] = (False, False)
     has_weight_slopes: bool = False
+    plan_eps: float = 0.0  # of the dtype of plan_init
 
     @property
     def is_squared(self) -> bool:
@@ -110,13 +111,14 @@ def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
         tuple(map(_eps_of, sides)),
         tuple(is_unsquared and is_tracked(framework, side) for side in sides),
         is_tracked(framework, a, b),
+        0.0 if arrays.plan is None else _eps_of(arrays.plan),
     )
 
 
 def check_inner_metric(metric: Any, p: Any, clouds: list[Array]) -> GroundCost:
     """Of the costs within each cloud, which are asked for a block at a time."""
-    if isinstance(metric, str) and metric.lower() in (*STANDARDISED, *WHITENED):
-        raise ValueError(f"for metric={metric!r}, whiten each cloud and pass metric='euclidean'")
+    if (name := scipys_name(metric)) in (*STANDARDISED, *WHITENED):
+        raise ValueError(f"for metric={name!r}, whiten each cloud and pass metric='euclidean'")
     cost = check_metric(metric, p, True)
     for cloud in clouds:
         check_fit(cost, 1, 1, cloud.shape[1])

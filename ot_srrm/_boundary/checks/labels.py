@@ -6,6 +6,8 @@ from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
+from .warning import warn
+
 Labels = list[Any] | None
 
 
@@ -56,14 +58,25 @@ def check_labels(axis: str, name: str, found: Labels, owner: str, expected: Labe
     shared = set(found) & set(expected)
     pairs = enumerate(zip(found, expected, strict=True))
     place = next((k for k, pair in pairs if pair[0] in shared and len(set(pair)) == 2), None)
-    if place is None:
-        return
     # Labels that only count the places say nothing about other labels.
     is_counting = set(range(len(found))) in (set(found), set(expected))
     if is_counting and Counter(found) != Counter(expected):
+        return
+    if place is None:
+        own, theirs = ([x for x in labels if x not in shared] for labels in (found, expected))
+        if axis == "columns" and shared and own:
+            warn(
+                f"{name} and {owner} share only some of their columns, and are compared by "
+                f"position: {name} has {_listed(own)} where {owner} has {_listed(theirs)}"
+            )
         return
     raise ValueError(
         f"the {axis} of {name} must be in the order of {owner}, but at position {place} {name} "
         f"has {found[place]!r} and {owner} has {expected[place]!r}; reorder {name}, or pass "
         f"{name}.to_numpy() to go by position"
     )
+
+
+def _listed(labels: list[Any]) -> str:
+    more = f" and {len(labels) - 10} more" if len(labels) > 10 else ""
+    return ", ".join(map(repr, labels[:10])) + more

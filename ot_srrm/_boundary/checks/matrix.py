@@ -10,6 +10,7 @@ from ..._cython import Floats, Indices
 from ..frameworks.detection import kind_of
 from ..frameworks.protocol import Array
 from .arrays import as_array, check_size, is_sparse
+from .memory import check_memory
 from .points import as_doubles
 
 Matrix = Floats | SparseCosts
@@ -22,8 +23,15 @@ def as_matrix(M: Any, may_be_empty: bool) -> tuple[Array, Array, tuple[int, int]
     if len(shape) != 2 or (0 in shape and not may_be_empty):
         raise ValueError(f"M must have shape (n, m) with n, m >= 1, not {shape}")
     check_size("M", max(shape))
+    if not is_sparse(M) and not _is_read_in_place(costs):
+        check_memory("M", shape)
     costs, ends = kind_of(M).stored(M) if is_sparse(M) else (costs, None)
     return as_array("M", costs), ends, (shape[0], shape[1])
+
+
+def _is_read_in_place(costs: Array) -> bool:
+    """It may then be a mapped file, larger than the memory."""
+    return isinstance(costs, np.ndarray) and costs.dtype == np.float64 and costs.flags.forc
 
 
 def compressed(

@@ -24,8 +24,9 @@ _FRESH = -1  # stands for the seed until the framework that draws it is known
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "rrm": {"n_plans": 1},
     "srrm": {"n_rounds": 10, "n_anchors": 5, "n_plans": 10, "refine": True},
-    "certified": {"tol": 1e-2, "max_iter": None},
+    "certified": {"tol": None, "max_iter": None},
 }
+DEFAULT_TOL = 1e-2
 
 
 def rrm_method(n_plans: Any, seed: Any) -> RRM:
@@ -46,8 +47,8 @@ def srrm_method(n_rounds: Any, n_anchors: Any, n_plans: Any, refine: Any, seed: 
 
 
 def certified_method(tol: Any, max_iter: Any) -> Certified:
-    if tol is None:  # as ot.solve_sample spells the default
-        tol = _DEFAULTS["certified"]["tol"]
+    if is_default := tol is None:
+        tol = DEFAULT_TOL
     if isinstance(tol, bool) or not isinstance(tol, (float, int, numbers.Real)):
         raise TypeError(f"tol must be a number, not {tol!r}")
     if not 0 <= float(tol) < math.inf:
@@ -56,7 +57,7 @@ def certified_method(tol: Any, max_iter: Any) -> Certified:
         max_iter = int(max_iter)
     if max_iter is not None:
         max_iter = min(check_count("max_iter", max_iter, 1, math.inf), 2**31 - 1)
-    return Certified(float(tol), max_iter)
+    return Certified(float(tol), max_iter, is_default)
 
 
 def current_name(name: Any, is_entropic: bool = False) -> Any:
@@ -77,16 +78,12 @@ def method_by_name(
         if option not in defaults:
             raise ValueError(
                 f"the option {option!r} does not apply to method={name!r}, which "
-                f"{_reason_against(option)}takes {', '.join(defaults)}"
+                f"takes {', '.join(defaults)}"
             )
     settings = defaults | options
     if name == "certified":
         return certified_method(**settings)
     return (rrm_method if name == "rrm" else srrm_method)(**settings, seed=seed)
-
-
-def _reason_against(option: str) -> str:
-    return "gets its seed from random_state and " if option == "seed" else ""
 
 
 def relaxation_for(method: Method, options: Sequence[Any]) -> Relaxation | None:

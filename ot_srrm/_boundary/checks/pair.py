@@ -43,9 +43,12 @@ def check_pair(call: Call, arrays: Arrays) -> Pair:
     else:
         sides = zip(call.names, arrays[:2], (a.kept, b.kept), strict=True)
         clouds = [check_embedded(*side, call.cost) for side in sides]
-        scale = safe_scale(call.names, clouds, call.cost)
+        scale = safe_scale(call.names, clouds, call.cost, call.gives_plan)
         points = [scale.of(cloud.values) for cloud in clouds]
-    (call.relaxation.check_totals if call.relaxation else check_totals)(a, b, call.total_tolerance)
+    if not call.relaxation:
+        check_totals(a, b, call.total_tolerance)
+    elif call.is_penalised or call.cost is not GIVEN:  # a matrix may carry less than either total
+        call.relaxation.check_totals(a, b, call.total_tolerance)
     is_assignment = a.positive is b.positive is call.relaxation is None and a.n_kept == b.n_kept
     is_bijection = is_assignment and a.kept is b.kept is None
     guess, exponent = Guess(), call.cost.power * scale.exponent
@@ -80,7 +83,7 @@ def problem_of(
 ) -> tuple[Problem, Sides]:
     a, b = pair.a, pair.b
     if call.relaxation:
-        sides = call.relaxation.sides(a, b, pair.exponent, least)
+        sides = call.relaxation.sides(a, b, pair.exponent, least, matrix)
     else:
         is_counted = isinstance(call.method, Certified) and are_counts(a, b)
         units = (counted_units if is_counted else whole_units)(a, b)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._cython import Floats, Indices
 from ..._cython.core.clouds import bounding_box
 from ..costs.ground_cost import GroundCost
+from .memory import check_memory
 
 _SAFE_EXPONENT = 60  # spans beyond 2**±60 are rescaled, as kernels take up to their fourth power
 
@@ -26,6 +27,8 @@ def as_doubles(array: NDArray) -> Floats:
 
 def check_points(name: str, array: NDArray, kept: Indices | None = None) -> Points:
     """Only the kept rows, if those are given: the others are padding, and may hold anything."""
+    if kept is None and not (array.dtype == np.float64 and array.flags.c_contiguous):
+        check_memory(name, array.shape)
     values = as_doubles(array if kept is None else array[kept])
     if not len(values):
         return Points(values, [])
@@ -72,15 +75,21 @@ class Scale(NamedTuple):
 _UNSCALED = Scale()
 
 
-def safe_scale(names: Sequence[str], clouds: Sequence[Points], cost: GroundCost) -> Scale:
-    """The scale that brings the clouds into the range of the kernels."""
+def safe_scale(
+    names: Sequence[str], clouds: Sequence[Points], cost: GroundCost, may_overflow: bool = False
+) -> Scale:
+    """The scale that brings the clouds into the range of the kernels.
+
+    Costs that overflow are refused, unless they `may_overflow`.
+    """
     clouds = [cloud for cloud in clouds if cloud.box]
     if not (cost.is_rescaled and clouds):
         return _UNSCALED
     # Plain lists: on a few corners, NumPy's overhead would be much of a small call.
     axes = zip(*[corner for cloud in clouds for corner in cloud.box], strict=True)
     spans = [max(axis) - min(axis) for axis in axes]
-    if sum([span * span for span in spans] if cost.power == 2 else spans) == math.inf:
+    is_squared = cost.power == 2 and not may_overflow
+    if sum([span * span for span in spans] if is_squared else spans) == math.inf:
         raise ValueError(
             f"the costs between {' and '.join(names)} would overflow float64, as the coordinates "
             f"span {max(spans):.3g}; rescale them"

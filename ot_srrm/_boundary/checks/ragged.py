@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..frameworks.detection import kind_of
 from ..frameworks.numpy_arrays import NumPy
 from .call import PER_POINT, Arrays, Call, Options, check_call
@@ -29,7 +31,11 @@ def check_items(given: Arrays, options: Options) -> list[Call]:
 def _depth(value: Any) -> int:
     """How many axes it has, going by the first item of each list that is not None."""
     if not isinstance(value, list | tuple):
-        return getattr(value, "ndim", 0)
+        if hasattr(value, "ndim") and getattr(value, "dtype", None) != "O":
+            return value.ndim
+        # Vectors of polars and Arrow have no ndim, and like NumPy's may hold vectors.
+        array = np.asarray(value if hasattr(value, "__array__") else None)
+        return _depth(list(array)) if array.dtype == "O" and array.ndim == 1 else array.ndim
     first = next((item for item in value if item is not None), None)
     return 1 + (1 if first is None and len(value) else _depth(first))
 
@@ -50,7 +56,9 @@ def _per_item(name: str, value: Any, count: int, n_own_axes: int) -> list[Any]:
         raise ValueError(
             f"{name} must have one item for each of {count} problems, not {len(value)}"
         )
-    return list(value.to_numpy() if hasattr(value, "iloc") else value)
+    return list(
+        np.asarray(value) if kind_of(value) is NumPy and hasattr(value, "__array__") else value
+    )
 
 
 def _check_like_first(call: Call, first: Call) -> None:

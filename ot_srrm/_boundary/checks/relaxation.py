@@ -8,15 +8,17 @@ import numpy as np
 
 from ..._algorithms.core.marginal import FIXED, Marginal
 from ..._algorithms.core.problem import balanced
+from ..._algorithms.marginals.capacity import capacity
 from ..._algorithms.marginals.kl import KL
 from ..._algorithms.marginals.l2 import L2
 from ..._algorithms.marginals.partial import Partial
 from ..._algorithms.marginals.tv import TV
 from ..._cython import Floats, Units
-from .weights import Weights
+from .matrix import Matrix
+from .weights import Weights, in_one_unit
 
 _PENALTIES: dict[str, type[KL | TV | L2]] = {"KL": KL, "TV": TV, "L2": L2}
-_TOTAL_BITS = 58  # of the larger total's units; loads may grow beyond it
+MOST = math.inf  # the mass that "max" asks for
 _ROUNDING = 1e-14  # totals that agree this well are meant to be equal
 _WIDEST_RATIO = 1e9  # of the totals; the smaller one then keeps 28 bits
 _RHO_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range
@@ -27,6 +29,11 @@ class Sides(NamedTuple):
     marginals: tuple[Marginal, Marginal]
     unit: float  # so much mass
     is_exact: bool = True  # whether a plan's masses are its units times that, with no correction
+
+    @property
+    def mass(self) -> float:
+        """That must move."""
+        return self.unit * (self.marginals[0].required_total(self.units[0]) or 0)
 
 
 class Relaxation(NamedTuple):
@@ -53,23 +60,25 @@ class Relaxation(NamedTuple):
         rho = self.rho[side] if self.mass is None and weights.total else 0.0
         return self._penalised(rho).emptied(weights.padded(weights.amounts(), 0), weights.total)
 
-    def sides(self, a: Weights, b: Weights, exponent: int, least: float) -> Sides:
-        """For the points of positive weight, and costs that were divided by ``2**exponent``.
-
-        A unit is a power of two, so whole weights stay whole.
-        """
+    def sides(
+        self, a: Weights, b: Weights, exponent: int, least: float, matrix: Matrix | None
+    ) -> Sides:
+        """For the points of positive weight, and costs that were divided by ``2**exponent``."""
         weights = [a.amounts(), b.amounts()]
         if self.mass is not None:  # this keeps a tiny mass precise
-            weights = [side.clip(max=2 * self.mass) for side in weights]
-        most = max(*(side.sum() for side in weights), self._most_moved(a, b, least))
-        shift = _TOTAL_BITS - math.frexp(most)[1]
-        supply, demand = (
-            np.rint(np.ldexp(side, shift)).astype(np.int64).clip(1) for side in weights
-        )
+            mass = min(self.mass, a.total, b.total)
+            weights = [side.clip(max=2 * mass) for side in weights]
+        (supply, demand), shift = in_one_unit(weights, self._most_moved(a, b, least))
         unit = math.ldexp(1, -shift)
         if self.mass is not None:
-            moved = min(round(math.ldexp(self.mass, shift)), int(supply.sum()), int(demand.sum()))
-            return Sides((supply, demand), (Partial(moved), Partial(moved)), unit)
+            most = capacity(matrix if self.mass == MOST else None, supply, demand)
+            moved = (
+                most.mass
+                if self.mass == MOST
+                else min(round(math.ldexp(self.mass, shift)), most.mass)
+            )
+            partial = Partial(moved, most.limiting if most.is_by_forbidden_pairs else None)
+            return Sides((supply, demand), (partial, partial), unit)
         if abs(a.total - b.total) <= _ROUNDING * a.total:
             supply, demand = balanced(supply, demand)
         source, target = (self._rescaled(side, unit, exponent) for side in range(2))
@@ -131,6 +140,10 @@ def check_relaxation(mass: Any, unbalanced: Any, unbalanced_type: Any) -> Relaxa
     penalty = unbalanced_type.upper() if isinstance(unbalanced_type, str) else None
     if penalty is None or penalty not in _PENALTIES:
         raise ValueError(f"unbalanced_type must be 'KL', 'TV' or 'L2', not {unbalanced_type!r}")
+    if isinstance(mass, str):
+        if mass != "max":
+            raise ValueError(f"mass must be a number or 'max', not {mass!r}")
+        return Relaxation(MOST)
     if mass is not None:
         if not 0 <= (amount := check_number("mass", mass)) < math.inf:
             raise ValueError(f"mass must be finite and at least 0, not {mass}")
@@ -158,7 +171,7 @@ def check_number(name: str, value: Any) -> float:
 
 
 def _check_mass(mass: float, total_a: float, total_b: float, tolerance: float) -> None:
-    if mass > (1 + tolerance) * min(total_a, total_b):
+    if MOST > mass > (1 + tolerance) * min(total_a, total_b):
         raise ValueError(
             f"mass must not exceed either total, but it is {mass:.10g}, a sums to {total_a:.10g} "
             f"and b to {total_b:.10g} (weights that are left out sum to 1)"

@@ -16,6 +16,7 @@ from .points import check_finite
 _FEW = 512  # below so many weights, NumPy's calls cost more than Python's floats
 POTS_TOLERANCE = 1.5e-6  # the difference of totals that ot.emd accepts; here also a relative one
 _MOST_COUNTED = 2**53
+_TOTAL_BITS = 58  # of the larger total's units, where totals may differ; loads may grow beyond it
 
 
 class Weights(NamedTuple):
@@ -149,3 +150,13 @@ def fine_units(weights: Weights) -> Units:
     units = weights.shares()
     units *= MOST_UNITS
     return np.rint(units, out=units).clip(1, out=units).astype(np.int64)
+
+
+def in_one_unit(weights: list[Floats], room: float = 0.0) -> tuple[list[Units], int]:
+    """Both sides times a power of two, and its exponent; whole weights stay whole.
+
+    No positive weight becomes 0, and the units can also count a total of `room`.
+    """
+    shift = _TOTAL_BITS - math.frexp(max(*(side.sum() for side in weights), room))[1]
+    units = [np.rint(np.ldexp(side, shift)).astype(np.int64) for side in weights]
+    return [np.maximum(each, side > 0) for each, side in zip(units, weights, strict=True)], shift

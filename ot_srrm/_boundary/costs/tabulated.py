@@ -25,7 +25,7 @@ def tabulated(metric: str | Callable, **options: Any) -> GroundCost:
 
 
 def _table(sources: Floats, targets: Floats, metric: str | Callable, **options: Any) -> Floats:
-    name, dimension = metric.lower() if isinstance(metric, str) else "", sources.shape[1]
+    name, dimension = scipys_name(metric), sources.shape[1]
     step = 1 + _TERMS_PER_BLOCK // (1 + targets.size * (dimension if name in WHITENED else 1))
     if len(sources) <= step or (name in WHITENED and len(sources) + len(targets) <= dimension):
         return cdist(sources, targets, metric, **options)  # which words the second case's error
@@ -40,6 +40,11 @@ def _table(sources: Floats, targets: Floats, metric: str | Callable, **options: 
 
     for_slices(fill, len(sources), step, 1)
     return costs
+
+
+def scipys_name(metric: Any) -> str:
+    """`cdist` knows its own functions by their names too."""
+    return metric.lower() if isinstance(metric, str) else getattr(metric, "__name__", "")
 
 
 def is_known_to_scipy(name: str) -> bool:

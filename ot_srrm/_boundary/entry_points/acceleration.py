@@ -1,10 +1,13 @@
 """The switch that puts our stand-ins in the place of POT's solvers."""
 
+import functools
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import ContextDecorator
+from typing import Any
 
+from ..frameworks.door import entry_point
 from .pot_kernels import exact_stand_ins
 from .pot_sinkhorns import entropic_stand_ins
 
@@ -27,8 +30,18 @@ class _Replacement:
             self._originals = {
                 (module, name): getattr(sys.modules[module], name) for module, name in ours
             }
-            _put(ours)
+            _put({place: self._while_held(ours[place], self._originals[place]) for place in ours})
         self.holders.append(holder)
+
+    def _while_held(self, stand_in: Callable, original: Callable) -> Callable:
+        """A caller may import it by name, and keep it after POT is restored."""
+
+        @entry_point
+        @functools.wraps(original)
+        def either(*args: Any, **kwargs: Any) -> Any:
+            return (stand_in if self.holders else original)(*args, **kwargs)
+
+        return either
 
     def release(self, holder: object) -> None:
         if holder in self.holders:

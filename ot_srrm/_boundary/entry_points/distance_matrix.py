@@ -10,9 +10,11 @@ from ..checks.collection import (
     check_all_totals,
     check_member,
     check_members,
+    check_room_for_distances,
     members_of,
     weights_of,
 )
+from ..checks.labels import check_columns
 from ..checks.methods import (
     RELAXING,
     check_screening,
@@ -22,9 +24,9 @@ from ..checks.methods import (
     seeded,
 )
 from ..checks.metrics import check_fit, check_metric
-from ..checks.options import check_seed
+from ..checks.options import either, either_seed
 from ..checks.regularisation import ON_CLOUDS, Regularisation
-from ..checks.scaler import scaled
+from ..checks.scaler import has_frames, scaled, scaled_frames
 from ..checks.weights import rounding_of
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array
@@ -38,10 +40,11 @@ def distance_matrix(
     given: Arrays, method_name: Any, n_jobs: Any, verbose: bool, options: dict
 ) -> Array:
     """Each of the given arrays is a collection."""
-    workers = Workers(*_either({"n_jobs": n_jobs, "n_threads": options.pop("n_threads", None)}))
-    seed = check_seed(*_either({key: options.pop(key, None) for key in ("seed", "random_state")}))
+    workers = Workers(*either({"n_jobs": n_jobs, "n_threads": options.pop("n_threads", None)}))
+    seed = either_seed(options.pop("seed", None), options.pop("random_state", None))
     if given.target is None and given.b is not None:
         raise ValueError("b weighs clouds_t, which is not given; a alone weighs clouds_s")
+    check_room_for_distances(given.source, given.target)
     if isinstance(method_name, str) and method_name == "gromov":
         return gromov_matrix(given, workers, seed, verbose, options)
     metric, p = options.pop("metric", "sqeuclidean"), options.pop("p", None)
@@ -55,7 +58,16 @@ def distance_matrix(
     method = regularisation.method(method, relaxation, options.get("tol"), ON_CLOUDS)
     sources = members_of("clouds_s", given.source)
     targets = {} if given.target is None else members_of("clouds_t", given.target)
-    clouds, framework = check_members(sources | targets, relaxation is not None)
+    given_clouds = sources | targets
+    if scaler is not None and any(map(has_frames, given_clouds.values())):
+        check_columns(given_clouds)
+        host = NumPy([np.empty(0)])
+        given_clouds = {
+            f"the scaled {name}": scaled_frames(name, x, scaler, host)
+            for name, x in given_clouds.items()
+        }
+        scaler = None
+    clouds, framework = check_members(given_clouds, relaxation is not None)
     weights = weights_of("a", given.a, sources) | weights_of("b", given.b, targets)
     if scaler is not None:
         clouds = {f"the scaled {name}": scaled(x, scaler, framework) for name, x in clouds.items()}
@@ -97,12 +109,3 @@ def distance_matrix(
             f"the distances overflow the clouds' dtype {framework.dtype}; rescale them"
         )
     return framework.floats(distances)
-
-
-def _either(spellings: dict[str, Any]) -> tuple[Any, str]:
-    """The value of an option with two names, and the name that it came under."""
-    given = [name for name, value in spellings.items() if value is not None]
-    if len(given) > 1:
-        raise ValueError(f"{' and '.join(given)} mean the same; pass only one of them")
-    name = (given or list(spellings))[0]
-    return spellings[name], name

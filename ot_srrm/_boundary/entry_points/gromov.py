@@ -17,6 +17,7 @@ from ..checks.gromov import (
     check_inner_metric,
 )
 from ..checks.points import check_embedded
+from ..checks.warning import warn
 from ..checks.weights import Weights, rounding_of
 from ..frameworks.detection import framework_of
 from ..frameworks.numpy_arrays import NumPy
@@ -24,10 +25,10 @@ from ..frameworks.protocol import Array
 from ..frameworks.tracing import values_now
 from ..pipeline import gromov
 from ..results.alignment import PlanResult
-from ..solving.descents import CUT_OFF, fitted
+from ..solving.descents import CUT_OFF
 from ..solving.gromov import Asymmetric, solve_gromov_pair
 from ..solving.progress import progress
-from ..solving.status import warn
+from ..solving.status import within_dtype
 from ..solving.workers import Workers
 from .pots_variants import gromov_by_pot, is_balanced
 
@@ -87,7 +88,7 @@ def gromov_matrix(
     with progress(verbose, "pairwise", len(jobs)) as report:
         found = [end for ends in workers.run(_losses, jobs, report) for end in ends]
     losses[tuple(pairs.T)] = [loss for loss, _ in found]
-    fitted(losses.max(), 0, framework, "the clouds")
+    within_dtype(losses, framework, "the clouds", gives_plan=False)
     if count := sum(status == CUT_OFF for _, status in found):
         warn(f"pairwise: {count} of the pairs were cut off. {CUT_OFF}")
     return framework.floats(losses if targets else losses + losses.T)

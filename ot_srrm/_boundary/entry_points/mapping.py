@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import NDArray
 
 from ..._algorithms.geometry.search import nearest
 from ..._cython import Floats
+from ..._cython.core.clouds import first_copies
 from ..checks.arrays import as_array, as_cloud
 from ..checks.options import check_threads
 from ..checks.points import check_points, in_safe_range
@@ -34,21 +36,29 @@ class Direction:
         """Fitted points go to their barycentre; new ones move as their nearest fitted point."""
         cloud = check_like_fitted(name, given, self._start)
         values, images = on_host(name, cloud), self._averages(self._end)
-        is_fitted = sending = np.bincount(self._plan.row, minlength=len(images)) > 0
+        weights: NDArray = np.bincount(self._plan.row, self._plan.data, len(images))
         if self._weights is not None:
-            images[~sending], is_fitted = self._start[~sending], self._weights > 0
+            images[weights == 0], weights = self._start[weights == 0], self._weights
         if not np.array_equal(values, self._start, equal_nan=True):  # padding may be NaN
-            points, known = check_points(name, values), np.flatnonzero(is_fitted)
+            points, known = check_points(name, values), np.flatnonzero(weights)
             clouds = check_points(name, self._start[known]), points
             scaled = in_safe_range((name, "the fitted points"), clouds, EUCLIDEAN)
-            near = known[nearest(scaled[0], scaled[1], check_threads(n_threads))[:, 0]]
-            images = images[near] + (points.values - self._start[near])
+            near = nearest(scaled[0], scaled[1], check_threads(n_threads))[:, 0]
+            means = _means_of_copies(scaled[0], weights[known], images[known])
+            images = means[near] + (points.values - self._start[known[near]])
         return framework_of({name: cloud}).floats(images)
 
     def spread_labels(self, name: str, labels: Any, like: Array) -> Array:
         """For each row, the share of each class, in sorted order, among its columns."""
         classes = one_hot(name, labels, self._plan.shape[1])
         return framework_of({name: like}).floats(self._averages(classes).toarray())
+
+
+def _means_of_copies(points: Floats, weights: Floats, values: Floats) -> Floats:
+    """In the row of each point's first copy, the weighted mean of the values of all its copies."""
+    firsts, count = first_copies(points), len(points)
+    shares = weights / np.bincount(firsts, weights)[firsts]
+    return scipy.sparse.csr_array((shares, (firsts, np.arange(count))), (count, count)) @ values
 
 
 def check_like_fitted(name: str, given: Any, fitted: Array) -> Array:
@@ -61,13 +71,25 @@ def check_like_fitted(name: str, given: Any, fitted: Array) -> Array:
 
 
 def one_hot(name: str, labels: Any, count: int) -> scipy.sparse.csr_array:
+    """A point whose label is missing is in no class."""
     values = on_host(name, labels)
     if values.shape != (count,):
         raise ValueError(
             f"{name} must have one label for each of {count} points, not shape {values.shape}"
         )
-    classes = np.unique(values, return_inverse=True)[1]
-    return scipy.sparse.csr_array((np.ones(count), (np.arange(count), classes)))
+    rows = np.flatnonzero(~is_missing(name, labels))
+    names, classes = np.unique(values[rows], return_inverse=True)
+    return scipy.sparse.csr_array((np.ones(len(rows)), (rows, classes)), (count, len(names)))
+
+
+def is_missing(name: str, labels: Any) -> NDArray[np.bool_]:
+    """Masked, None, NaN, or missing to pandas."""
+    if hasattr(labels, "isna"):
+        return np.asarray(labels.isna())
+    values = on_host(name, labels)
+    is_masked = np.ma.getmaskarray(labels) if np.ma.isMA(labels) else False
+    is_none = values.dtype == "O" and np.array([label is None for label in values])
+    return is_masked | is_none | (values != values)
 
 
 def entries_on_host(coupling: Array) -> Entries:

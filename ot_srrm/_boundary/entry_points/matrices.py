@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._algorithms.methods import Certified
 from ..checks.arrays import as_weights
-from ..checks.call import Arrays, Options, check_potential_pair
+from ..checks.call import Arrays, Measure, Options, check_potential_pair
 from ..checks.methods import certified_method
 from ..checks.pots_options import is_detached
 from ..checks.regularisation import ON_MATRICES, Regularisation
@@ -33,8 +33,8 @@ def dense_plan(optimum: tuple, shape: tuple[int, ...]) -> Array:
 def plan_on_matrix(a: Any, b: Any, M: Any, log: bool, check_marginals: bool) -> Any:
     if not log and (optimum := solve_plain(a, b, M)):
         return dense_plan(optimum, M.shape)
-    solved = _solve(a, b, M, check_marginals)
-    return (_plan(solved), _log(solved, _value(solved))) if log else _plan(solved)
+    solved = _solve(a, b, M, check_marginals, "cost" if log else None, True)
+    return (_plan(solved), pots_log(solved, _value(solved))) if log else _plan(solved)
 
 
 def cost_on_matrix(
@@ -44,11 +44,11 @@ def cost_on_matrix(
         return optimum[5]
 
     def answer(b: Any) -> Any:
-        solved = _solve(a, b, M, check_marginals)
+        solved = _solve(a, b, M, check_marginals, "cost", with_plan)
         value = _value(solved)
         if with_plan:
-            return [value, _log(solved, value) | {"G": _plan(solved)}]
-        return [value, _log(solved, value)] if log else value
+            return [value, pots_log(solved, value) | {"G": _plan(solved)}]
+        return [value, pots_log(solved, value)] if log else value
 
     weights = as_weights("b", b)
     if weights is None or weights.ndim != 2 or 0 in weights.shape:
@@ -59,8 +59,11 @@ def cost_on_matrix(
     return [answer(table[:, k]) for k in range(weights.shape[1])]
 
 
-def _solve(a: Any, b: Any, M: Any, check_marginals: bool) -> Transport:
-    return transport(Arrays(a=a, b=b, costs=M), _EXACT._replace(checks_totals=check_marginals))
+def _solve(
+    a: Any, b: Any, M: Any, check_marginals: bool, measure: Measure, has_plan: bool
+) -> Transport:
+    options = _EXACT._replace(checks_totals=check_marginals, measure=measure, has_plan=has_plan)
+    return transport(Arrays(a=a, b=b, costs=M), options)
 
 
 def _value(solved: Transport) -> Any:
@@ -81,9 +84,12 @@ def _plan(solved: Transport) -> Array:
     return call.framework.integers(plans.dense().round())
 
 
-def _log(solved: Transport, value: Any) -> dict[str, Any]:
-    u, v = solved.potentials()
-    return {"cost": value, "u": u, "v": v, "warning": None, "result_code": OPTIMAL}
+def pots_log(solved: Transport, value: Any, unit: float = 1.0) -> dict[str, Any]:
+    """That of `ot.emd`, with any potentials in a unit of cost."""
+    log = {"cost": value}
+    if solved.has_proof:
+        log["u"], log["v"] = (h if unit == 1 else h / unit for h in solved.potentials())
+    return log | {"warning": None, "result_code": OPTIMAL}
 
 
 def result_on_matrix(

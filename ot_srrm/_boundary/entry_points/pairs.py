@@ -5,7 +5,7 @@ from typing import Any
 
 from ..checks.arrays import check_dense_size
 from ..checks.call import Arrays, Call, Names, Options, check_equal_sizes, check_potential_pair
-from ..checks.methods import RELAXING, current_name, method_by_name, relaxation_for
+from ..checks.methods import DEFAULT_TOL, RELAXING, current_name, method_by_name, relaxation_for
 from ..checks.pots_options import is_detached, without_idle
 from ..checks.regularisation import ON_CLOUDS, Regularisation
 from ..pipeline import transport
@@ -58,7 +58,11 @@ def options_by_name(
         given = given._replace(f=f, g=g)
     elif method_name != "certified" and "initial_perm" in options:
         given = given._replace(perm=options.pop("initial_perm"))
-    if method_name != "certified" and isinstance(tol := options.get("tol"), float) and tol == 1e-2:
+    if (
+        method_name != "certified"
+        and isinstance(tol := options.get("tol"), float)
+        and tol == DEFAULT_TOL
+    ):
         del options["tol"]  # it only spells out the default
     method = method_by_name(method_name, seed, options)
     relaxation = relaxation_for(method, relaxing)

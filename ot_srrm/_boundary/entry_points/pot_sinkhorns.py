@@ -1,6 +1,5 @@
 """Stand-ins for the functions that POT's Sinkhorn solvers call to do their work."""
 
-import functools
 import inspect
 import sys
 from collections.abc import Callable
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 import ot
 
+from ..checks.arrays import is_foreign
 from ..frameworks.detection import kind_of, on_host
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import is_tracked
@@ -49,14 +49,13 @@ def _in_place_of(original: Callable, method: str) -> Callable:
     """POT itself answers for what we refuse, and where it is to be differentiated."""
     signature = inspect.signature(original)
 
-    @functools.wraps(original)
     def stand_in(*args: Any, **kwargs: Any) -> Any:
         bound = signature.bind(*args, **kwargs)
         bound.apply_defaults()
         given = bound.arguments
-        a, b, M = arrays = given["a"], given["b"], given["M"]
+        a, b, M = given["a"], given["b"], given["M"]
         # Callers differentiate the scalings in its log too, and several columns have other costs.
-        if any(map(_is_tracked, arrays)) or getattr(b, "ndim", 1) > 1:
+        if any(map(_is_for_pot, given.values())) or getattr(b, "ndim", 1) > 1:
             return original(*args, **kwargs)
         asked = {name: given[name] for name in Request._fields if name in given}
         request = Request(**asked)._replace(method=method, numItermax=None)
@@ -71,12 +70,15 @@ def _in_place_of(original: Callable, method: str) -> Callable:
 
 
 def _is_the_product(c: Any, a: Any, b: Any) -> bool:
-    if c is None or _is_tracked(c):
+    if c is None:
         return False
     c, a, b = (on_host("c", array) for array in (c, a, b))
     return np.array_equal(c, np.outer(a, b))
 
 
-def _is_tracked(array: Any) -> bool:
-    kind = kind_of(array)
-    return kind is not NumPy and is_tracked(kind([array]), array)
+def _is_for_pot(argument: Any) -> bool:
+    """Whether it is from a backend that we lack, or may be differentiated."""
+    if isinstance(argument, list | tuple):
+        return any(map(_is_for_pot, argument[:2]))  # a pair of penalties or potentials
+    kind = kind_of(argument)
+    return is_foreign(argument) if kind is NumPy else is_tracked(kind([argument]), argument)

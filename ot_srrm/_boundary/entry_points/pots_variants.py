@@ -30,6 +30,7 @@ from ..frameworks.tracing import values_now
 from ..results.alignment import BarycentreResult, PlanResult
 from ..solving.descents import FoundPlan
 from .acceleration import Acceleration
+from .pots_barycentres import Clouds, by_pot
 
 _STATUS = "Solved by POT, which does not say whether it converged"
 _ROUTE = "POT"
@@ -54,7 +55,7 @@ def gromov_by_pot(call: GromovCall, options: dict[str, Any]) -> PlanResult:
     options = options | {"alpha": _alpha(call, pair, options)}
     if options["symmetric"] is None:
         options["symmetric"] = not asymmetric_names(call, pair)
-    start = _start(known, a, b, is_balanced(options) and not options["reg"])
+    start = _start(call, known, a, b, is_balanced(options) and not options["reg"])
     options["plan_init"] = start if start is None else framework.working(start)
     with Acceleration(), framework.promoting():
         found = ot.solve_gromov(C, D, M, p, q, **options)
@@ -86,12 +87,15 @@ def barycentre_by_pot(call: BaryCall, options: dict[str, Any]) -> BarycentreResu
     with Acceleration(), framework.promoting():
         w = framework.working(shares if arrays.w is None else arrays.w)
         total = w.sum()  # POT's support is a mean only if this is 1
-        found = ot.solve_bary_sample(clouds, call.n, weights, w / total, guess, b, **options)
-        value, linear = total * found.value, total * found.value_linear
+        found = by_pot(Clouds(clouds, weights, w / total), call.n, guess, b, options)
+        value = sum(share * each for share, each in zip(w, found.values, strict=True))
+        linear = sum(
+            share * part.value_linear for share, part in zip(w, found.transports, strict=True)
+        )
     support = Weights(len(found.X))
     parts = [
-        _plan_result(framework, part, side, support, part.value, value_linear=part.value_linear)
-        for part, side in zip(found.list_res, sides, strict=True)
+        _plan_result(framework, part, side, support, each, value_linear=part.value_linear)
+        for part, each, side in zip(found.transports, found.values, sides, strict=True)
     ]
     fields = {"X": found.X, "b": found.b, "value": value, "value_linear": linear}
     return BarycentreResult(
@@ -100,7 +104,7 @@ def barycentre_by_pot(call: BaryCall, options: dict[str, Any]) -> BarycentreResu
         **{name: framework.floats(x) for name, x in fields.items()},
         list_res=parts,
         status=_STATUS,
-        log=(found.log or {}) | {"route": _ROUTE},
+        log=found.log | {"route": _ROUTE},
         lower_bound=None,
         gap=None,
     )
@@ -148,21 +152,16 @@ def _alpha(call: GromovCall, pair: GromovPair, options: dict[str, Any]) -> Any:
     return DEFAULT_ALPHA
 
 
-def _start(known: GromovArrays, a: Weights, b: Weights, must_couple: bool) -> Floats | None:
+def _start(
+    call: GromovCall, known: GromovArrays, a: Weights, b: Weights, must_couple: bool
+) -> Floats | None:
     """A dense plan between the kept points. POT's exact descent needs a coupling to 8 digits."""
     if known.plan is None:  # POT's own start is one only for a total of 1
         return np.outer(a.amounts(), b.shares()) if must_couple and a.total != 1 else None
     if not must_couple:
         plan = check_plan_entries(known.plan, known.plan_ends, a, b).toarray()
         return b.of_kept(a.of_kept(plan).T).T
-    plan = check_plan(known.plan, known.plan_ends, a, b).toarray()
-    p, q = a.shares(), b.shares()
-    plan *= (p / np.maximum(plan.sum(1), p))[:, None]
-    plan *= q / np.maximum(plan.sum(0), q)
-    unsent, unmet = (p - plan.sum(1)).clip(0), (q - plan.sum(0)).clip(0)
-    if unmet.sum() > 1e-12:
-        plan += np.outer(unsent, unmet / unmet.sum())
-    return plan * a.total
+    return check_plan(known.plan, known.plan_ends, a, b, call.plan_eps).toarray() * a.total
 
 
 def _plan_result(

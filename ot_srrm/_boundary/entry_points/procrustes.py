@@ -73,7 +73,7 @@ def align_rigidly(
         weights_for(weights_name, weights, name, cloud)
     tol, relaxation = certified_method(settings.tol, None).tol, check_relaxation(mass, None, "KL")
     options = Options(Certified(tol, None), n_threads=settings.n_threads, names=_NAMES)
-    options = options._replace(relaxation=relaxation, caller="solve_procrustes")
+    options = options._replace(relaxation=relaxation, caller="solve_procrustes", has_plan=True)
     call = check_call(given, options)
     framework, (source, target, a, b) = call.framework, call.arrays[:4]
     d = source.shape[1]
@@ -88,7 +88,7 @@ def align_rigidly(
     rotation, translation, size = map(framework.working, motion.values())
     with framework.promoting(), np.errstate(invalid="ignore", over="ignore"):  # of padding
         moved = framework.floats(size * framework.working(source) @ rotation.T + translation)
-    method = _Resumed(tol, None, found.transport)
+    method = _Resumed(tol, None, known=found.transport)
     weights = [
         x if isinstance(x, list | tuple) else y for x, y in zip(given[2:4], (a, b), strict=True)
     ]

@@ -13,6 +13,7 @@ from ..results.transport import Transport
 def result_of(
     given: Arrays, options: Options, exact: type[TransportResult] = TransportResult
 ) -> TransportResult:
+    options = options._replace(has_plan=True)
     solved = transport(given, options)
     if not isinstance(options.method, Entropic):
         return exact(solved)

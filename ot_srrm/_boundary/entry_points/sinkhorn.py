@@ -1,12 +1,13 @@
 """From the arguments of `sinkhorn` and its kin to what POT's functions return."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._algorithms.methods import Entropic
-from ..checks.arrays import as_array, as_weights
-from ..checks.call import Arrays, Options, check_potential_pair
+from ..checks.arrays import as_array, as_weights, check_dense_size
+from ..checks.call import Arrays, Call, Options, check_potential_pair
 from ..checks.methods import SINKHORNS, certified_method
 from ..checks.regularisation import ON_MATRICES, Regularisation
 from ..checks.relaxation import check_relaxation
@@ -14,6 +15,7 @@ from ..frameworks.protocol import Array, Differentiable, Framework
 from ..pipeline import transport
 from ..results.soft_outputs import SoftOutputs
 from ..results.soft_plans import SoftPlans
+from ..results.transport import Transport
 from ..solving.solution import Solution
 
 
@@ -36,6 +38,11 @@ class Answer(NamedTuple):
     outputs: SoftOutputs
     solution: Solution
     request: Request
+
+    @classmethod
+    def of(cls, solved: Transport, request: Request) -> "Answer":
+        solution = solved.solutions[0]
+        return cls(SoftOutputs(SoftPlans.of(solved.calls[0], solution)), solution, request)
 
     def plan(self) -> Array:
         is_sparse = self.outputs.plans.arrays.ends is not None
@@ -73,11 +80,11 @@ def scaled_to_fit(a: Any, b: Any, M: Any, request: Request, log: bool, gives_pla
     """The plan or its cost. For a `b` of several columns, as in POT, the cost of each."""
     weights = as_weights("b", b)
     if weights is None or weights.ndim != 2 or 0 in weights.shape:
-        answer = _solve(a, b, M, request)
+        answer = _solve(a, b, M, request, gives_plan)
         found = answer.plan() if gives_plan else answer.cost()
         return (found, answer.log()) if log else found
     columns = weights.T.tolist() if isinstance(b, list | tuple) else list(weights.T)
-    answers = [_solve(a, column, M, request._replace(warmstart=None)) for column in columns]
+    answers = [_solve(a, column, M, request._replace(warmstart=None), False) for column in columns]
     framework = answers[0].outputs.plans.framework
     costs = framework.stack([answer.cost() for answer in answers])
     if not log:
@@ -88,7 +95,7 @@ def scaled_to_fit(a: Any, b: Any, M: Any, request: Request, log: bool, gives_pla
     return costs, {key: [each[key] for each in logs] for key in logs[0]} | stacked
 
 
-def _solve(a: Any, b: Any, M: Any, request: Request) -> Answer:
+def _solve(a: Any, b: Any, M: Any, request: Request, gives_plan: bool) -> Answer:
     name = request.method.lower() if isinstance(request.method, str) else None
     if name not in SINKHORNS:
         listed = ", ".join(map(repr, SINKHORNS))
@@ -113,11 +120,14 @@ def _solve(a: Any, b: Any, M: Any, request: Request) -> Answer:
         f, g = as_array("warmstart", f) / method.reg, as_array("warmstart", g) / method.reg
     caller = "" if not request.warn else "sinkhorn_unbalanced" if relaxation else "sinkhorn"
     options = Options(method, verbose=request.verbose, measure=None, names=("M", "M"))
-    solved = transport(
-        Arrays(a=a, b=b, f=f, g=g, costs=M), options._replace(relaxation=relaxation, caller=caller)
-    )
-    solution = solved.solutions[0]
-    return Answer(SoftOutputs(SoftPlans.of(solved.calls[0], solution)), solution, request)
+    options = options._replace(relaxation=relaxation, caller=caller)
+    given = Arrays(a=a, b=b, f=f, g=g, costs=M)
+    return Answer.of(transport(given, options, _fits if gives_plan else None), request)
+
+
+def _fits(calls: list[Call]) -> None:
+    if calls[0].arrays.ends is None:
+        check_dense_size(math.prod(calls[0].shape), "solve gives a plan that is never built")
 
 
 def _in_pots_names(message: str) -> str:

@@ -29,6 +29,7 @@ class Jax(Differentiable):
         with self.promoting():
             self.dtype = jnp.result_type(*dtypes or [float])
             self._working_dtype = jnp.promote_types(self.dtype, jnp.float32)
+        self._has_x64 = jnp.result_type(float) == np.float64
         # Outputs that are tied to one device could not meet arrays that are spread over several.
         is_traced = any(map(self.is_tracked, clouds))
         devices = () if is_traced else {d for x in clouds if x.committed for d in x.devices()}
@@ -84,6 +85,15 @@ class Jax(Differentiable):
     def promoting(self) -> Iterator[None]:
         with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
             yield
+
+    @contextmanager
+    def as_in_the_call(self) -> Iterator[None]:
+        home = jax if hasattr(jax, "enable_x64") else jax.experimental  # of earlier versions
+        with home.enable_x64(self._has_x64), self.promoting():
+            yield
+
+    def is_traced(self, value: Any) -> bool:
+        return any(map(self.is_tracked, jax.tree.leaves(value)))
 
     def pot_backend(self) -> Any:
         with jax.ensure_compile_time_eval():  # POT keeps it for good, so it must hold no tracer

@@ -57,5 +57,10 @@ class NumPy(Framework):
             raise TypeError(
                 f"a sparse matrix must be from SciPy, PyTorch or JAX, not {type(sparse)}"
             )
+        if sparse.format == "dia":  # whose own conversion drops the zeros that it stores
+            cols = np.broadcast_to(np.arange(sparse.data.shape[1]), sparse.data.shape)
+            rows, (n, m) = cols - sparse.offsets[:, None], sparse.shape
+            is_stored = (rows >= 0) & (rows < n) & (cols < m)
+            return sparse.data[is_stored], np.array([rows[is_stored], cols[is_stored]])
         sparse = sparse.tocoo()
         return sparse.data, np.array([sparse.row, sparse.col])

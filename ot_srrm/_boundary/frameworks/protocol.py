@@ -81,6 +81,14 @@ class Framework(ABC):
         """Inside it dtypes and ranks combine as in NumPy, whatever the caller has configured."""
         return nullcontext()
 
+    def as_in_the_call(self) -> AbstractContextManager:
+        """Inside it, gradients, tracing and precision are as they were when this was made."""
+        return nullcontext()
+
+    def is_traced(self, value: Any) -> bool:
+        """Whether it is an array that lives only as long as a transform runs."""
+        return False
+
     def fresh_seed(self) -> int:
         return secrets.randbits(63)
 

@@ -1,7 +1,7 @@
 """PyTorch tensors, also inside the transforms of `torch.func`."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import reduce
 from typing import Any
 
@@ -103,11 +103,21 @@ class _PullingBack(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, pull: Array) -> tuple[Array, ...]:
-        return (
-            None,
-            None,
-            *context.pullback(pull, context.saved_tensors, context.needs_input_grad[2:]),
-        )
+        def pulled(pull: Array) -> Sequence[Array]:
+            return context.pullback(pull, context.saved_tensors, context.needs_input_grad[2:])
+
+        is_batched = torch._C._functorch.is_legacy_batchedtensor(pull)
+        return None, None, *(_one_by_one(pulled, pull) if is_batched else pulled(pull))
+
+
+def _one_by_one(pulled: Callable[[Array], Sequence[Array]], pulls: Array) -> list[Array]:
+    """For the cotangents of ``jacobian(vectorize=True)``, which no public function unwraps."""
+    level = torch._C._vmapmode_increment_nesting() - 1
+    torch._C._vmapmode_decrement_nesting()
+    columns = zip(*map(pulled, torch._remove_batch_dim(pulls, level, 0, 0)), strict=True)
+    return [
+        x[0] if x[0] is None else torch._add_batch_dim(torch.stack(x), 0, level) for x in columns
+    ]
 
 
 def _is_mapped(tensor: Array) -> bool:
@@ -214,6 +224,15 @@ class PyTorch(Differentiable):
         kind = self._device.type
         is_narrowing = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
         return torch.autocast(kind, enabled=False) if is_narrowing else nullcontext()
+
+    @contextmanager
+    def as_in_the_call(self) -> Iterator[None]:
+        # A call without gradients has kept no tensor that has one.
+        with torch.inference_mode(False), torch.enable_grad(), self.promoting():
+            yield
+
+    def is_traced(self, value: Any) -> bool:
+        return isinstance(value, torch.Tensor) and debug_unwrap(value) is not value
 
     def is_tracked(self, array: Array) -> bool:
         if not isinstance(array, torch.Tensor):

@@ -1,17 +1,16 @@
 """Lets NumPy work take part in programs that a framework traces."""
 
-import functools
-import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, ParamSpec, TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .detection import kind_of
+from .door import in_default_mode
 from .protocol import Array, Differentiable, Framework, Layout
 
-Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
@@ -41,7 +40,7 @@ def now_or_later(
     for what cannot come back, such as words. `before_sending` may then round what was found.
     """
     if (values := values_now(arrays)) is not None:
-        return function(*values)
+        return in_default_mode(function, *values)  # a backward pass comes by no entry point
     if not isinstance(framework, Differentiable):
         raise TypeError("an argument is traced, so the clouds must be from its framework too")
     known = [None if array is None else kind_of(array).known_values(array) for array in arrays]
@@ -57,7 +56,9 @@ def now_or_later(
         ]
 
     listed = [layout for layout, _ in _paired(expected, expected)]
-    traced = framework.call_later(on_arrival, [arrays[k] for k in places], listed)
+    traced = framework.call_later(
+        partial(in_default_mode, on_arrival), [arrays[k] for k in places], listed
+    )
     return _filled(expected, iter(traced))
 
 
@@ -95,20 +96,3 @@ def indices_from(
     """So many indices from a NumPy function of the arrays, which may be traced."""
     layout: Any = Layout((count,), is_integer=True)
     return framework.integers(now_or_later(framework, function, arrays, lambda: layout))
-
-
-def uncompiled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Keep `torch.compile` from tracing into a public function."""
-    disabled = None
-
-    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        nonlocal disabled
-        if "torch._dynamo" not in sys.modules:
-            return function(*args, **kwargs)
-        if disabled is None:
-            disabled = sys.modules["torch"].compiler.disable(function)
-        return disabled(*args, **kwargs)
-
-    # PyTorch compiles one code object only a few times, so each function gets its own.
-    call.__code__ = call.__code__.replace(co_name=function.__name__)
-    return functools.wraps(function)(call)

@@ -1,7 +1,6 @@
 """What alignment and barycentres return."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..frameworks.tracing import now_or_later, values_now
 from ..pickles.versions import State, opened, versioned
 from ..solving.barycentre import bound_on_host
 from ..solving.descents import FoundPlan
+from .lazy import once
 from .plans import Plans
 from .result import TransportResult
 
@@ -39,6 +39,7 @@ class PlanResult(TransportResult):
     ) -> None:
         """`later` gives the entries of the log that are worth their time only once it is read."""
         self._set_value(value, None)
+        self._framework = framework
         self._plans = Plans(framework, [Entries(*plan[:3], shape)], False)
         self._log, self._later = log, later
         is_known = isinstance(plan.perm, np.ndarray)
@@ -46,13 +47,14 @@ class PlanResult(TransportResult):
             self._log = log | {"perm": framework.integers(plan.perm)}
         self.__dict__.update(fields, status=status, lower_bound=None, gap=None)
 
-    @cached_property
+    @once
     def log(self) -> dict[str, Any]:
         log = self._log | (self._later(self) if self._later else {})
-        self._later = None  # it may hold large matrices
+        if not any(map(self._framework.is_traced, log.values())):
+            self._later = None  # it may hold large matrices
         return log
 
-    @cached_property
+    @once
     def potentials(self) -> tuple[Array, Array] | None:
         return (self.log["u"], self.log["v"]) if "u" in self.log else None
 
@@ -84,14 +86,14 @@ class BarycentreResult(BaryResult):
         """The arrays and the threads are for the bound."""
         inputs = [arrays.w, *arrays.clouds, *arrays.weights]
         known = values_now(inputs)
-        self._n_threads = n_threads
+        self._n_threads, self._framework = n_threads, framework_of({"value": fields["value"]})
         self._inputs = inputs if known is None else [x if x is None else x.copy() for x in known]
         self.__dict__.update(vars(BaryResult()), **fields)
 
-    @cached_property
+    @once
     def lower_bound(self) -> Array:
         """No barycentre of any size costs less. It takes a transport between each two clouds."""
-        framework, n_threads = framework_of({"value": self.value}), check_threads(self._n_threads)
+        framework, n_threads = self._framework, check_threads(self._n_threads)
         limits = framework.finfo(framework.dtype)
         lowered = 1 - 2 * float(limits.eps)  # so that the dtype does not round it up
 
@@ -100,10 +102,10 @@ class BarycentreResult(BaryResult):
 
         return framework.floats(now_or_later(framework, bound, self._inputs, lambda: Layout(())))
 
-    @cached_property
+    @once
     def gap(self) -> Array:
         """``value / lower_bound - 1``: the most that a better barycentre could gain."""
-        framework = framework_of({"value": self.value})
+        framework = self._framework
         xp: Any = framework.xp if isinstance(framework, Differentiable) else np
         value = (
             framework.detach(self.value) if isinstance(framework, Differentiable) else self.value
@@ -124,3 +126,4 @@ class BarycentreResult(BaryResult):
         state = opened(state)
         self._n_threads, self._inputs = None, state["inputs"]
         self.__dict__.update(vars(BaryResult()), **state["fields"])
+        self._framework = framework_of({"value": self.value})

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..checks.call import Call
+from ..checks.warning import warn
 from ..costs.given import GIVEN
 from ..costs.ground_cost import safe_root
 from ..frameworks.protocol import Array, Differentiable
 from ..solving.solution import Solution
-from ..solving.status import warn
 
 
 def with_gradients(call: Call, solution: Solution, is_linear: bool) -> Array:
@@ -17,8 +17,7 @@ def with_gradients(call: Call, solution: Solution, is_linear: bool) -> Array:
     framework = call.framework
     assert isinstance(framework, Differentiable)
     with framework.promoting():
-        stand_in = (_of_matrix if call.cost is GIVEN else _of_points)(framework, call, solution)
-        zero = stand_in - framework.detach(stand_in)
+        zero = (_of_matrix if call.cost is GIVEN else _of_points)(framework, call, solution)
         if is_linear:
             return framework.floats(framework.working(solution.linear) + zero)
         zero = zero + _of_weights(framework, call, solution)
@@ -27,7 +26,8 @@ def with_gradients(call: Call, solution: Solution, is_linear: bool) -> Array:
 
 def with_derivatives(framework: Differentiable, value: Array, stand_in: Array) -> Array:
     """The value that was summed on the host, with the derivatives of the framework's formula."""
-    return framework.working(value) + (stand_in - framework.detach(stand_in))
+    value, zero = framework.working(value), stand_in - framework.detach(stand_in)
+    return value + framework.xp.where(framework.xp.isinf(value), 0, zero)
 
 
 def with_slope(framework: Differentiable, array: Array, slope: Array) -> Array:
@@ -68,7 +68,7 @@ def _of_matrix(framework: Differentiable, call: Call, solution: Solution) -> Arr
 
 
 def _of_points(framework: Differentiable, call: Call, solution: Solution) -> Array:
-    """The value as a function of the clouds. It reads no padding."""
+    """Zero, with the derivatives of the value in the clouds. It reads no padding."""
     cost, masses = call.cost, framework.working(solution.masses)
     if cost.between is None:
         return _refusing_derivatives(framework, call)
@@ -87,17 +87,18 @@ def _of_points(framework: Differentiable, call: Call, solution: Solution) -> Arr
     unit = unit + (unit == 0)
     costs = cost.between(framework.xp, sources, targets, unit[..., None, None])
     total = (masses * costs).sum(-1)
-    if cost.power == 1:
-        return total * unit
-    return safe_root(total) * unit if call.is_rooted else total * unit * unit
+    total = safe_root(total) if call.is_rooted else total
+    zero = framework.xp.nan_to_num(total - framework.detach(total)) * unit  # it may overflow
+    return zero if cost.power == 1 or call.is_rooted else zero * unit
 
 
 def _refusing_derivatives(framework: Differentiable, call: Call) -> Array:
     """Zero, for a cost that only SciPy or the caller's function can compute."""
+    name, subject = call.cost.name, call.subject  # the closure must hold no tracer
 
     def refuse() -> None:
         raise TypeError(
-            f"the metric, {call.cost.name}, gives {call.subject} no gradient; detach "
+            f"the metric, {name}, gives {subject} no gradient; detach "
             "them, or build the cost matrix in their framework and call ot_srrm.solve"
         )
 

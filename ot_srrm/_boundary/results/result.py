@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from ot.utils import OTResult
 
-from ..checks.options import Seed, check_count, check_flag, check_seed
+from ..checks.memory import check_memory
+from ..checks.options import Seed, check_count, check_flag, either_seed
 from ..frameworks.detection import framework_of
-from ..frameworks.numpy_arrays import NumPy
+from ..frameworks.door import entry_point
 from ..frameworks.protocol import Array, Entries
-from ..frameworks.tracing import uncompiled
 from ..pickles import release_0_1
 from ..pickles.versions import State, opened, versioned
+from .lazy import afresh, once
 from .plans import Plans
 from .transport import Transport
 
@@ -31,35 +32,31 @@ class TransportResult(OTResult):
     marginal_error: Array = None  # only with reg
 
     def __init__(self, transport: Transport) -> None:
-        self._transport = transport
+        self._transport, self._framework = transport, transport.framework
         self._set_value(transport.value(), transport.value_linear())
-        if type(transport.framework) is not NumPy:
-            # Made later, these could meet another trace or precision than the call did.
-            for name in _DERIVED:
-                getattr(self, name)
 
     def _set_value(self, value: Array, linear: Array) -> None:
         linear = value if linear is None else linear
         self.__dict__.update(_POTS_DEFAULTS, value=value, value_linear=linear)
 
-    @cached_property
+    @once
     def _plans(self) -> Plans:
         return self._transport.plans()
 
     @cached_property
     def _backend(self) -> Any:
-        return self._plans.framework.pot_backend()
+        return self._framework.pot_backend()
 
-    @cached_property
+    @once
     def log(self) -> dict[str, Any]:
         route = self._transport.route()
         return self._transport.log() | ({"route": route} if route else {})
 
-    @cached_property
+    @once
     def status(self) -> str | list[str]:
         return self._transport.status()
 
-    @cached_property
+    @once
     def potentials(self) -> tuple[Array, Array] | None:
         return self._transport.potentials() if self._transport.has_proof else None
 
@@ -76,27 +73,27 @@ class TransportResult(OTResult):
     def potential_b(self) -> Array:
         return self.potentials and self.potentials[1]
 
-    @cached_property
+    @once
     def lower_bound(self) -> Array:
         return self._transport.lower_bound() if self._transport.has_proof else None
 
-    @cached_property
+    @once
     def gap(self) -> Array:
         return self._transport.gap() if self._transport.has_proof else None
 
-    @cached_property
+    @once
     def sparse_plan(self) -> Array:
         return self._plans.sparse()
 
-    @cached_property
+    @once
     def plan(self) -> Array:
         return self._plans.dense()
 
-    @property
+    @afresh
     def marginal_a(self) -> Array:
         return self._plans.marginal(0)
 
-    @property
+    @afresh
     def marginal_b(self) -> Array:
         return self._plans.marginal(1)
 
@@ -104,7 +101,7 @@ class TransportResult(OTResult):
     def marginals(self) -> tuple[Array, Array]:
         return self.marginal_a, self.marginal_b
 
-    @uncompiled
+    @entry_point
     def apply(self, V: Array, transpose: bool = False) -> Array:
         """``plan @ V``, or ``plan.T @ V``, for a vector or a matrix. No dense plan is built.
 
@@ -112,11 +109,15 @@ class TransportResult(OTResult):
         """
         return self._plans.apply(V, check_flag("transpose", transpose))
 
-    @uncompiled
-    def sample(self, count: int, seed: Seed = None) -> tuple[Array, Array]:
+    @entry_point
+    def sample(
+        self, count: int, seed: Seed = None, *, random_state: Seed = None
+    ) -> tuple[Array, Array]:
         """The rows and the columns of so many pairs, each drawn by its mass in the plan."""
-        rng = np.random.default_rng(check_seed(seed))
-        return self._plans.sample(check_count("count", count, 0, 2**31 - 1), rng)
+        rng = np.random.default_rng(either_seed(seed, random_state))
+        count = check_count("count", count, 0, 2**31 - 1)
+        check_memory("a sample of this count", (count,), n_copies=5)
+        return self._plans.sample(count, rng)
 
     def __repr__(self) -> str:
         return f"TransportResult(value={self.value}, gap={self.gap}, status={self.status!r})"
@@ -135,7 +136,9 @@ class TransportResult(OTResult):
         self.__dict__.update({name: state[name] for name in _DERIVED})
         self._set_value(value, state.get("linear"))
         # The value of a NumPy matrix is always a double, but its gap is typed as its plan is.
-        framework = framework_of({"value": value if self.gap is None else self.gap})
+        self._framework = framework = framework_of(
+            {"value": value if self.gap is None else self.gap}
+        )
         self._plans = Plans(framework, plans, value.ndim == 1, state.get("is_ragged", False))
 
 

@@ -1,7 +1,6 @@
 """What an entropic call hands back, with the derivatives that the host works out."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..costs.given import GIVEN
 from ..frameworks.protocol import Array, Differentiable, Entries
 from ..solving import soft_gradients
 from .gradients import refusing_second_derivatives
+from .lazy import once
 from .plans import Plans
 from .soft_plans import SoftPlans
 from .transport import as_cost
@@ -121,7 +121,7 @@ class SoftOutputs:
             plan = framework.working(self._dense)
             return framework.floats((plan.T if side else plan) @ framework.working(values))
 
-    @cached_property
+    @once
     def _dense(self) -> Array:
         return self.dense()
 

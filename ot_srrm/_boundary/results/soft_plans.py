@@ -49,7 +49,7 @@ class SoftPlans(NamedTuple):
         arrays = Arrays(ends=self.arrays.ends) if known else self.arrays
 
         def on_host(*values: Any) -> Sequence[NDArray]:
-            given, rest = Arrays._make(values[: len(arrays)]), values[len(Arrays._fields) :]
+            given, rest = Arrays._make(values[: len(Arrays._fields)]), values[len(Arrays._fields) :]
             if known:
                 plans = known
             else:

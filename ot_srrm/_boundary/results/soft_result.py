@@ -9,10 +9,12 @@ from ot.utils import LazyTensor
 
 from ..checks.operands import check_operands
 from ..frameworks.detection import framework_of
+from ..frameworks.door import entry_point
 from ..frameworks.protocol import Array, Differentiable, Framework
 from ..pickles.versions import State, opened, versioned
 from ..solving.soft_plan import UserPlan
 from ..solving.soft_state import plan_from, state_of
+from .lazy import afresh
 from .result import TransportResult, added_to
 from .soft_outputs import SoftOutputs
 from .soft_plans import SoftPlans
@@ -80,6 +82,7 @@ class _Blocks:
     def __init__(self, outputs: SoftOutputs, item: tuple[int, ...]) -> None:
         self._outputs, self._item = outputs, item
 
+    @entry_point
     def __call__(self, *keys: Any) -> Array:
         sides = zip(self._outputs.plans.shape, keys, strict=True)
         rows, cols = (np.arange(size, dtype=np.int64)[key] for size, key in sides)
@@ -87,34 +90,18 @@ class _Blocks:
         return block.reshape(rows.shape + cols.shape)
 
 
-class _MadeWhenRead:
-    """A field with a derivative in reverse mode, unless the result holds a plain one.
-
-    Merely to make it would keep a framework from taking the value in forward mode. It is not kept,
-    as it may first be read with gradients switched off.
-    """
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, result: Any, owner: type) -> Any:
-        return self if result is None else result._makers[self._name]()
-
-
 class EntropicResult(TransportResult):
     """An `ot.utils.OTResult` around the potentials of an entropic plan."""
 
     __module__ = "ot_srrm.solvers"
 
-    _plans: EveryPlan  # type: ignore[assignment]
+    _plans: EveryPlan
     lower_bound = gap = None  # only exact transport has a proof
-    value_linear: Any = _MadeWhenRead()
-    duals: Any = _MadeWhenRead()  # (f, g) in the cost's units
-    potentials: Any = _MadeWhenRead()  # the logarithms of POT's scalings
 
     def __init__(self, transport: Transport) -> None:
         solutions, framework = transport.solutions, transport.framework
         outputs = list(map(SoftOutputs, map(SoftPlans.of, transport.calls, solutions)))
+        self._framework = framework
         self._plans = plans = EveryPlan(framework, outputs, transport.is_ragged)
 
         def numbers(read: Callable[[SoftOutputs, Any], Array]) -> Array:
@@ -139,6 +126,21 @@ class EntropicResult(TransportResult):
         self.status = plans.each(lambda _, x: x.status or "Traced: see marginal_error", solutions)
         route = transport.route()
         self.log = transport.log() | ({"route": route} if route else {})
+
+    # Merely to make these would keep a framework from taking the value in forward mode.
+    @afresh
+    def value_linear(self) -> Array:
+        return self._makers["value_linear"]()
+
+    @afresh
+    def duals(self) -> Any:
+        """(f, g) in the cost's units."""
+        return self._makers["duals"]()
+
+    @afresh
+    def potentials(self) -> Any:
+        """The logarithms of POT's scalings."""
+        return self._makers["potentials"]()
 
     @cached_property
     def lazy_plan(self) -> Any:
@@ -165,6 +167,7 @@ class EntropicResult(TransportResult):
         for batch, states in state["plans"]:
             plans = list(map(plan_from, states))
             outputs.append(SoftOutputs(SoftPlans(framework, batch, plans[0].shape, plans)))
+        self._framework = framework
         self._plans = EveryPlan(framework, outputs, state["is_ragged"])
 
 

@@ -10,6 +10,7 @@ from ..checks.call import Call
 from ..costs.given import GIVEN
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array, Entries
+from ..solving.mostly_padding import completed
 from ..solving.potentials import narrowed
 from ..solving.solution import Solution
 from ..solving.status import FEASIBLE
@@ -37,8 +38,7 @@ class Transport:
 
     @cached_property
     def _proofs(self) -> list[Solution]:
-        pairs = zip(self.calls, self.solutions, strict=True)
-        return [x if _is_traced(x) else narrowed(x, call.limits) for call, x in pairs]
+        return list(map(_narrowed, self.calls, self.solutions))
 
     def value(self) -> Array:
         values = list(map(_value, self.calls, self.solutions))
@@ -57,8 +57,9 @@ class Transport:
         return self._numbers(lambda call, x: call.framework.floats(x.gap), self._proofs)
 
     def potentials(self) -> tuple[Array, Array]:
-        f = self._each(lambda call, x: call.framework.floats(x.f), self._proofs)
-        return f, self._each(lambda call, x: call.framework.floats(x.g), self._proofs)
+        proofs = list(map(_narrowed, self.calls, map(completed, self.calls, self.solutions)))
+        f = self._each(lambda call, x: call.framework.floats(x.f), proofs)
+        return f, self._each(lambda call, x: call.framework.floats(x.g), proofs)
 
     def plans(self) -> Plans:
         items = [plan for plans in map(_plans, self.calls, self.solutions) for plan in plans]
@@ -84,6 +85,10 @@ class Transport:
 
 def _is_traced(solution: Solution) -> bool:
     return not isinstance(solution.masses, np.ndarray)
+
+
+def _narrowed(call: Call, solution: Solution) -> Solution:
+    return solution if _is_traced(solution) else narrowed(solution, call.limits)
 
 
 def _value(call: Call, solution: Solution, is_linear: bool = False) -> Array:

@@ -93,7 +93,7 @@ def _solve(call: BaryCall, *values: NDArray | None) -> BarySolution:
         return Part(found, value, tuple(slopes))
 
     parts = list(map(part, members, terms, plans))
-    value = math.fsum(share * part.value for share, part in zip(w, parts, strict=True))
+    value = math.fsum(share * part.value for share, part in zip(w, parts, strict=True) if share)
     return BarySolution(
         np.ldexp(b.padded(support, support.mean(0)), exponent) + origin,
         fitted(value, 0, call.framework, "X_a_list or w"),

@@ -9,13 +9,15 @@ from ..._algorithms.core.outcome import Report, report_nothing
 from ..._algorithms.threads import parallel_map
 from ..checks.call import Arrays, Call
 from ..checks.pair import check_pair
+from ..checks.warning import warn
 from ..frameworks.numpy_arrays import NumPy
 from . import fast_path
+from .mostly_padding import awaiting, has_mostly_padding, solve_without_padding
 from .progress import progress
 from .soft_pair import solver_for
 from .solution import Solution, stacked
-from .status import is_a_miss, warn, warn_if_idle
-from .workers import Workers, configured_workers
+from .status import is_a_miss, warn_if_idle
+from .workers import Workers, as_joblib_allows, configured_workers
 
 Item = tuple[Call, Arrays]  # one problem's settings, and its values without a batch axis
 
@@ -25,19 +27,24 @@ _MOST_JOBS = 256  # more would even out the workers' loads, but each is a messag
 def solve_batch(call: Call, arrays: Arrays) -> Solution:
     """A single problem is a batch of one."""
     is_batch = bool(call.batch)
-    known = None if is_batch and configured_workers() else fast_path.solve_call(call, arrays)
+    call = as_joblib_allows(call) if is_batch else call
+    is_here = not (is_batch and configured_workers())
+    is_cut = is_here and has_mostly_padding(call, arrays)
+    known = fast_path.solve_call(call, arrays) if is_here and not is_cut else None
     if isinstance(known, Solution):
         return known
     items = [arrays.item(k) for k in range(call.batch[0])] if is_batch else [arrays]
+    known = solve_without_padding(call, items) if is_cut else known
     solutions = solve_items([(call, item) for item in items], is_batch, known)
-    return stacked(solutions) if is_batch else solutions[0]
+    solution = stacked(solutions) if is_batch else solutions[0]
+    return awaiting(solution, arrays) if is_cut else solution
 
 
 def solve_items(
     items: Sequence[Item], is_batch: bool, known: list[Solution | None] | None = None
 ) -> list[Solution]:
     """One solution for each item, of which the fast path may have found some."""
-    call = items[0][0]
+    call = as_joblib_allows(items[0][0]) if is_batch else items[0][0]
     workers = configured_workers() if is_batch else None
     with progress(call.verbose, "ot_srrm") as report:
         if workers:

@@ -1,5 +1,6 @@
 """Solves checked calls: now, or when the values of traced arrays arrive."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from ..._algorithms.methods import Certified, Entropic
 from ..checks.call import Arrays, Call
 from ..checks.matrix import compressed, entries_at
-from ..costs.given import GIVEN
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Layout
 from ..frameworks.tracing import now_or_later, values_now
 from .batch import solve_batch, solve_items
+from .mostly_padding import completed
 from .potentials import narrowed, with_slopes
 from .solution import Solution, most_entries
+from .status import as_inf_beyond, within_dtype
 
 
 def solve_calls(calls: list[Call], is_ragged: bool) -> list[Solution]:
@@ -37,7 +39,7 @@ def _solve(call: Call) -> Solution:
         lambda *values: _now(bare, Arrays._make(values)),
         call.arrays,
         lambda: _layouts(call),
-        lambda solution: narrowed(solution, bare.limits),
+        lambda solution: narrowed(completed(bare, solution), bare.limits),
     )
 
 
@@ -57,23 +59,24 @@ def _now(call: Call, arrays: Arrays) -> Solution:
 
 
 def _for_framework(call: Call, arrays: Arrays, solution: Solution) -> Solution:
-    """Refuses a value that its dtype cannot hold, and adds what the gradient needs."""
-    dtype = call.framework.dtype
-    if dtype.itemsize < 8 and (most := np.abs(solution.value).max()) > float(call.limits.max):
-        whose = "its" if call.cost is GIVEN else "the clouds'"
-        raise ValueError(
-            f"the {call.measure}, {most:.3g}, overflows {whose} dtype {dtype}; "
-            f"rescale {call.subject} or use a wider dtype"
-        )
+    """Fits the value to its dtype, and adds what the gradient needs."""
+    value, framework = solution.value, call.framework
+    if framework.dtype.itemsize < 8 or not (isinstance(value, float) and math.isfinite(value)):
+        if call.measure:
+            value = within_dtype(value, framework, call.subject, call.gives_plan)
+        linear = solution.linear
+        linear = linear if linear is None else as_inf_beyond(linear, float(call.limits.max))
+        solution = solution._replace(value=value, linear=linear)
     if not call.is_differentiated or solution.soft:
         return solution
     # With tiny weights, a value may fit its dtype although the moves do not.
     longest = max(float(call.limits.max), float(np.finfo(np.float32).max))
-    solution = solution._replace(unit=np.minimum(solution.unit, longest))
-    is_weighted = arrays.a is not None or arrays.b is not None
-    return (
-        with_slopes(call, arrays, solution) if is_weighted and solution.f is not None else solution
-    )
+    unit = np.minimum(solution.unit, longest)
+    # Where the square of a move overflows, this unit leaves room both for it and for its slope.
+    solution = solution._replace(unit=np.where(np.isinf(value), np.cbrt(unit), unit))
+    if call.has_weight_slopes and solution.f is not None:
+        return with_slopes(call, arrays, completed(call, solution))
+    return solution
 
 
 def _layouts(call: Call) -> Solution:
@@ -94,6 +97,6 @@ def _layouts(call: Call) -> Solution:
         layouts = layouts._replace(unit=number)
     if isinstance(call.method, Certified):
         layouts = layouts._replace(linear=number, lower_bound=number, gap=number, f=of_a, g=of_b)
-        if call.is_differentiated and not (arrays.a is arrays.b is None):
+        if call.has_weight_slopes:
             layouts = layouts._replace(slope_a=of_a, slope_b=of_b)
     return layouts

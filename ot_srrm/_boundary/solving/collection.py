@@ -16,11 +16,12 @@ from ..checks.call import Arrays, Call
 from ..checks.collection import Member
 from ..checks.pair import check_pair
 from ..checks.points import Scale, safe_scale
+from ..checks.warning import warn
 from ..checks.weights import fine_units
 from . import fast_path
 from .progress import progress
 from .soft_pair import solver_for
-from .status import is_a_miss, warn
+from .status import is_a_miss
 from .workers import Workers
 
 _TILE_BYTES = 2**19  # of each side's points, so that a tile stays in the cache

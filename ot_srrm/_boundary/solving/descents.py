@@ -1,6 +1,5 @@
 """What the descents give in the user's rows and units: plans, slopes and a status."""
 
-import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 from ..._cython import Floats
 from ..checks.weights import Weights
 from ..frameworks.protocol import Array, Framework, Layout
-from .status import CONVERGED
+from .status import CONVERGED, within_dtype
 
 TRACED = "Traced"  # the status while the values have not arrived
 CUT_OFF = "Not converged: the limit on steps was reached"
@@ -55,9 +54,6 @@ def history(losses: tuple[float, ...], unit: float, value: float) -> list[float]
 
 
 def fitted(value: float, exponent: int, framework: Framework, subject: str) -> float:
-    """Times a power of two, if the result's dtype can hold that."""
+    """Times a power of two. It is infinite if the result's dtype cannot hold that."""
     with np.errstate(over="ignore"):
-        value = float(np.ldexp(value, exponent))
-    if not (math.isfinite(value) and abs(value) <= float(framework.finfo(framework.dtype).max)):
-        raise ValueError(f"the loss overflows the result's dtype; rescale {subject}")
-    return value
+        return float(within_dtype(np.ldexp(value, exponent), framework, subject, gives_plan=True))

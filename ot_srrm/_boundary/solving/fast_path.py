@@ -14,18 +14,19 @@ from ..._algorithms.core.certificate import relative_gap
 from ..._algorithms.core.outcome import Status
 from ..._algorithms.core.problem import earned_by
 from ..._algorithms.geometry.matrices import SparseCosts
-from ..._algorithms.methods import Certified
+from ..._algorithms.methods import SRRM, Certified
 from ..._algorithms.threads import for_slices
 from ..._cython import Floats
 from ..._cython.matrix.small import SmallProblems
 from ..._cython.matrix.whole import solve_weights
 from ..checks.call import Arrays, Call
 from ..checks.matrix import Matrix, entries_at, least_cost
+from ..checks.memory import check_memory
 from ..checks.points import as_doubles
 from ..checks.weights import POTS_TOLERANCE
 from ..costs.given import GIVEN
 from .solution import Solution
-from .status import CONVERGED, OPTIMAL_TO_ROUNDING, words_for
+from .status import CONVERGED, FEASIBLE, OPTIMAL_TO_ROUNDING, words_for
 
 _ROUTE = "small clouds"
 _DOUBLE = np.dtype(np.float64)
@@ -40,7 +41,9 @@ _TERMS_PER_JOB = 2**22  # enough to be worth a thread
 
 def applies(call: Call) -> bool:
     """Whatever the sizes."""
-    is_plain = isinstance(call.method, Certified) and not (call.relaxation or call.cost.matrix)
+    method = call.method  # on small clouds, default SRRM is the exact solver
+    is_exact = isinstance(method, Certified) or (isinstance(method, SRRM) and method.refine)
+    is_plain = is_exact and not (call.relaxation or call.cost.matrix)
     return is_plain and (call.cost is GIVEN or is_open(_ROUTE))
 
 
@@ -51,11 +54,14 @@ def is_small(n_entries: Any, dimension: int, is_alone: bool) -> Any:
     return n_entries <= min(most, most_terms // dimension)
 
 
+def takes_clouds(call: Call, arrays: Arrays) -> bool:
+    """A given start is checked, and used, on the general path."""
+    return arrays.source is not None and arrays.f is arrays.perm is None and applies(call)
+
+
 def _is_small_call(call: Call, arrays: Arrays, is_alone: bool) -> bool:
-    """Given potentials are checked, and used, on the general path."""
-    (n, m), points = call.shape, arrays.source
-    is_plain = points is not None and arrays.f is None and applies(call)
-    return is_plain and is_small(n * m, points.shape[-1], is_alone)
+    n, m = call.shape
+    return takes_clouds(call, arrays) and is_small(n * m, arrays.source.shape[-1], is_alone)
 
 
 def problems_per_job(n_entries: int, dimension: int) -> int:
@@ -64,10 +70,10 @@ def problems_per_job(n_entries: int, dimension: int) -> int:
 
 def kernel_for(call: Call, inputs: Sequence[Any], count: int, **options: Any) -> SmallProblems:
     """The inputs are embedded sources and targets and their weights, as `SmallProblems` lists."""
-    assert isinstance(call.method, Certified)
+    tol = call.method.tol if isinstance(call.method, Certified) else 1.0
     sources, targets, a, b = inputs
     dimension = (sources[0] if isinstance(sources, list) else sources).shape[-1]
-    settings = call.cost.metric, call.method.tol or OPTIMAL_TO_ROUNDING, call.total_tolerance
+    settings = call.cost.metric, tol or OPTIMAL_TO_ROUNDING, call.total_tolerance
     return SmallProblems(
         sources, targets, a, b, count, dimension, *settings, call.precision, **options
     )
@@ -102,7 +108,8 @@ def solve_call(call: Call, arrays: Arrays) -> Solution | list[Solution | None] |
     ending = [CONVERGED] * count, [_ROUTE] * count, [1] * count
     plans = rows, cols, masses, *_values(call, costs, masses), bounds, gaps, f, g
     is_bijection = bool(kernel.is_bijection.all())
-    return Solution(*plans, None, None, None, kernel.n_entries, is_bijection, *ending)
+    solution = Solution(*plans, None, None, None, kernel.n_entries, is_bijection, *ending)
+    return _as_srrms(solution, count) if isinstance(call.method, SRRM) else solution
 
 
 def solve_listed(
@@ -133,7 +140,17 @@ def _solution(kernel: SmallProblems, k: int, call: Call) -> Solution | None:
         return None
     rows, cols, masses, f, g, cost, bound, is_bijection = found
     plan = rows, cols, masses, *_values(call, cost, masses), bound, relative_gap(cost, bound), f, g
-    return Solution(*plan, None, None, None, None, is_bijection, CONVERGED, _ROUTE, 1)
+    solution = Solution(*plan, None, None, None, None, is_bijection, CONVERGED, _ROUTE, 1)
+    return _as_srrms(solution) if isinstance(call.method, SRRM) else solution
+
+
+def _as_srrms(solution: Solution, count: int = 0) -> Solution:
+    """Without the proof, so that what SRRM returns does not depend on the size."""
+    bare = solution._replace(lower_bound=None, gap=None, f=None, g=None, n_iter=None)
+    if not count:
+        return bare._replace(status=FEASIBLE, route="srrm", unresolved=[])
+    rounds: list[list[int]] = [[] for _ in range(count)]
+    return bare._replace(status=[FEASIBLE] * count, route=["srrm"] * count, unresolved=rounds)
 
 
 def _values(call: Call, cost: Any, masses: Floats) -> tuple[Any, Any, Any]:
@@ -149,6 +166,8 @@ def solve_plain(a: Any, b: Any, M: Any) -> tuple | None:
     """For NumPy doubles, before any check: on a small matrix those would take most of the time."""
     if type(M) is not np.ndarray or M.dtype != _DOUBLE or M.ndim != 2 or not M.size:
         return None
+    if not M.flags.forc:
+        check_memory("M", M.shape)
     sides: list[Any] = []
     for side, count in ((a, len(M)), (b, M.shape[1])):
         if type(side) is np.ndarray and side.dtype == _DOUBLE and side.shape == (count,):

@@ -75,7 +75,9 @@ def solve_gromov_pair(call: GromovCall, *values: NDArray | None) -> GromovSoluti
     if call.cost is None and (names := asymmetric_names(call, pair)):
         raise Asymmetric(f"{names[0]} is not symmetric, and POT's solver for that cannot be traced")
     a, b, scaled = pair.a, pair.b, _scaled(call, pair)
-    initial = None if given.plan is None else check_plan(given.plan, given.plan_ends, a, b)
+    initial = (
+        None if given.plan is None else check_plan(given.plan, given.plan_ends, a, b, call.plan_eps)
+    )
     with progress(call.verbose, "ot_srrm") as report:
         end = gromov(*_problem(call, scaled), initial, call.settings._replace(report=report))
     plan = end.solved

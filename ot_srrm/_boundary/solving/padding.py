@@ -5,7 +5,6 @@ import numpy as np
 from ..._algorithms.arrays import below_rounding
 from ..._algorithms.core.certificate import feasible_beside
 from ..._algorithms.core.outcome import Duals
-from ..._algorithms.core.problem import Problem
 from ..._algorithms.geometry.base import Geometry
 from ..._algorithms.geometry.matrices import geometry_of
 from ..._algorithms.geometry.points import PointGeometry
@@ -18,7 +17,7 @@ from ..costs.given import GIVEN
 
 
 def with_padding(
-    call: Call, pair: Pair, problem: Problem, least: float, f: Floats, g: Floats
+    call: Call, pair: Pair, n_threads: int, least: float, f: Floats, g: Floats
 ) -> Duals:
     """The targets' padding goes beside the kept sources, and the sources' beside all targets."""
     arrays, a, b = pair.arrays, pair.a, pair.b
@@ -34,7 +33,7 @@ def with_padding(
             return geometry_of(submatrix(arrays.costs, *ends))
         sources, targets = pair.points
         clouds = (sources, placed(1)) if side else (placed(0), b.padded(targets, placed(1)))
-        return PointGeometry(*clouds, call.cost.metric, problem.n_threads)
+        return PointGeometry(*clouds, call.cost.metric, n_threads)
 
     def greatest(side: int, other: Floats) -> Floats:
         if call.cost.matrix:  # it is never shown padding, whose costs count as the least there is

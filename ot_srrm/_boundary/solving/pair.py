@@ -1,6 +1,7 @@
 """Solves one checked problem, and brings the answer into the user's rows and units."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -13,12 +14,12 @@ from ..._algorithms.methods import Entropic
 from ..._cython import Floats
 from ..._cython.matrix.whole import Infeasible
 from ..checks.call import Call
-from ..checks.matrix import least_cost
+from ..checks.matrix import Matrix, least_cost
 from ..checks.pair import Pair, matrix_of, problem_of
-from ..checks.relaxation import Relaxation, Sides
+from ..checks.relaxation import MOST, Relaxation, Sides
 from ..costs.given import GIVEN
 from .padding import with_padding
-from .potentials import centred
+from .potentials import centred, scaled
 from .rounding import least_costs, share_due_to_rounding, without_dust
 from .solution import Solution
 from .status import CONVERGED, FEASIBLE, is_within, words_for
@@ -31,14 +32,43 @@ INFEASIBLE = (
 
 
 def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Solution:
-    assert not isinstance(call.method, Entropic)
     matrix, least = matrix_of(call, pair)
-    if call.relaxation and call.relaxation.moves_nothing(pair.a, pair.b, least):
-        return _without_moves(call, call.relaxation, pair, least)
+    relaxation = call.relaxation
+    try:
+        return _solve(call, pair, matrix, least, n_threads, report)
+    except Infeasible:
+        if relaxation is None or relaxation.mass is None:
+            raise ValueError(INFEASIBLE) from None
+    a, b, mass, most = pair.a, pair.b, relaxation.mass, 0.0
+    if a.total and b.total:
+        most = Relaxation(MOST).sides(a, b, 0, least, matrix).mass
+    if mass > (1 + call.total_tolerance) * most:
+        reason = "must not exceed either total" if mass > min(a.total, b.total) else "is too much"
+        raise ValueError(
+            f"no plan is feasible: mass {reason}. It is {mass:.10g}, but a sums to {a.total:.10g}, "
+            f"b to {b.total:.10g}, and the pairs that M allows can carry {most:.10g} at most; "
+            "mass='max' moves that much"
+        )
+    return _solve(
+        call._replace(relaxation=Relaxation(MOST)), pair, matrix, least, n_threads, report
+    )
+
+
+def _solve(
+    call: Call, pair: Pair, matrix: Matrix | None, least: float, n_threads: int, report: Report
+) -> Solution:
+    assert not isinstance(call.method, Entropic)
+    relaxation, lighter = call.relaxation, min(pair.a.total, pair.b.total)
+    if relaxation and MOST > (relaxation.mass or 0) > (1 + call.total_tolerance) * lighter:
+        raise Infeasible
+    if relaxation and relaxation.moves_nothing(pair.a, pair.b, least):
+        return _without_moves(call, relaxation, pair, least)
     problem, sides = problem_of(call, pair, matrix, least, n_threads)
+    if relaxation and relaxation.mass and not sides.mass:  # no pair is allowed
+        return _without_moves(call, relaxation, pair, least)
     for side, marginal in enumerate(sides.marginals if call.cost is GIVEN else ()):
         if marginal.is_fixed and least_costs(problem, side).max() == np.inf:
-            raise ValueError(INFEASIBLE)
+            raise Infeasible
     precision = 0 if call.is_penalised else call.precision
     try:
         outcome = call.method.solve(problem, pair.guess, report)
@@ -46,17 +76,15 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
             precision and outcome.duals and share_due_to_rounding(problem, outcome.plan, precision)
         )
     except Infeasible:
-        if not (forced := precision):
-            raise ValueError(INFEASIBLE) from None
+        if relaxation or not (forced := precision):
+            raise
     if forced:  # leave out the mass that only the rounding of the weights forces across
-        is_balanced, total = call.relaxation is None, pair.a.total
-        mass = total if call.relaxation is None else min(call.relaxation.mass or 0, total)
-        partial = call._replace(relaxation=Relaxation(mass * (1 - forced)), precision=0.0)
-        pair = pair._replace(b=pair.b.scaled_to(total)) if is_balanced else pair
-        solution = solve_pair(partial, pair, n_threads, report)
-        return centred(solution, pair) if is_balanced else solution
+        partial = call._replace(relaxation=Relaxation(sides.mass * (1 - forced)), precision=0.0)
+        pair = pair if relaxation else pair._replace(b=pair.b.scaled_to(pair.a.total))
+        solution = _solve(partial, pair, matrix, least, n_threads, report)
+        return solution if relaxation else centred(solution, pair)
     solution = _in_user_units(call, pair, problem, sides, outcome, least)
-    return solution if call.relaxation or solution.f is None else centred(solution, pair)
+    return solution if relaxation or solution.f is None else centred(solution, pair)
 
 
 def _in_user_units(
@@ -86,8 +114,6 @@ def _in_user_units(
     def length(mean: float) -> float:
         return math.ldexp(abs(mean) ** (1 / call.cost.power), pair.scale.exponent)
 
-    if not math.isfinite(cost(value)):
-        raise ValueError(f"the cost overflows float64; rescale {call.subject} or the weights")
     solution = Solution(
         a.original_rows(rows),
         b.original_rows(cols),
@@ -116,9 +142,12 @@ def _in_user_units(
     if status != Status.MAX_ITER and not is_within(call.method, gap):
         is_rounding = value - bound <= _rounding(problem, paid, f, g)
         status = Status.ROUNDING if is_rounding else Status.STALLED
-    f, g = (_scaled(h, pair.exponent) for h in with_padding(call, pair, problem, least, f, g))
-    words = words_for(call.method, status, gap)
-    return solution._replace(lower_bound=cost(min(value, bound)), gap=gap, f=f, g=g, status=words)
+    f, g = (
+        scaled(h, pair.exponent) for h in with_padding(call, pair, problem.n_threads, least, f, g)
+    )
+    lower_bound = min(cost(min(value, bound)), sys.float_info.max)
+    words = words_for(call.method, status, gap, outcome.lost_gain)
+    return solution._replace(lower_bound=lower_bound, gap=gap, f=f, g=g, status=words)
 
 
 def _rounding(problem: Problem, *terms: Floats) -> float:
@@ -153,20 +182,10 @@ def _shares(pair: Pair, problem: Problem, coupling: Coupling) -> Floats:
     return shares
 
 
-def _scaled(potential: Floats, exponent: int) -> Floats:
-    """Times a power of two. It stays finite, and where it underflows it is rounded down."""
-    if not exponent:
-        return potential
-    with np.errstate(over="ignore"):
-        scaled = np.nan_to_num(np.ldexp(potential, exponent))
-    return np.where((scaled != 0) & (abs(scaled) < 1e-307), scaled - 5e-324, scaled)
-
-
 def _without_moves(call: Call, relaxation: Relaxation, pair: Pair, least: float) -> Solution:
     """All mass pays its penalty. A side whose potential adds nothing to the bound makes room."""
     (of_a, f), (of_b, g) = relaxation.unmoved(0, pair.a), relaxation.unmoved(1, pair.b)
-    if not math.isfinite(cost := of_a + of_b):
-        raise ValueError("the cost overflows float64; rescale unbalanced or the weights")
+    cost = of_a + of_b
     least = least_cost(pair.arrays.costs) if call.cost is GIVEN else least
     free, other = (g, f) if pair.a.total else (f, g)
     free[:] = below_rounding(least - other.max(initial=0), 0)

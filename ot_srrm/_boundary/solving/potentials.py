@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..._algorithms.arrays import dot
+from ..._algorithms.marginals.capacity import capacity
 from ..._cython import Floats
 from ..checks.call import Arrays, Call
 from ..checks.pair import Pair
+from ..checks.relaxation import MOST
+from ..checks.weights import in_one_unit
 from .solution import Solution
 
 _BEARABLE_LOSS = 1e-10  # the share of the bound that centring may cost; tol=0 allows 1e-9
@@ -27,6 +30,15 @@ def centred(solution: Solution, pair: Pair) -> Solution:
     return solution._replace(f=f, g=g) if is_bearable else solution
 
 
+def scaled(potential: Floats, exponent: int) -> Floats:
+    """Times a power of two. It stays finite, and where it underflows it is rounded down."""
+    if not exponent:
+        return potential
+    with np.errstate(over="ignore"):
+        product = np.nan_to_num(np.ldexp(potential, exponent))
+    return np.where((product != 0) & (abs(product) < 1e-307), product - 5e-324, product)
+
+
 def narrowed(solution: Solution, limits: Any) -> Solution:
     """With a proof that stays true in a floating dtype of these limits."""
     if limits.bits >= 64 or solution.lower_bound is None:
@@ -41,17 +53,21 @@ def narrowed(solution: Solution, limits: Any) -> Solution:
         f=rounded_down(solution.f),
         g=rounded_down(solution.g),
         gap=np.where(solution.gap > most, np.inf, solution.gap),
-        lower_bound=np.where(solution.lower_bound < -most, -np.inf, solution.lower_bound),
+        lower_bound=np.where(
+            solution.lower_bound < -most, -np.inf, np.minimum(solution.lower_bound, most)
+        ),
     )
 
 
 def with_slopes(call: Call, arrays: Arrays, solution: Solution) -> Solution:
     slopes, most = [], float(call.limits.max)
+    moves_most = call.relaxation and call.relaxation.mass == MOST and 0 not in call.shape
+    of_mass = _slopes_through_the_mass(call, arrays, solution) if moves_most else (0, 0)
     for side, (potential, weights) in enumerate(((solution.f, arrays.a), (solution.g, arrays.b))):
         is_kept = np.broadcast_to(True if weights is None else weights > 0, potential.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             if call.relaxation:
-                slope = call.relaxation.slope(side, potential)
+                slope = call.relaxation.slope(side, potential) + of_mass[side]
             else:  # as in POT, since only changes that keep the total are feasible
                 slope = potential - potential.mean(-1, where=is_kept, keepdims=True)
         # Padding may lie anywhere. Its slope must stay finite under the chain rule, to vanish
@@ -59,3 +75,15 @@ def with_slopes(call: Call, arrays: Arrays, solution: Solution) -> Solution:
         bounds = np.where(is_kept, most, math.sqrt(most))
         slopes.append(slope.clip(-bounds, bounds))
     return solution._replace(slope_a=slopes[0], slope_b=slopes[1])
+
+
+def _slopes_through_the_mass(call: Call, arrays: Arrays, solution: Solution) -> list[Floats]:
+    """Under ``mass="max"`` it grows with the weights that limit it, at the last unit's price."""
+    slopes = [np.zeros_like(solution.f), np.zeros_like(solution.g)]
+    for k in np.ndindex(call.batch):
+        sides = zip((arrays.item(*k) if k else arrays)[2:4], call.shape, strict=True)
+        weights = [np.full(size, 1 / size) if w is None else w.astype(float) for w, size in sides]
+        limiting = capacity(arrays.costs, *in_one_unit(weights)[0]).limiting
+        for slope, is_limiting in zip(slopes, limiting, strict=True):
+            slope[k][is_limiting] = solution.f[k].max() + solution.g[k].max()
+    return slopes

@@ -15,8 +15,8 @@ from ..._algorithms.entropic.derivatives import WeightedSum, value_gradient
 from ..._algorithms.geometry.base import SOURCES
 from ..._algorithms.methods import Entropic
 from ..._cython import Floats, Indices
+from ..checks.warning import warn
 from .soft_plan import UserPlan
-from .status import warn
 
 _CLOUDS, _WEIGHTS = ("source", "target"), ("a", "b")
 _STEEPEST = 1e15  # of padding, which may lie anywhere; a mask's zero must be able to cancel it

@@ -70,8 +70,8 @@ def solve_soft_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> S
             total * np.ldexp(max(plan.linear, least), pair.exponent),
         )
         (f, log_u), (g, log_v) = (_potentials(method, user, side) for side in (SOURCES, TARGETS))
-    if not (math.isfinite(value) and math.isfinite(linear) and plan.mass < 1e300):
-        raise ValueError(f"the cost overflows float64; rescale {call.subject}, the weights or reg")
+    if math.isnan(value) or not plan.mass < 1e300:
+        raise ValueError(f"the plan overflows float64; rescale {call.subject}, the weights or reg")
     return Solution(
         *_NO_ENTRIES,
         value,

@@ -39,6 +39,7 @@ class Solution(NamedTuple):
     marginal_error: Array = None
     log_u: Array = None  # POT's potentials
     log_v: Array = None
+    awaited: Any = None  # the call's arrays, while the potentials of its padding are still NaN
 
     def lengthened(self, room: int) -> "Solution":
         entries = self.rows, self.cols, self.masses, self.places

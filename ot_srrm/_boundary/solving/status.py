@@ -1,12 +1,12 @@
 """Says whether a gap is proven, and warns the caller of what is not as asked."""
 
-import sys
-import traceback
-import warnings
+import numpy as np
 
 from ..._algorithms.core.outcome import Status
 from ..._algorithms.methods import Certified, Entropic, Method
 from ..checks.call import Call
+from ..checks.warning import warn
+from ..frameworks.protocol import Array, Framework
 
 CONVERGED = "Converged"
 FEASIBLE = "Feasible: no bound was computed"
@@ -19,12 +19,17 @@ def is_within(method: Method, gap: float) -> bool:
     return not isinstance(method, Certified) or gap <= (method.tol or OPTIMAL_TO_ROUNDING)
 
 
-def words_for(method: Method, status: Status, gap: float) -> str:
+def words_for(method: Method, status: Status, gap: float, lost_gain: float = 0.0) -> str:
     """The status says why the solver ended; the gap is the one that the user gets."""
     if not isinstance(method, Certified):
         return FEASIBLE
     if is_within(method, gap):
-        return CONVERGED
+        if status != Status.MAX_ITER or not 0 < method.tol < lost_gain:
+            return CONVERGED
+        return (
+            f"Not converged: max_iter reached; the proven gap is only {gap:.3g}, but that is "
+            f"{lost_gain:.3g} times what the plan gains on a random one, above tol={method.tol:g}"
+        )
     cause = _CAUSES.get(status, "rounding prevents a tighter proof")
     return f"Not converged: {cause}; the proven gap is {gap:.3g}, above tol={method.tol:g}"
 
@@ -46,6 +51,23 @@ def is_a_miss(words: str) -> bool:
     return words not in (CONVERGED, FEASIBLE)
 
 
+def within_dtype(value: Array, framework: Framework, subject: str, gives_plan: bool) -> Array:
+    """What the dtype cannot hold becomes infinite beside a plan, and is refused without one."""
+    whose = "its" if subject == "M" else "the clouds'"
+    most, size = float(framework.finfo(framework.dtype).max), float(np.abs(value).max())
+    if size <= most:
+        return value
+    words = f"the value, {size:.3g}, overflows {whose} dtype {framework.dtype}"
+    if not gives_plan:
+        raise ValueError(f"{words}; rescale {subject} or use a wider dtype")
+    warn(f"{words}, and is given as inf. The plan is right; for a value, rescale {subject}")
+    return as_inf_beyond(value, most)
+
+
+def as_inf_beyond(value: Array, most: float) -> Array:
+    return np.where(np.abs(value) > most, np.inf, 1.0) * value
+
+
 def warn_if_idle(call: Call, moved_share: float) -> None:
     """A penalty that was taken from another tool is often far below the scale of the costs."""
     assert call.relaxation is not None
@@ -54,11 +76,3 @@ def warn_if_idle(call: Call, moved_share: float) -> None:
             f"next to nothing moves: {moved_share:.2g} of the mass. The penalty is in the cost's "
             "units, and may be far too low; try a multiple of a typical cost"
         )
-
-
-def warn(message: str) -> None:
-    """The warning points at the code that called the package."""
-    frames = traceback.walk_stack(sys._getframe())
-    modules = [frame.f_globals.get("__name__", "") for frame, _ in frames]
-    outermost = max(k for k, name in enumerate(modules, 1) if name.startswith("ot_srrm."))
-    warnings.warn(message, UserWarning, stacklevel=outermost + 1)

@@ -6,7 +6,9 @@ from typing import Any
 
 from ..._algorithms.core.outcome import Report
 from ..._algorithms.threads import parallel_map
+from ..checks.call import Call
 from ..checks.options import MAX_COUNT, check_count, check_threads
+from ..frameworks.door import in_default_mode
 
 
 class Workers:
@@ -38,7 +40,21 @@ class Workers:
         if self.is_local:
             return parallel_map(lambda job: reported(function(*job)), jobs, self.n_threads)
         parallel = Parallel(self._n_jobs, return_as=self._return_as)
-        return list(map(reported, parallel(delayed(function)(*job) for job in jobs)))
+        return list(
+            map(reported, parallel(delayed(in_default_mode)(function, *job) for job in jobs))
+        )
+
+
+def as_joblib_allows(call: Call) -> Call:
+    """A batch's threads, unless the caller has named their count."""
+    if call.threads or "joblib" not in sys.modules:
+        return call
+    from joblib.parallel import SequentialBackend, get_active_backend
+
+    backend, n_jobs = get_active_backend()
+    if isinstance(backend, SequentialBackend):
+        return call._replace(threads=1)
+    return call._replace(threads=Workers(None, "n_jobs").n_threads) if n_jobs else call
 
 
 def configured_workers() -> Workers | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
+from ..costs.ground cimport SQEUCLIDEAN, ground_cost
 from .interrupts cimport poll
 
 cdef enum:
@@ -29,6 +30,21 @@ def centroids(const double[:, ::1] points, const int64_t[::1] masses, const int3
             if first * d // POLL_WORK != last * d // POLL_WORK:
                 poll()
     return centres, totals
+
+
+def variance_about(
+    const double[:, ::1] points, const int64_t[::1] masses, const double[::1] centre
+):
+    """The mean by mass of the squared distance from the centre."""
+    cdef Py_ssize_t i, d = points.shape[1], step = 1 + POLL_WORK // d
+    cdef double inertia = 0, total = 0
+    with nogil:
+        for i in range(points.shape[0]):
+            inertia += masses[i] * ground_cost((SQEUCLIDEAN, 0.0), &points[i, 0], &centre[0], d)
+            total += masses[i]
+            if (i + 1) % step == 0:
+                poll()
+    return inertia / total
 
 
 cdef struct Moments:

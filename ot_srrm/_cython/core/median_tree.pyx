@@ -5,7 +5,6 @@ Unlike the paper's tree, this one splits the widest axis, so cells stay round on
 
 import numpy as np
 
-from libc.math cimport INFINITY, nextafter
 from libc.stdint cimport int32_t, uint64_t
 from libcpp.vector cimport vector
 
@@ -44,14 +43,16 @@ cdef Py_ssize_t widest_axis(
     return widest
 
 
-cdef inline Py_ssize_t move_below(Entry* entries, Py_ssize_t size, double pivot) noexcept nogil:
+cdef inline Py_ssize_t move_below(
+    Entry* entries, Py_ssize_t size, double pivot, bint with_copies
+) noexcept nogil:
     cdef Py_ssize_t i, count = 0
     cdef Entry moved
     for i in range(size):
         moved = entries[i]
         entries[i] = entries[count]
         entries[count] = moved
-        count += moved.key < pivot
+        count += (not moved.key > pivot) if with_copies else moved.key < pivot
     return count
 
 
@@ -66,12 +67,12 @@ cdef void select(Entry* entries, Py_ssize_t size, Py_ssize_t wanted) noexcept no
             state = state * 6364136223846793005ULL + 1442695040888963407ULL
             sample[i] = entries[((state >> 32) * <uint64_t>size) >> 32].key
         pivot = max(min(sample[0], sample[1]), min(max(sample[0], sample[1]), sample[2]))
-        count = move_below(entries, size, pivot)
+        count = move_below(entries, size, pivot, False)
         if count > wanted:
             size = count
             continue
-        if count == 0:  # the pivot is the least key: set all its copies aside
-            count = move_below(entries, size, nextafter(pivot, INFINITY))
+        if count == 0:  # the pivot is the least key: set it and its copies aside
+            count = move_below(entries, size, pivot, True)
         entries, size, wanted = entries + count, size - count, wanted - count
 
 

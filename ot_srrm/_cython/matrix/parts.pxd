@@ -36,6 +36,9 @@ cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
         Status solve(const Matrix&, const int64_t* sent, const int64_t* wanted, double tol) except +
         Status assign_rows(const Matrix&, const int64_t* ones) except +
 
+    const double DROWNED
+    bint has_rivals_below(const Matrix& matrix, double limit) except +
+
     cdef cppclass Weights:
         vector[int64_t] units
         double total

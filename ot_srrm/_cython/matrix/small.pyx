@@ -15,12 +15,14 @@ from libcpp.memory cimport unique_ptr
 from libcpp.vector cimport vector
 
 from ..core.interrupts cimport poll
-from ..costs.ground cimport CITYBLOCK, Metric, ground_cost
+from ..costs.ground cimport CITYBLOCK, SQEUCLIDEAN, Metric, ground_cost
 from .parts cimport Answer, Exact, Filler, Matrix
 from .whole cimport fill, new_exact, new_filler, solve_exact
 
 cdef enum:
     POLL_WORK = 1 << 22
+
+cdef double LEAST_GAIN = 1e-3  # of the value; the solver proves 1e-11 of that
 
 
 cdef struct Member:
@@ -96,6 +98,26 @@ cdef bint has_plain_costs(const double* costs, Py_ssize_t n, Py_ssize_t m) noexc
         cost = costs[i * m] if i < n else costs[i - n]
         largest = max(largest, cost) if cost == cost else INFINITY
     return 1e-100 < largest < 1e100
+
+
+cdef bint has_clear_gain(
+    const double* costs, Kept x, Kept y, double total, double value
+) noexcept nogil:
+    """Whether the product of the weights costs so much more than the plan that rounding is no
+    matter. It looks at no more rows than that takes: costs are not negative.
+    """
+    cdef Py_ssize_t i, j
+    cdef double of_row, product = 0, of_targets = 0 if y.weights else y.size
+    for j in range(y.size if y.weights else 0):
+        of_targets += y.weights[j]
+    for i in range(x.size):
+        of_row = 0
+        for j in range(y.size):
+            of_row += costs[i * y.size + j] * (y.weights[j] if y.weights else 1)
+        product += of_row / of_targets * (x.weights[i] if x.weights else total / x.size)
+        if product > (1 + LEAST_GAIN) * value:
+            return True
+    return False
 
 
 cdef void restore_rows(
@@ -278,6 +300,9 @@ cdef class SmallProblems:
                 out.f[place] = 0
         if not (out.value <= (1 + self.tol) * out.bound and 1e-100 < exact.sources.total < 1e100):
             return 0
+        if self.metric[0] == SQEUCLIDEAN and min(x.size, y.size) > 1 and out.value > 0:
+            if not has_clear_gain(costs, x, y, exact.sources.total, out.value):
+                return 0  # the general path centres the clouds
         self.sums[0, k], self.sums[1, k] = out.value, out.bound
         self.counts[0, k] = out.n_entries
         self.counts[1, k] = exact.is_bijection() and x.size + y.size == room

@@ -51,5 +51,5 @@ def test_between_clouds_of_unlike_shape_the_potentials_are_the_proof(calls, rng)
 def test_useless_potentials_change_nothing(rng, size, m):
     X, Y = two_clouds("uniform", rng, 2000, 2, m)
     potentials = size * rng.normal(size=2000), size * rng.normal(size=m)
-    warm, cold = solve_and_check(X, Y, potentials_init=potentials), solve_sample(X, Y)
+    warm, cold = solve_and_check(X, Y, potentials_init=potentials), solve_and_check(X, Y)
     assert np.array_equal(warm.potentials[1], cold.potentials[1])

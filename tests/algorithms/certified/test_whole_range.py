@@ -48,6 +48,7 @@ ON_CLOUDS = {
 }
 ON_MATRICES = {
     "free side": {"marginals": ["free"]},
+    "bottleneck": {"marginals": ["most"], "densities": [0.3]},
     "multiplier": {"marginals": ["mass"], "densities": [0.3]},
     "matrix": {"marginals": ["fixed", "mass"]},
     "matrix levels": {"marginals": list(PENALTIES), "densities": [1]},
@@ -72,6 +73,8 @@ def draw_weights(rng, shape, needs):
 def draw_marginals(rng, needs, costs):
     """The options, and a factor on the targets' weights."""
     kind, scale = pick(rng, needs.get("marginals", MARGINALS)), np.median(costs) or 1.0
+    if kind == "most":
+        return {"mass": "max"}, pick(rng, [1, 0.01, 1000])
     if kind in ("fixed", "mass"):
         return ({"mass": pick(rng, [0.02, 0.7, 0.999])} if kind == "mass" else {}), 1
     rho = scale * pick(rng, [0.05, 1, 100]) * (max(costs.shape) if kind == "L2" else 1)
@@ -81,6 +84,8 @@ def draw_marginals(rng, needs, costs):
 
 
 def check(result, plan, costs, a, b, tol, options):
+    if options.get("mass") == "max":  # test_masks.py checks that no more could move
+        options = {"mass": plan.sum()}
     if options:
         return assert_proven(result, costs, a, b, tol, plan=plan, is_extreme=True, **options)
     f, g = result.potentials

@@ -67,7 +67,6 @@ def test_bad_clouds(cloud, error, cause):
         ((X, np.ones((6, 3))), "same dimension, not 2 and 3"),
         ((np.ones((2, 6, 2)), np.ones((3, 6, 2))), "same batch size, not 2 and 3"),
         ((np.stack([X, with_value(X, np.nan)]), Y), "NaN.*item 1 of the batch"),
-        ((X * 1e200, Y), "overflow"),
     ],
 )
 def test_bad_pairs(clouds, message):
@@ -193,7 +192,7 @@ def test_bad_options_are_named(solver, name, value, error):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: ot_srrm.solve_sample(X, Y, seed=0), "seed from random_state"),
+        (lambda: ot_srrm.solve_sample(X, Y, seed=0, random_state=1), "pass only one"),
         (lambda: ot_srrm.solve_sample(X, Y, potentials_init=(EQUAL, None)), "must be a pair"),
         (lambda: ot_srrm.rrm2(X, Y, scaler=lambda x: x * np.nan), "the scaled X_s must be finite"),
         (lambda: ot_srrm.merge_matchings(X, Y[:5], [range(6)]), "X_t has 5$"),

@@ -167,3 +167,23 @@ def test_scalers_are_applied_to_both_clouds():
     expected = ot_srrm.rrm2(*map(scaler.transform, PIXELS))
     assert ot_srrm.rrm2(*PIXELS, scaler=scaler) == expected
     assert ot_srrm.rrm2(*PIXELS.astype(np.uint8), scaler=scaler.transform) == expected
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, y, **seed: ot_srrm.rrm_plan(x, y, n_plans=3, **seed),
+        lambda x, y, **seed: ot_srrm.srrm_matching(x, y, refine=False, **seed),
+        lambda x, y, **seed: ot_srrm.solve_sample(x, y, method="rrm", n_plans=3, **seed).plan,
+        lambda x, y, **seed: ot_srrm.solve_sample(x, y).sample(9, **seed),
+        lambda x, y, **seed: ot_srrm.solve_gromov_sample(x, y, **seed).plan,
+        lambda x, y, **seed: ot_srrm.solve_procrustes(x, y, **seed).plan,
+        lambda x, y, **seed: ot_srrm.solve_bary_sample([x, y], 4, reg=1.0, **seed).X,
+        lambda x, y, **seed: ot_srrm.da.SRRMTransport(**seed).fit_transform(Xs=x, Xt=y),
+    ],
+)
+def test_both_names_of_the_seed(rng, call):
+    x, y = rng.random((2, 30, 3))
+    assert np.array_equal(call(x, y, seed=5), call(x, y, random_state=5))
+    with pytest.raises(ValueError, match="pass only one"):
+        call(x, y, seed=5, random_state=6)

@@ -33,6 +33,7 @@ def fitted():
         lambda y: last_mile(X, y),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*share only some")
 def test_columns_in_another_order(call):
     for columns in "xzy", "xzw":
         with pytest.raises(ValueError, match=r"columns of.*position 1.*'z'.*'y'.*to_numpy"):
@@ -75,3 +76,34 @@ def test_a_missing_value_is_found():
     holed.iloc[5, 1] = pd.NA
     with pytest.raises(ValueError, match="X_s must be finite, but row 5"):
         ot_srrm.rrm2(holed, Y)
+
+
+def test_columns_that_are_shared_in_part():
+    with pytest.warns(UserWarning, match="X_t has 'w' where X_s has 'z'"):
+        ot_srrm.rrm2(X, Y.rename(columns={"z": "w"}))
+
+
+def test_a_scaler_gets_the_frames():
+    def scaler(frame):
+        return frame[["x", "y"]] * [1, 5]
+
+    first, second = X.assign(name="text"), Y.assign(name="text")
+    want = ot_srrm.rrm2(scaler(X), scaler(Y))
+    assert ot_srrm.rrm2(first, second, scaler=scaler) == want
+    assert ot_srrm.rrm2([first, first[:5]], [second, second], scaler=scaler)[0] == want
+    assert ot_srrm.rrm2([first, first], second, scaler=scaler)[1] == want
+    assert ot_srrm.pairwise([first, second], scaler=scaler)[0, 1] ** 2 == pytest.approx(want)
+
+
+def test_a_scaler_that_takes_no_frames_gets_arrays():
+    want = ot_srrm.rrm2(X[["x", "y"]], Y[["x", "y"]])
+    assert ot_srrm.rrm2(X, Y, scaler=lambda cloud: cloud[:, :2]) == want
+
+
+@pytest.mark.parametrize(("library", "vector"), [("polars", "Series"), ("pyarrow", "array")])
+def test_ragged_weights_from_arrow(rng, library, vector):
+    make = getattr(pytest.importorskip(library), vector)
+    clouds, weights = [X.values[:5], X.values], [rng.dirichlet(np.ones(n)) for n in (5, 8)]
+    for given in [make(w) for w in weights], make([w.tolist() for w in weights]):
+        assert (ot_srrm.rrm2(clouds, Y, given) == ot_srrm.rrm2(clouds, Y, weights)).all()
+        assert (ot_srrm.pairwise(clouds, a=given) == ot_srrm.pairwise(clouds, a=weights)).all()

@@ -116,11 +116,9 @@ def test_subnormal_clouds_are_matched_optimally(rng):
 
 
 @every_method
-@pytest.mark.parametrize(
-    ("metric", "size"), [("sqeuclidean", 1e160), ("euclidean", 1e308), ("cityblock", 1e308)]
-)
-def test_costs_that_overflow_are_refused(metric, size, method):
-    X = np.full((5, 2), size)
+@pytest.mark.parametrize("metric", METRICS)
+def test_distances_that_overflow_are_refused(metric, method):
+    X = np.full((5, 2), 1e308)
     with pytest.raises(ValueError, match="overflow"):
         solve_sample(X, -X, metric=metric, method=method)
 

@@ -265,3 +265,8 @@ def test_progress_and_ctrl_c(rng, capsys, interruptible):
     threading.Timer(0.7, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         solve_sample(*clouds, reg=0.01)
+
+
+def test_the_widest_dtype_wins_as_in_pot(backend):
+    a, b = backend.array(A, "float32"), backend.array(B, "float32")
+    assert "64" in str(sinkhorn(a, b, backend.array(M), 0.5).dtype)

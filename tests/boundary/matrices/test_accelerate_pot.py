@@ -214,3 +214,26 @@ def test_what_reaches_our_solver(monkeypatch, name):
     with accelerate_pot():
         (REACHED | MISSED)[name]()
     assert bool(calls) == (name in REACHED)
+
+
+def test_a_stand_in_that_is_kept_is_pots_again():
+    costs, weights = np.array([[0.0, 1], [3, 1]]), np.array([0.3, 0.7])
+    with accelerate_pot(sinkhorn=True):
+        kept = ot.bregman.sinkhorn_knopp
+    one_step = (
+        f(weights, weights, costs, 1, 1, warn=False) for f in (kept, ot.bregman.sinkhorn_knopp)
+    )
+    assert np.array_equal(*one_step)
+
+
+def test_scalars_with_a_gradient_go_to_pot(torch):
+    costs, weights = torch.tensor([[0.0, 1], [3, 1]]), torch.tensor([0.3, 0.7])
+
+    def slope():
+        rho = torch.tensor(0.5, requires_grad=True)
+        plan = ot.sinkhorn_unbalanced(weights, weights, costs, 1.0, (rho, 2.0))
+        return torch.autograd.grad(plan.sum(), rho)[0]
+
+    want = slope()
+    with accelerate_pot(sinkhorn=True):
+        assert slope() == want

@@ -1,6 +1,7 @@
 """A point of zero weight changes nothing for the others, whatever it holds."""
 
 import numpy as np
+import ot
 import pytest
 from backends import differentiable
 from numpy.testing import assert_allclose, assert_array_equal
@@ -63,3 +64,50 @@ def test_a_bad_point_beside_padding_keeps_its_row():
     x[7] = np.inf
     with pytest.raises(ValueError, match="row 7 holds infinity"):
         ot_srrm.rrm2(x, y, a, b)
+
+
+def texts(rng, count):
+    """Words, and the weights of texts that hold a few of them."""
+    weights = rng.random((count, 300)) * (rng.random((count, 300)) < 0.05)
+    return rng.normal(size=(300, 12)), weights / weights.sum(1, keepdims=True)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_clouds_that_are_mostly_padding(rng, metric):
+    words, weights = texts(rng, 6)
+    costs, result = (
+        cost_matrix(words, words, metric),
+        ot_srrm.solve_sample(words, words, weights[0], weights[1:], metric),
+    )
+    words[:] = 0  # before the padding's potentials are worked out
+    for b, value, plan, f, g in zip(
+        weights[1:], result.value, result.plan, *result.potentials, strict=True
+    ):
+        assert_allclose([value, (plan * costs).sum()], ot.emd2(weights[0], b, costs))
+        assert_allclose((costs - g).min(1), f, atol=1e-9)
+        assert (f[:, None] + g <= costs).all()
+
+
+@differentiable
+def test_the_slopes_of_weights_that_are_mostly_zero(backend, rng):
+    words, (a, b) = texts(rng, 2)
+    cloud, way = backend.array(words), np.eye(300)[a.argmin()] - a
+    (slope,) = backend.gradients(
+        lambda w: ot_srrm.solve_sample(cloud, cloud, backend.array(b), w).value, a
+    )
+    values = [ot.emd2(b, w, cost_matrix(words, words)) for w in (a, a + 1e-7 * way)]
+    assert_allclose(slope @ way, np.diff(values) / 1e-7, rtol=1e-4)
+
+
+def test_mostly_padding_under_jit(jax, rng):
+    words, (a, b) = texts(rng, 2)
+    f, g = jax.jit(lambda x: ot_srrm.solve_sample(x, x, a.tolist(), b.tolist()).potentials)(words)
+    assert_allclose((cost_matrix(words, words) - g).min(1), f, atol=1e-4)
+
+
+@differentiable
+def test_a_far_point_without_weight_has_no_slope_under_l2(backend):
+    def value(a):
+        return ot_srrm.solve_sample([0, 9], [0, 1], a, unbalanced=2, unbalanced_type="L2").value
+
+    assert backend.gradients(value, [1.0, 0.0])[0][1] == 0

@@ -1,0 +1,102 @@
+"""Problems that are small but for their padding, such as texts over one vocabulary.
+
+Nearly all of their time would go into the padding's potentials, which few callers read. So those
+wait until they are asked for.
+"""
+
+import math
+from copy import deepcopy
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._algorithms.arrays import indices
+from ..._algorithms.threads import parallel_map
+from ..._cython import Floats, Indices
+from ..checks.call import Arrays, Call
+from ..checks.pair import check_pair
+from . import fast_path
+from .padding import with_padding
+from .potentials import scaled
+from .solution import Solution
+
+_MOSTLY = 4  # times as many pairs with the padding as without
+_FEWEST_TERMS = 2**17  # of all pairs' costs; fewer take less time than to cut the padding out
+_AT_ONCE = 4  # problems; the copies of their points then stay in the cache
+
+
+def has_mostly_padding(call: Call, arrays: Arrays) -> bool:
+    if not fast_path.takes_clouds(call, arrays) or call.verbose:
+        return False
+    if math.prod(call.shape) * arrays.source.shape[-1] < _FEWEST_TERMS:
+        return False
+    shares = [np.count_nonzero(w) / w.size for w in arrays[2:4] if w is not None]
+    return _MOSTLY * math.prod(shares) < 1
+
+
+def solve_without_padding(call: Call, items: list[Arrays]) -> list[Solution | None]:
+    """As the fast path does. The potentials of the padding are NaN."""
+
+    def solve(some: list[Arrays]) -> list[Solution | None]:
+        kept = [list(map(_kept, item[2:4], call.shape)) for item in some]
+        cut = [
+            (call._replace(shape=(len(rows), len(cols))), _cut(item, rows, cols))
+            for item, (rows, cols) in zip(some, kept, strict=True)
+        ]
+        solutions = fast_path.solve_listed(cut, False, 1)
+        return [x and _padded(call, x, *ends) for x, ends in zip(solutions, kept, strict=True)]
+
+    jobs = [items[first : first + _AT_ONCE] for first in range(0, len(items), _AT_ONCE)]
+    return [solution for part in parallel_map(solve, jobs, call.n_threads) for solution in part]
+
+
+def awaiting(solution: Solution, arrays: Arrays) -> Solution:
+    """With what its potentials will need: copies, as a result outlives the caller's arrays."""
+    if solution.f is None:
+        return solution
+    return solution._replace(awaited=deepcopy(Arrays(*arrays[:4])))
+
+
+def completed(call: Call, solution: Solution) -> Solution:
+    """With the potentials of the padding."""
+    if (arrays := solution.awaited) is None:
+        return solution
+    f, g = solution.f.copy(), solution.g.copy()
+    for k in np.ndindex(call.batch):
+        if np.isnan(f[k]).any() or np.isnan(g[k]).any():
+            pair = check_pair(call, arrays.item(*k) if k else arrays)
+            kept = (
+                scaled(side.of_kept(h[k]), -pair.exponent) for side, h in ((pair.a, f), (pair.b, g))
+            )
+            whole = with_padding(call, pair, call.n_threads, 0, *kept)
+            f[k], g[k] = (scaled(h, pair.exponent) for h in whole)
+    return solution._replace(f=f, g=g, awaited=None)
+
+
+def _kept(weights: NDArray | None, size: int) -> Indices:
+    """Without any weight, all rows: the general path names that fault."""
+    if weights is None or not weights.any():
+        return indices(size)
+    return np.flatnonzero(weights).astype(np.int32)
+
+
+def _cut(item: Arrays, rows: Indices, cols: Indices) -> Arrays:
+    pairs = zip(item, (rows, cols, rows, cols), strict=False)
+    return Arrays(*(array if array is None else array[kept] for array, kept in pairs))
+
+
+def _padded(call: Call, solution: Solution, rows: Indices, cols: Indices) -> Solution:
+    def spread(potential: Floats | None, kept: Indices, size: int) -> Floats | None:
+        if potential is None:
+            return None
+        whole = np.full(size, np.nan)
+        whole[kept] = potential
+        return whole
+
+    return solution._replace(
+        rows=rows[solution.rows],
+        cols=cols[solution.cols],
+        f=spread(solution.f, rows, call.shape[0]),
+        g=spread(solution.g, cols, call.shape[1]),
+        is_bijection=solution.is_bijection and (len(rows), len(cols)) == call.shape,
+    )
