@@ -205,7 +205,7 @@ class SRRMTransport(BaseTransport):
         asked, unit = asked._replace(measure="cost" if self.log else None, has_plan=True), 1.0
         if self.norm and (self.log or has_units(asked)):
             asked, unit = normalised(given, asked, self.norm, _is_single)
-        if asked.is_debiased:
+        if isinstance(asked.method, Entropic) and asked.method.is_debiased:
             raise ValueError("debias changes only the value, and SRRMTransport fits a plan")
         solved = transport(given, asked, _is_single)
         call, is_soft = solved.calls[0], isinstance(asked.method, Entropic)

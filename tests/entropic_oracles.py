@@ -1,7 +1,11 @@
 """Entropic transport by its definitions, on a dense matrix."""
 
+import warnings
+
 import numpy as np
 from scipy.special import kl_div, logsumexp
+
+from ot_srrm import solve
 
 FIXED = np.inf, np.inf
 
@@ -39,24 +43,38 @@ def marginal_error(duals, M, a, b, reg, rho=FIXED):
     return max(errors)
 
 
+def dual_value(duals, M, a, b, reg, rho=FIXED):
+    """A lower bound on the optimum, whatever the potentials are."""
+    plan = plan_of(duals, M, a, b, reg)
+    # POT's balanced value has no terms in the masses.
+    value = reg * ((a.sum() if rho == FIXED else a.sum() * b.sum()) - plan.sum())
+    for weights, potential, each in zip((a, b), duals, rho, strict=True):
+        h = np.where(weights > 0, potential, 0)
+        if each:
+            value += weights @ (h if each == np.inf else -each * np.expm1(-h / each))
+    return value
+
+
+def best_known(M, a, b, reg, rho=FIXED):
+    """Any potentials bound the optimum, so it does no harm that these come from the solver."""
+    with warnings.catch_warnings(action="ignore"):
+        closer = solve(M, a, b, reg, unbalanced=rho, tol=1e-10)
+    return dual_value(closer.duals, M, a, b, reg, rho)
+
+
 def assert_solved(result, M, a, b, reg, rho=FIXED, tol=1e-3):
-    """The duals meet the marginals, so they are optimal, and all else follows from them."""
+    """What "Converged" promises, on every row and column. The room for rounding is that of the
+    exponents, and follows from the problem alone.
+    """
     assert result.status == "Converged"
     assert result.marginal_error <= tol
-    assert marginal_error(result.duals, M, a, b, reg, rho) <= 1.02 * tol + 1e-11
-    plan = plan_of(result.duals, M, a, b, reg)
+    widest = abs(M).max(initial=0, where=abs(M) < 1e11) + reg
+    assert marginal_error(result.duals, M, a, b, reg, rho) <= 1.02 * tol + 1e-15 * widest / reg
+    plan, share = plan_of(result.duals, M, a, b, reg), 0.01 * (tol / 1e-3) ** 0.5
     paid = plan * np.where(plan > 0, M, 0)
-    size = (
-        abs(paid).sum()
-        + reg * plan.sum()
-        + sum(
-            abs(w * np.where(w > 0, h, 0)).sum()
-            for w, h in zip((plan.sum(1), plan.sum(0)), result.duals, strict=True)
-        )
-    )
-    assert abs(result.value_linear - paid.sum()) <= (tol + 1e-10) * size
-    value = objective(plan, M, a, b, reg, rho)
-    if rho == FIXED:  # POT's has no terms in the masses
-        value -= reg * (a.sum() * b.sum() - plan.sum())
-    assert abs(result.value - value) <= 2 * tol * size + 1e-10 * (size + abs(value))
+    rounding = 1e-12 * (widest + sum(x for x in rho if x < np.inf)) * max(a.sum(), b.sum(), 1) ** 2
+    optimum = np.fmax(dual_value(result.duals, M, a, b, reg, rho), best_known(M, a, b, reg, rho))
+    assert abs(result.value - optimum) <= share * abs(optimum) + rounding
+    allowed = share * (abs(paid).sum() + 1e-4 * abs(optimum)) + rounding
+    assert abs(result.value_linear - paid.sum()) <= allowed
     return plan

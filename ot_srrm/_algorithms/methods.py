@@ -12,6 +12,7 @@ from .certified.solver import certified_transport
 from .core.coupling import Coupling
 from .core.outcome import Duals, Outcome, Report, Status
 from .core.problem import CloudProblem, Problem
+from .entropic.goal import SoftGoal
 from .entropic.plan import SoftPlan
 from .entropic.problem import SoftProblem
 from .rrm.merging import merge, merged_rrm
@@ -86,9 +87,14 @@ class Entropic:
     tol: float
     max_iter: int | None
     is_relative: bool = True  # whether the entropy is relative to the product of the weights
+    is_debiased: bool = False
+    logs_hold_weights: bool = True  # as POT's balanced scalings do, and its unbalanced ones do not
 
-    def solve(self, problem: SoftProblem, guess: Guess, report: Report) -> Outcome[SoftPlan]:
-        return entropic_transport(problem, self.tol, self.max_iter, guess.duals, report)
+    def solve(
+        self, problem: SoftProblem, guess: Guess, report: Report, offset: float = 0.0
+    ) -> Outcome[SoftPlan]:
+        goal = SoftGoal(self.tol, offset)
+        return entropic_transport(problem, goal, self.max_iter, guess.duals, report)
 
 
 Method = RRM | SRRM | Certified | Entropic

@@ -3,14 +3,14 @@
 The rows are tried from the top, until one proves the gap. A row runs if it `takes` the problem and
 `pays` on it. It yields a certificate after each of its rounds, or None if it has none to offer, and
 may leave a start for the rows below. With `reg`, the soft rows are tried likewise, until one yields
-potentials that meet the marginals. docs/method.md shows the same table in words.
+potentials that meet the goal. docs/method.md shows the same table in words.
 """
 
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from ..entropic import cooling, quadrature, scaling, shortcuts
+from ..entropic import cooling, exact_start, quadrature, scaling, shortcuts
 from ..entropic.run import SoftRun
 from ..weighted.newton import suits_newton
 from . import bottleneck, closed_form, dense, matrix_levels, multiplier, multiscale, rounds
@@ -111,9 +111,13 @@ SOFT_ITERATIVE = (
     ),
     Route("averaging", lambda run: run.is_symmetric, shortcuts.by_averaging),
     Route("sampled newton", lambda run: True, cooling.by_newton),
+    Route("exact start", lambda run: True, exact_start.by_exact_start),
+    Route("slow cooling", lambda run: True, cooling.by_slow_cooling),
 )
 
-NAMES = tuple(route.name for route in (*DIRECT, *ITERATIVE, *SOFT_DIRECT, *SOFT_ITERATIVE))
+_EXACT_NAMES = tuple(route.name for route in (*DIRECT, *ITERATIVE))
+_SOFT_NAMES = tuple(route.name for route in (*SOFT_DIRECT, *SOFT_ITERATIVE))
+NAMES = _EXACT_NAMES + _SOFT_NAMES
 
 _NEEDED = {"free side", "matrix", "one fit"}  # no other row takes their problems
 _forced: set[str] = set()
@@ -141,7 +145,8 @@ def choosing(force: str | None = None, without: Collection[str] = ()) -> Iterato
     if force:
         _forced.add(force)
         # The boundary takes "small clouds" ahead of the table.
-        _skipped.update({*NAMES[: NAMES.index(force)], "small clouds"} - _NEEDED - {force})
+        table = _SOFT_NAMES if force in _SOFT_NAMES else ("small clouds", *_EXACT_NAMES)
+        _skipped.update(set(table[: table.index(force)]) - _NEEDED)
     _skipped.update(without)
     try:
         yield

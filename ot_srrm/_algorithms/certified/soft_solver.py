@@ -1,21 +1,23 @@
-"""Follows the entropic rows of the table of routes, until one meets the marginals."""
+"""Follows the entropic rows of the table of routes, until one meets the goal."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ..._cython.entropic.softmin import MAX_DIMENSION
-from ..arrays import indices
+from ..arrays import dot
 from ..core.outcome import Duals, Outcome, Report, Status
 from ..entropic.arrangement import SoftArrangement
+from ..entropic.goal import SoftGoal
 from ..entropic.plan import SoftPlan
-from ..entropic.problem import Estimate, SoftProblem
+from ..entropic.problem import Estimate, SoftProblem, better
 from ..entropic.run import SoftRun
 from ..entropic.scaling import MOST_STORED
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.matrices import DenseGeometry
 from ..geometry.metric import Kind
 from .routes import SOFT_DIRECT, SOFT_ITERATIVE, Route, applies
+from .solver import certified_transport
 
 # Times the costs and the penalties. A larger reg changes the plan by less than its inverse, and
 # would drown the costs in the rounding of the potentials.
@@ -24,32 +26,37 @@ _MOST_TABULATED = 2**25  # pairs
 
 
 def entropic_transport(
-    problem: SoftProblem, tol: float, max_iter: int | None, initial: Duals | None, report: Report
+    problem: SoftProblem,
+    goal: SoftGoal,
+    max_iter: int | None,
+    initial: Duals | None,
+    report: Report,
 ) -> Outcome[SoftPlan]:
     """The best potentials of at most `max_iter` iterations."""
     problem = problem.at(min(problem.reg, _hottest(problem)))
     is_turned = _is_backwards(problem)
-    run = SoftRun(problem, tol, max_iter, initial, report)
+    initial = initial and _centred(problem, initial)
+    run = SoftRun(problem, goal, certified_transport, max_iter, initial, report)
     if is_turned:
-        run.problem, run.initial = problem.transposed(), initial and (initial[1], initial[0])
+        run.problem, run.initial = problem.transposed(), run.initial and run.initial[::-1]
     route: list[str] = []
-    if (best := _follow(SOFT_DIRECT, run, route)) is None:
+    best = _follow(SOFT_DIRECT, run, route)
+    if best is None or (not best.is_good and run.may_go_on and all(problem.rho)):
         arranged = SoftArrangement(_tabulated(run.problem), merges=True)
         run = replace(run, problem=arranged.problem)
         run.initial = run.initial and arranged.gather(run.initial)
-        best = _follow(SOFT_ITERATIVE, run, route)
-        assert best is not None
-        best = best._replace(duals=arranged.scatter(best.duals))
-    (f, g), built, stand_in = best.duals, run.dense_plan, run.stand_in
+        found = _follow(SOFT_ITERATIVE, run, route)
+        assert found is not None
+        best = better(best, found._replace(duals=arranged.scatter(found.duals)))
+    (f, g), built = best.duals, run.dense_plan
     if is_turned:
         f, g, built = g, f, built if built is None else built.T
-        stand_in = stand_in and (stand_in[0].transposed(), (stand_in[1][1], stand_in[1][0]))
     solved = problem.at(best.reg)
-    rounding = 2.0**-54 * (1 + solved.size_of((f, g)) / best.reg)  # of the plan that they define
-    best = best._replace(error=max(best.error, rounding))
-    found = solved.dual((f, g), best.mass), best.linear, best.mass, best.error
-    plan = SoftPlan(solved, (f, g), tol, *found, built, stand_in)
-    return Outcome(plan, _status(run, best, rounding), tuple(route), (f, g), n_iter=run.n_iter)
+    floor = solved.floor((f, g))
+    best = best._replace(error=max(best.error, floor / 32))  # of the plan that they define
+    known = solved.dual((f, g), best.mass), best.value_error, best.linear, best.mass, best.error
+    plan = SoftPlan(solved, (f, g), goal.tol, goal.aim, *known, built)
+    return Outcome(plan, _status(run, best, floor), tuple(route), (f, g), n_iter=run.n_iter)
 
 
 def _follow(table: Sequence[Route], run: SoftRun, route: list[str]) -> Estimate | None:
@@ -58,12 +65,17 @@ def _follow(table: Sequence[Route], run: SoftRun, route: list[str]) -> Estimate 
         if not applies(row, run):
             continue
         n_iter = run.n_iter
-        for estimate in row.solver(run):
-            best = min(best or estimate, estimate, key=lambda each: each.error)
+        best = run.follow(row.solver(run), best)
         route += [row.name] * (run.n_iter > n_iter)
-        if best and (best.error <= run.tol or not run.may_go_on):
+        if best and (best.is_good or not run.may_go_on):
             break
     return best
+
+
+def _centred(problem: SoftProblem, duals: Duals) -> Duals:
+    """Between fixed sides a constant is free, and would only cost digits."""
+    centre = dot(duals[TARGETS], problem.weights[TARGETS]) if problem.is_balanced else 0.0
+    return duals[SOURCES] + centre, duals[TARGETS] - centre
 
 
 def _tabulated(problem: SoftProblem) -> SoftProblem:
@@ -78,11 +90,8 @@ def _tabulated(problem: SoftProblem) -> SoftProblem:
 
 
 def _hottest(problem: SoftProblem) -> float:
-    n, m = problem.shape
-    count = min(n, m, 8)
-    some = abs(problem.geometry.costs(indices(count), m - 1 - indices(count))).tolist()
-    scales = [x for x in (*some, *problem.rho) if x < math.inf]
-    return _HOTTEST * max(scales) if any(some) and math.inf not in some else math.inf
+    scale = max(problem.geometry.cost_range, *(rho for rho in (*problem.rho, 0) if rho < math.inf))
+    return _HOTTEST * scale if problem.geometry.cost_range else math.inf
 
 
 def _is_backwards(problem: SoftProblem) -> bool:
@@ -92,11 +101,13 @@ def _is_backwards(problem: SoftProblem) -> bool:
     return problem.n_pairs > MOST_STORED and problem.shape[SOURCES] < problem.shape[TARGETS]
 
 
-def _status(run: SoftRun, best: Estimate, rounding: float) -> Status:
+def _status(run: SoftRun, best: Estimate, floor: float) -> Status:
     if best.reg > run.problem.reg:
         return Status.ROUNDING
-    if best.error <= run.tol:
+    if best.is_good and best.error <= run.goal.tol:
         return Status.CONVERGED
+    if run.is_settled:
+        return Status.ROUNDING
     if not run.may_go_on:
         return Status.MAX_ITER
-    return Status.ROUNDING if best.error < 1000 * rounding else Status.STALLED
+    return Status.ROUNDING if best.error < 32 * floor else Status.STALLED

@@ -54,6 +54,10 @@ class Cells:
         shares = weights / masses.repeat(np.diff(starts, append=len(weights)))
         return np.add.reduceat(shares[:, None] * points, starts), masses
 
+    def n_nodes(self, side: int, starts: Indices) -> Indices:
+        points = self.sides[side][0]
+        return np.diff(starts, append=len(points)).clip(max=2 * points.shape[1])
+
     def nodes(self, side: int, starts: Indices) -> WeightedPoints:
         """For each cell, 2 d points with its mean and covariance; or its own, if they are fewer."""
         (points, weights), (means, masses) = self.sides[side], self.centres(side, starts)
@@ -71,7 +75,7 @@ class Cells:
         arms = np.sqrt(d) * lower.transpose(0, 2, 1)
         stars = means[:, None] + np.concatenate([arms, -arms], axis=1)
 
-        is_large, counts = sizes > 2 * d, np.minimum(sizes, 2 * d)
+        is_large, counts = sizes > 2 * d, self.n_nodes(side, starts)
         in_a_star, is_kept = is_large.repeat(counts), ~is_large.repeat(sizes)
         nodes, shares = np.empty((len(in_a_star), d)), np.empty(len(in_a_star))
         nodes[in_a_star], nodes[~in_a_star] = stars[is_large].reshape(-1, d), points[is_kept]

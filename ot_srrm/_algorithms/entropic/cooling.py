@@ -1,7 +1,7 @@
 """Reaches a small reg through larger ones, each of which starts the next.
 
-Clouds are only as fine as each reg can resolve. If the last steps stall, an imbalance was missed
-while it was easy to mend: the descent is then made again, with closer solves and larger samples.
+Clouds are only as fine as each reg can resolve. If the steps stall, an imbalance was missed while
+it was easy to mend. The last resort is a slower descent, with closer solves and larger samples.
 """
 
 from collections.abc import Iterator
@@ -19,34 +19,38 @@ from .run import SoftRun
 _COOLING = 4  # from one reg to the next; halved once the steps struggle
 _NEAR = 0.4  # the error at which a stage takes its last step, unless the problem is hard
 _CELL_RADIUS = 0.6  # of the distance that costs reg; a source then has a few targets that matter
-_ATTEMPTS = 4
+_MOST_CARE = 3
+_SETBACKS = 3  # of a first attempt; after so many, an exact start is the faster way on
 _GAP = 1e4  # costs so far above the next lower ones are taken to stand for forbidden pairs
 
 
 def by_newton(run: SoftRun) -> Iterator[Estimate]:
-    yield cooled(run, run.problem, run.initial, run.tol)
+    """It gives up a descent whose steps keep failing, and may then have no estimate."""
+    if run.initial:
+        yield from Newton(run, _SETBACKS).estimates(run.problem, run.initial[TARGETS])
+    if run.may_go_on or not run.initial:
+        yield from _cooled(run, Newton(run, _SETBACKS), 0)
 
 
-def cooled(run: SoftRun, problem: SoftProblem, initial: Duals | None, tol: float) -> Estimate:
-    """`problem` is the run's, or one that stands for it."""
-    newton, estimates = Newton(run), []
-    for care in range(-1 if initial else 0, _ATTEMPTS):
-        if initial and care < 0:
-            coldest, g = problem, initial[TARGETS]
-        else:
-            coldest, g = _descend(run, newton, problem, tol, care)
-        iterate = newton.solve(coldest, g, tol)
-        estimates.append(iterate.estimate(coldest))
-        is_at_floor = care >= 0 and iterate.error <= iterate.floor(coldest)
-        if iterate.error <= tol or is_at_floor or not run.may_go_on:
-            break
-        newton.widen(problem)
-    return min(estimates, key=lambda estimate: estimate.error)
+def by_slow_cooling(run: SoftRun) -> Iterator[Estimate]:
+    newton = Newton(run)
+    for care in range(1, _MOST_CARE + 1):
+        newton.widen(run.problem)
+        yield from _cooled(run, newton, care)
+        if not run.may_go_on:
+            return
+
+
+def _cooled(run: SoftRun, newton: Newton, care: int) -> Iterator[Estimate]:
+    if found := _descend(run, newton, run.problem, run.tol, care):
+        for estimate in newton.estimates(*found):
+            yield estimate
+        run.is_settled = estimate.error <= max(run.tol, found[0].floor(estimate.duals))
 
 
 def _descend(
     run: SoftRun, newton: Newton, problem: SoftProblem, tol: float, care: int
-) -> tuple[SoftProblem, Floats]:
+) -> tuple[SoftProblem, Floats] | None:
     """The problem at the least reg that float64 allows, and the targets' potential near it."""
     if problem.has_points:
         spread = run.cells.spread
@@ -59,6 +63,8 @@ def _descend(
         # A coarse level costs little, and so is solved closely.
         near = _NEAR / 13 ** (is_hard + care) * sum(level.shape) / sum(problem.shape)
         last = level, newton.approach(level, _carried(last, level), max(near, aim), aim)
+        if newton.has_given_up and run.may_go_on:
+            return None
         if reg < COLDEST * max(level.size_of(last[1]), COLDEST * spread):
             problem = problem.at(reg)
         reg /= 2 if newton.has_struggled or care > 0 else _COOLING

@@ -32,20 +32,19 @@ class Multipliers(NamedTuple):
 
 def value_gradient(plan: SoftPlan, side: int) -> Floats:
     """In the points of one side."""
-    whole, arranged = plan.problem, plan.arranged
-    problem, other = arranged.problem, plan.duals[1 - side][arranged.rows[1 - side]]
-    if plan.stand_in:
-        problem, other = plan.stand_in[0].with_side(side, problem), plan.stand_in[1][1 - side]
-    softmin = problem.softmin(side, other, min(plan.tol, 1e-3) / 20)
-    own, theirs = problem.clouds.points[side], problem.clouds.points[1 - side]
-    if problem.clouds.metric.is_squared:
+    whole, arranged, places = plan.problem, plan.arranged, plan.arranged.places[side]
+    own, theirs = (arranged.problem.clouds.points[k] for k in (side, 1 - side))
+    accuracy = plan.accuracy if whole.n_pairs <= _MOST_STORED else plan.least_accuracy
+    if whole.clouds.metric.is_squared:
         centre = theirs.mean(0)
+        softmin = plan.bounded_softmin(side, n_values=len(centre), accuracy=accuracy)
         means = 2 * (own - centre - softmin.means(theirs - centre)[0])
     else:
-        means = softmin.pulls(np.ones(len(own)), np.zeros(len(theirs)), 0)[0]
+        zeros = np.zeros(len(theirs))
+        means = plan.softmin(side, accuracy=accuracy).pulls(np.ones(len(own)), zeros, 0)[0]
     is_free = not whole.rho[side]
     masses = plan.marginal(side) if is_free else np.exp(whole.log_wanted(side, plan.duals[side]))
-    return masses[:, None] * means[arranged.places[side]]
+    return masses[:, None] * means[places]
 
 
 class WeightedSum:

@@ -9,6 +9,7 @@ join the sample. All lengths here are changes of the potential in units of reg.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from ..arrays import dot
 from ..core.outcome import Duals
 from ..geometry.base import SOURCES, TARGETS
 from .passes import Iterate, Sampling, measure
-from .problem import SoftProblem
+from .problem import Estimate, SoftProblem
 from .run import SoftRun
-from .sample import NO_EXTRA, heaviest, joined, of_starved, undrawn
+from .sample import NO_EXTRA, Extra, heaviest, joined, of_starved, undrawn
 
 _PER_POINT = 32  # pairs of a first sample; with 24, hard problems took twice the passes
 _MOST_PAIRS = 2**24  # that a sample grows to
@@ -28,6 +29,7 @@ _DEPTHS = 20.0, 80.0  # the least and the most; float32 holds no lighter pairs
 _FIRST_RADIUS = 30.0  # the longest step of most problems after cooling
 _LONG = 5  # a step that can change which pairs matter
 _PATIENCE = 8  # passes that may go by without halving the error
+_GAIN = 0.9  # of the least error so far; a step that leaves more is a setback
 _MOST_STEPS = 4  # of Newton's on one sample; a pass then corrects it for less than another
 _FEW_PARTNERS = 4  # for a source; with more, the Laplacian may be solved without its factors
 
@@ -35,13 +37,19 @@ _FEW_PARTNERS = 4  # for a source; with more, the Laplacian may be solved withou
 class Newton:
     """It keeps what it has learnt of the problem from one reg to the next."""
 
-    def __init__(self, run: SoftRun) -> None:
+    def __init__(self, run: SoftRun, setbacks: float = math.inf, links: Extra = NO_EXTRA) -> None:
+        """It gives up after so many steps that gain nothing. The `links` are in every sample."""
+        self._setbacks, self._links = setbacks, links
         self.has_struggled = False  # whether the steps on a sample have ever run out
         self._run, self._sampling = run, Sampling(_PER_POINT, _DEPTHS[0], 0)
         self._tuning = 0.2, 0.4  # the kernel's damping, and the share of a strong pair
         # These hold for one reg.
         self._radius, self._remembered = _FIRST_RADIUS, NO_EXTRA
         self._forcing, self._needs_factors = 0.05, False
+
+    @property
+    def has_given_up(self) -> bool:
+        return self._setbacks <= 0
 
     def widen(self, problem: SoftProblem) -> None:
         """Draw more pairs from now on, as far as memory allows."""
@@ -57,9 +65,19 @@ class Newton:
         iterate = self._within(problem, iterate, near, tol)
         return self._step(problem, iterate, tol) if tol < iterate.error <= near else iterate.duals
 
-    def solve(self, problem: SoftProblem, g: Floats, tol: float) -> Iterate:
+    def estimates(self, problem: SoftProblem, g: Floats) -> Iterator[Estimate]:
+        """At least one, and another whenever the run has lowered its aim."""
+        run = self._run
+        iterate = self._start(problem, g, run.tol)
+        while True:
+            iterate = self._solve(problem, iterate, tol := run.tol)
+            yield iterate.estimate(problem)
+            if not (run.tol < iterate.error <= tol and run.may_go_on):
+                return
+
+    def _solve(self, problem: SoftProblem, start: Iterate, tol: float) -> Iterate:
         """The best iterate. Within `tol`, a few more steps mend any targets that are far off."""
-        best = iterate = self._within(problem, self._start(problem, g, tol), tol, tol)
+        best = iterate = self._within(problem, start, tol, tol)
         for _ in range(3):
             if not (best.error <= tol < best.unevenness and self._run.may_go_on):
                 break
@@ -70,7 +88,7 @@ class Newton:
 
     def _start(self, problem: SoftProblem, g: Floats, near: float) -> Iterate:
         iterate = self._measure(problem, g, near)
-        self._radius, self._remembered = _FIRST_RADIUS, NO_EXTRA
+        self._radius, self._remembered = _FIRST_RADIUS, self._undrawn(problem, iterate)
         self._forcing, self._needs_factors = 0.05, iterate.entropy < math.log(_FEW_PARTNERS)
         return iterate
 
@@ -78,10 +96,13 @@ class Newton:
         """The first iterate within `near`, or else the best. The steps aim at `tol`."""
         best, mark, n_idle = iterate, iterate.error, 0
         while best.error > near and n_idle < _PATIENCE and self._run.may_go_on:
-            iterate = self._advance(problem, iterate, near, tol)
+            before, iterate = best.error, self._advance(problem, iterate, near, tol)
             best = min(best, iterate, key=lambda each: each.error)
             mark, n_idle = (best.error, 0) if best.error < mark / 2 else (mark, n_idle + 1)
-            n_idle += 2 * (best.error < best.floor(problem))
+            n_idle += 2 * (is_at_floor := best.error < problem.floor(best.duals))
+            self._setbacks -= not (is_at_floor or iterate.error < _GAIN * before)
+            if self.has_given_up:
+                break
         return best
 
     def _measure(self, problem: SoftProblem, g: Floats, near: float) -> Iterate:
@@ -95,18 +116,17 @@ class Newton:
 
     def _advance(self, problem: SoftProblem, start: Iterate, near: float, tol: float) -> Iterate:
         """One step and one pass. Returns the start again if the dual has fallen."""
-        g = self._step(problem, start, tol)[TARGETS]
+        g = problem.raised(TARGETS, self._step(problem, start, tol)[TARGETS])
         end, step = self._measure(problem, g, near), g - start.duals[TARGETS]
         is_kept = end.error < start.error or _has_risen(problem, start, end, step)
         kept, left = (end, start) if is_kept else (start, end)
 
-        length, (rows, cols, _) = float(np.ptp(step)) / 2 / problem.reg, self._remembered
+        length, ends = float(np.ptp(step)) / 2 / problem.reg, [self._remembered[:2]]
         if length > _LONG:
-            more_rows, more_cols = heaviest(left.pairs)
-            rows, cols = np.concatenate([rows, more_rows]), np.concatenate([cols, more_cols])
+            ends.append(heaviest(left.pairs))
         elif end.error > start.error / 2:  # so short a step can only fail by the sample's noise
             self.widen(problem)
-        self._remembered = undrawn(problem, kept, rows, cols)
+        self._remembered = self._undrawn(problem, kept, *ends)
 
         # A sample is solved only a little more closely than the last one proved to be true.
         self._forcing = min(max(0.3 * end.error / (start.error + 1e-300), 0.02), 0.3)
@@ -115,6 +135,10 @@ class Newton:
         elif length > self._radius / 2:
             self._radius *= 4
         return kept
+
+    def _undrawn(self, problem: SoftProblem, iterate: Iterate, *ends: tuple) -> Extra:
+        rows, cols = map(np.concatenate, zip(self._links[:2], *ends, strict=True))
+        return undrawn(problem, iterate, rows, cols) if len(rows) else NO_EXTRA
 
     def _step(self, problem: SoftProblem, iterate: Iterate, tol: float) -> Duals:
         (f, g), reg = iterate.duals, problem.reg

@@ -9,7 +9,8 @@ import numpy as np
 from ..._cython import Floats, Indices
 from ..arrays import indices
 from ..core.outcome import Duals
-from ..geometry.base import SOURCES, TARGETS
+from ..geometry.base import SOURCES
+from ..geometry.expansions import ExpandedSoftmin
 from ..geometry.matrices import SparseCosts
 from ..geometry.softmin import Softmin
 from .arrangement import SoftArrangement
@@ -17,11 +18,6 @@ from .problem import SoftProblem
 
 _CHECKABLE = 2**30  # pairs; up to so many, a product is as exact as that with the dense plan
 _ROUNDING = 1e-13
-_PAIRS_AT_ONCE = 2**22  # that are listed before the light ones among them are dropped
-
-
-class TooManyEntries(Exception):
-    """With about their count."""
 
 
 @dataclass
@@ -29,18 +25,23 @@ class SoftPlan:
     problem: SoftProblem
     duals: Duals
     tol: float
+    aim: float = math.inf  # the smaller marginal error that its value called for
     value: float = math.nan  # the dual objective
+    value_error: float = math.nan  # how far the optimum may lie above
     linear: float = math.nan  # the plan's cost
     mass: float = math.nan
     error: float = math.nan  # of its marginals
     built: Floats | None = None  # the dense plan, if the solver had it anyway
-    stand_in: tuple[SoftProblem, Duals] | None = None  # a smaller problem that is as good
 
     @property
     def accuracy(self) -> float:
         """Of the sums over all pairs."""
-        is_exact = self.problem.n_pairs <= _CHECKABLE
-        return _ROUNDING if is_exact else max(min(self.tol, 1e-3) / 20, _ROUNDING)
+        return _ROUNDING if self.problem.n_pairs <= _CHECKABLE else self.least_accuracy
+
+    @property
+    def least_accuracy(self) -> float:
+        """That of the solve."""
+        return max(min(self.tol, self.aim, 1e-3) / 10, _ROUNDING)
 
     @cached_property
     def arranged(self) -> SoftArrangement:
@@ -50,6 +51,13 @@ class SoftPlan:
         """On the arranged problem."""
         other = self.duals[1 - side][self.arranged.rows[1 - side]]
         return self.arranged.problem.softmin(side, other, accuracy or self.accuracy, among)
+
+    def bounded_softmin(
+        self, side: int, among: Indices | None = None, n_values: int = 0, accuracy: float = 0
+    ) -> Softmin | ExpandedSoftmin:
+        """The same, where no single pairs are needed."""
+        other, problem = self.duals[1 - side][self.arranged.rows[1 - side]], self.arranged.problem
+        return problem.bounded_softmin(side, other, accuracy or self.accuracy, among, n_values)
 
     def loads(self, side: int, log_sums: Floats) -> Floats:
         """Of a side's points, from their log sums."""
@@ -64,11 +72,11 @@ class SoftPlan:
     def means(self, values: Floats, side: int) -> tuple[Floats, Floats]:
         """Of the other side's values in each of a side's rows of the plan, and the log sums."""
         rows, places = self.arranged.rows[1 - side], self.arranged.places[side]
-        means, log_sums = self.softmin(side).means(values[rows])
+        means, log_sums = self.bounded_softmin(side, n_values=values.shape[1]).means(values[rows])
         return means[places], log_sums[places]
 
     def marginal(self, side: int) -> Floats:
-        return self.loads(side, self.softmin(side).log_sums()[self.arranged.places[side]])
+        return self.loads(side, self.bounded_softmin(side).log_sums()[self.arranged.places[side]])
 
     def at(self, rows: Indices, cols: Indices, costs: Floats | None = None) -> Floats:
         """The masses of some pairs. With their costs, the indices need only broadcast to those."""
@@ -106,31 +114,9 @@ class SoftPlan:
         drawn, uniforms = rng.choice(len(masses), count, p=masses / masses.sum()), rng.random(count)
         order = np.lexsort((uniforms, drawn))
         asked, starts = np.unique(drawn[order], return_index=True)
-        softmin, cols = self.softmin(SOURCES, asked.astype(np.int32)), np.empty(count, np.int32)
+        softmin = self.bounded_softmin(
+            SOURCES, asked.astype(np.int32), accuracy=self.least_accuracy
+        )
+        cols = np.empty(count, np.int32)
         cols[order] = softmin.choices(np.append(starts, count).astype(np.int64), uniforms[order])
         return source_rows[drawn], target_rows[cols]
-
-    def entries(self, most: int) -> tuple[Indices, Indices, Floats]:
-        """The rows, columns and masses of the heaviest pairs, with all but `tol` of the mass."""
-        n, m = self.problem.shape
-        trial = indices(n, n // min(256, 1 + _PAIRS_AT_ONCE // m) + 1)
-        kept, _, _, n_listed = self._heaviest(trial)
-        if (expected := len(kept) * n // len(trial)) > most:
-            raise TooManyEntries(expected)
-        step = 1 + _PAIRS_AT_ONCE * len(trial) // (1 + n_listed)
-        parts = [self._heaviest(indices(n)[k : k + step])[:3] for k in range(0, n, step)]
-        rows, cols, masses = map(np.concatenate, zip(*parts, strict=True))
-        return rows, cols, masses
-
-    def _heaviest(self, asked: Indices) -> tuple[Indices, Indices, Floats, int]:
-        """Of some arranged sources, and how many pairs were looked at."""
-        share = min(self.tol, 0.5)
-        softmin = self.softmin(SOURCES, asked, max(share / 10, _ROUNDING))
-        pairs = softmin.run(budgets=np.full(len(asked), np.inf)).pairs
-        rows = self.arranged.rows[SOURCES][asked].repeat(np.diff(pairs.starts))
-        cols = self.arranged.rows[TARGETS][pairs.partners]
-        masses = self.at(rows, cols)
-        ranked = np.sort(masses)
-        n_dropped = ranked.cumsum().searchsorted(0.8 * share * ranked.sum(), side="right")
-        kept = masses >= (ranked[n_dropped] if n_dropped < len(ranked) else np.inf)
-        return rows[kept], cols[kept], masses[kept], len(masses)

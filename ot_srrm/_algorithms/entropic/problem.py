@@ -19,6 +19,7 @@ from ..._cython import Floats, Indices
 from ..arrays import dot
 from ..core.outcome import Duals
 from ..geometry.base import SOURCES, Geometry
+from ..geometry.expansions import ExpandedSoftmin
 from ..geometry.points import PointGeometry
 from ..geometry.softmin import Softmin
 
@@ -89,6 +90,28 @@ class SoftProblem:
         logs = self.log_weights[1 - side]
         return self.geometry.softmin(side, other, logs, self.reg, accuracy, among, depth)
 
+    def bounded_softmin(
+        self,
+        side: int,
+        other: Floats,
+        accuracy: float,
+        among: Indices | None = None,
+        n_values: int = 0,
+    ) -> Softmin | ExpandedSoftmin:
+        """The faster of the two, for sums and for the means of so many values."""
+        expanded = self.expanded_softmin(side, other, accuracy, among)
+        if expanded and expanded.pays(n_values):
+            return expanded
+        return self.softmin(side, other, accuracy, among)
+
+    def expanded_softmin(
+        self, side: int, other: Floats, accuracy: float, among: Indices | None = None
+    ) -> ExpandedSoftmin | None:
+        if not (self.has_points and self.clouds.in_median_order):
+            return None
+        logs = self.log_weights[1 - side]
+        return ExpandedSoftmin(self.clouds, side, other, logs, self.reg, accuracy, among)
+
     def suited(self, side: int, log_sums: Floats) -> Floats:
         """The potential at which points with these log sums have the loads that they want."""
         factor = self.reg / (1 + self.reg / self.rho[side]) if self.rho[side] else 0.0
@@ -100,12 +123,27 @@ class SoftProblem:
 
     def fitted(self, side: int, other: Floats, accuracy: float) -> Floats:
         """Sinkhorn's step."""
-        return self.suited(side, self.softmin(side, other, accuracy).log_sums())
+        return self.suited(side, self.bounded_softmin(side, other, accuracy).log_sums())
 
     def log_wanted(self, side: int, potential: Floats) -> Floats:
         """Not for a free side, which wants nothing in particular."""
         logs, rho = self.log_weights[side], self.rho[side]
         return logs if rho == math.inf else logs - potential / rho
+
+    @cached_property
+    def log_most_mass(self) -> float:
+        """Of the optimal plan: what it would move if every cost were the least."""
+        totals = [math.log(weights.sum()) for weights in self.weights]
+        if math.inf in self.rho:
+            return totals[self.rho.index(math.inf)]
+        pulls = sum((rho + self.reg) * total for rho, total in zip(self.rho, totals, strict=True))
+        return (pulls - self.geometry.least_cost) / (sum(self.rho) + self.reg)
+
+    def raised(self, side: int, potential: Floats) -> Floats:
+        """So that no point wants more than the whole plan can have."""
+        if (rho := self.rho[side]) == math.inf:
+            return potential
+        return np.maximum(potential, rho * (self.log_weights[side] - self.log_most_mass))
 
     def size_of(self, duals: Duals) -> float:
         """The sum of the two potentials' mean absolute values, where the mass is."""
@@ -115,6 +153,10 @@ class SoftProblem:
                 weights = weights * np.exp((potential.min() - potential) / rho)
             size += dot(weights, abs(potential)) / float(weights.sum())
         return size
+
+    def floor(self, duals: Duals) -> float:
+        """A marginal error that may come of nothing but holding these potentials in float64."""
+        return 2.0**-49 * (4 + self.size_of(duals) / self.reg)
 
     def dual(self, duals: Duals, mass: float) -> float:
         """The dual objective, where the plan has this total mass."""
@@ -134,6 +176,17 @@ class Estimate(NamedTuple):
     mass: float  # of the plan
     linear: float  # its cost
     reg: float  # the problem's, unless that is below the rounding of the potentials
+    wanted: Floats  # by the targets, as shares of the total
+    loads: Floats  # on them, likewise
+    rounding: float = 0.0  # the relative error of the kernel's entries, which both sides share
+    unseen: float = 0.0  # that of each side's sums, which they do not
+    # Once it is judged:
+    value_error: float = math.inf
+    is_good: bool = False
+
+
+def better(first: Estimate | None, second: Estimate) -> Estimate:
+    return min(first or second, second, key=lambda x: (not x.is_good, x.value_error, x.error))
 
 
 def log_total(logs: Floats) -> float:

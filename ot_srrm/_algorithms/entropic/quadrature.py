@@ -1,88 +1,123 @@
 """Lets few points stand for a large cloud, where the kernel is smooth across a cell.
 
-Each cell becomes 2 d points with its mean and covariance. The problem between those is solved, and
-one soft minimum extends each potential to all points. The marginals of the full problem are then
-measured on a sample of its rows and columns. If one is too far off, the cells get finer.
+Each cell becomes 2 d *nodes* with its mean and covariance. The problem between those is solved, and
+one soft minimum extends its potentials to all points. That is only a start. Where expansions make
+passes cheap, they measure it here, and the nodes mend what is left. Else the rows below go on.
 """
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from ..._cython import Floats, Indices
 from ..core.outcome import Duals
 from ..geometry.base import SOURCES, TARGETS
-from .cooling import cooled, extended
-from .problem import Estimate, SoftProblem, log_total
+from .cooling import by_newton, extended
+from .goal import SoftGoal
+from .passes import measure_by_expansions
+from .problem import Estimate, SoftProblem
 from .run import SoftRun
-from .shortcuts import averaged
+from .shortcuts import by_averaging
+from .value_error import mean_reduced_cost
 
 _RADIUS = 0.33  # of the distance that costs reg; such cells leave an error of about 1e-3
 _LEAST_SAVING = 4  # of the pairs; with less, the full problem is as fast
-_N_MEASURED = 512  # points of each side
+_ROUGH = 3e-4  # the nodes' first error; the points could not keep a smaller one
+_LEFT = 0.03  # of the points' error, that a correction by the nodes leaves
+
+
+class _Unsolved(Exception):
+    """Newton's steps have failed between the nodes."""
+
+
+class Nodes:
+    """The problem between the nodes, and its solution so far."""
+
+    def __init__(self, run: SoftRun, starts: list[Indices]) -> None:
+        cells, self._run, self._starts = run.cells, run, starts[TARGETS]
+        self.problem = cells.between(*map(cells.nodes, (SOURCES, TARGETS), starts))
+        self.solved = self._solve(self.problem, None, _ROUGH)
+
+    @classmethod
+    def of(cls, run: SoftRun) -> "Nodes | None":
+        """None if they would be too many."""
+        problem, cells = run.problem, run.cells
+        starts = [cells.starts(side, _RADIUS * cells.radius_at(problem.reg)) for side in (0, 1)]
+        counts = (int(cells.n_nodes(*each).sum()) for each in enumerate(starts))
+        return cls(run, starts) if math.prod(counts) <= problem.n_pairs / _LEAST_SAVING else None
+
+    def start(self) -> Floats:
+        """The targets' potential on the points."""
+        return extended(self.problem, self.solved.duals, self._run.problem, TARGETS, _ROUGH / 3)
+
+    def correction(self, estimate: Estimate, step: Floats) -> Floats:
+        """What the targets' potential still lacks after Sinkhorn's step, which mends only what is
+        local. The nodes' loads change as those of their points do, and their sources answer.
+        """
+        whole, nodes, tol = self._run.problem, self.problem, _LEFT * estimate.error
+        if self.solved.error > tol:
+            self.solved = self._solve(nodes, self.solved.duals, tol)
+        after = estimate.loads * np.exp((step / whole.reg).clip(-30, 30))
+        new, old = (np.add.reduceat(x + 1e-300, self._starts) for x in (after, estimate.loads))
+        weights = nodes.weights[TARGETS] * (new / old).repeat(
+            self._run.cells.n_nodes(TARGETS, self._starts)
+        )
+        weights /= weights.sum() if nodes.is_balanced else 1
+        changed = SoftProblem(
+            nodes.geometry, (nodes.weights[SOURCES], weights), nodes.rho, nodes.reg
+        )
+        f = self.solved.duals[SOURCES]
+        rises = self._solve(changed, self.solved.duals, tol).duals[SOURCES] - f
+        softmin = nodes.with_side(TARGETS, whole).bounded_softmin(
+            TARGETS, f, _LEFT / 10, n_values=1
+        )
+        return whole.suited(TARGETS, softmin.means(rises[:, None])[0][:, 0] / whole.reg)
+
+    def _solve(self, problem: SoftProblem, initial: Duals | None, tol: float) -> Estimate:
+        """The nodes must pay for far mass too, but need not know their value more closely."""
+        run = self._run
+        own = run.beside(problem, SoftGoal(tol if initial else run.goal.tol), initial)
+        own.goal.aim = tol
+        best = own.follow(by_averaging(own) if own.is_symmetric else by_newton(own))
+        run.n_iter = own.n_iter
+        if best is None:
+            raise _Unsolved
+        return best
 
 
 def by_quadrature(run: SoftRun) -> Iterator[Estimate]:
-    problem, cells, tol = run.problem, run.cells, run.tol
-    # The error goes as the fourth power of the radius.
-    radii = np.full(2, _RADIUS * (tol / 1e-3) ** 0.25 * cells.radius_at(problem.reg))
-    last = None
+    with suppress(_Unsolved):
+        yield from _estimates(run)
+
+
+def _estimates(run: SoftRun) -> Iterator[Estimate]:
+    problem, nodes = run.problem, None
+    if run.initial:
+        g = run.initial[TARGETS]
+    elif (nodes := Nodes.of(run)) and nodes.solved.reg == problem.reg:
+        run.initial = np.zeros(problem.shape[SOURCES]), (g := nodes.start())
+    else:
+        return
+    accuracy, last = run.tol / 10, math.inf
+    if nodes and problem.is_balanced and problem.clouds.metric.is_squared and not run.is_symmetric:
+        reach = mean_reduced_cost(nodes.problem, nodes.solved) + problem.reg
+        allowed = run.goal.allowed(nodes.problem, nodes.solved.duals, nodes.solved.mass)
+        accuracy = min(accuracy, allowed / (4 * reach))
     while run.may_go_on:
-        cuts = [cells.starts(side, radii[side]) for side in (SOURCES, TARGETS)]
-        sizes = zip(cuts, problem.shape, strict=True)
-        most = 2 * problem.geometry.dimension
-        counts = [int(np.diff(cut, append=size).clip(max=most).sum()) for cut, size in sizes]
-        if math.prod(counts) > problem.n_pairs / _LEAST_SAVING:
+        accuracy = min(accuracy, run.tol / 10)
+        if not (found := measure_by_expansions(problem, g, accuracy, run.is_symmetric)):
             return
-        coarse = cells.between(*map(cells.nodes, (SOURCES, TARGETS), cuts))
-        initial = last and _extended(*last, coarse, run)
+        estimate, step = found
+        run.count(problem, estimate.error)
+        yield estimate
+        if not estimate.error < 0.7 * last:
+            return
+        run.initial, last = estimate.duals, estimate.error
         if run.is_symmetric:
-            solved = averaged(run, coarse, initial and initial[TARGETS], tol / 3)
-            solved = solved._replace(duals=((solved.duals[0] + solved.duals[1]) / 2,) * 2)
+            g = g + step / 2
+        elif nodes := nodes or Nodes.of(run):
+            g = g + step + nodes.correction(estimate, step)
         else:
-            solved = cooled(run, coarse, initial, tol / 3)
-        if solved.reg > problem.reg:
             return
-        last = coarse, solved.duals
-        run.initial = duals = _extended(*last, problem, run)
-        measured = [_measured(problem, duals, side, tol) for side in _sides(run)]
-        errors, excesses = zip(measured[0], measured[-1], strict=True)
-        run.count(problem, max(errors))
-        if max(errors) <= tol:
-            run.stand_in, mass = last, _wanted_mass(problem, duals) * (1 + sum(excesses) / 2)
-            yield Estimate(duals, max(errors), mass, solved.linear, problem.reg)
-        if max(errors) <= tol or solved.error > tol / 3:
-            return
-        # A side's sums are off where the other side's cells are too wide.
-        radii *= (tol / 2 / np.clip(errors[::-1], tol / 2, 1)) ** (1 / 3)
-
-
-def _sides(run: SoftRun) -> tuple[int, ...]:
-    return (SOURCES,) if run.is_symmetric else (SOURCES, TARGETS)
-
-
-def _extended(solved: SoftProblem, duals: Duals, other: SoftProblem, run: SoftRun) -> Duals:
-    found = [extended(solved, duals, other, side, run.tol / 10) for side in _sides(run)]
-    return found[0], found[-1]
-
-
-def _wanted_mass(problem: SoftProblem, duals: Duals) -> float:
-    """The mean of the two sides' totals."""
-    logs = (log_total(problem.log_wanted(side, duals[side])) for side in (SOURCES, TARGETS))
-    return sum(math.exp(min(each, 700)) for each in logs) / 2
-
-
-def _measured(problem: SoftProblem, duals: Duals, side: int, tol: float) -> tuple[float, float]:
-    """A side's error with two standard errors added, and the share by which its mass is over.
-
-    The points are taken at even steps of mass along the median order.
-    """
-    log_wanted = problem.log_wanted(side, duals[side])
-    passed = np.exp(log_wanted - log_total(log_wanted)).cumsum()
-    steps = (np.arange(_N_MEASURED) + np.random.default_rng(side).random(_N_MEASURED)) / _N_MEASURED
-    asked = passed.searchsorted(steps * passed[-1]).astype(np.int32)
-    softmin = problem.softmin(side, duals[1 - side], tol / 10, asked)
-    own = duals[side][asked] * (1 / problem.reg + 1 / problem.rho[side])
-    misses = np.expm1(np.minimum(softmin.log_sums() + own, 100))
-    margin = 2 * abs(misses).std() / math.sqrt(_N_MEASURED)
-    return float(abs(misses).mean() + margin) + softmin.rounding, float(misses.mean())

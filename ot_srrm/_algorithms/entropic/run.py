@@ -1,30 +1,58 @@
 """What the entropic rows of the table of routes share while they work on one problem."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._cython import Floats
-from ..core.outcome import Duals, Report, report_nothing
+from ..core.outcome import Duals, Outcome, Report, report_nothing
 from .cells import Cells
-from .problem import SoftProblem
+from .goal import SoftGoal
+from .problem import Estimate, SoftProblem, better
 
 
 @dataclass
 class SoftRun:
     problem: SoftProblem
-    tol: float
+    goal: SoftGoal
+    solve_exactly: Callable[..., Outcome]  # for a start; it lies a layer above
     max_iter: int | None = None
     initial: Duals | None = None  # near the answer: given, or left by the rows so far
     report: Report = report_nothing
     n_iter: int = 0
-    dense_plan: Floats | None = None  # if a row has built it anyway
-    stand_in: tuple[SoftProblem, Duals] | None = None  # a smaller problem that is as good
+    is_settled: bool = False  # whether rounding leaves nothing for another row to gain
+    dense_plan: Floats | None = None  # if the row that met the goal has built it anyway
+
+    @property
+    def tol(self) -> float:
+        """The marginal error to aim at. Any estimate may lower it."""
+        return self.goal.aim
+
+    def beside(self, problem: SoftProblem, goal: SoftGoal, initial: Duals | None) -> "SoftRun":
+        """For a problem that stands for this one, within the same count of iterations."""
+
+        def report(_: str) -> None:
+            self.report("nodes")
+
+        return replace(self, problem=problem, goal=goal, initial=initial, report=report)
+
+    def follow(
+        self, estimates: Iterator[Estimate], best: Estimate | None = None
+    ) -> Estimate | None:
+        """Takes a row's estimates until one is good, and returns the best."""
+        for estimate in estimates:
+            best = better(best, self.goal.judged(self.problem, estimate, self.is_symmetric))
+            if best.is_good:
+                break
+        return best
 
     @property
     def may_go_on(self) -> bool:
         """The last iteration is kept for measuring the error."""
+        if self.is_settled:
+            return False
         return self.max_iter is None or self.n_iter < self.max_iter - 1
 
     def count(self, problem: SoftProblem, error: float, n_iter: int = 1) -> None:

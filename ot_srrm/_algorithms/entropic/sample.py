@@ -50,10 +50,12 @@ def heaviest(pairs: Pairs) -> tuple[Indices, Indices]:
 
 
 def undrawn(problem: SoftProblem, iterate: Iterate, rows: Indices, cols: Indices) -> Extra:
-    """Those of the pairs that are light, and that the pass did not draw."""
+    """Those of the pairs that are light, and that the pass did not draw; each one once."""
     exponents = (iterate.duals[TARGETS][cols] - problem.geometry.costs(rows, cols)) / problem.reg
     log_shares = exponents + problem.log_weights[TARGETS][cols] - iterate.log_sums[rows]
     light = np.flatnonzero(log_shares < _LIGHT)
+    keys = rows[light].astype(np.int64) * problem.shape[TARGETS] + cols[light]
+    light = light[np.unique(keys, return_index=True)[1]]
     starts, partners, _ = iterate.pairs
     firsts, counts = starts[rows[light]], starts[rows[light] + 1] - starts[rows[light]]
     places = np.arange(counts.sum()) + (firsts - counts.cumsum() + counts).repeat(counts)

@@ -37,12 +37,22 @@ def by_scaling(run: SoftRun) -> Iterator[Estimate]:
         tol = run.tol if reg == problem.reg else max(run.tol, _NEAR)
         if not (error := kernel.solve(reg, tol, most)) <= tol:
             break
-    run.count(problem, error, kernel.n_iter)
-    if error <= tol:
-        log_sums, mass, plan, linear = kernel.finish()
-        f = problem.suited(SOURCES, log_sums)
-        if problem.reg > COLDEST * abs(f).max():
-            run.dense_plan = plan
-            yield Estimate((f, g), error, mass, linear, problem.reg)
-    elif reg == problem.reg and error <= _HANDED_ON:
+    n_counted = 0
+    while True:
+        run.count(problem, error, kernel.n_iter - n_counted)
+        if not error <= tol:
+            break
+        log_sums, wanted, loads, mass, plan, linear = kernel.finish()
+        duals, total = (problem.suited(SOURCES, log_sums), g.copy()), wanted.sum()
+        if problem.reg <= COLDEST * abs(duals[SOURCES]).max():
+            return
+        run.dense_plan = plan
+        yield Estimate(duals, error, mass, linear, problem.reg, wanted / total, loads / total)
+        run.dense_plan, run.initial, n_counted = None, duals, kernel.n_iter
+        if not run.tol < error:
+            return
+        if run.is_symmetric:
+            g += (duals[SOURCES] - g) / 2
+        error = kernel.solve(reg, tol := run.tol, most)
+    if reg == problem.reg and error <= _HANDED_ON:
         run.initial = problem.fitted(SOURCES, g, 1e-3), g

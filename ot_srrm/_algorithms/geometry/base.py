@@ -32,6 +32,11 @@ class Geometry(ABC):
         return 0.0
 
     @property
+    @abstractmethod
+    def cost_range(self) -> float:
+        """No two finite costs differ by more, and none is further from 0."""
+
+    @property
     def computes_all_pairs(self) -> bool:
         """Whether each search works out the costs of all pairs anew."""
         return False

@@ -56,6 +56,13 @@ class MatrixGeometry(Geometry):
         return float(self.compressed()[2].min(initial=0))
 
     @cached_property
+    def cost_range(self) -> float:
+        costs = self.compressed()[2]
+        if (most := float(costs.max(initial=0))) == np.inf:
+            most = float(costs.max(initial=0, where=costs < np.inf))
+        return most - self.least_cost
+
+    @cached_property
     def offset(self) -> float:
         """What all costs have in common. Exponents are more precise without it."""
         least = float(self.compressed()[2].min(initial=np.inf))

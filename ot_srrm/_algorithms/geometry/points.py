@@ -1,11 +1,12 @@
 """The costs between two clouds under a metric. They are worked out when they are needed."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from ..._cython import Floats, Indices
-from ..._cython.core.clouds import pair_costs, take_rows
+from ..._cython.core.clouds import bounding_box, pair_costs, take_rows
 from ..._cython.entropic.softmin import MAX_DIMENSION, Cost
 from ..._cython.matrix.whole import fill_costs
 from ..threads import for_slices, parallel_map
@@ -33,20 +34,27 @@ class PointGeometry(Geometry):
         """Clouds that are in median order keep their search trees; others are sorted each time."""
         self.points, self.metric, self.n_threads = (sources, targets), metric, n_threads
         self.shape, self.dimension = (len(sources), len(targets)), sources.shape[1]
-        self._in_median_order = in_median_order
+        self.in_median_order = in_median_order
         self._soft_costs: dict[tuple[int, bool], Cost] = {}
 
     @property
     def computes_all_pairs(self) -> bool:
         return not tree_pays(self.shape[1], self.dimension)
 
+    @cached_property
+    def cost_range(self) -> float:
+        """No two points lie further apart than the corners of the box around all."""
+        box = bounding_box(np.vstack([bounding_box(points) for points in self.points]))
+        corners = PointGeometry(box[:1], box[1:], self.metric, 1)
+        return math.pi if self.metric.kind == Kind.ARC else float(corners.matrix()[0, 0])
+
     def __reduce__(self) -> tuple:
         """Without the kernels' trees, so that a plan can come back from another process."""
-        return PointGeometry, (*self.points, self.metric, self.n_threads, self._in_median_order)
+        return PointGeometry, (*self.points, self.metric, self.n_threads, self.in_median_order)
 
     @property
     def T(self) -> "PointGeometry":
-        return PointGeometry(*self.points[::-1], self.metric, self.n_threads, self._in_median_order)
+        return PointGeometry(*self.points[::-1], self.metric, self.n_threads, self.in_median_order)
 
     @cached_property
     def searches(self) -> list[Search]:
@@ -88,7 +96,7 @@ class PointGeometry(Geometry):
         return costs
 
     def cost_from(self, side: int, n_queries: int) -> Cost:
-        can_prune = self._in_median_order and self.dimension <= MAX_DIMENSION
+        can_prune = self.in_median_order and self.dimension <= MAX_DIMENSION
         key = side, can_prune and n_queries >= _QUERIES_FOR_A_TREE
         if key not in self._soft_costs:
             queries, partners = self.points[side], self.points[1 - side]
@@ -101,7 +109,7 @@ class PointGeometry(Geometry):
         if among is None and self._table:
             return self._table.candidates(side, potential, min(k, len(potential)))
         queries = self.points[side] if among is None else take_rows(self.points[side], among)
-        if self._in_median_order:
+        if self.in_median_order:
             return self.searches[1 - side].best(queries, -potential, k, slack)
         partners = self.points[1 - side]
         return search_once(partners, -potential, queries, self.metric, self.n_threads, k)

@@ -49,10 +49,14 @@ class Softmin:
         n_threads: int,
     ) -> None:
         self._asked, self._n_partners, self._n_threads = asked, len(potential), n_threads
-        # All the terms that are left out then come to less than the accuracy.
-        depth = max(depth, math.log(len(potential) / max(accuracy, 1e-18)))
+        # All the terms that are left out then come to less than half the accuracy.
+        depth = max(depth, math.log(2 * len(potential) / max(accuracy, 1e-18)))
+        self._left_out = len(potential) * math.exp(-depth)
         self._kernel = Kernel(cost, potential, log_weights, reg, depth, accuracy)
-        self.rounding: float = self._kernel.rounding  # of the terms, if they are float32
+
+    def rounding(self, masses: Floats, loads: Floats) -> float:
+        """The terms' relative error, if queries send these shares and partners get those."""
+        return self._left_out + self._kernel.rounding_under(masses, loads)
 
     def log_sums(self) -> Floats:
         return self.run().log_sums

@@ -71,7 +71,6 @@ class Options(NamedTuple):
     is_detached: bool = False
     checks_totals: bool = True  # else b is scaled to a, however far apart they are
     caller: str = "solve_sample"  # who warns of a gap above tol, if anyone does
-    is_debiased: bool = False
     has_plan: bool = False  # whether one goes out beside the value
 
 
@@ -138,7 +137,7 @@ def check_call(given: Arrays, options: Options) -> Call:
     if arrays.costs is None:
         cost = check_metric(options.metric, options.p, isinstance(method, Certified | Entropic))
         check_fit(cost, *shape, arrays.source.shape[-1])
-    tolerance, precision = rounding_of(arrays.a, arrays.b)
+    tolerance, precision = rounding_of(arrays.a, arrays.b, is_soft=is_soft)
     has_gradients = (
         type(framework) is not NumPy and not options.is_detached and is_tracked(framework, *arrays)
     )

@@ -25,6 +25,7 @@ class Member(NamedTuple):
     embedded: Points
     weights: Weights
     amounts: Floats | None  # the weights as they were given
+    own: Any = None  # under `debias`, its value against itself
 
 
 def members_of(name: str, collection: Any) -> dict[str, Any]:

@@ -59,4 +59,4 @@ class Regularisation(NamedTuple):
                 f"unbalanced_type={relaxation.penalty!r} cannot go with reg; only 'KL' can"
             )
         tol = default_tol if tol is None else exact.tol or _TIGHTEST
-        return Entropic(self.reg, tol, exact.max_iter, self.is_relative)
+        return Entropic(self.reg, tol, exact.max_iter, self.is_relative, self.is_debiased)

@@ -15,6 +15,7 @@ from .points import check_finite
 
 _FEW = 512  # below so many weights, NumPy's calls cost more than Python's floats
 POTS_TOLERANCE = 1.5e-6  # the difference of totals that ot.emd accepts; here also a relative one
+_SOFT_TOLERANCE = 1e-4  # with reg; POT's Sinkhorn takes any totals, so rounded weights are common
 _MOST_COUNTED = 2**53
 _TOTAL_BITS = 58  # of the larger total's units, where totals may differ; loads may grow beyond it
 
@@ -100,9 +101,9 @@ def _sum_in_any_order(values: Floats, most: float) -> float:
     return math.ldexp((int(whole.sum()) << bits) + int(rest.sum(dtype=np.int64)), -shift - bits)
 
 
-def rounding_of(*weights: Array | None) -> tuple[float, float]:
+def rounding_of(*weights: Array | None, is_soft: bool = False) -> tuple[float, float]:
     """How far narrow dtypes may have parted the totals, and the share that they may have moved."""
-    tolerance, precision = POTS_TOLERANCE, 0.0
+    tolerance, precision = _SOFT_TOLERANCE if is_soft else POTS_TOLERANCE, 0.0
     for array in weights:
         if array is None or array.dtype.itemsize >= 8:
             continue

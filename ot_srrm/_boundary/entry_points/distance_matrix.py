@@ -79,7 +79,7 @@ def distance_matrix(
     named = zip(clouds, values, weights, amounts, strict=True)
     members = [check_member(*member, cost, relaxation is not None) for member in named]
     checked = {name: member.weights for name, member in zip(weights, members, strict=True)}
-    tolerance, precision = rounding_of(*weights.values())
+    tolerance, precision = rounding_of(*weights.values(), is_soft=bool(regularisation.reg))
     check_all_totals(checked, count, relaxation, tolerance)
     sizes = {len(member.points) for member in members}
     is_even = len(sizes) == 1 and all(w.positive is None for w in checked.values())
@@ -101,7 +101,7 @@ def distance_matrix(
         relaxation,
     )
     if regularisation.reg:
-        distances = soft_distances(call, members, count, workers, regularisation.is_debiased)
+        distances = soft_distances(call, members, count, workers)
     else:
         distances = distances_between(call, members, count, workers)
     if distances.max() > float(framework.finfo(framework.dtype).max):

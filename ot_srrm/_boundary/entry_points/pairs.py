@@ -68,4 +68,4 @@ def options_by_name(
     relaxation = relaxation_for(method, relaxing)
     method = regularisation.method(method, relaxation, options.get("tol"), ON_CLOUDS)
     asked = Options(method, metric, p, scaler, n_threads, verbose, "cost", names, relaxation)
-    return given, asked._replace(is_detached=detached, is_debiased=regularisation.is_debiased)
+    return given, asked._replace(is_detached=detached)

@@ -58,7 +58,9 @@ def _in_place_of(original: Callable, method: str) -> Callable:
         if any(map(_is_for_pot, given.values())) or getattr(b, "ndim", 1) > 1:
             return original(*args, **kwargs)
         asked = {name: given[name] for name in Request._fields if name in given}
-        request = Request(**asked)._replace(method=method, numItermax=None)
+        request = Request(**asked)._replace(method=method, numItermax=None, is_inside_pot=True)
+        if not _is_a_start(request.warmstart):
+            request = request._replace(warmstart=None)
         if _is_the_product(request.c, a, b):  # as ot.solve spells the default
             request = request._replace(c=None)
         try:
@@ -67,6 +69,13 @@ def _in_place_of(original: Callable, method: str) -> Callable:
             return original(*args, **kwargs)
 
     return stand_in
+
+
+def _is_a_start(warmstart: Any) -> bool:
+    """POT's callers hand on the logarithms of scalings, which may have vanished."""
+    return warmstart is not None and all(
+        np.isfinite(on_host("warmstart", logs)).all() for logs in warmstart
+    )
 
 
 def _is_the_product(c: Any, a: Any, b: Any) -> bool:

@@ -1,11 +1,13 @@
 """From the arguments of `sinkhorn` and its kin to what POT's functions return."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._algorithms.methods import Entropic
+from ..._cython import Floats
 from ..checks.arrays import as_array, as_weights, check_dense_size
 from ..checks.call import Arrays, Call, Options, check_potential_pair
 from ..checks.methods import SINKHORNS, certified_method
@@ -32,6 +34,7 @@ class Request(NamedTuple):
     reg_m: Any = None
     reg_type: Any = "kl"
     c: Any = None
+    is_inside_pot: bool = False
 
 
 class Answer(NamedTuple):
@@ -54,11 +57,12 @@ class Answer(NamedTuple):
     def log(self) -> dict[str, Any]:
         """The keys of all of POT's methods."""
         outputs, solution, framework = self.outputs, self.solution, self.outputs.plans.framework
+        logs = solution.log_u, solution.log_v
+        reach = math.log(framework.finfo(framework.dtype).max) if self.request.is_inside_pot else 0
+        if reach and self.request.reg_m is None:
+            logs = _for_pots_callers(solution, reach)
         with np.errstate(over="ignore"):
-            log_u, log_v = (
-                outputs.constant(framework.floats(x), "the log")
-                for x in (solution.log_u, solution.log_v)
-            )
+            log_u, log_v = (outputs.constant(framework.floats(x), "the log") for x in logs)
         log = {"err": [framework.floats(solution.marginal_error)], "logu": log_u, "logv": log_v}
         if self.request.reg_m is not None:
             return log | {
@@ -67,8 +71,8 @@ class Answer(NamedTuple):
             }
         alpha, beta = float(self.request.reg) * log_u, float(self.request.reg) * log_v
         log |= {
-            "u": _exp(framework, log_u),
-            "v": _exp(framework, log_v),
+            "u": _exp(framework, log_u, reach),
+            "v": _exp(framework, log_v, reach),
             "log_u": log_u,
             "log_v": log_v,
         }
@@ -118,6 +122,7 @@ def _solve(a: Any, b: Any, M: Any, request: Request, gives_plan: bool) -> Answer
         and not relaxation
     ):
         f, g = as_array("warmstart", f) / method.reg, as_array("warmstart", g) / method.reg
+    method = replace(method, logs_hold_weights=request.reg_m is None)
     caller = "" if not request.warn else "sinkhorn_unbalanced" if relaxation else "sinkhorn"
     options = Options(method, verbose=request.verbose, measure=None, names=("M", "M"))
     options = options._replace(relaxation=relaxation, caller=caller)
@@ -136,6 +141,27 @@ def _in_pots_names(message: str) -> str:
     return f"{names.get(ours, ours)} {rest}"
 
 
-def _exp(framework: Framework, logs: Array) -> Array:
+def _for_pots_callers(solution: Solution, reach: float) -> tuple[Floats, Floats]:
+    """They exponentiate log v less the costs, which gives the size of 1 / u. So the free constant
+    goes where u is within reach. The offsets of masks would leave them no digits, and stay out.
+    """
+    user, logs = solution.soft, [solution.log_u, solution.log_v]
+    if max(np.abs(side.offsets).max() for side in user.sides) > 2.0**40 * user.reg:
+        for side in (0, 1):
+            own = np.ldexp(user.plan.duals[side], user.exponent) / user.reg
+            own += user.plan.problem.log_weights[side] + math.log(user.total) / 2
+            logs[side] = user.sides[side].weights.padded(own, -np.inf)
+    kept = user.sides[0].weights.of_kept(logs[0])
+    middle, room = (kept.max() + kept.min()) / 2, max(reach / 2 - np.ptp(kept) / 2, 0)
+    even = middle / 2 - np.median(user.sides[1].weights.of_kept(logs[1])) / 2
+    shift = np.clip(even, middle - room, middle + room)
+    return logs[0] - shift, logs[1] + shift
+
+
+def _exp(framework: Framework, logs: Array, reach: float) -> Array:
+    """With a reach it neither overflows nor vanishes, as POT's callers take its logarithm."""
+    xp = framework.xp if isinstance(framework, Differentiable) else np
     with np.errstate(over="ignore"):
-        return (framework.xp if isinstance(framework, Differentiable) else np).exp(logs)
+        if not reach:
+            return xp.exp(logs)
+        return xp.where(logs > -math.inf, xp.exp(logs.clip(2 - reach, reach - 2)), 0)

@@ -22,6 +22,7 @@ def _readable(array: Array) -> Array:
 class Jax(Differentiable):
     name = "JAX"
     name_in_pot = "JaxBackend"
+    single = np.dtype(np.float32)
     xp = jnp
 
     def __init__(self, clouds: Sequence[Array]) -> None:

@@ -15,6 +15,7 @@ _DOUBLE = np.dtype(np.float64)
 class NumPy(Framework):
     name = "NumPy"
     name_in_pot = "NumpyBackend"
+    single = np.dtype(np.float32)
 
     def __init__(self, clouds: Sequence[Array]) -> None:
         dtypes = {cloud.dtype if cloud.dtype.kind == "f" else _DOUBLE for cloud in clouds}

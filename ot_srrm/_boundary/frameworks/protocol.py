@@ -4,8 +4,9 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from copy import copy
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import ot.backend
 from numpy.typing import NDArray
@@ -38,6 +39,7 @@ class Framework(ABC):
     name: str
     name_in_pot: str
     dtype: Any
+    single: Any  # its float32
 
     @abstractmethod
     def __init__(self, clouds: Sequence[Array]) -> None: ...
@@ -76,6 +78,14 @@ class Framework(ABC):
 
     @abstractmethod
     def sparse(self, entries: Entries) -> Array: ...
+
+    def widened(self) -> Self:
+        """With at least single precision. Half would round a dense plan's entries to 0."""
+        if self.dtype.itemsize >= 4:
+            return self
+        wide = copy(self)
+        wide.dtype = self.single
+        return wide
 
     def promoting(self) -> AbstractContextManager:
         """Inside it dtypes and ranks combine as in NumPy, whatever the caller has configured."""

@@ -147,6 +147,7 @@ def _has_derivative(tensor: Array) -> bool:
 class PyTorch(Differentiable):
     name = "PyTorch"
     name_in_pot = "TorchBackend"
+    single = torch.float32
     xp = torch
 
     def __init__(self, clouds: Sequence[Array]) -> None:

@@ -87,7 +87,7 @@ class SoftOutputs:
         return self._listed().sparse()
 
     def sparse(self) -> list[Array]:
-        framework = self.plans.framework
+        framework = self.plans.framework.widened()
         if self.plans.plans is None and self.plans.arrays.ends is not None:
             return [self.on_the_pattern()]
         found = []
@@ -133,7 +133,7 @@ class SoftOutputs:
         )
         # JAX pads with indices beyond the shape, which have no mass.
         entries = Entries(rows.clip(0, n - 1), cols.clip(0, m - 1), masses, plans.shape)
-        return Plans(plans.framework, [entries], is_batch=False)
+        return Plans(plans.framework.widened(), [entries], is_batch=False)
 
     def _as_the_host_sees(self, name: str) -> Array:
         """An input with the batch axis, and a cloud embedded: the framework does the rest."""

@@ -72,7 +72,7 @@ class SoftPlans(NamedTuple):
     def dense(self) -> Array:
         way_out = "use apply, sample, lazy_plan or sparse_plan"
         check_dense_size(math.prod((*self.batch, *self.shape)), way_out)
-        return self.framework.floats(self.evaluate(lambda plan, _: [plan.dense()], [self.shape])[0])
+        return self._masses(self.evaluate(lambda plan, _: [plan.dense()], [self.shape])[0])
 
     def stored(self) -> Array:
         """The masses at the stored pairs of a sparse matrix."""
@@ -83,7 +83,7 @@ class SoftPlans(NamedTuple):
             masses[firsts] = plan.at(*ends[:, firsts])  # SciPy may store a pair twice
             return [masses]
 
-        return self.framework.floats(self.evaluate(work, [self.arrays.ends.shape[1:]])[0])
+        return self._masses(self.evaluate(work, [self.arrays.ends.shape[1:]])[0])
 
     def block(self, rows: NDArray, cols: NDArray) -> Array:
         def work(plan: UserPlan, _: None) -> list[NDArray]:
@@ -91,7 +91,10 @@ class SoftPlans(NamedTuple):
             return [masses.reshape(len(rows), len(cols))]
 
         check_dense_size(len(rows) * len(cols), "read fewer rows at a time")
-        return self.framework.floats(self.evaluate(work, [(len(rows), len(cols))])[0])
+        return self._masses(self.evaluate(work, [(len(rows), len(cols))])[0])
+
+    def _masses(self, entries: Array) -> Array:
+        return self.framework.widened().floats(entries)
 
     def marginal(self, side: int) -> Array:
         found = self.evaluate(lambda plan, _: [plan.marginal(side)], [(self.shape[side],)])

@@ -171,26 +171,6 @@ class EntropicResult(TransportResult):
         self._plans = EveryPlan(framework, outputs, state["is_ragged"])
 
 
-def debiased(
-    plain: EntropicResult, of_sources: EntropicResult, of_targets: EntropicResult, extra: Array
-) -> EntropicResult:
-    """The same plan, with the values of the Sinkhorn divergence, as in POT."""
-
-    def less_own(name: str) -> Array:
-        with plain._plans.framework.promoting():
-            own = getattr(of_sources, name) + getattr(of_targets, name)
-            return getattr(plain, name) - own / 2
-
-    result = object.__new__(EntropicResult)
-    result.__dict__.update(plain.__dict__)
-    with plain._plans.framework.promoting():
-        result.value = less_own("value") + extra
-    result.log = plain.log | {"res_aa": of_sources, "res_bb": of_targets, "res_ab": plain}
-    result._makers = plain._makers | {"value_linear": lambda: less_own("value_linear")}
-    result.__dict__.pop("value_linear", None)
-    return result
-
-
 def host_plan(result: EntropicResult, user: str) -> UserPlan:
     """That of a single problem."""
     return result._plans.outputs[0].plans.known(user)[0]

@@ -32,8 +32,10 @@ class Transport:
             return list(map(read, self.calls, solutions))
         return read(self.calls[0], solutions[0])
 
-    def _numbers(self, read: Callable[[Call, Solution], Any], solutions: list[Solution]) -> Array:
-        found = self._each(read, solutions)
+    def numbers(
+        self, read: Callable[[Call, Solution], Any], solutions: list[Solution] | None = None
+    ) -> Array:
+        found = self._each(read, solutions or self.solutions)
         return self.framework.stack(found) if self.is_ragged else found
 
     @cached_property
@@ -48,13 +50,13 @@ class Transport:
         """None where there are no penalties to leave out of the value."""
         if not self.calls[0].is_penalised:
             return None
-        return self._numbers(lambda call, x: _value(call, x, is_linear=True), self.solutions)
+        return self.numbers(lambda call, x: _value(call, x, is_linear=True))
 
     def lower_bound(self) -> Array:
-        return self._numbers(lambda call, x: as_cost(call, x.lower_bound), self._proofs)
+        return self.numbers(lambda call, x: as_cost(call, x.lower_bound), self._proofs)
 
     def gap(self) -> Array:
-        return self._numbers(lambda call, x: call.framework.floats(x.gap), self._proofs)
+        return self.numbers(lambda call, x: call.framework.floats(x.gap), self._proofs)
 
     def potentials(self) -> tuple[Array, Array]:
         proofs = list(map(_narrowed, self.calls, map(completed, self.calls, self.solutions)))

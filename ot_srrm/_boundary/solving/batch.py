@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from ..._algorithms.core.outcome import Report, report_nothing
+from ..._algorithms.methods import Entropic
 from ..._algorithms.threads import parallel_map
 from ..checks.call import Arrays, Call
-from ..checks.pair import check_pair
+from ..checks.pair import Pair, check_pair
 from ..checks.warning import warn
 from ..frameworks.numpy_arrays import NumPy
 from . import fast_path
+from .divergence import solve_debiased
 from .mostly_padding import awaiting, has_mostly_padding, solve_without_padding
+from .pair import solve_pair
 from .progress import progress
-from .soft_pair import solver_for
+from .soft_pair import solve_soft_pair
 from .solution import Solution, stacked
 from .status import is_a_miss, warn_if_idle
 from .workers import Workers, as_joblib_allows, configured_workers
@@ -57,6 +60,12 @@ def solve_items(
     if call.caller and call.is_penalised:
         warn_if_idle(call, min(map(_moved_share, items, solutions)))
     return solutions
+
+
+def solver_for(call: Call) -> Callable[[Call, Pair, int, Report], Solution]:
+    if not isinstance(call.method, Entropic):
+        return solve_pair
+    return solve_debiased if call.method.is_debiased else solve_soft_pair
 
 
 def _moved_share(item: Item, solution: Solution) -> float:

@@ -1,6 +1,7 @@
 """Solves checked calls: now, or when the values of traced arrays arrive."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..frameworks.tracing import now_or_later, values_now
 from .batch import solve_batch, solve_items
 from .mostly_padding import completed
 from .potentials import narrowed, with_slopes
-from .solution import Solution, most_entries
+from .solution import Debiased, Solution, most_entries
 from .status import as_inf_beyond, within_dtype
 
 
@@ -45,7 +46,9 @@ def _solve(call: Call) -> Solution:
 
 def soft_plans(call: Call, arrays: Arrays) -> Any:
     """On the host, from the values of a traced call with the potentials that it found."""
-    return _now(call._replace(verbose=False, caller=""), arrays).soft
+    assert isinstance(call.method, Entropic)
+    method = replace(call.method, is_debiased=False)
+    return _now(call._replace(method=method, verbose=False, caller=""), arrays).soft
 
 
 def _now(call: Call, arrays: Arrays) -> Solution:
@@ -83,9 +86,11 @@ def _layouts(call: Call) -> Solution:
     """What a traced call gets back."""
     arrays, (n, m) = call.arrays, call.shape
     if isinstance(call.method, Entropic):
-        number, of_a, of_b = (Layout((*call.batch, *x)) for x in ((), (n,), (m,)))
-        soft = Solution(None, None, None, number, number, marginal_error=number)
-        return soft._replace(f=of_a, g=of_b, log_u=of_a, log_v=of_b)
+        soft = _soft_layouts(call.batch, n, m)
+        if not call.method.is_debiased:
+            return soft
+        own = (_soft_layouts(call.batch, size, size) for size in call.shape)
+        return soft._replace(debiased=Debiased(soft.value, *own))
     is_bijection = n == m and arrays.a is arrays.b is call.relaxation is None
     room = n if is_bijection else most_entries(n, m)
     number, of_a, of_b, masses = (Layout((*call.batch, *x)) for x in ((), (n,), (m,), (room,)))
@@ -100,3 +105,9 @@ def _layouts(call: Call) -> Solution:
         if call.has_weight_slopes:
             layouts = layouts._replace(slope_a=of_a, slope_b=of_b)
     return layouts
+
+
+def _soft_layouts(batch: tuple[int, ...], n: int, m: int) -> Solution:
+    number, of_a, of_b = (Layout((*batch, *x)) for x in ((), (n,), (m,)))
+    soft = Solution(None, None, None, number, number, marginal_error=number)
+    return soft._replace(f=of_a, g=of_b, log_u=of_a, log_v=of_b)

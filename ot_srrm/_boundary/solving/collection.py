@@ -14,13 +14,16 @@ from ..._cython import Floats
 from ..._cython.core.interrupts import checkpoint
 from ..checks.call import Arrays, Call
 from ..checks.collection import Member
-from ..checks.pair import check_pair
+from ..checks.pair import Pair, check_pair
 from ..checks.points import Scale, safe_scale
 from ..checks.warning import warn
 from ..checks.weights import fine_units
 from . import fast_path
+from .batch import solver_for
+from .divergence import Own, divergence_beside
 from .progress import progress
-from .soft_pair import solver_for
+from .soft_pair import SoftPair
+from .solution import Solution
 from .status import is_a_miss
 from .workers import Workers
 
@@ -49,29 +52,36 @@ def distances_between(
     return np.ldexp(costs, call.cost.power * scale.exponent) * totals
 
 
-def soft_distances(
-    call: Call, members: list[Member], n_sources: int, workers: Workers, is_debiased: bool
-) -> Floats:
+def soft_distances(call: Call, members: list[Member], n_sources: int, workers: Workers) -> Floats:
     """The same with reg, under which a cloud has a value against itself."""
     assert isinstance(call.method, Entropic)
-    values = distances_between(call, members, n_sources, workers)
-    has_diagonal = n_sources == len(members) and _is_symmetric(call)
-    if has_diagonal or is_debiased:
-        jobs = [(call, [member], [member], False) for member in members]
-        tiles = workers.run(_solved_tile, jobs, report_nothing)
-        _warn_of([miss for _, misses in tiles for miss in misses])
-        own = np.array([tile[0, 0] for tile, _ in tiles])
-        if has_diagonal:
-            np.fill_diagonal(values, own)
+    is_debiased, own = call.method.is_debiased, []
+    if is_debiased or (n_sources == len(members) and _is_symmetric(call)):
+        solved = list(workers.run(_own, [(call, member) for member in members], report_nothing))
+        _warn_of([miss for _, misses in solved for miss in misses])
+        own = [each for each, _ in solved]
     if is_debiased:
-        totals = np.array([member.weights.total for member in members])
-        rows, cols = slice(n_sources), slice(n_sources % len(members), None)
-        values -= (own[rows, None] + own[cols]) / 2
-        if call.relaxation and call.method.is_relative:
-            values += call.method.reg / 2 * (totals[rows, None] - totals[cols]) ** 2
-        values.clip(0, out=values)  # near 0, the solves' errors may be more than the divergence
+        members = [member._replace(own=each) for member, each in zip(members, own, strict=True)]
+    values = distances_between(call, members, n_sources, workers)
+    if own and not is_debiased:
+        np.fill_diagonal(values, [each.value for each in own])
     # With other totals than 1, or with the plain entropy, a value may be negative.
     return np.sign(values) * np.sqrt(abs(values)) if call.is_rooted else values
+
+
+def _own(call: Call, member: Member) -> tuple[Own, list[Miss]]:
+    term = SoftPair(call, _pair_of(call, member, member), 1, report_nothing)
+    term.solve()
+    return Own(term.value, term.value_error), _misses_of(term.solution())
+
+
+def _pair_of(call: Call, x: Member, y: Member) -> Pair:
+    return check_pair(call, Arrays(x.points, y.points, x.amounts, y.amounts))
+
+
+def _misses_of(solution: Solution) -> list[Miss]:
+    is_missed = is_a_miss(solution.status)
+    return [(solution.marginal_error or solution.gap, solution.status)] if is_missed else []
 
 
 def _warn_of(misses: list[Miss]) -> None:
@@ -148,11 +158,12 @@ def _solved_tile(call: Call, sources: list[Member], targets: list[Member], upper
     for s, t in np.argwhere(is_open):
         checkpoint()
         x, y = sources[s], targets[t]
-        pair = check_pair(call, Arrays(x.points, y.points, x.amounts, y.amounts))
-        solution = solver_for(call)(call, pair, 1, report_nothing)
+        if x.own:
+            solution = divergence_beside(call, _pair_of(call, x, y), (x.own, y.own), report_nothing)
+        else:
+            solution = solver_for(call)(call, _pair_of(call, x, y), 1, report_nothing)
         distances[s, t] = solution.value
-        if is_a_miss(solution.status):
-            misses.append((solution.marginal_error or solution.gap, solution.status))
+        misses += _misses_of(solution)
     return distances, misses
 
 

@@ -19,7 +19,9 @@ from ..checks.warning import warn
 from .soft_plan import UserPlan
 
 _CLOUDS, _WEIGHTS = ("source", "target"), ("a", "b")
-_STEEPEST = 1e15  # of padding, which may lie anywhere; a mask's zero must be able to cancel it
+# Times reg, or itself if that is more: the slope of padding, which may lie anywhere. It must stay
+# finite in float32 too, so that a mask's zero can cancel it.
+_STEEPEST = 1e15
 
 
 def of_value(
@@ -56,7 +58,7 @@ def of_weighted_sum(
     unit = math.ldexp(1, user.exponent) if is_cost else 1.0
 
     def in_weights(side: int) -> Floats:
-        weights, power, padding = user.sides[side]
+        weights, power, offsets, padding = user.sides[side]
         slopes = weighted.in_weights(side, multipliers)
         if power != 1:
             slopes *= power * weights.amounts() ** (power - 1)
@@ -70,7 +72,7 @@ def of_weighted_sum(
 
             own = WeightedSum(padding, None if is_cost else beside)
             of_padding = own.sums(SOURCES) - own.product(SOURCES, multipliers.values[1 - side])
-        return _in_weights(user, side, unit * slopes, unit * of_padding)
+        return _in_weights(user, side, unit * slopes + is_cost * offsets, unit * of_padding)
 
     def gradient(name: str) -> Floats:
         if name in _CLOUDS:
@@ -102,12 +104,13 @@ def _in_points(user: UserPlan, side: int, slopes: Floats) -> Floats:
 def _in_weights(user: UserPlan, side: int, slopes: Floats, of_padding: Floats | float) -> Floats:
     """As in POT, a balanced gradient is centred: only changes that keep the total are feasible."""
     centre = slopes.mean() if user.plan.problem.is_balanced else 0.0
-    bounded = np.nan_to_num(of_padding - centre).clip(-_STEEPEST, _STEEPEST)
+    steepest = min(_STEEPEST * max(user.reg, _STEEPEST), 1e300)
+    bounded = np.nan_to_num(of_padding - centre).clip(-steepest, steepest)
     return user.sides[side].weights.padded(slopes - centre, bounded)
 
 
 def _of_value_in_weights(user: UserPlan, side: int, method: Entropic) -> Floats:
-    problem, (weights, power, padding) = user.plan.problem, user.sides[side]
+    problem, (weights, power, offsets, padding) = user.plan.problem, user.sides[side]
     rho, reg = problem.rho[side], problem.reg
 
     def slopes(dual: Floats, log_weights: Floats | float) -> Floats:
@@ -131,4 +134,4 @@ def _of_value_in_weights(user: UserPlan, side: int, method: Entropic) -> Floats:
             kept = reg * (others - user.plan.marginal(side) / problem.weights[side])
             dropped = reg * (others - padding.marginal(SOURCES)) if padding else dropped
         unit = math.ldexp(1, user.exponent)
-        return _in_weights(user, side, unit * kept, unit * dropped)
+        return _in_weights(user, side, unit * kept + offsets, unit * dropped)

@@ -6,102 +6,204 @@ power ``rho / (rho + reg)``, and the value differs by a sum over the weights.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..._algorithms.arrays import dot, indices
-from ..._algorithms.core.outcome import Duals, Report, report_nothing
+from ..._algorithms.core.outcome import Duals, Report, Status
+from ..._algorithms.entropic.goal import SoftGoal
 from ..._algorithms.entropic.plan import SoftPlan
 from ..._algorithms.entropic.problem import SoftProblem
 from ..._algorithms.geometry.base import SOURCES, TARGETS, Geometry
 from ..._algorithms.geometry.matrices import SparseCosts, geometry_of
 from ..._algorithms.geometry.points import PointGeometry
-from ..._algorithms.methods import Certified, Entropic, Guess
+from ..._algorithms.methods import Entropic, Guess
 from ..._cython import Floats
 from ..checks.call import Call
 from ..checks.matrix import Matrix, submatrix
 from ..checks.pair import Pair, matrix_of
 from ..checks.points import as_doubles
 from ..costs.given import GIVEN
-from .pair import INFEASIBLE, solve_pair
+from .masks import less_offsets, unmasked
 from .soft_plan import Rows, UserPlan
 from .solution import Solution
 from .status import words_for_soft
 
 _REG_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range; cooling ends long before
 _NO_ENTRIES = indices(0), indices(0), np.zeros(0)
+_SLACK = 1.5  # times the error that a solve aims for; that is half of what is promised
 
 
-def solver_for(call: Call) -> Callable[[Call, Pair, int, Report], Solution]:
-    return solve_soft_pair if isinstance(call.method, Entropic) else solve_pair
+class SoftPair:
+    """It can be solved again and more closely, once its value proves to be one term of a sum."""
+
+    def __init__(self, call: Call, pair: Pair, n_threads: int, report: Report) -> None:
+        assert isinstance(call.method, Entropic)
+        method = call.method
+        matrix, self._least = matrix_of(call, pair)
+        if not (pair.a.total and pair.b.total):
+            raise ValueError("with reg, each side needs a point of positive weight")
+        offsets = shares = None
+        if matrix is not None and call.cost is GIVEN:
+            matrix, offsets, shares = unmasked(call, pair, matrix, method.reg)
+        if matrix is not None and not 1e-100 < method.reg < 1e100:
+            pair = pair._replace(exponent=_exponent_of(matrix))
+            matrix = _divided(matrix, pair.exponent)
+        self._call, self._method, self._pair, self._report = call, method, pair, report
+        self._problem, powers = _problem_of(call, method, pair, matrix, n_threads)
+        if shares:
+            self._problem = replace(self._problem, weights=shares)
+        self._sides = list(map(Rows, (pair.a, pair.b), powers, offsets or (0.0, 0.0)))
+        # A large reg would magnify the rounding of a total that is meant to be 1.
+        self._total = 1.0 if call.relaxation or abs(pair.a.total - 1) < 1e-14 else pair.a.total
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._paid = self._total * sum(map(dot, offsets or (), self._problem.weights))
+            self._constant = self._paid + self._value_beside_the_solvers()
+        self._n_iter = 0
+        self._route: dict[str, None] = {}
+
+    def solve(self, others: float = 0.0) -> None:
+        """Until the value is known, and its sum with the `others` too."""
+        method = self._method
+        if self._n_iter and method.max_iter is not None:
+            method = replace(method, max_iter=max(method.max_iter - self._n_iter, 1))
+        guess = Guess(duals=self._plan.duals) if self._n_iter else self._guess()
+        outcome = method.solve(self._problem, guess, self._report, self._offset(others))
+        self._plan: SoftPlan = outcome.plan
+        self.status = outcome.status
+        self._n_iter += outcome.n_iter or 0
+        self._route |= dict.fromkeys(outcome.route)
+        if math.isnan(self.value) or not self._plan.mass < 1e300:
+            subject = self._call.subject
+            raise ValueError(f"the plan overflows float64; rescale {subject}, the weights or reg")
+
+    @property
+    def value(self) -> float:
+        return self._in_user_units(self._plan.value) + self._constant
+
+    @property
+    def value_error(self) -> float:
+        return self._in_user_units(self._plan.value_error)
+
+    def allowed_error(self, others: float) -> float:
+        plan, goal = self._plan, SoftGoal(self._method.tol, self._offset(others))
+        return _SLACK * self._in_user_units(goal.allowed(plan.problem, plan.duals, plan.mass))
+
+    def solution(self, status: Status | None = None) -> Solution:
+        plan, pair = self._plan, self._pair
+        source, target = (
+            rows if rows.weights.kept is None else rows._replace(padding=self._of_padding(side))
+            for side, rows in enumerate(self._sides)
+        )
+        user = UserPlan(plan, (source, target), self._total, pair.exponent, pair.scale.exponent)
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            (f, log_u), (g, log_v) = (self._potentials(user, side) for side in (SOURCES, TARGETS))
+        least = self._total * plan.mass * self._least  # rounding may take the cost below it
+        return Solution(
+            *_NO_ENTRIES,
+            self.value,
+            max(self._in_user_units(plan.linear) + self._paid, least),
+            f=f,
+            g=g,
+            status=words_for_soft(self._method, status or self.status, plan.error, user.reg),
+            route=", ".join(self._route),
+            n_iter=self._n_iter,
+            soft=user,
+            marginal_error=plan.error,
+            log_u=log_u,
+            log_v=log_v,
+        )
+
+    def _in_user_units(self, cost: float) -> float:
+        return self._total * _scaled(cost, self._pair.exponent)
+
+    def _offset(self, others: float) -> float:
+        """What the user's sum has beside the solver's value, in the solver's units."""
+        return _scaled((self._constant + others) / self._total, -self._pair.exponent)
+
+    def _value_beside_the_solvers(self) -> float:
+        """As in POT, a balanced value has no terms in the masses."""
+        problem, reg = self._problem, self._method.reg
+        value = -self._total * reg * math.log(self._total)
+        if self._method.is_relative:
+            return value
+        for side, rho in zip(self._sides, problem.rho, strict=True):
+            weights = side.weights.amounts()
+            logs = np.log(weights)
+            if side.power == 1:
+                value += reg * dot(weights, logs)
+            else:
+                value -= self._in_user_units(rho) * dot(weights, np.expm1((side.power - 1) * logs))
+        if problem.is_balanced:
+            return value
+        return value - reg * float(problem.weights[0].sum() * problem.weights[1].sum())
+
+    def _logs_hold_weights(self) -> bool:
+        method = self._method
+        return not method.is_relative or (self._problem.is_balanced and method.logs_hold_weights)
+
+    def _log_shift(self, side: int) -> Floats | float:
+        """POT's logarithm of a scaling is the solver's potential over reg, plus this."""
+        half = math.log(self._total) / 2
+        return self._problem.log_weights[side] + half if self._logs_hold_weights() else -half
+
+    def _guess(self) -> Guess:
+        pair, reg = self._pair, self._problem.reg
+        if pair.guess.duals is None:
+            return pair.guess
+        f, g = (
+            reg * (logs - self._log_shift(side))
+            - np.ldexp(self._sides[side].offsets, -pair.exponent)
+            for side, logs in enumerate(pair.guess.duals)
+        )
+        return Guess(duals=(f.clip(-1e60 * reg, 1e60 * reg), g.clip(-1e60 * reg, 1e60 * reg)))
+
+    def _potentials(self, user: UserPlan, side: int) -> Duals:
+        """One side's dual, for the plan with the user's weights, and POT's potential."""
+        weights, power, offsets, padding = user.sides[side]
+        own = np.ldexp(user.plan.duals[side], user.exponent) + offsets
+        reg = max(user.reg, self._method.reg)
+        logs, shift = own / reg + self._log_shift(side), reg * math.log(user.total) / 2
+        dual = own - shift if power == 1 else own - reg * (1 - power) * np.log(weights.amounts())
+        if padding is None:
+            return dual, logs
+        of_padding = np.ldexp(padding.duals[SOURCES], user.exponent) - shift
+        padding_logs = -np.inf if self._logs_hold_weights() else of_padding / reg
+        return weights.padded(dual, of_padding), weights.padded(logs, padding_logs)
+
+    def _of_padding(self, side: int) -> SoftPlan:
+        """The plan that a side's points of zero weight would follow, if they had a little."""
+        call, pair, plan = self._call, self._pair, self._plan
+        own, other = self._sides[side].weights, self._sides[1 - side]
+        dropped, whole = own.dropped(), plan.problem
+        if call.cost is GIVEN:
+            ends = (other.weights.kept, dropped) if side else (dropped, other.weights.kept)
+            matrix = submatrix(pair.arrays.costs, *ends)
+            if isinstance(other.offsets, np.ndarray):
+                matrix = less_offsets(matrix, 1 - side, other.offsets)
+            given = geometry_of(_divided(matrix, pair.exponent))
+            geometry: Geometry = given.T if side else given
+        elif call.cost.matrix:  # it is never shown padding, whose costs count as the least there is
+            least = _scaled(self._least, -pair.exponent)
+            geometry = geometry_of(np.full((len(dropped), other.weights.n_kept), least))
+        else:
+            embedded = call.cost.embedded(as_doubles(pair.arrays[side][dropped]))
+            placed = as_doubles(pair.scale.of_padding(embedded, pair.points[0][0]))
+            partners = whole.clouds.points[1 - side]
+            geometry = PointGeometry(placed, partners, call.cost.metric, whole.geometry.n_threads)
+        weights = np.ones(len(dropped)), whole.weights[1 - side]
+        problem = SoftProblem(geometry, weights, (whole.rho[side], whole.rho[1 - side]), whole.reg)
+        theirs = plan.duals[1 - side]
+        padding = SoftPlan(problem, (weights[0], theirs), plan.tol)
+        log_sums = padding.softmin(SOURCES).log_sums()[padding.arranged.places[SOURCES]]
+        return replace(padding, duals=(problem.suited(SOURCES, log_sums), theirs))
 
 
 def solve_soft_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Solution:
-    method = call.method
-    assert isinstance(method, Entropic)
-    matrix, least = matrix_of(call, pair)
-    if not (pair.a.total and pair.b.total):
-        raise ValueError("with reg, each side needs a point of positive weight")
-    if call.cost is GIVEN:
-        _check_feasible(call, pair, matrix)
-    if matrix is not None and not 1e-100 < method.reg < 1e100:
-        pair = pair._replace(exponent=_exponent_of(matrix))
-        matrix, least = _divided(matrix, pair.exponent), math.ldexp(least, -pair.exponent)
-    problem, powers = _problem_of(call, method, pair, matrix, n_threads)
-    # A large reg would magnify the rounding of a total that is meant to be 1.
-    total = 1.0 if call.relaxation or abs(pair.a.total - 1) < 1e-14 else pair.a.total
-    outcome = method.solve(problem, _guess(method, pair, problem, total), report)
-    plan, sides = outcome.plan, []
-    for side, weights in enumerate((pair.a, pair.b)):
-        is_padded = weights.kept is not None
-        sides.append(
-            Rows(
-                weights,
-                powers[side],
-                _of_padding(call, pair, plan, side, least) if is_padded else None,
-            )
-        )
-    user = UserPlan(plan, (sides[0], sides[1]), total, pair.exponent, pair.scale.exponent)
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        value, linear = (
-            _value(method, user),
-            total * np.ldexp(max(plan.linear, least), pair.exponent),
-        )
-        (f, log_u), (g, log_v) = (_potentials(method, user, side) for side in (SOURCES, TARGETS))
-    if math.isnan(value) or not plan.mass < 1e300:
-        raise ValueError(f"the plan overflows float64; rescale {call.subject}, the weights or reg")
-    return Solution(
-        *_NO_ENTRIES,
-        value,
-        float(linear),
-        f=f,
-        g=g,
-        status=words_for_soft(method, outcome.status, plan.error, user.reg),
-        route=", ".join(outcome.route),
-        n_iter=outcome.n_iter,
-        soft=user,
-        marginal_error=plan.error,
-        log_u=log_u,
-        log_v=log_v,
-    )
-
-
-def _check_feasible(call: Call, pair: Pair, matrix: Matrix | None) -> None:
-    """Forbidden pairs may leave no plan, and the potentials would then grow without end."""
-    assert matrix is not None
-    if not isinstance(matrix, SparseCosts) and matrix.max() < np.inf:
-        return
-    if not call.relaxation:
-        rough = call._replace(method=Certified(1.0, None))
-        solve_pair(rough, pair._replace(guess=Guess()), 1, report_nothing)
-        return
-    geometry = geometry_of(matrix)
-    for side, rho in enumerate(call.relaxation.rho):
-        has_pairs = geometry.c_transform(side, np.zeros(geometry.shape[1 - side])) < np.inf
-        if not (has_pairs.all() if rho == math.inf else has_pairs.any()):
-            raise ValueError(INFEASIBLE)
+    soft = SoftPair(call, pair, n_threads, report)
+    soft.solve()
+    return soft.solution()
 
 
 def _exponent_of(matrix: Matrix) -> int:
@@ -124,13 +226,14 @@ def _problem_of(
         sources, targets = (points.copy() for points in pair.points)
         geometry: Geometry = PointGeometry(sources, targets, call.cost.metric, n_threads)
     else:
-        is_shared = call.measure and isinstance(matrix, np.ndarray) and call.cost is GIVEN
+        is_read_later = call.measure or call.is_differentiated
+        is_shared = is_read_later and isinstance(matrix, np.ndarray) and call.cost is GIVEN
         geometry = geometry_of(np.array(matrix) if is_shared else matrix, n_threads)
-    reg = min(max(_scaled(method.reg, pair), _REG_RANGE[0]), _REG_RANGE[1])
+    reg = min(max(_scaled(method.reg, -pair.exponent), _REG_RANGE[0]), _REG_RANGE[1])
     if not call.relaxation:
         a, b = (np.maximum(side.shares(), 1e-300) for side in (pair.a, pair.b))
         return SoftProblem(geometry, (a, b), (math.inf, math.inf), reg), [1.0, 1.0]
-    rho_a, rho_b = (_scaled(rho, pair) for rho in call.relaxation.rho)
+    rho_a, rho_b = (_scaled(rho, -pair.exponent) for rho in call.relaxation.rho)
     powers = [
         1.0 if method.is_relative or rho == math.inf else rho / (rho + reg)
         for rho in (rho_a, rho_b)
@@ -139,88 +242,8 @@ def _problem_of(
     return SoftProblem(geometry, (a, b), (rho_a, rho_b), reg), powers
 
 
-def _scaled(cost: float, pair: Pair) -> float:
-    if not pair.exponent:
+def _scaled(cost: float, exponent: int) -> float:
+    if not exponent:
         return cost
     with np.errstate(over="ignore"):
-        return float(np.ldexp(cost, -pair.exponent))
-
-
-def _log_offsets(method: Entropic, problem: SoftProblem, side: int, total: float) -> Floats | float:
-    """POT's potential less the solver's over reg. As in POT, it may hold the weights."""
-    if problem.is_balanced:
-        return problem.log_weights[side] + math.log(total) / 2
-    return 0.0 if method.is_relative else problem.log_weights[side]
-
-
-def _guess(method: Entropic, pair: Pair, problem: SoftProblem, total: float) -> Guess:
-    if pair.guess.duals is None:
-        return pair.guess
-    f, g = (
-        problem.reg * (logs - _log_offsets(method, problem, side, total))
-        for side, logs in enumerate(pair.guess.duals)
-    )
-    return Guess(duals=(f, g))
-
-
-def _potentials(method: Entropic, user: UserPlan, side: int) -> Duals:
-    """One side's dual, for the plan with the user's weights, and POT's potential."""
-    plan, (weights, power, padding) = user.plan, user.sides[side]
-    problem = plan.problem
-    own = np.ldexp(plan.duals[side], user.exponent)
-    reg = max(user.reg, method.reg)
-    logs = own / reg + _log_offsets(method, problem, side, user.total)
-    shift = reg * math.log(user.total) / 2
-    dual = own - shift if power == 1 else own - reg * (1 - power) * np.log(weights.amounts())
-    if padding is None:
-        return dual, logs
-    of_padding = np.ldexp(padding.duals[SOURCES], user.exponent) - shift
-    has_weights = problem.is_balanced or not method.is_relative
-    return weights.padded(dual, of_padding), weights.padded(
-        logs, -np.inf if has_weights else of_padding / reg
-    )
-
-
-def _value(method: Entropic, user: UserPlan) -> float:
-    """As in POT, a balanced value has no terms in the masses."""
-    problem, reg = user.plan.problem, method.reg
-    value = user.total * (
-        float(np.ldexp(user.plan.value, user.exponent)) - reg * math.log(user.total)
-    )
-    if method.is_relative:
-        return value
-    for side, rho in zip(user.sides, problem.rho, strict=True):
-        weights = side.weights.amounts()
-        logs = np.log(weights)
-        if side.power == 1:
-            value += reg * dot(weights, logs)
-        else:
-            value -= math.ldexp(rho, user.exponent) * dot(
-                weights, np.expm1((side.power - 1) * logs)
-            )
-    if problem.is_balanced:
-        return value
-    return value - reg * float(problem.weights[0].sum() * problem.weights[1].sum())
-
-
-def _of_padding(call: Call, pair: Pair, plan: SoftPlan, side: int, least: float) -> SoftPlan:
-    """The plan that a side's points of zero weight would follow, if they had a little."""
-    own, other = (pair.b, pair.a) if side else (pair.a, pair.b)
-    dropped, whole = own.dropped(), plan.problem
-    if call.cost is GIVEN:
-        ends = (other.kept, dropped) if side else (dropped, other.kept)
-        given = geometry_of(_divided(submatrix(pair.arrays.costs, *ends), pair.exponent))
-        geometry: Geometry = given.T if side else given
-    elif call.cost.matrix:  # it is never shown padding, whose costs count as the least there is
-        geometry = geometry_of(np.full((len(dropped), other.n_kept), least))
-    else:
-        embedded = call.cost.embedded(as_doubles(pair.arrays[side][dropped]))
-        placed = as_doubles(pair.scale.of_padding(embedded, pair.points[0][0]))
-        partners = whole.clouds.points[1 - side]
-        geometry = PointGeometry(placed, partners, call.cost.metric, whole.geometry.n_threads)
-    weights = np.ones(len(dropped)), whole.weights[1 - side]
-    problem = SoftProblem(geometry, weights, (whole.rho[side], whole.rho[1 - side]), whole.reg)
-    theirs = plan.duals[1 - side]
-    padding = SoftPlan(problem, (weights[0], theirs), plan.tol)
-    log_sums = padding.softmin(SOURCES).log_sums()[padding.arranged.places[SOURCES]]
-    return replace(padding, duals=(problem.suited(SOURCES, log_sums), theirs))
+        return float(np.ldexp(cost, exponent))

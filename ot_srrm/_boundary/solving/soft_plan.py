@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._algorithms.arrays import indices
-from ..._algorithms.entropic.plan import SoftPlan, TooManyEntries
+from ..._algorithms.entropic.listing import TooManyEntries, heaviest_entries
+from ..._algorithms.entropic.plan import SoftPlan
 from ..._cython import Floats, Indices
 from ..checks.weights import Weights
 from ..frameworks.protocol import Entries
@@ -21,6 +22,7 @@ class Rows(NamedTuple):
 
     weights: Weights
     power: float = 1.0  # that its weights were raised to
+    offsets: Floats | float = 0.0  # that were taken from its costs, in the user's units
     padding: SoftPlan | None = None  # from its padding, with weights of 1, to the other side
 
 
@@ -88,10 +90,10 @@ class UserPlan:
 
     def entries(self) -> Entries:
         try:
-            rows, cols, masses = self.plan.entries(_MOST_ENTRIES)
+            rows, cols, masses = heaviest_entries(self.plan, _MOST_ENTRIES)
         except TooManyEntries as error:
             raise ValueError(
-                f"sparse_plan would need about {error.args[0]:,} entries for all but tol of the "
-                "mass, above the limit of 2**27; use apply, sample or lazy_plan, or lower reg"
+                f"sparse_plan would need about {error.args[0]:,} entries for all but tol of each "
+                "row, above the limit of 2**27; use apply, sample or lazy_plan, or lower reg"
             ) from None
         return Entries(*self.original(rows, cols), self.total * masses, self.shape)

@@ -39,12 +39,21 @@ class Solution(NamedTuple):
     marginal_error: Array = None
     log_u: Array = None  # POT's potentials
     log_v: Array = None
+    debiased: Any = None  # a `Debiased`, if that was asked for
     awaited: Any = None  # the call's arrays, while the potentials of its padding are still NaN
 
     def lengthened(self, room: int) -> "Solution":
         entries = self.rows, self.cols, self.masses, self.places
         rows, cols, masses, places = (x if x is None else lengthened(x, room) for x in entries)
         return self._replace(rows=rows, cols=cols, masses=masses, places=places)
+
+
+class Debiased(NamedTuple):
+    """What the Sinkhorn divergence adds to the solution between the two clouds."""
+
+    value: Array
+    of_sources: Solution  # against themselves
+    of_targets: Solution
 
 
 def most_entries(n: int, m: int) -> int:
@@ -59,7 +68,10 @@ def stacked(solutions: Sequence[Solution]) -> Solution:
     fields: dict[str, Any] = {
         name: list(column) if name in _LISTED else np.array(column)
         for name, column in columns.items()
-        if not any(item is None for item in column)
+        if name != "debiased" and not any(item is None for item in column)
     }
+    if solutions[0].debiased:
+        values, *own = zip(*columns["debiased"], strict=True)
+        fields["debiased"] = Debiased(np.array(values), *map(stacked, own))
     fields.update(n_entries=counts, is_bijection=all(columns["is_bijection"]))
     return Solution(**fields)

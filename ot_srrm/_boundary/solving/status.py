@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._algorithms.core.outcome import Status
+from ..._algorithms.entropic.goal import value_tol
 from ..._algorithms.methods import Certified, Entropic, Method
 from ..checks.call import Call
 from ..checks.warning import warn
@@ -44,6 +45,11 @@ def words_for_soft(method: Entropic, status: Status, error: float, reg: float) -
             f"that of reg={reg:.3g}, and its marginal error is {error:.3g}"
         )
     cause = _CAUSES.get(status, "rounding prevents a closer fit")
+    if error <= method.tol:
+        return (
+            f"Not converged: {cause}; the marginal error is only {error:.3g}, but the value may be "
+            f"over {200 * value_tol(method.tol):.2g} % off, which tol={method.tol:g} does not allow"
+        )
     return f"Not converged: {cause}; the marginal error is {error:.3g}, above tol={method.tol:g}"
 
 

@@ -3,6 +3,7 @@
 #include "entropic/scoring.hpp"
 #include "entropic/row_steps.hpp"
 #include "entropic/dense_steps.hpp"
+#include "entropic/expansion_steps.hpp"
 
 #undef SRRM_BYTES
 #undef SRRM_TARGET

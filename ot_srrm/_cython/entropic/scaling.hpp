@@ -18,7 +18,7 @@ class Scaling {
     double* kernel;  // room for `height()` rows of `width()`, on a cache line
 
     double error = HUGE_VAL, mass = 0;
-    std::vector<double> log_sums;
+    std::vector<double> log_sums, wanted, loads;
 
     ptrdiff_t height() const { return (n + BAND - 1) / BAND * BAND; }
     ptrdiff_t width() const { return (m + TILE - 1) / TILE * TILE; }
@@ -81,7 +81,7 @@ class Scaling {
     double unevenness = 0;  // as in entropic/passes.py
     double lack = 0;        // the logarithm of all that is wanted over all that is sent
     bool is_guess = false;
-    std::vector<double> x, plain, step, wanted, loads, log_b, tops, factors;
+    std::vector<double> x, plain, step, log_b, tops, factors;
     Aligned<double> scalings, scratch;
 
     void allocate() {

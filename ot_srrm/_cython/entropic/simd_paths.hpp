@@ -5,6 +5,7 @@
 #include <type_traits>
 
 #include "core/simd.hpp"
+#include "entropic/expansion.hpp"
 #include "entropic/partners.hpp"
 
 #if defined(__GNUC__)
@@ -82,6 +83,12 @@ RowSteps<T> row_steps_for(int level) {
 inline DenseSteps dense_steps_for(int level) {
     if (level == AVX512) return avx512::dense_steps();
     return level == AVX2 ? avx2::dense_steps() : portable::dense_steps();
+}
+
+inline expansion::Steps expansion_steps_for(int level) {
+    if (level == AVX512) return {avx512::expansion::add_moments, avx512::expansion::sum};
+    if (level == AVX2) return {avx2::expansion::add_moments, avx2::expansion::sum};
+    return {portable::expansion::add_moments, portable::expansion::sum};
 }
 
 }  // namespace srrm::entropic

@@ -1,6 +1,7 @@
 // log sum_j weight[j] exp((potential[j] - cost[i, j]) / reg) for each query i, in linear memory.
 #pragma once
 #include <functional>
+#include <numeric>
 
 #include "entropic/simd_paths.hpp"
 
@@ -86,6 +87,17 @@ class Softmin {
             lay_out(partners.doubles, std::vector<double>(given.d).data(), 1);
     }
 
+    // The floats' error where the mass is, which may be far from where most points are.
+    double rounding_under(const double* masses, const double* loads) const {
+        if (!rounding) return 0;
+        const auto mean = [](const Size& size, const double* shares) {
+            const std::vector<double>& squares = size.squares;
+            return std::sqrt(std::inner_product(squares.begin(), squares.end(), shares, 0.));
+        };
+        const double spread = spread_of(mean(of_queries, masses), mean(of_partners, loads));
+        return error_of(spread, mean(of_heights, loads));
+    }
+
     ptrdiff_t padded() const { return ptrdiff_t(partners.n_tiles) * TILE; }
 
     // Calls visit(k, listed) for the query asked[k], for each k.
@@ -131,13 +143,33 @@ class Softmin {
         return sum;
     }
 
-    // The root mean square of some sizes, or a share of the greatest: no point may be far off.
+    // Of the points of a cloud, or of their heights.
     struct Size {
-        double sum = 0, most = 0, count = 0;
+        std::vector<double> squares;
+        double sum = 0, most = 0;
 
-        void add(double square) { sum += square, most = std::max(most, square), ++count; }
-        double typical() const { return std::sqrt(std::max(sum / count, most / 400)); }
+        void add(double square) {
+            sum += square, most = std::max(most, square), squares.push_back(square);
+        }
+        double typical() const { return std::sqrt(sum / squares.size()); }
+        double greatest() const { return std::sqrt(most); }
     };
+
+    // Times the accuracy. A stray point has little of the mass, but may have most of the cost.
+    static constexpr double WORST_PAIR = 25;
+
+    Size of_queries, of_partners, of_heights;
+
+    // Of the scores, from the sizes of the two clouds.
+    double spread_of(double x, double y) const {
+        if (is_product()) return stretch * x * stretch * y;
+        const bool is_cityblock = partners.costs.kind == costs::CITYBLOCK;
+        return stretch * (x + y) * (is_cityblock ? std::sqrt(partners.costs.d) : 1);
+    }
+
+    double error_of(double spread, double height) const {
+        return FLOAT_ROUNDING + 0x1p-26 * LOG_4 * (spread + height) * std::sqrt(partners.costs.d);
+    }
 
     // With centres x0 and y0, |x - y|**2 = |y - x0|**2 - 2 (x - x0).(y - y0) + a term in x alone.
     bool prepare_floats(double accuracy) {
@@ -148,7 +180,6 @@ class Softmin {
         stretch = is_product() ? std::sqrt(2 * partners.scale) : partners.scale;
         std::vector<double> heights(partners.doubles.heights.data,
                                     partners.doubles.heights.data + m);
-        Size of_queries, of_partners, of_heights;
         for (ptrdiff_t i = 0; i < given.n; ++i)
             of_queries.add(squared_distance(given.queries + i * d, query_centre));
         for (ptrdiff_t j = 0; j < m; ++j) {
@@ -158,13 +189,14 @@ class Softmin {
             mean_height += heights[j] / double(m);
         }
         for (double& height : heights) height -= mean_height, of_heights.add(height * height);
-        const double x = stretch * of_queries.typical(), y = stretch * of_partners.typical();
-        const double length = given.kind == costs::CITYBLOCK ? std::sqrt(d) : 1;
-        const double spread = is_product() ? x * y : (x + y) * length;
-        const double size = LOG_4 * (spread + of_heights.typical());
-        const double error = FLOAT_ROUNDING + 0x1p-26 * size * std::sqrt(d);
+        const double spread = spread_of(of_queries.typical(), of_partners.typical());
+        const double error = error_of(spread, of_heights.typical());
+        const double x = of_queries.greatest(), y = of_partners.greatest();
+        if (!(error_of(spread_of(x, y), of_heights.greatest()) <= WORST_PAIR * accuracy))
+            return false;
         // Where reg is far above the costs, an error in the weights is a larger one in the value.
-        if (!(error <= accuracy * std::min(1., spread) && std::max(x, y) < 1e15)) return false;
+        if (!(error <= accuracy * std::min(1., spread) && stretch * std::max(x, y) < 1e15))
+            return false;
         Aligned<float>& rounded = partners.floats.heights;
         rounded.allocate(padded());
         for (ptrdiff_t j = 0; j < padded(); ++j)

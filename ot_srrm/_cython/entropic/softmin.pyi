@@ -16,10 +16,10 @@ class Cost:
     ) -> Cost: ...
 
 class Kernel:
-    rounding: float
     def __init__(
         self, cost: Cost, potential: Floats, logs: Floats, reg: float, depth: float, accuracy: float
     ) -> None: ...
+    def rounding_under(self, masses: Floats, loads: Floats) -> float: ...
     def run(
         self,
         asked: Indices,

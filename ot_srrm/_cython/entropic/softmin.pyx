@@ -37,12 +37,12 @@ cdef extern from "entropic/reductions.hpp" namespace "srrm::entropic" nogil:
 
     cdef cppclass Softmin:
         Partners partners
-        double rounding
         void prepare(
             int level, const double* potential, const double* logs, double reg, double depth,
             double accuracy,
         ) except +
         Py_ssize_t padded()
+        double rounding_under(const double* masses, const double* loads)
 
     cdef cppclass Drawn:
         vector[int32_t] counts, partners
@@ -143,9 +143,8 @@ cdef class Kernel:
         with nogil:
             self.softmin.prepare(active_level(), &potential[0], &logs[0], reg, depth, accuracy)
 
-    @property
-    def rounding(self):
-        return self.softmin.rounding
+    def rounding_under(self, const double[::1] masses, const double[::1] loads):
+        return self.softmin.rounding_under(&masses[0], &loads[0])
 
     def run(
         self, const int32_t[::1] asked, const double[::1] log_masses, double growth,

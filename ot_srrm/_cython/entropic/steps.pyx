@@ -52,7 +52,7 @@ cdef extern from "entropic/scaling.hpp" namespace "srrm::entropic" nogil:
         double rho_a, rho_b, error, mass
         double* g
         double* kernel
-        vector[double] log_sums
+        vector[double] log_sums, wanted, loads
         Py_ssize_t height()
         Py_ssize_t width()
         void start(double reg) except +
@@ -137,10 +137,13 @@ cdef class StoredKernel:
         return scaling.error
 
     def finish(self):
-        """After a solve within its tolerance: the log sums, the mass, the plan and its cost."""
+        """After a solve within its tolerance: the log sums, what the targets want and what they
+        get, the mass, the plan and its cost. The next solve overwrites that plan.
+        """
         cdef Scaling* scaling = &self.scaling
         cdef double cost
         with nogil:
             cost = scaling.write_plan()
         plan = self.room[:scaling.n * scaling.m].reshape(scaling.n, scaling.m)
-        return copied(scaling.log_sums), scaling.mass, plan, cost
+        targets = copied(scaling.wanted), copied(scaling.loads)
+        return copied(scaling.log_sums), *targets, scaling.mass, plan, cost

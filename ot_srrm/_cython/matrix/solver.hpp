@@ -77,6 +77,7 @@ class Solver {
 
     struct Totals {
         double cost = 0, bound = 0, paid = 0, dearest = 0, potentials = 0;
+        double slack = 0;  // the most, of any pair with flow; the gap hides that of a light one
         int64_t misplaced = 0;
     };
 
@@ -131,7 +132,8 @@ class Solver {
                 }
             }
             if (tol && gap <= tol * std::fabs(totals.bound)) break;
-            if (!totals.misplaced && gap <= NOISE * totals.paid) break;
+            const bool is_tight = totals.slack <= PROVEN * totals.dearest;
+            if (!totals.misplaced && gap <= NOISE * totals.paid && is_tight) break;
             if (!is_stalled) continue;
             // Optimal as far as the prices can tell, but they are only as precise as they and the
             // margin are small.
@@ -202,7 +204,7 @@ class Solver {
         for (int32_t k = 0; k < int32_t(flows.size()); ++k)
             if (flows[k].flow) earlier[k] = std::exchange(latest[flows[k].row], k);
         prices = first_prices, pool.clear(), pool.reserve(n + m);
-        double gap = 0, paid = 0;
+        double gap = 0, paid = 0, slack = 0, dearest = 0;
         for (int32_t i = 0; i < n; ++i) {
             values[i] = least_in_row(matrix, i, prices.data());
             for (int64_t left = supply[i]; left;) {
@@ -212,11 +214,12 @@ class Solver {
                 pool.push_back(pair), left -= pair.flow;
                 if (!(flows[k].flow -= pair.flow)) k = earlier[k];
                 paid += pair.flow * std::fabs(pair.cost);
-                gap += pair.flow *
-                       (pair.cost + prices[j] - values[i] + 0x1p-51 * std::fabs(prices[j]));
+                gap += pair.flow * (slack_of(pair) + 0x1p-51 * std::fabs(prices[j]));
+                slack = std::max(slack, slack_of(pair));
+                dearest = std::max(dearest, std::fabs(pair.cost));
             }
         }
-        return gap <= PROVEN * paid && paid < HUGE_VAL;
+        return gap <= PROVEN * paid && paid < HUGE_VAL && slack <= PROVEN * dearest;
     }
 
     SRRM_APART Status solve_transposed(double tol) {
@@ -451,12 +454,17 @@ class Solver {
         return true;
     }
 
+    double slack_of(const Pair& pair) const {
+        return pair.cost + prices[pair.column] - values[pair.row];
+    }
+
     Totals add_up() const {
         Totals totals;
         for (const Pair& pair : pool) {
             if (!pair.flow) continue;
             totals.cost += pair.flow * pair.cost, totals.paid += pair.flow * std::fabs(pair.cost);
             totals.dearest = std::max(totals.dearest, std::fabs(pair.cost));
+            totals.slack = std::max(totals.slack, slack_of(pair));
         }
         for (int32_t i = 0; i < n; ++i) totals.bound += supply[i] ? supply[i] * values[i] : 0;
         for (int32_t j = 0; j < m; ++j) {

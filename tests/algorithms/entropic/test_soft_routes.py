@@ -103,7 +103,9 @@ def test_few_points_stand_for_many(rng, metric, rho):
         0.05 if metric == "sqeuclidean" else 0.4,
     )
     result = solve_sample(X, Y, a, b, metric, reg, unbalanced=rho)
-    assert result.log["route"] == "quadrature"
+    # Only expansions can measure the points' error without a pass over all pairs.
+    route = "quadrature" if metric == "sqeuclidean" else "quadrature, sampled newton"
+    assert result.log["route"] == route
     assert_solved(result, cdist(X, Y, metric), a, b, reg, rho)
 
 

@@ -170,3 +170,14 @@ def test_a_sparse_assignment_without_a_solution():
 def test_a_very_wide_matrix_is_its_transpose(costs):
     a, b, M = problem(costs, "zeros", 4, 900)
     assert_allclose(assert_solved(a, b, M)[1], assert_solved(b, a, M.T.copy())[1], rtol=1e-11)
+
+
+@pytest.mark.parametrize("n, m", [(100, 100), (400, 250), (2000, 30)])
+@pytest.mark.parametrize("power", [1, 2])
+def test_the_lightest_bins_move_along_tight_pairs(n, m, power):
+    x, y = np.linspace(0, 1, n), np.linspace(0, 1, m)
+    a, b = np.exp(-(((x - 0.3) / 0.025) ** 2)), np.exp(-(((y - 0.6) / 0.05) ** 2))
+    M = abs(x[:, None] - y) ** power
+    result = solve(M, a / a.sum(), b / b.sum())
+    f, g = result.potentials
+    assert abs(M - f[:, None] - g)[result.plan > 0].max() < 1e-9

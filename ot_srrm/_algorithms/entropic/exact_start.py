@@ -1,0 +1,60 @@
+"""Starts an entropic solve from the exact solver's duals.
+
+Cooling fails where a little mass must go far, as from a tail or between groups: coarse clouds and
+samples both miss the few pairs that carry it. The exact solver finds them, and its duals are only
+some multiples of reg from the entropic ones.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._cython.matrix.whole import Infeasible
+from ..core.marginal import FIXED
+from ..core.problem import Cloud, CloudProblem, Histogram, MatrixProblem, Problem, balanced
+from ..geometry.base import TARGETS
+from ..geometry.matrices import MatrixGeometry
+from ..marginals.kl import KL
+from .newton import Newton
+from .problem import COLDEST, Estimate, SoftProblem
+from .run import SoftRun
+from .sample import Extra
+
+_TOTAL_BITS = 56  # of the units; loads may grow beyond the totals
+_ROUGH, _CLOSEST = 1e-2, 1e-10  # gaps
+_GAP = 0.1  # times reg, for each unit of mass
+
+
+def by_exact_start(run: SoftRun) -> Iterator[Estimate]:
+    soft = run.problem
+    if not (problem := _without_entropy(soft)):
+        return
+    try:
+        outcome = run.solve_exactly(problem, _ROUGH, None, None, run.report)
+    except Infeasible:  # by the rounding to whole units
+        return
+    tol = max(_GAP * soft.reg / (abs(outcome.bound or 0) + 1e-300), _CLOSEST)
+    if tol < _ROUGH:
+        outcome = run.solve_exactly(problem, tol, None, outcome.duals, run.report)
+    assert outcome.duals is not None
+    if soft.reg > COLDEST * soft.size_of(outcome.duals):
+        links = Extra(outcome.plan.rows, outcome.plan.cols, np.zeros(0))
+        yield from Newton(run, links=links).estimates(soft, outcome.duals[TARGETS])
+
+
+def _without_entropy(soft: SoftProblem) -> Problem | None:
+    """None if the exact solver's units could not hold it."""
+    totals = [float(weights.sum()) for weights in soft.weights]
+    most = max(*totals, math.exp(min(soft.log_most_mass, 700)))
+    if most > 1e6 * min(totals) or not min(soft.rho) > 1e-100:
+        return None
+    shift = _TOTAL_BITS - math.frexp(most)[1]
+    supply, demand = (np.ldexp(x, shift).clip(1).astype(np.int64) for x in soft.weights)
+    units = balanced(supply, demand) if soft.is_balanced else (supply, demand)
+    marginals = [KL(rho) if rho < math.inf else FIXED for rho in soft.rho]
+    if isinstance(soft.geometry, MatrixGeometry):
+        rows, cols = map(Histogram, units, marginals)
+        return MatrixProblem(rows, cols, soft.geometry)
+    source, target = map(Cloud, soft.clouds.points, units, soft.weights, marginals)
+    return CloudProblem(source, target, soft.clouds.metric, soft.clouds.n_threads)

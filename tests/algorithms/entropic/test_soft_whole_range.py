@@ -1,0 +1,126 @@
+"""Every entropic row of the table of routes, on unruly problems, judged on all of their rows."""
+
+import warnings
+
+import numpy as np
+import ot
+import pytest
+from entropic_oracles import assert_solved, best_known
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+from unruly import draw, pick
+
+from ot_srrm import pairwise, solve_sample
+from ot_srrm._algorithms.certified import routes
+
+pytestmark = pytest.mark.filterwarnings("ignore:next to nothing")
+rngs = st.integers(0, 2**32).map(np.random.default_rng)
+fewer = settings(max_examples=settings().max_examples // 4)
+
+# What a row needs of a problem. All else is drawn.
+NEEDS = {
+    "one fit": {"kind": "free"},
+    "scaling": {},
+    "quadrature": {"regs": (-0.5, 1)},
+    "averaging": {"kind": "symmetric"},
+    "sampled newton": {},
+    "exact start": {},
+    "slow cooling": {},
+}
+
+
+def test_every_soft_row_is_drawn():
+    assert set(NEEDS) == {row.name for row in routes.SOFT_DIRECT + routes.SOFT_ITERATIVE}
+
+
+def check(drawn, tol=1e-3, **options):
+    result = solve_sample(*drawn[:4], tol=tol, **drawn.options, **options)
+    return result, assert_solved(result, *drawn.densely, tol)
+
+
+@pytest.mark.parametrize("name", NEEDS)
+@given(rngs)
+def test_small_clouds_converge(name, rng):
+    n, m = pick(rng, (120, 90), (5, 200), (150, 3))
+    drawn = draw(rng, n, m, pick(rng, 1, 2, 3, 9), **NEEDS[name])
+    with routes.choosing(name):
+        check(drawn, pick(rng, 1e-3, 1e-3, 1e-5))
+
+
+@settings(max_examples=settings().max_examples // 10)
+@given(rngs)
+def test_clouds_that_are_large_enough_for_expansions(rng):
+    check(draw(rng, 2400, 2000, pick(rng, 1, 2, 3), (-1, 1), ("sqeuclidean",)))
+
+
+@fewer
+@given(rngs)
+def test_any_start_will_do(rng):
+    drawn = draw(rng, 70, 60, 2)
+    start = [10 ** rng.uniform(0, 9) * rng.standard_normal(len(side)) for side in drawn[:2]]
+    with routes.choosing(pick(rng, "scaling", "sampled newton")):
+        check(drawn, potentials_init=start)
+
+
+@fewer
+@given(rngs)
+def test_a_sparse_plan_has_nearly_all_of_each_row_and_column(rng):
+    result, plan = check(draw(rng, 300, 200, 2))
+    for axis in 0, 1:
+        assert_allclose(result.sparse_plan.sum(axis), plan.sum(axis), 1e-3, 1e-290)
+
+
+@fewer
+@given(rngs)
+def test_the_divergence_between_near_copies(rng):
+    X = rng.standard_normal((80, 2)) + pick(rng, 0, 30) * rng.integers(2, size=(80, 1))
+    size, reg, a = 10 ** rng.uniform(-4, -1), 10 ** rng.uniform(-1, 1), ot.unif(80)
+    Y, b = X + size * rng.standard_normal(X.shape), a * (1 + size * rng.random(80))
+    Y, b = pick(rng, (Y, a), (X, b / b.sum()))
+    ab, aa, bb = (
+        best_known(cdist(P, Q, "sqeuclidean"), p, q, reg)
+        for P, Q, p, q in ((X, Y, a, b), (X, X, a, a), (Y, Y, b, b))
+    )
+    result = solve_sample(X, Y, a, b, reg=reg, debias=True)
+    in_a_table = pairwise([X, Y], a=[a, b], method="certified", reg=reg, debias=True)[0, 1] ** 2
+    assert result.status == "Converged"
+    assert_allclose([result.value, in_a_table], ab - (aa + bb) / 2, 0.01, 1e-11)
+
+
+def test_the_divergence_in_float32_is_not_that_of_rounded_terms(rng):
+    X, Y = np.float32(rng.standard_normal((60, 2)) + 1e-4 * rng.standard_normal((2, 60, 2)))
+    narrow, wide = (
+        solve_sample(X.astype(kind), Y.astype(kind), reg=1.0, debias=True) for kind in "fd"
+    )
+    assert 0 < wide.value < 1e-7
+    assert_allclose(narrow.value, wide.value, 1e-6)
+
+
+def two_towns(rng, n):
+    """A ten thousandth of the mass must cross, and is most of the value."""
+    X, Y = rng.standard_normal((2, n, 3)) + 500 * (np.arange(n)[:, None] % 2)
+    return X, Y, ot.unif(n), (1 + 2e-4 * (-1) ** np.arange(n)) / n
+
+
+@pytest.mark.parametrize("n", [100, 1600])
+def test_a_little_mass_that_must_go_far_is_paid_for(rng, n):
+    X, Y, a, b = two_towns(rng, n)
+    exact = ot.emd2(a, b, ot.dist(X, Y))
+    assert 0.99 * exact <= solve_sample(X, Y, a, b, reg=0.3).value <= exact + 0.3 * np.log(n)
+
+
+def test_a_value_that_is_not_known_is_not_converged(rng):
+    X, Y, a, b = two_towns(rng, 100)
+    start = solve_sample(X, Y, reg=0.3, tol=1e-6).potentials
+    with pytest.warns(UserWarning, match="marginal error is only .* may be over 1 % off"):
+        result = solve_sample(X, Y, a, b, reg=0.3, potentials_init=start, max_iter=1)
+    assert result.marginal_error < 1e-3 and result.status.startswith("Not converged")
+
+
+def test_no_few_costs_say_how_large_reg_may_be(rng):
+    X, a = rng.random((30, 2)), ot.unif(30)
+    M = cdist(X, X[::-1], "sqeuclidean") + 1e-18
+    with warnings.catch_warnings(action="error"):
+        assert_solved(solve_sample(X, X[::-1] + 1e-9, reg=1.0), M, a, a, 1.0)
