@@ -24,7 +24,7 @@ def sinkhorn(
     warmstart: tuple[Array, Array] | None = None,
     **kwargs: Any,
 ) -> Any:
-    r"""The entropic plan for a cost matrix, as from `ot.sinkhorn`, at any `reg`.
+    r"""The entropic plan for a cost matrix, as from `ot.sinkhorn`, but without underflow.
 
     .. math:: \arg\min_P \langle P, M \rangle + \text{reg} \sum_{ij} P_{ij} \log P_{ij},
         \quad P 1 = a, \quad P^T 1 = b.
@@ -32,8 +32,8 @@ def sinkhorn(
     Parameters
     ----------
     a, b : array-like, shapes (n,) and (m,)
-        Weights with equal totals. None or ``[]`` means equal weights that sum to 1. A `b` of shape
-        (m, k) states one problem for each column, and as in POT the answer is then their costs.
+        Weights whose totals agree to 1e-4. None or ``[]`` means equal weights that sum to 1. A `b`
+        of shape (m, k) states one problem for each column. As in POT, the answer is then the costs.
     M : array-like or sparse matrix, shape (n, m)
         Costs of any sign, from NumPy, SciPy, PyTorch or JAX. ``+inf`` forbids a pair, and so does
         leaving it out of a sparse matrix.

@@ -101,7 +101,8 @@ def solve_sample(
         aims at that up to 4,096 x 4,096 pairs, and in any case proves 0.01. In balanced transport,
         the plan also gains all but `tol` of what the optimum gains on a random plan. Under the
         squared distance, the gap holds for the centred clouds too.
-        With `reg` it is the largest ``marginal_error``, by default 0.001.
+        With `reg` it is the largest ``marginal_error``, by default 0.001. The value is then within
+        1 % of the optimum, and that share falls with the root of `tol`.
     max_iter : int, optional
         The most rounds, those on coarse levels included. If that stops it early it
         warns; the plan is still a coupling and the gap is still true.

@@ -13,8 +13,8 @@ _CHEAP_PAIRS, _CHEAP_FACTOR = 2**21, 1e3  # more steps on so few pairs are faste
 
 
 def value_tol(tol: float) -> float:
-    """The relative error that a value may have: 0.5 % at the default on clouds."""
-    return 0.005 * math.sqrt(tol / 1e-3)
+    """The relative error that a value may have: 0.8 % at the default on clouds, for 1 %."""
+    return 0.008 * math.sqrt(tol / 1e-3)
 
 
 @dataclass

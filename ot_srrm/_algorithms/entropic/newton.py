@@ -66,18 +66,19 @@ class Newton:
         return self._step(problem, iterate, tol) if tol < iterate.error <= near else iterate.duals
 
     def estimates(self, problem: SoftProblem, g: Floats) -> Iterator[Estimate]:
-        """At least one, and another whenever the run has lowered its aim."""
+        """At least one. The run may ask for more, where the value calls for a smaller error."""
         run = self._run
-        iterate = self._start(problem, g, run.tol)
-        while True:
-            iterate = self._solve(problem, iterate, tol := run.tol)
+        near, iterate = run.goal.tol, self._start(problem, g, run.tol)
+        iterate = self._evened(problem, self._within(problem, iterate, near, run.tol))
+        yield iterate.estimate(problem)
+        while run.tol < iterate.error <= near and run.may_go_on:
+            near = max(iterate.error / 2, run.tol)
+            iterate = self._within(problem, iterate, near, run.tol)
             yield iterate.estimate(problem)
-            if not (run.tol < iterate.error <= tol and run.may_go_on):
-                return
 
-    def _solve(self, problem: SoftProblem, start: Iterate, tol: float) -> Iterate:
-        """The best iterate. Within `tol`, a few more steps mend any targets that are far off."""
-        best = iterate = self._within(problem, start, tol, tol)
+    def _evened(self, problem: SoftProblem, best: Iterate) -> Iterate:
+        """Within the tolerance, a few more steps mend any targets that are far off."""
+        iterate, tol = best, self._run.goal.tol
         for _ in range(3):
             if not (best.error <= tol < best.unevenness and self._run.may_go_on):
                 break

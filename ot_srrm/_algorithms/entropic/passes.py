@@ -114,7 +114,7 @@ def measure_by_expansions(
     They give no loads, so the targets take a pass of their own, unless they are the sources.
     """
     softmin = problem.expanded_softmin(SOURCES, g, accuracy)
-    if not (softmin and softmin.pays()):
+    if not (softmin and softmin.pays(factor=1 if is_symmetric else 2)):
         return None
     log_sums, costs = softmin.with_costs()
     fitted = problem.suited(SOURCES, log_sums)

@@ -25,6 +25,7 @@ from .value_error import mean_reduced_cost
 _RADIUS = 0.33  # of the distance that costs reg; such cells leave an error of about 1e-3
 _LEAST_SAVING = 4  # of the pairs; with less, the full problem is as fast
 _ROUGH = 3e-4  # the nodes' first error; the points could not keep a smaller one
+_SLOW = 0.4  # of the last error; if a correction leaves more, Newton's steps do better
 _LEFT = 0.03  # of the points' error, that a correction by the nodes leaves
 
 
@@ -112,7 +113,7 @@ def _estimates(run: SoftRun) -> Iterator[Estimate]:
         estimate, step = found
         run.count(problem, estimate.error)
         yield estimate
-        if not estimate.error < 0.7 * last:
+        if not estimate.error < _SLOW * last:
             return
         run.initial, last = estimate.duals, estimate.error
         if run.is_symmetric:

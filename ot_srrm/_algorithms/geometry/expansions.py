@@ -20,8 +20,9 @@ _FEWEST_PAIRS = 2**22  # fewer are summed before the cells are built
 _MOST_ACCURATE = 1e-11  # closer sums would be lost in the polynomials' rounding
 _PART = 64 * PACKET_SIZE  # queries that are worth a thread
 _TRIED = 16  # packets, whose work tells whether expansions pay
-# The times of a moment, of a partner that is summed alone, and of a `Softmin` for each that counts.
-_OF_A_MOMENT, _OF_A_PARTNER, _OF_A_SOFTMIN = 1, 8, 8
+# In the time of a moment: that of a cell, of a partner that is summed alone, and of a `Softmin` for
+# each partner that counts.
+_OF_A_CELL, _OF_A_PARTNER, _OF_A_SOFTMIN = 400, 30, 10
 
 
 class ExpandedSoftmin:
@@ -41,8 +42,8 @@ class ExpandedSoftmin:
         self._asked = indices(clouds.shape[side]) if among is None else among
         self._terms = clouds.points[side], clouds.points[1 - side], potential, log_weights, reg
 
-    def pays(self, n_values: int = 0) -> bool:
-        """Whether it takes the problem, and is faster than a `Softmin` on some of its queries."""
+    def pays(self, n_values: int = 0, factor: float = 1) -> bool:
+        """Whether it takes the problem and, on some queries, beats a `Softmin` by the factor."""
         clouds, count = self._clouds, len(self._asked)
         if not clouds.metric.is_squared or clouds.dimension > MAX_DIMENSION:
             return False
@@ -51,10 +52,11 @@ class ExpandedSoftmin:
         firsts = (np.arange(_TRIED) + 0.5) * count // (_TRIED * PACKET_SIZE) * PACKET_SIZE
         places = (firsts[:, None] + np.arange(PACKET_SIZE)).astype(np.int64).clip(max=count - 1)
         tried = self._asked[places.ravel()]
-        n_moments, n_summed, n_covered = self._plain.average(tried, np.empty((len(tried), 1)))
+        work = self._plain.average(tried, np.empty((len(tried), 1)))
+        n_cells, n_moments, n_summed, n_covered = work
         n_columns = 1 + n_values + n_values // MOST_VALUES
-        own = _OF_A_MOMENT * n_moments * n_columns + _OF_A_PARTNER * n_summed
-        return own < (_OF_A_SOFTMIN + n_values) * n_covered
+        own = _OF_A_CELL * n_cells + n_moments * n_columns + _OF_A_PARTNER * n_summed
+        return factor * own < (_OF_A_SOFTMIN + n_values) * n_covered
 
     def log_sums(self) -> Floats:
         return self._average(self._plain, 1)[:, 0]
@@ -83,9 +85,7 @@ class ExpandedSoftmin:
         return self._kernel()
 
     def _kernel(self, values: Floats | None = None, has_cost: bool = False) -> Expansions:
-        # A higher order takes wider cells, but more moments for each, and most so in 3D.
-        order = (10 if self._clouds.dimension == 3 else 12) + 4 * (self._accuracy < 1e-6)
-        return Expansions(*self._terms, order, self._accuracy, values, has_cost)
+        return Expansions(*self._terms, self._accuracy, values, has_cost)
 
     def _average(self, kernel: Expansions, n_columns: int) -> Floats:
         found = np.empty((len(self._asked), n_columns))

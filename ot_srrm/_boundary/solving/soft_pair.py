@@ -32,7 +32,7 @@ from .status import words_for_soft
 
 _REG_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range; cooling ends long before
 _NO_ENTRIES = indices(0), indices(0), np.zeros(0)
-_SLACK = 1.5  # times the error that a solve aims for; that is half of what is promised
+_SLACK = 1.2  # times the error that a solve aims for, which is still less than is promised
 
 
 class SoftPair:

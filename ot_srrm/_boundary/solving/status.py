@@ -48,7 +48,7 @@ def words_for_soft(method: Entropic, status: Status, error: float, reg: float) -
     if error <= method.tol:
         return (
             f"Not converged: {cause}; the marginal error is only {error:.3g}, but the value may be "
-            f"over {200 * value_tol(method.tol):.2g} % off, which tol={method.tol:g} does not allow"
+            f"over {125 * value_tol(method.tol):.2g} % off, which tol={method.tol:g} does not allow"
         )
     return f"Not converged: {cause}; the marginal error is {error:.3g}, above tol={method.tol:g}"
 

@@ -12,6 +12,7 @@
 #include <atomic>
 #include <memory>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "entropic/tiles.hpp"
@@ -20,8 +21,12 @@ namespace srrm::entropic::expansion {
 
 constexpr int AXES = 3;     // the most
 constexpr int LEAF = 32;    // partners; fewer are summed as fast as a polynomial
-constexpr int PACKET = 16;  // neighbouring queries that go through the cells together
+constexpr int PACKET = 32;  // neighbouring queries that go through the cells together
 constexpr int MOST_COLUMNS = 6;
+// Of the remainder; they are even. A higher one takes wider cells, but more moments for each.
+constexpr int LOW_ORDER = 12, HIGH_ORDER = 16;
+
+inline int order_for(double accuracy) { return accuracy < 1e-6 ? HIGH_ORDER : LOW_ORDER; }
 
 struct Cell {
     ptrdiff_t first, last;

@@ -40,7 +40,7 @@ struct View {
 // Raises the units to at least these, and says by how much the highest of them was above.
 SRRM_STEP double raise_units(const Terms& terms, Packet& packet, const Doubles* bounds) {
     Doubles rise = all(-HUGE_VAL);
-    SRRM_UNROLLED (p, PARTS)
+    SRRM_UNROLLED(p, PARTS)
         rise = greater(rise, bounds[p] - load(packet.units + p * WIDTH<double>));
     const double most = greatest_of<double>(rise);
     if (!(most > 0)) return most;
@@ -78,22 +78,42 @@ SRRM_TARGET inline void look(const Terms& terms, const Cell& cell, Packet& packe
     if (view.promise > 0) packet.nearest = &cell;
 }
 
-// By Horner's rule, from the end of one column's moments.
-SRRM_STEP void polynomial(const Terms& terms, const double* end, const View& view, Doubles* outer) {
-    Doubles middle[PARTS], inner[PARTS];
-    SRRM_UNROLLED(p, PARTS) outer[p] = Doubles{};
-    for (int a = terms.n_powers(2, 0); a--;) {
-        SRRM_UNROLLED(p, PARTS) middle[p] = Doubles{};
-        for (int b = terms.n_powers(1, a); b--;) {
-            const Doubles highest = all(*--end);
-            SRRM_UNROLLED(p, PARTS) inner[p] = highest;
-            for (int c = terms.n_powers(0, a + b); --c;) {
-                const Doubles moment = all(*--end);
-                SRRM_UNROLLED(p, PARTS) inner[p] = fused(inner[p], view.tilts[0][p], moment);
+// By Horner's rule in the first two axes, for the powers below COUNT, backwards from the `end` of
+// their moments. Unrolled, the inner polynomials overlap in the processor.
+template <int COUNT>
+SRRM_TARGET void plane(const double* end, const View& view, Doubles* sums) {
+    for (int first = 0; first < PARTS; first += 2) {
+        const Doubles *x = view.tilts[0] + first, *y = view.tilts[1] + first;
+        Doubles outer[2] = {}, inner[2];
+        const double* moment = end;
+        SRRM_TERMS(b, COUNT) {
+            inner[0] = inner[1] = all(*--moment);
+            SRRM_TERMS(c, b) {
+                const Doubles next = all(*--moment);
+                inner[0] = fused(inner[0], x[0], next), inner[1] = fused(inner[1], x[1], next);
             }
-            SRRM_UNROLLED(p, PARTS) middle[p] = fused(middle[p], view.tilts[1][p], inner[p]);
+            outer[0] = fused(outer[0], y[0], inner[0]), outer[1] = fused(outer[1], y[1], inner[1]);
         }
-        SRRM_UNROLLED(p, PARTS) outer[p] = fused(outer[p], view.tilts[2][p], middle[p]);
+        sums[first] = outer[0], sums[first + 1] = outer[1];
+    }
+}
+
+template <int... COUNTS>
+inline auto plane_of(int count, std::integer_sequence<int, COUNTS...>) {
+    static constexpr decltype(&plane<1>) PLANES[] = {plane<COUNTS + 1>...};
+    return PLANES[count - 1];
+}
+
+// From the end of one column's moments.
+SRRM_STEP void polynomial(const Terms& terms, const double* end, const View& view, Doubles* sums) {
+    Doubles inner[PARTS];
+    SRRM_UNROLLED(p, PARTS) sums[p] = Doubles{};
+    for (int a = terms.d == 2 ? 1 : terms.order; a--;) {
+        const int count = terms.d == 1 ? 1 : terms.order - a;
+        plane_of(count, std::make_integer_sequence<int, HIGH_ORDER>())(end, view, inner);
+        end -= count * (count + 1) / 2;
+        const Doubles* z = view.tilts[terms.d - 1];
+        SRRM_UNROLLED(p, PARTS) sums[p] = fused(sums[p], z[p], inner[p]);
     }
 }
 
@@ -114,6 +134,7 @@ SRRM_TARGET inline void note_part(const Cell& cell, Packet& packet, const Double
 SRRM_TARGET inline bool expand(const Terms& terms, const View& view, Packet& packet) {
     const Cell& cell = *view.cell;
     const Doubles limit = all(terms.order + 1.), allowance = all(packet.allowance);
+    static_assert(LOW_ORDER == 12 && HIGH_ORDER == 16, "the remainder's powers are written out");
     Doubles factors[PARTS], errors[PARTS], any{};
     SRRM_LANES(p, PARTS) {
         Doubles reach{}, square{};  // no |tilt . t| is above the first
@@ -125,7 +146,8 @@ SRRM_TARGET inline bool expand(const Terms& terms, const View& view, Packet& pac
             cell.log_mass - view.distances[p] - load(packet.units + p * WIDTH<double>);
         const Doubles whole = exponential(exponent + reach), factor = exponential(exponent);
         Doubles remainder = factor * cell.tail * limit / greater(limit - reach, all(1e-3));
-        for (int k = 0; k < terms.order; k += 2) remainder *= lesser(square, limit * limit);
+        square = lesser(square, limit * limit), square *= square;
+        remainder *= square * square * (terms.order == LOW_ORDER ? square : square * square);
         // A cell is left out only if that costs a small part of the allowance, as there are many.
         const Doubles weighed = reach + 1. < limit ? lesser(remainder, 8. * whole) : 8. * whole;
         if (above(weighed, allowance)) return false;

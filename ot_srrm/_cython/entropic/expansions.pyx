@@ -31,6 +31,7 @@ cdef extern from "entropic/expanded_softmin.hpp" namespace "srrm::entropic::expa
     cdef cppclass Cells:
         Terms terms
 
+    int order_for(double accuracy)
     void prepare(Cells& cells, int level) except +
 
     cdef cppclass Packet:
@@ -57,8 +58,8 @@ MAX_DIMENSION, PACKET_SIZE, MOST_VALUES = AXES, PACKET, MOST_COLUMNS - 2
 cdef class Expansions:
     """Of the partners' terms, with the means of some `values` and perhaps of the cost over reg.
 
-    Both clouds are in median order. The `order` of the remainder is even. Each sum is true to a
-    relative `accuracy`. Threads may share it.
+    Both clouds are in median order. Each sum is true to a relative `accuracy`. Threads may
+    share it.
     """
 
     cdef Cells cells
@@ -69,8 +70,8 @@ cdef class Expansions:
 
     def __cinit__(
         self, const double[:, ::1] queries, const double[:, ::1] partners,
-        const double[::1] potential, const double[::1] logs, double reg, int order,
-        double accuracy, const double[:, ::1] values=None, bint has_cost=False,
+        const double[::1] potential, const double[::1] logs, double reg, double accuracy,
+        const double[:, ::1] values=None, bint has_cost=False,
     ):
         cdef const double[::1] heights = np.divide(potential, reg) + logs
         cdef Terms* terms = &self.cells.terms
@@ -78,7 +79,7 @@ cdef class Expansions:
         self.accuracy, self.level = accuracy, active_level()
         terms.m, terms.d, terms.points = partners.shape[0], partners.shape[1], &partners[0, 0]
         terms.heights, terms.potential, terms.scale = &heights[0], &potential[0], reg ** -0.5
-        terms.order, terms.has_cost = order, has_cost
+        terms.order, terms.has_cost = order_for(accuracy), has_cost
         if values is not None:
             terms.width, terms.values = values.shape[1], &values[0, 0]
         prepare(self.cells, self.level)
@@ -89,7 +90,7 @@ cdef class Expansions:
     def average(self, const int32_t[::1] asked, double[:, ::1] out):
         """Each row of `out` gets a log sum and the means.
 
-        Returns the work for each query: how many moments and how many single partners it has taken,
+        Returns the work for each query: how many cells, moments and single partners it has taken,
         and how many partners those have covered.
         """
         cdef unique_ptr[Gatherer] owner
@@ -107,6 +108,7 @@ cdef class Expansions:
                 poll_if_due(own, &polled)
         cdef double n_packets = first // PACKET
         return (
+            own.packet.n_expanded / n_packets,
             own.packet.n_expanded * self.cells.terms.n_moments() / n_packets,
             own.packet.n_summed / n_packets,
             own.packet.n_covered / n_packets,
