@@ -9,6 +9,7 @@ from ..arrays import dot
 from ..core.outcome import Duals, Outcome, Report, Status
 from ..entropic.arrangement import SoftArrangement
 from ..entropic.goal import SoftGoal
+from ..entropic.passes import NO_FLOATS, measure
 from ..entropic.plan import SoftPlan
 from ..entropic.problem import Estimate, SoftProblem, better
 from ..entropic.run import SoftRun
@@ -47,6 +48,10 @@ def entropic_transport(
         run.initial = run.initial and arranged.gather(run.initial)
         found = _follow(SOFT_ITERATIVE, run, route)
         assert found is not None
+        if found.is_good and not goal.knows_cost(found):
+            solved = run.problem.at(found.reg)
+            closer = measure(solved, found.duals[TARGETS], NO_FLOATS).estimate(solved)
+            found = found._replace(linear=closer.linear)
         best = better(best, found._replace(duals=arranged.scatter(found.duals)))
     (f, g), built = best.duals, run.dense_plan
     if is_turned:

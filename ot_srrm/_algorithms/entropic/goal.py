@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..core.outcome import Duals
+from .passes import NO_FLOATS
 from .problem import Estimate, SoftProblem
 from .value_error import close_bound, rough_bound
 
@@ -30,6 +31,11 @@ class SoftGoal:
         value = problem.dual(duals, mass)
         rounding = _ROUNDING * (abs(value) + mass * problem.size_of(duals))
         return max(value_tol(self.tol) * min(abs(value), abs(value + self.offset)), rounding)
+
+    def knows_cost(self, estimate: Estimate) -> bool:
+        """Rounding moves each cost by a share of reg, which may be far above the plan's mean."""
+        error = estimate.mass * estimate.reg * estimate.rounding
+        return estimate.rounding <= NO_FLOATS or error <= value_tol(self.tol) * abs(estimate.linear)
 
     def judged(self, problem: SoftProblem, estimate: Estimate, is_symmetric: bool) -> Estimate:
         """With its value's error, once it meets the marginals. Too large a one lowers the aim."""

@@ -27,7 +27,9 @@ def beside_a_free_side(run: SoftRun) -> Iterator[Estimate]:
         rounding = softmin.rounding(masses, loads)
         known = rounding, rounding, dot(masses, found.entropies), found.pairs
         run.count(problem, rounding)
-        yield Iterate(duals, log_mass, log_sums, masses, loads, loads, *known).estimate(problem)
+        iterate = Iterate(duals, log_mass, log_sums, masses, loads, loads, *known)
+        if run.goal.knows_cost(estimate := iterate.estimate(problem)):
+            yield estimate
         run.goal.aim = min(run.tol, NO_FLOATS)
 
 

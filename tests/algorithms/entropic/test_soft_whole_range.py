@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import ot
 import pytest
-from entropic_oracles import assert_solved, best_known
+from entropic_oracles import assert_solved, best_known, plan_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -124,3 +124,15 @@ def test_no_few_costs_say_how_large_reg_may_be(rng):
     M = cdist(X, X[::-1], "sqeuclidean") + 1e-18
     with warnings.catch_warnings(action="error"):
         assert_solved(solve_sample(X, X[::-1] + 1e-9, reg=1.0), M, a, a, 1.0)
+
+
+@pytest.mark.parametrize("rho", [np.inf, (1.0, 0)])
+def test_a_cost_that_is_far_below_reg(rng, rho):
+    X = rng.integers(8, size=(700, 1)) / 8
+    Y, a = X + 1e-4 * rng.standard_normal(X.shape), ot.unif(700)
+    with routes.choosing("sampled newton"):
+        result = solve_sample(X, Y, reg=5e-4, unbalanced=rho)
+    costs = cdist(X, Y, "sqeuclidean")
+    assert_allclose(
+        result.value_linear, (plan_of(result.duals, costs, a, a, 5e-4) * costs).sum(), 0.01
+    )
