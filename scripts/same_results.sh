@@ -5,7 +5,7 @@ source "$(dirname "$0")/scratch.sh"
 
 git -C "$root" archive --prefix=earlier/ "${1:?name a revision}" | tar -xf -
 for version in earlier source; do
-    new_environment "$version-environment" "./$version"
+    new_environment "$version-environment" --constraint source/scripts/constraints.txt "./$version" torch
     "$version-environment/bin/python" source/scripts/fingerprints.py >"$version.txt"
 done
 diff earlier.txt source.txt && echo "all $(wc -l <source.txt) results are the same"
