@@ -99,7 +99,7 @@ class BuildKernels(build_ext):
             # GCC takes time to find false alarms in Cython's code.
             return [*flags, "-O3", "-g0", "-Wno-uninitialized"], []
         checks = [f"-fsanitize={SANITIZERS}", "-fno-sanitize-recover=all"]
-        return [*flags, "-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", *checks], checks
+        return [*flags, "-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", "-DSRRM_CHECKED", *checks], checks
 
 
 def is_older(extension: Extension, time: float) -> bool:

@@ -14,10 +14,8 @@ from ._boundary.checks.methods import RELAXING, current_name
 from ._boundary.checks.options import Seed, either_seed
 from ._boundary.checks.scaler import has_frames
 from ._boundary.entry_points.mapping import Direction, directions, entries_on_host, is_missing
-from ._boundary.entry_points.matrices import pots_log
 from ._boundary.entry_points.normalising import has_units, normalised
 from ._boundary.entry_points.pairs import options_by_name
-from ._boundary.entry_points.sinkhorn import Answer, Request
 from ._boundary.entry_points.soft_mapping import SoftDirection, SoftFit
 from ._boundary.frameworks.detection import framework_of, on_host
 from ._boundary.frameworks.door import entry_point
@@ -25,6 +23,8 @@ from ._boundary.frameworks.numpy_arrays import NumPy
 from ._boundary.frameworks.protocol import Array, Entries, Framework
 from ._boundary.pickles.versions import State, opened, versioned
 from ._boundary.pipeline import transport
+from ._boundary.pot.emd import pots_log
+from ._boundary.pot.sinkhorn import Answer, Request
 from ._boundary.results.lazy import afresh
 from ._boundary.results.transport import Transport
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ._boundary.entry_points.sinkhorn import Request, scaled_to_fit
 from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
+from ._boundary.pot.sinkhorn import Request, scaled_to_fit
 
 __all__ = ["sinkhorn", "sinkhorn2", "sinkhorn_unbalanced"]
 

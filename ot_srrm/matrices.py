@@ -5,10 +5,11 @@ from typing import Any
 from ._boundary.checks.call import Arrays
 from ._boundary.checks.options import check_flag
 from ._boundary.checks.regularisation import Regularisation
-from ._boundary.entry_points.acceleration import Acceleration
-from ._boundary.entry_points.matrices import cost_on_matrix, plan_on_matrix, result_on_matrix
+from ._boundary.entry_points.matrices import result_on_matrix
 from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
+from ._boundary.pot.acceleration import Acceleration
+from ._boundary.pot.emd import cost_on_matrix, plan_on_matrix
 from ._boundary.results.result import MatrixResult, TransportResult  # noqa: F401  pickles name it
 
 __all__ = ["accelerate_pot", "emd", "emd2", "solve"]

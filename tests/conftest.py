@@ -9,7 +9,7 @@ import pytest
 from backends import Jax, NumPy, Torch
 from hypothesis import HealthCheck, settings
 
-from ot_srrm._algorithms.certified import routes
+from ot_srrm._algorithms import routes
 from ot_srrm._cython.core import simd
 
 pytest.register_assert_rewrite("entropic_oracles", "oracles", "relaxed_oracles")

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._cython import Indices
-from .certified.soft_solver import entropic_transport
-from .certified.solver import certified_transport
 from .core.coupling import Coupling
 from .core.outcome import Duals, Outcome, Report, Status
 from .core.problem import CloudProblem, Problem
 from .entropic.goal import SoftGoal
 from .entropic.plan import SoftPlan
 from .entropic.problem import SoftProblem
+from .entropic_solver import entropic_transport
+from .exact_solver import certified_transport
 from .rrm.merging import merge, merged_rrm
 from .srrm.anchors import screen_with_anchors
 from .srrm.refinement import refined_srrm

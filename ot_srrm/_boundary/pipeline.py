@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 
+from .._algorithms.methods import Entropic
 from .checks.barycentre import BaryArrays, BaryOptions, check_barycentre
 from .checks.call import Arrays, Call, Options, check_call
 from .checks.gromov import GromovArrays, GromovOptions, check_gromov
 from .checks.ragged import check_items, is_ragged
 from .results.alignment import BarycentreResult, PlanResult
 from .results.barycentre import barycentre_result
+from .results.divergence import Divergence
 from .results.gromov import gromov_result
+from .results.soft_transport import SoftTransport
 from .results.transport import Transport
 from .solving.barycentre import solve_barycentre_call
 from .solving.calls import solve_calls
@@ -23,7 +26,11 @@ def transport(
     calls = check_items(given, options) if is_list else [check_call(given, options)]
     if require:
         require(calls)
-    return Transport(calls, solve_calls(calls, is_list), is_list)
+    solutions = solve_calls(calls, is_list)
+    if not isinstance(options.method, Entropic):
+        return Transport(calls, solutions, is_list)
+    solved = SoftTransport(calls, solutions, is_list)
+    return Divergence(solved) if options.method.is_debiased else solved
 
 
 def gromov(given: GromovArrays, options: GromovOptions) -> PlanResult:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._cython import Floats, Units
 from ..arrays import dot
-from ..certified.dense import fits_a_matrix
-from ..certified.solver import certified_transport
 from ..core.coupling import Coupling
 from ..core.outcome import Duals, Outcome
 from ..core.problem import Cloud, CloudProblem
+from ..exact.dense import fits_a_matrix
+from ..exact_solver import certified_transport
 from ..geometry.metric import SQEUCLIDEAN
 from ..threads import parallel_map
 from .cells import EqualCells

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ..certified.solver import certified_transport
 from ..core.outcome import Duals, Outcome, Report, report_nothing
 from ..core.problem import CloudProblem
+from ..exact_solver import certified_transport
 from ..threads import parallel_map
 
 _COARSEST = 32  # cells; fewer cannot tell a good start from a bad one

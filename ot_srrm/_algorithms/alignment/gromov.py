@@ -14,17 +14,17 @@ from scipy.sparse import csr_array
 from ..._cython import Floats, Indices, Units
 from ..._cython.matrix.whole import solve_units
 from ..arrays import dot
-from ..certified import dense
-from ..certified.routes import is_open
 from ..core.problem import Cloud, CloudProblem
+from ..exact import dense
 from ..geometry.metric import SQEUCLIDEAN
+from ..routes import is_open
 from ..threads import parallel_map
 from .cells import EqualCells
 from .descent import THREADED, Iterate, Resolution, Settings, coarse_sizes, minimise, next_transport
 from .factors import ALL, RANK, Factors, blocks
 from .frames import centred, mapped, mean, moments, turns
 from .small_gromov import N_STARTS, small_gromov
-from .spaces import Plan, Space
+from .spaces import Space, SparsePlan
 
 _MOST_STARTS = 192  # large clouds can afford random turns too
 # Up to so many points, the product plan's descent is followed to its end on the true costs.
@@ -42,7 +42,7 @@ def gromov(
     initial: csr_array | None,
     settings: Settings,
 ) -> Iterate:
-    """A local minimum of the quadratic term plus the linear ones. Its `solved` is a `Plan`.
+    """A local minimum of the quadratic term plus the linear ones. Its `solved` is a `SparsePlan`.
 
     With `in_full`, the last level holds the full matrices in place of their factors.
     """
@@ -74,7 +74,7 @@ def gromov(
         starts = list(map(Iterate, finest.starts(settings.n_init or usual, settings.seed)))
     else:
         entries = initial.tocoo()
-        plan = Plan(entries.row, entries.col, entries.data)
+        plan = SparsePlan(entries.row, entries.col, entries.data)
         starts = [Iterate(sides[0].coordinates.T @ (initial @ sides[1].coordinates), solved=plan)]
     # Symmetries leave rivals that only fine levels tell apart; in large clouds, those are dear.
     budget = max(256, min(2 * size, 4096)) * max(len(starts), usual) // usual
@@ -203,14 +203,14 @@ class _OnFactors(Resolution):
     def _refitted(
         self, states: Floats, rows: Indices, cols: Indices, masses: Units
     ) -> list[Iterate]:
-        plans = Plan(rows, cols, masses / self._total)
+        plans = SparsePlan(rows, cols, masses / self._total)
         pairs = self.source.coordinates.take(rows, 0), self.target.coordinates.take(cols, 0)
         cross = moments(*pairs, plans.shares)
         losses = self.scale - 2 * (self._signs * cross**2).sum((1, 2)) + self.linear_loss(plans)
         gains = 2 * ((cross - states) ** 2).sum((1, 2))
-        return list(map(Iterate, cross, losses.tolist(), gains.tolist(), map(Plan, *plans)))
+        return list(map(Iterate, cross, losses.tolist(), gains.tolist(), map(SparsePlan, *plans)))
 
-    def linear_loss(self, plan: Plan) -> Floats:
+    def linear_loss(self, plan: SparsePlan) -> Floats:
         moves = self.source.features.take(plan.rows, 0) - self.target.features.take(plan.cols, 0)
         costs = np.einsum("...j,...j", moves, moves)
         if self._linear is not None:
@@ -252,7 +252,7 @@ class _InFull(Resolution):
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:
         gradient = self._factored.linear_costs - 4 * last.state
         rows, cols, masses = solve_units(gradient, *self._units)[:3]
-        plan, before = Plan(rows, cols, masses / masses.sum()), self._sparse(last.solved)
+        plan, before = SparsePlan(rows, cols, masses / masses.sum()), self._sparse(last.solved)
         move = self._sparse(plan) - before
         slope = _inner(move, gradient)
         if slope >= 0:
@@ -262,16 +262,16 @@ class _InFull(Resolution):
         if (curvature := -2 * _inner(move, change)) > -slope / 2:
             length = -slope / (2 * curvature)
             mixed = (before + length * move).tocoo()
-            plan, change = Plan(mixed.row, mixed.col, mixed.data), length * change
+            plan, change = SparsePlan(mixed.row, mixed.col, mixed.data), length * change
         change += last.state
         return self._at(plan, change, last.loss)
 
-    def _at(self, plan: Plan, product: Floats, last_loss: float) -> Iterate:
+    def _at(self, plan: SparsePlan, product: Floats, last_loss: float) -> Iterate:
         loss = self.scale - 2 * dot(plan.shares, product[plan.rows, plan.cols])
         loss += float(self._factored.linear_loss(plan))
         return Iterate(product, loss, last_loss - loss, plan)
 
-    def _sparse(self, plan: Plan) -> csr_array:
+    def _sparse(self, plan: SparsePlan) -> csr_array:
         return csr_array((plan.shares, plan[:2]), self._shape)
 
     def _product(self, move: csr_array) -> Floats:

@@ -11,10 +11,10 @@ from ..geometry.metric import Kind, Metric
 from ..threads import parallel_map
 from .factors import ALL, Costs, blocks
 from .frames import centred, mapped, mean, moments
-from .spaces import Plan
+from .spaces import SparsePlan
 
 
-def loss_on_points(source: Floats, target: Floats, plan: Plan) -> float:
+def loss_on_points(source: Floats, target: Floats, plan: SparsePlan) -> float:
     """Under squared distances, from the moments of the partners' sums and differences."""
     rows, cols, shares = plan
     x, y = (centred(z.take(ends, 0), shares)[0] for z, ends in ((source, rows), (target, cols)))
@@ -34,7 +34,7 @@ def _narrowed(points: Floats) -> Floats:
     return points if points.shape[1] <= len(points) else np.linalg.qr(points.T)[1].T
 
 
-def loss_on_costs(source: Costs, target: Costs, plan: Plan, n_threads: int) -> float:
+def loss_on_costs(source: Costs, target: Costs, plan: SparsePlan, n_threads: int) -> float:
     rows, cols, shares = plan
     n, m = int(rows.max()) + 1, int(cols.max()) + 1
     if len(shares) > 4 * (n + m):  # a mixture of many plans, which comes only with full matrices
@@ -52,7 +52,7 @@ def loss_on_costs(source: Costs, target: Costs, plan: Plan, n_threads: int) -> f
 
 
 def loss_gradient(
-    points: Floats, metric: Metric, own: Costs, other: Costs, plan: Plan, n_threads: int
+    points: Floats, metric: Metric, own: Costs, other: Costs, plan: SparsePlan, n_threads: int
 ) -> Floats:
     """In the points of the plan's rows, between which `own` gives an unsquared metric's costs."""
     rows, cols, shares = plan

@@ -9,19 +9,24 @@ from scipy.sparse import csr_array
 
 from ..._cython import Floats, Units
 from ..._cython.matrix.whole import solve_units
-from ..certified.solver import certified_transport
 from ..core.outcome import Duals
 from ..core.problem import Cloud, CloudProblem
+from ..exact_solver import certified_transport
 from ..geometry.metric import SQEUCLIDEAN
 from .factors import ALL, Factors
 from .frames import centred, mapped, moments
-from .spaces import Plan, Space
+from .spaces import Space, SparsePlan
 
 _TOL_PER_POINT, _LOOSEST = 1e-6, 1e-2  # as in the descents
 
 
 def gromov_potentials(
-    source: Space, target: Space, linear: Floats | None, in_full: bool, plan: Plan, n_threads: int
+    source: Space,
+    target: Space,
+    linear: Floats | None,
+    in_full: bool,
+    plan: SparsePlan,
+    n_threads: int,
 ) -> Duals:
     """The arguments are those of `gromov`, and the plan that it found."""
     units = source.units, target.units

@@ -11,7 +11,7 @@ from ..._cython.alignment.small_gromov import best_plan
 from .descent import Iterate, Settings, default_tol
 from .factors import ALL
 from .frames import leading_turns
-from .spaces import Plan, Space
+from .spaces import Space, SparsePlan
 
 N_STARTS = 49  # the product plan, and each signed order of three axes
 _FINISHED = 160  # points, of all the runs that go on from the cells
@@ -50,7 +50,7 @@ def small_gromov(
     )
     settings.report(f"{size} points")
     rows, cols = shares.nonzero()
-    plan = Plan(rows.astype(np.int32), cols.astype(np.int32), shares[rows, cols])
+    plan = SparsePlan(rows.astype(np.int32), cols.astype(np.int32), shares[rows, cols])
     return Iterate(None, losses[-1], solved=plan, is_converged=is_converged, losses=tuple(losses))
 
 

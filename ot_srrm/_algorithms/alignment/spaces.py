@@ -6,7 +6,7 @@ from ..._cython import Floats, Indices, Units
 from .factors import Costs
 
 
-class Plan(NamedTuple):
+class SparsePlan(NamedTuple):
     """Its shares sum to 1."""
 
     rows: Indices

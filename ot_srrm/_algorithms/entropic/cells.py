@@ -16,7 +16,7 @@ from .problem import SoftProblem
 WeightedPoints = tuple[Floats, Floats]
 
 
-class Cells:
+class CellTree:
     def __init__(self, problem: SoftProblem) -> None:
         self._problem, clouds = problem, problem.clouds
         self.sides = list(zip(clouds.points, problem.weights, strict=True))

@@ -12,7 +12,7 @@ from ..._cython import Floats
 from ..core.outcome import Duals
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.matrices import SparseCosts
-from .newton import Newton
+from .newton import SampledNewton
 from .problem import COLDEST, Estimate, SoftProblem
 from .run import SoftRun
 
@@ -27,13 +27,13 @@ _GAP = 1e4  # costs so far above the next lower ones are taken to stand for forb
 def by_newton(run: SoftRun) -> Iterator[Estimate]:
     """It gives up a descent whose steps keep failing, and may then have no estimate."""
     if run.initial:
-        yield from Newton(run, _SETBACKS).estimates(run.problem, run.initial[TARGETS])
+        yield from SampledNewton(run, _SETBACKS).estimates(run.problem, run.initial[TARGETS])
     if run.may_go_on or not run.initial:
-        yield from _cooled(run, Newton(run, _SETBACKS), 0)
+        yield from _cooled(run, SampledNewton(run, _SETBACKS), 0)
 
 
 def by_slow_cooling(run: SoftRun) -> Iterator[Estimate]:
-    newton = Newton(run)
+    newton = SampledNewton(run)
     for care in range(1, _MOST_CARE + 1):
         newton.widen(run.problem)
         yield from _cooled(run, newton, care)
@@ -41,7 +41,7 @@ def by_slow_cooling(run: SoftRun) -> Iterator[Estimate]:
             return
 
 
-def _cooled(run: SoftRun, newton: Newton, care: int) -> Iterator[Estimate]:
+def _cooled(run: SoftRun, newton: SampledNewton, care: int) -> Iterator[Estimate]:
     if found := _descend(run, newton, run.problem, run.tol, care):
         for estimate in newton.estimates(*found):
             yield estimate
@@ -49,7 +49,7 @@ def _cooled(run: SoftRun, newton: Newton, care: int) -> Iterator[Estimate]:
 
 
 def _descend(
-    run: SoftRun, newton: Newton, problem: SoftProblem, tol: float, care: int
+    run: SoftRun, newton: SampledNewton, problem: SoftProblem, tol: float, care: int
 ) -> tuple[SoftProblem, Floats] | None:
     """The problem at the least reg that float64 allows, and the targets' potential near it."""
     if problem.has_points:

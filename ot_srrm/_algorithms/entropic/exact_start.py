@@ -16,7 +16,7 @@ from ..core.problem import Cloud, CloudProblem, Histogram, MatrixProblem, Proble
 from ..geometry.base import TARGETS
 from ..geometry.matrices import MatrixGeometry
 from ..marginals.kl import KL
-from .newton import Newton
+from .newton import SampledNewton
 from .problem import COLDEST, Estimate, SoftProblem
 from .run import SoftRun
 from .sample import Extra
@@ -40,7 +40,7 @@ def by_exact_start(run: SoftRun) -> Iterator[Estimate]:
     assert outcome.duals is not None
     if soft.reg > COLDEST * soft.size_of(outcome.duals):
         links = Extra(outcome.plan.rows, outcome.plan.cols, np.zeros(0))
-        yield from Newton(run, links=links).estimates(soft, outcome.duals[TARGETS])
+        yield from SampledNewton(run, links=links).estimates(soft, outcome.duals[TARGETS])
 
 
 def _without_entropy(soft: SoftProblem) -> Problem | None:

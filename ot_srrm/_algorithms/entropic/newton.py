@@ -18,7 +18,7 @@ from ..._cython.entropic.steps import solve_on_sample
 from ..arrays import dot
 from ..core.outcome import Duals
 from ..geometry.base import SOURCES, TARGETS
-from .passes import Iterate, Sampling, measure
+from .passes import Measured, Sampling, measure
 from .problem import Estimate, SoftProblem
 from .run import SoftRun
 from .sample import NO_EXTRA, Extra, heaviest, joined, of_starved, undrawn
@@ -34,7 +34,7 @@ _MOST_STEPS = 4  # of Newton's on one sample; a pass then corrects it for less t
 _FEW_PARTNERS = 4  # for a source; with more, the Laplacian may be solved without its factors
 
 
-class Newton:
+class SampledNewton:
     """It keeps what it has learnt of the problem from one reg to the next."""
 
     def __init__(self, run: SoftRun, setbacks: float = math.inf, links: Extra = NO_EXTRA) -> None:
@@ -76,7 +76,7 @@ class Newton:
             iterate = self._within(problem, iterate, near, run.tol)
             yield iterate.estimate(problem)
 
-    def _evened(self, problem: SoftProblem, best: Iterate) -> Iterate:
+    def _evened(self, problem: SoftProblem, best: Measured) -> Measured:
         """Within the tolerance, a few more steps mend any targets that are far off."""
         iterate, tol = best, self._run.goal.tol
         for _ in range(3):
@@ -87,13 +87,13 @@ class Newton:
                 best = iterate
         return best
 
-    def _start(self, problem: SoftProblem, g: Floats, near: float) -> Iterate:
+    def _start(self, problem: SoftProblem, g: Floats, near: float) -> Measured:
         iterate = self._measure(problem, g, near)
         self._radius, self._remembered = _FIRST_RADIUS, self._undrawn(problem, iterate)
         self._forcing, self._needs_factors = 0.05, iterate.entropy < math.log(_FEW_PARTNERS)
         return iterate
 
-    def _within(self, problem: SoftProblem, iterate: Iterate, near: float, tol: float) -> Iterate:
+    def _within(self, problem: SoftProblem, iterate: Measured, near: float, tol: float) -> Measured:
         """The first iterate within `near`, or else the best. The steps aim at `tol`."""
         best, mark, n_idle = iterate, iterate.error, 0
         while best.error > near and n_idle < _PATIENCE and self._run.may_go_on:
@@ -106,7 +106,7 @@ class Newton:
                 break
         return best
 
-    def _measure(self, problem: SoftProblem, g: Floats, near: float) -> Iterate:
+    def _measure(self, problem: SoftProblem, g: Floats, near: float) -> Measured:
         self._sampling = sampling = self._sampling._replace(seed=self._run.n_iter)
         iterate = measure(problem, g, min(near, 0.01) / 5, sampling)
         self._run.count(problem, iterate.error)
@@ -115,7 +115,7 @@ class Newton:
             self._sampling = sampling._replace(depth=min(2 * sampling.depth, _DEPTHS[1]))
         return iterate
 
-    def _advance(self, problem: SoftProblem, start: Iterate, near: float, tol: float) -> Iterate:
+    def _advance(self, problem: SoftProblem, start: Measured, near: float, tol: float) -> Measured:
         """One step and one pass. Returns the start again if the dual has fallen."""
         g = problem.raised(TARGETS, self._step(problem, start, tol)[TARGETS])
         end, step = self._measure(problem, g, near), g - start.duals[TARGETS]
@@ -137,11 +137,11 @@ class Newton:
             self._radius *= 4
         return kept
 
-    def _undrawn(self, problem: SoftProblem, iterate: Iterate, *ends: tuple) -> Extra:
+    def _undrawn(self, problem: SoftProblem, iterate: Measured, *ends: tuple) -> Extra:
         rows, cols = map(np.concatenate, zip(self._links[:2], *ends, strict=True))
         return undrawn(problem, iterate, rows, cols) if len(rows) else NO_EXTRA
 
-    def _step(self, problem: SoftProblem, iterate: Iterate, tol: float) -> Duals:
+    def _step(self, problem: SoftProblem, iterate: Measured, tol: float) -> Duals:
         (f, g), reg = iterate.duals, problem.reg
         starved, first = of_starved(problem, iterate, self._sampling)
         aim = max(self._forcing * iterate.error, tol / 3)
@@ -167,7 +167,7 @@ class Newton:
         return f + problem.suited(SOURCES, rises), g + reg * x
 
 
-def _has_risen(problem: SoftProblem, start: Iterate, end: Iterate, step: Floats) -> bool:
+def _has_risen(problem: SoftProblem, start: Measured, end: Measured, step: Floats) -> bool:
     """Whether the dual has. Its slopes tell that of a short step, whose rise is lost in rounding.
 
     At its best constant, the dual is ``w @ h`` summed over the fixed sides. If there are none, it

@@ -31,7 +31,7 @@ class Sampling(NamedTuple):
         return self.per_point / 2 * (1 + n_points * shares)
 
 
-class Iterate(NamedTuple):
+class Measured(NamedTuple):
     """All masses count in units of the plan's total."""
 
     duals: Duals
@@ -63,7 +63,7 @@ class Iterate(NamedTuple):
 
 def measure(
     problem: SoftProblem, g: Floats, accuracy: float, sampling: Sampling | None = None
-) -> Iterate:
+) -> Measured:
     """Under a penalty, g first gains the constant at which the two sides want one total.
 
     A point that wants far too much would drown all others in that total, and so is held back.
@@ -92,7 +92,7 @@ def measure(
     loads = found.loads * math.exp(min(log_asked - log_sent, _FARTHEST_TOTAL))
     if (rounding := softmin.rounding(masses, loads)) > 2 * accuracy > 2 * NO_FLOATS:
         return measure(problem, g, NO_FLOATS, sampling)
-    return Iterate(
+    return Measured(
         (problem.suited(SOURCES, found.log_sums + shift), g),
         log_sent + growth * shift,
         found.log_sums + shift,

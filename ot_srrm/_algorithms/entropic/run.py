@@ -1,14 +1,14 @@
 """What the entropic rows of the table of routes share while they work on one problem."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..._cython import Floats
 from ..core.outcome import Duals, Outcome, Report, report_nothing
-from .cells import Cells
+from .cells import CellTree
 from .goal import SoftGoal
 from .problem import Estimate, SoftProblem, better
 
@@ -22,6 +22,9 @@ class SoftRun:
     initial: Duals | None = None  # near the answer: given, or left by the rows so far
     report: Report = report_nothing
     n_iter: int = 0
+    best: Estimate | None = None
+    route: str = ""  # the row that is at work
+    routes: dict[str, None] = field(default_factory=dict)  # those that have taken a step, in order
     is_settled: bool = False  # whether rounding leaves nothing for another row to gain
     dense_plan: Floats | None = None  # if the row that met the goal has built it anyway
 
@@ -36,17 +39,21 @@ class SoftRun:
         def report(_: str) -> None:
             self.report("nodes")
 
-        return replace(self, problem=problem, goal=goal, initial=initial, report=report)
+        return replace(self, problem=problem, goal=goal, initial=initial, report=report, best=None)
 
-    def follow(
-        self, estimates: Iterator[Estimate], best: Estimate | None = None
-    ) -> Estimate | None:
-        """Takes a row's estimates until one is good, and returns the best."""
+    def follow(self, estimates: Iterator[Estimate]) -> Estimate | None:
+        """Takes estimates until one is good, and returns the best."""
         for estimate in estimates:
-            best = better(best, self.goal.judged(self.problem, estimate, self.is_symmetric))
-            if best.is_good:
+            self.best = better(
+                self.best, self.goal.judged(self.problem, estimate, self.is_symmetric)
+            )
+            if self.best.is_good:
                 break
-        return best
+        return self.best
+
+    @property
+    def is_over(self) -> bool:
+        return self.best is not None and not self.may_go_on
 
     @property
     def may_go_on(self) -> bool:
@@ -57,12 +64,13 @@ class SoftRun:
 
     def count(self, problem: SoftProblem, error: float, n_iter: int = 1) -> None:
         self.n_iter += n_iter
+        self.routes |= {self.route: None} if n_iter else {}
         is_asked = problem.reg == self.problem.reg and problem.shape == self.problem.shape
         self.report(f"marginal error {error:.3g}" if is_asked else "cooling")
 
     @cached_property
-    def cells(self) -> Cells:
-        return Cells(self.problem)
+    def cells(self) -> CellTree:
+        return CellTree(self.problem)
 
     @cached_property
     def is_symmetric(self) -> bool:

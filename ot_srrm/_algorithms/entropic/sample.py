@@ -8,7 +8,7 @@ from ..._cython import Floats, Indices
 from ..arrays import indices
 from ..geometry.base import TARGETS
 from ..geometry.softmin import Pairs
-from .passes import Iterate, Sampling
+from .passes import Measured, Sampling
 from .problem import SoftProblem
 
 _LIGHT = -7  # the logarithm of a share that can join the sample without a bias that matters
@@ -49,7 +49,7 @@ def heaviest(pairs: Pairs) -> tuple[Indices, Indices]:
     return rows, pairs.partners[places[places.searchsorted(pairs.starts[rows])]]
 
 
-def undrawn(problem: SoftProblem, iterate: Iterate, rows: Indices, cols: Indices) -> Extra:
+def undrawn(problem: SoftProblem, iterate: Measured, rows: Indices, cols: Indices) -> Extra:
     """Those of the pairs that are light, and that the pass did not draw; each one once."""
     exponents = (iterate.duals[TARGETS][cols] - problem.geometry.costs(rows, cols)) / problem.reg
     log_shares = exponents + problem.log_weights[TARGETS][cols] - iterate.log_sums[rows]
@@ -64,7 +64,7 @@ def undrawn(problem: SoftProblem, iterate: Iterate, rows: Indices, cols: Indices
     return Extra(rows[kept], cols[kept], log_shares[kept])
 
 
-def of_starved(problem: SoftProblem, iterate: Iterate, sampling: Sampling) -> tuple[Extra, Floats]:
+def of_starved(problem: SoftProblem, iterate: Measured, sampling: Sampling) -> tuple[Extra, Floats]:
     """A target that gets little from the drawn pairs draws its own, in a pass by columns.
 
     Also returns Sinkhorn's step, over reg, for those of them that lack mass.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import dot
 from ..geometry.base import SOURCES, TARGETS
-from .passes import NO_FLOATS, Iterate, measure
+from .passes import NO_FLOATS, Measured, measure
 from .problem import Estimate, log_total
 from .run import SoftRun
 
@@ -27,7 +27,7 @@ def beside_a_free_side(run: SoftRun) -> Iterator[Estimate]:
         rounding = softmin.rounding(masses, loads)
         known = rounding, rounding, dot(masses, found.entropies), found.pairs
         run.count(problem, rounding)
-        iterate = Iterate(duals, log_mass, log_sums, masses, loads, loads, *known)
+        iterate = Measured(duals, log_mass, log_sums, masses, loads, loads, *known)
         if run.goal.knows_cost(estimate := iterate.estimate(problem)):
             yield estimate
         run.goal.aim = min(run.tol, NO_FLOATS)

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..certified.coarse import solve_level
-from ..certified.dense import fits_a_matrix, solve_matrix
-from ..certified.first_prices import are_close, first_come_first_served
-from ..certified.levels import COARSENING, Arranged, coarse_to_fine
-from ..certified.routes import is_open
-from ..certified.solver import certified_transport
 from ..core.coupling import Coupling
 from ..core.problem import CloudProblem
+from ..exact.coarse import solve_level
+from ..exact.dense import fits_a_matrix, solve_matrix
+from ..exact.first_prices import are_close, first_come_first_served
+from ..exact.levels import COARSENING, Arranged, coarse_to_fine
+from ..exact_solver import certified_transport
 from ..geometry.search import Search, tree_pays
+from ..routes import is_open
 from ..rrm.merging import Ranked, merge
 from ..rrm.ordering import draw_seeds
 from ..rrm.polishing import polish

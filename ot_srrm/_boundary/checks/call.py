@@ -26,7 +26,7 @@ from .relaxation import Relaxation
 from .scaler import has_frames, scaled, scaled_frames
 from .weights import rounding_of
 
-Measure = (
+Quantity = (
     Literal["cost", "distance"] | None
 )  # a call for a plan alone has none, and cannot overflow
 Names = tuple[str, str]  # of the two clouds, as the public function spells them
@@ -65,7 +65,7 @@ class Options(NamedTuple):
     scaler: Any = None
     n_threads: Any = None
     verbose: bool = False
-    measure: Measure = "cost"
+    measure: Quantity = "cost"
     names: Names = NAMES
     relaxation: Relaxation | None = None
     is_detached: bool = False
@@ -85,7 +85,7 @@ class Call(NamedTuple):
     precision: float  # the share of the mass that rounding to a narrow dtype may have moved
     threads: int | None  # as asked for
     verbose: bool
-    measure: Measure
+    measure: Quantity
     names: Names
     relaxation: Relaxation | None
     is_differentiated: bool = False

@@ -9,8 +9,8 @@ from ..checks.methods import certified_method, current_name
 from ..checks.pots_options import without_idle
 from ..checks.regularisation import Regularisation
 from ..pipeline import barycentre
+from ..pot.variants import barycentre_by_pot
 from ..results.alignment import BarycentreResult
-from .pots_variants import barycentre_by_pot
 
 
 class _Default(float):

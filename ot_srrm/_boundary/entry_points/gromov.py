@@ -24,13 +24,13 @@ from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array
 from ..frameworks.tracing import values_now
 from ..pipeline import gromov
+from ..pot.variants import gromov_by_pot, is_balanced
 from ..results.alignment import PlanResult
 from ..solving.descents import CUT_OFF
 from ..solving.gromov import Asymmetric, solve_gromov_pair
 from ..solving.progress import progress
 from ..solving.status import within_dtype
 from ..solving.workers import Workers
-from .pots_variants import gromov_by_pot, is_balanced
 
 _MOST_JOBS = 256  # of pairwise; more would even out the workers' loads, but each is a message
 

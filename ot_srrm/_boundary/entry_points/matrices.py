@@ -1,95 +1,15 @@
-"""From the arguments of `emd`, `emd2` and `solve` to what POT's functions return."""
+"""From the arguments of `solve` to its result."""
 
 from typing import Any
 
-import numpy as np
-
-from ..._algorithms.methods import Certified
-from ..checks.arrays import as_weights
-from ..checks.call import Arrays, Measure, Options, check_potential_pair
+from ..checks.call import Arrays, check_potential_pair
 from ..checks.methods import certified_method
 from ..checks.pots_options import is_detached
 from ..checks.regularisation import ON_MATRICES, Regularisation
 from ..checks.relaxation import check_relaxation
-from ..frameworks.detection import is_floating
-from ..frameworks.numpy_arrays import NumPy
-from ..frameworks.protocol import Array
-from ..pipeline import transport
+from ..pot.emd import EXACT
 from ..results.result import MatrixResult, TransportResult
-from ..results.transport import Transport
-from ..solving.fast_path import solve_plain
 from .results import result_of
-
-OPTIMAL = 1  # POT's result code
-_EXACT = Options(Certified(0.0, None), n_threads=1, names=("M", "M"), caller="")
-
-
-def dense_plan(optimum: tuple, shape: tuple[int, ...]) -> Array:
-    plan = np.zeros(shape)
-    plan[optimum[0], optimum[1]] = optimum[2]
-    return plan
-
-
-def plan_on_matrix(a: Any, b: Any, M: Any, log: bool, check_marginals: bool) -> Any:
-    if not log and (optimum := solve_plain(a, b, M)):
-        return dense_plan(optimum, M.shape)
-    solved = _solve(a, b, M, check_marginals, "cost" if log else None, True)
-    return (_plan(solved), pots_log(solved, _value(solved))) if log else _plan(solved)
-
-
-def cost_on_matrix(
-    a: Any, b: Any, M: Any, log: bool, with_plan: bool, check_marginals: bool
-) -> Any:
-    if not (log or with_plan) and (optimum := solve_plain(a, b, M)):
-        return optimum[5]
-
-    def answer(b: Any) -> Any:
-        solved = _solve(a, b, M, check_marginals, "cost", with_plan)
-        value = _value(solved)
-        if with_plan:
-            return [value, pots_log(solved, value) | {"G": _plan(solved)}]
-        return [value, pots_log(solved, value)] if log else value
-
-    weights = as_weights("b", b)
-    if weights is None or weights.ndim != 2 or 0 in weights.shape:
-        return answer(b)
-    if isinstance(b, list | tuple):  # which go with any framework
-        return list(map(answer, weights.T.tolist()))
-    table = b.iloc if hasattr(b, "iloc") else weights
-    return [answer(table[:, k]) for k in range(weights.shape[1])]
-
-
-def _solve(
-    a: Any, b: Any, M: Any, check_marginals: bool, measure: Measure, has_plan: bool
-) -> Transport:
-    options = _EXACT._replace(checks_totals=check_marginals, measure=measure, has_plan=has_plan)
-    return transport(Arrays(a=a, b=b, costs=M), options)
-
-
-def _value(solved: Transport) -> Any:
-    value = solved.value()
-    return float(value) if type(solved.framework) is NumPy else value
-
-
-def _plan(solved: Transport) -> Array:
-    """Sparse for a sparse matrix, and of integers for integer weights that need no rescaling."""
-    call, plans = solved.calls[0], solved.plans()
-    if call.arrays.ends is not None:
-        return plans.sparse()
-    sides = call.arrays.a, call.arrays.b
-    if call.total_tolerance == np.inf or any(side is None or is_floating(side) for side in sides):
-        return plans.dense()
-    if isinstance(plans.items[0].masses, np.ndarray):  # which a narrow float could not hold
-        return call.framework.integers(dense_plan(plans.items[0], call.shape).round())
-    return call.framework.integers(plans.dense().round())
-
-
-def pots_log(solved: Transport, value: Any, unit: float = 1.0) -> dict[str, Any]:
-    """That of `ot.emd`, with any potentials in a unit of cost."""
-    log = {"cost": value}
-    if solved.has_proof:
-        log["u"], log["v"] = (h if unit == 1 else h / unit for h in solved.potentials())
-    return log | {"warning": None, "result_code": OPTIMAL}
 
 
 def result_on_matrix(
@@ -111,7 +31,7 @@ def result_on_matrix(
         f, g = check_potential_pair(potentials_init)
         given = given._replace(f=f, g=g)
     exact = certified_method(0 if tol is None else tol, max_iter)
-    options = _EXACT._replace(
+    options = EXACT._replace(
         method=regularisation.method(exact, relaxation, tol, ON_MATRICES),
         relaxation=relaxation,
         n_threads=n_threads,

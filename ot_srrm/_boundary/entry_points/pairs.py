@@ -32,7 +32,7 @@ def solve_for_matching(given: Arrays, options: Options, function_for_plans: str,
             check_equal_sizes(call.arrays, f"; use {function_for_plans} instead")
 
     solved = transport(given, options._replace(measure=None), are_square)
-    perm = solved.plans().perm()
+    perm = solved.perms()
     return (perm, solved.log()) if log else perm
 
 

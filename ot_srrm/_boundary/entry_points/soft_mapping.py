@@ -17,7 +17,7 @@ from ..frameworks.detection import framework_of, on_host
 from ..frameworks.protocol import Array
 from ..results.soft_result import EntropicResult, host_plan
 from ..results.transport import Transport
-from ..solving.soft_plan import UserPlan
+from ..solving.gibbs import Gibbs
 from .mapping import check_like_fitted, one_hot
 
 
@@ -45,7 +45,7 @@ class SoftDirection(NamedTuple):
     clouds: tuple[Array, Array]
 
     @property
-    def _plan(self) -> UserPlan:
+    def _plan(self) -> Gibbs:
         return host_plan(self.fit.result, "SRRMTransport")
 
     def map_points(self, name: str, given: Any, n_threads: Any) -> Array:

@@ -1,6 +1,7 @@
 """What alignment and barycentres return."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,38 @@ from ..pickles.versions import State, opened, versioned
 from ..solving.barycentre import bound_on_host
 from ..solving.descents import FoundPlan
 from .lazy import once
-from .plans import Plans
+from .outputs import Outputs
+from .plans import ListedPlans, Plans
 from .result import TransportResult
+
+
+@dataclass
+class Found(Outputs):
+    """A sparse plan that comes with no proof."""
+
+    framework: Framework
+    plan: FoundPlan
+    shape: tuple[int, int]
+    words: str
+    entries: dict[str, Any]  # of the log
+    fields: dict[str, Array]  # `value`, and any others
+    # The entries of the log that are worth their time only once it is read.
+    later: Callable[["PlanResult"], dict[str, Any]] | None = None
+
+    def at_once(self) -> dict[str, Array]:
+        return {"value_linear": self.fields["value"]} | self.fields
+
+    def plans(self) -> Plans:
+        return ListedPlans(self.framework, [Entries(*self.plan[:3], self.shape)], False)
+
+    def status(self) -> str:
+        return self.words
+
+    def log(self) -> dict[str, Any]:
+        perm = self.plan.perm
+        if perm is None or (isinstance(perm, np.ndarray) and perm[0] < 0):
+            return dict(self.entries)
+        return self.entries | {"perm": self.framework.integers(perm)}
 
 
 class PlanResult(TransportResult):
@@ -24,34 +55,15 @@ class PlanResult(TransportResult):
 
     __module__ = "ot_srrm.alignment"
 
+    _outputs: Found
     value_quad: Array = None
-
-    def __init__(
-        self,
-        framework: Framework,
-        plan: FoundPlan,
-        shape: tuple[int, int],
-        status: str,
-        value: Array,
-        log: dict[str, Any],
-        later: Callable[["PlanResult"], dict[str, Any]] | None = None,
-        **fields: Array,
-    ) -> None:
-        """`later` gives the entries of the log that are worth their time only once it is read."""
-        self._set_value(value, None)
-        self._framework = framework
-        self._plans = Plans(framework, [Entries(*plan[:3], shape)], False)
-        self._log, self._later = log, later
-        is_known = isinstance(plan.perm, np.ndarray)
-        if plan.perm is not None and not (is_known and plan.perm[0] < 0):
-            self._log = log | {"perm": framework.integers(plan.perm)}
-        self.__dict__.update(fields, status=status, lower_bound=None, gap=None)
 
     @once
     def log(self) -> dict[str, Any]:
-        log = self._log | (self._later(self) if self._later else {})
+        found = self._outputs
+        log = found.log() | (found.later(self) if found.later else {})
         if not any(map(self._framework.is_traced, log.values())):
-            self._later = None  # it may hold large matrices
+            found.later = None  # it may hold large matrices
         return log
 
     @once

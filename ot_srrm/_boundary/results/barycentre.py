@@ -7,7 +7,7 @@ import numpy as np
 from ..checks.barycentre import BaryCall
 from ..frameworks.protocol import Array, is_tracked
 from ..solving.barycentre import BarySolution
-from .alignment import BarycentreResult, PlanResult
+from .alignment import BarycentreResult, Found, PlanResult
 from .gradients import refusing_second_derivatives, with_derivatives, with_slope
 
 _ROUTE = "barycentre descent"
@@ -20,7 +20,11 @@ def barycentre_result(call: BaryCall, solution: BarySolution) -> BarycentreResul
             solution = _with_gradients(framework, call, solution)
     log: dict[str, Any] = {"route": _ROUTE}
     parts = [
-        PlanResult(framework, plan, (len(x), call.n), status, framework.floats(value), dict(log))
+        PlanResult(
+            Found(
+                framework, plan, (len(x), call.n), status, log, {"value": framework.floats(value)}
+            )
+        )
         for x, (plan, value, _) in zip(arrays.clouds, solution.parts, strict=True)
     ]
     return BarycentreResult(

@@ -1,4 +1,4 @@
-"""The result under `debias`: the plan between the clouds, with the divergence's values."""
+"""The outputs under `debias`: the plan between the clouds, with the divergence's values."""
 
 from typing import Any
 
@@ -7,32 +7,44 @@ from ..checks.call import Call
 from ..frameworks.protocol import Array, Differentiable, is_tracked
 from ..solving.divergence import own_arrays
 from .soft_result import EntropicResult
-from .transport import Transport, as_cost
+from .soft_transport import SoftTransport
+from .transport import as_cost
 
 
-def debiased(solved: Transport) -> EntropicResult:
+class Divergence(SoftTransport):
     """The host has the value, in float64. The three terms only lend it their gradients."""
-    framework, plain = solved.framework, EntropicResult(solved)
-    own = [EntropicResult(_against_itself(solved, side)) for side in (0, 1)]
 
-    def less_own(name: str) -> Array:
+    def __init__(self, plain: SoftTransport) -> None:
+        super().__init__(plain.calls, plain.solutions, plain.is_ragged)
+        self.outputs = plain.outputs
+        terms = plain, _against_itself(plain, 0), _against_itself(plain, 1)
+        self._terms = dict(
+            zip(("res_ab", "res_aa", "res_bb"), map(EntropicResult, terms), strict=True)
+        )
+
+    def value(self) -> Array:
+        framework = self.framework
+        value = self.numbers(lambda call, x: as_cost(call, x.debiased.value))
+        if not any(call.is_differentiated for call in self.calls):
+            return value
+        assert isinstance(framework, Differentiable)
         with framework.promoting():
-            return getattr(plain, name) - (getattr(own[0], name) + getattr(own[1], name)) / 2
+            terms = self._less_own("value") + self.numbers(_of_the_totals)
+            return value + (terms - framework.detach(terms))
 
-    result = object.__new__(EntropicResult)
-    result.__dict__.update(plain.__dict__)
-    result.value = solved.numbers(lambda call, x: as_cost(call, x.debiased.value))
-    if isinstance(framework, Differentiable) and any(x.is_differentiated for x in solved.calls):
-        with framework.promoting():
-            terms = less_own("value") + solved.numbers(_of_the_totals)
-            result.value = result.value + (terms - framework.detach(terms))
-    result.log = plain.log | {"res_aa": own[0], "res_bb": own[1], "res_ab": plain}
-    result._makers = plain._makers | {"value_linear": lambda: less_own("value_linear")}
-    result.__dict__.pop("value_linear", None)
-    return result
+    def value_linear(self) -> Array:
+        return self._less_own("value_linear")
+
+    def log(self) -> dict[str, Any]:
+        return super().log() | self._terms
+
+    def _less_own(self, name: str) -> Array:
+        between, of_sources, of_targets = (getattr(x, name) for x in self._terms.values())
+        with self.framework.promoting():
+            return between - (of_sources + of_targets) / 2
 
 
-def _against_itself(solved: Transport, side: int) -> Transport:
+def _against_itself(solved: SoftTransport, side: int) -> SoftTransport:
     def own_call(call: Call) -> Call:
         arrays = own_arrays(call.arrays, side)
         is_differentiated = call.is_differentiated and is_tracked(call.framework, *arrays)
@@ -40,7 +52,7 @@ def _against_itself(solved: Transport, side: int) -> Transport:
         return call._replace(arrays=arrays, shape=shape, is_differentiated=is_differentiated)
 
     solutions = [solution.debiased[1 + side] for solution in solved.solutions]
-    return Transport(list(map(own_call, solved.calls)), solutions, solved.is_ragged)
+    return SoftTransport(list(map(own_call, solved.calls)), solutions, solved.is_ragged)
 
 
 def _of_the_totals(call: Call, _: Any) -> Array:

@@ -56,12 +56,13 @@ def refusing_second_derivatives(
 
 def _of_matrix(framework: Differentiable, call: Call, solution: Solution) -> Array:
     """Zero, with the plan as its gradient in the costs."""
-    costs, masses = call.arrays.costs, framework.working(solution.masses)
+    plan = solution.plan
+    costs, masses = call.arrays.costs, framework.working(plan.masses)
     if not framework.is_tracked(costs):
         return framework.working(0.0)
     if 0 in costs.shape:
         return framework.working(costs).sum()
-    ends = solution[:2] if solution.places is None else [solution.places]
+    ends = plan[:2] if plan.places is None else [plan.places]
     paid = framework.working(costs[tuple(map(framework.integers, ends))])
     paid = framework.xp.where(masses > 0, paid, 0)  # an empty entry may be at +inf
     return (masses * (paid - framework.detach(paid))).sum()
@@ -69,12 +70,12 @@ def _of_matrix(framework: Differentiable, call: Call, solution: Solution) -> Arr
 
 def _of_points(framework: Differentiable, call: Call, solution: Solution) -> Array:
     """Zero, with the derivatives of the value in the clouds. It reads no padding."""
-    cost, masses = call.cost, framework.working(solution.masses)
+    cost, masses = call.cost, framework.working(solution.plan.masses)
     if cost.between is None:
         return _refusing_derivatives(framework, call)
     sources, targets = (
         framework.take_rows(framework.working(cloud), framework.integers(ends))
-        for cloud, ends in zip(call.arrays[:2], solution[:2], strict=True)
+        for cloud, ends in zip(call.arrays[:2], solution.plan[:2], strict=True)
     )
     if call.relaxation:  # the entries of an empty plan may name padding
         point = framework.working(np.linspace(0.5, 1, sources.shape[-1]))  # valid under any cost
@@ -83,7 +84,7 @@ def _of_points(framework: Differentiable, call: Call, solution: Solution) -> Arr
     if cost.embed:
         sources, targets = cost.embed(framework.xp, sources), cost.embed(framework.xp, targets)
     # In a typical unit of length, no cost over- or underflows.
-    unit = framework.working(solution.unit)
+    unit = framework.working(solution.slopes.unit)
     unit = unit + (unit == 0)
     costs = cost.between(framework.xp, sources, targets, unit[..., None, None])
     total = (masses * costs).sum(-1)
@@ -110,7 +111,7 @@ def _refusing_derivatives(framework: Differentiable, call: Call) -> Array:
 def _of_weights(framework: Differentiable, call: Call, solution: Solution) -> Array:
     """Zero, with the value's gradient in the weights."""
     zero, arrays = 0, call.arrays
-    for weights, slope in (arrays.a, solution.slope_a), (arrays.b, solution.slope_b):
+    for weights, slope in (arrays.a, solution.slopes.a), (arrays.b, solution.slopes.b):
         if not framework.is_tracked(weights):
             continue
         if slope is not None:
@@ -119,7 +120,7 @@ def _of_weights(framework: Differentiable, call: Call, solution: Solution) -> Ar
             zero = zero + framework.without_derivative(
                 framework.working(weights), _warn_of_no_gradient
             )
-    if solution.slope_a is None:
+    if solution.slopes.a is None:
         return zero
     # Without penalties the value is piecewise linear in the weights, so 0 is right for them alone.
     others, subject = (

@@ -9,7 +9,7 @@ from ..checks.gromov import GromovArrays, GromovCall
 from ..frameworks.protocol import Array, Framework, is_tracked
 from ..solving.descents import FoundPlan
 from ..solving.gromov import GromovSolution
-from .alignment import PlanResult
+from .alignment import Found, PlanResult
 from .gradients import refusing_second_derivatives, with_derivatives, with_slope
 
 _ROUTE = "gromov descent"
@@ -32,16 +32,10 @@ def gromov_result(call: GromovCall, solution: GromovSolution) -> PlanResult:
             log = {"fgw_dist": value} | {key: framework.floats(x) for key, x in terms.items()}
             quad, linear = framework.floats(quad), framework.floats(linear)
     log |= {"route": _ROUTE} | ({"loss": solution.losses} if solution.losses else {})
+    fields = {"value": value, "value_quad": quad, "value_linear": linear}
+    later = solution.potentials and partial(_last_transport, framework, solution)
     return PlanResult(
-        framework,
-        solution.plan,
-        call.shape,
-        solution.status,
-        value,
-        log,
-        solution.potentials and partial(_last_transport, framework, solution),
-        value_quad=quad,
-        value_linear=linear,
+        Found(framework, solution.plan, call.shape, solution.status, log, fields, later)
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..frameworks.door import entry_point
+from .plans import ListedPlans
 
 
 class afresh:
@@ -32,6 +33,7 @@ class once(afresh):
 
 
 def _is_traced(framework: Any, found: Any) -> bool:
+    found = found.items if isinstance(found, ListedPlans) else found
     if isinstance(found, dict):
         found = list(found.values())
     if isinstance(found, list | tuple):

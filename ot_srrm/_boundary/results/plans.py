@@ -1,7 +1,9 @@
-"""A call's sparse plans, and each way to hand them back."""
+"""Each way to hand a call's plans back, and how that is done for those that list their entries."""
 
 import math
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +16,43 @@ from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array, Differentiable, Entries, Framework
 
 
-class Plans(NamedTuple):
+class Plans(ABC):
+    """One plan, a batch's, whose arrays are stacked, or a ragged batch's, which stay in lists."""
+
+    framework: Framework
+    is_batch: bool
+    is_ragged: bool
+
+    @abstractmethod
+    def dense(self) -> Array: ...
+
+    @abstractmethod
+    def sparse(self) -> Array:
+        """For a batch, a list."""
+
+    @abstractmethod
+    def marginal(self, side: int) -> Array: ...
+
+    @abstractmethod
+    def apply(self, given: Any, transpose: bool) -> Array: ...
+
+    @abstractmethod
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]: ...
+
+    def _joined(self, arrays: list[Array]) -> Array:
+        if self.is_ragged:
+            return arrays
+        return self.framework.stack(arrays) if self.is_batch else arrays[0]
+
+
+@dataclass
+class ListedPlans(Plans):
     framework: Framework
     items: list[Entries]  # on the host, or traced
     is_batch: bool
-    is_ragged: bool = False  # then nothing is stacked
+    is_ragged: bool = False
 
     def sparse(self) -> Array:
-        """For a batch, a list."""
         plans = [self.framework.sparse(plan) for plan in self.items]
         return plans if self.is_batch else plans[0]
 
@@ -77,8 +108,3 @@ class Plans(NamedTuple):
         """On the host, and so in double precision, where the values are known."""
         adder = NumPy if isinstance(values, np.ndarray) else self.framework
         return adder.sum_into(size, places, values)
-
-    def _joined(self, arrays: list[Array]) -> Array:
-        if self.is_ragged:
-            return arrays
-        return self.framework.stack(arrays) if self.is_batch else arrays[0]

@@ -14,8 +14,8 @@ from ..frameworks.protocol import Array, Entries
 from ..pickles import release_0_1
 from ..pickles.versions import State, opened, versioned
 from .lazy import afresh, once
-from .plans import Plans
-from .transport import Transport
+from .outputs import Outputs
+from .plans import ListedPlans, Plans
 
 _DERIVED = "potentials", "lower_bound", "gap", "log", "status"  # in a pickle under these names too
 _POTS_DEFAULTS = {name: x for name, x in vars(OTResult()).items() if name != "_backend"}
@@ -31,9 +31,9 @@ class TransportResult(OTResult):
     value_linear: Array = None
     marginal_error: Array = None  # only with reg
 
-    def __init__(self, transport: Transport) -> None:
-        self._transport, self._framework = transport, transport.framework
-        self._set_value(transport.value(), transport.value_linear())
+    def __init__(self, outputs: Outputs) -> None:
+        self._outputs, self._framework = outputs, outputs.framework
+        self.__dict__.update(_POTS_DEFAULTS, **outputs.at_once())
 
     def _set_value(self, value: Array, linear: Array) -> None:
         linear = value if linear is None else linear
@@ -41,7 +41,7 @@ class TransportResult(OTResult):
 
     @once
     def _plans(self) -> Plans:
-        return self._transport.plans()
+        return self._outputs.plans()
 
     @cached_property
     def _backend(self) -> Any:
@@ -49,16 +49,16 @@ class TransportResult(OTResult):
 
     @once
     def log(self) -> dict[str, Any]:
-        route = self._transport.route()
-        return self._transport.log() | ({"route": route} if route else {})
+        route = self._outputs.route()
+        return self._outputs.log() | ({"route": route} if route else {})
 
     @once
     def status(self) -> str | list[str]:
-        return self._transport.status()
+        return self._outputs.status()
 
     @once
     def potentials(self) -> tuple[Array, Array] | None:
-        return self._transport.potentials() if self._transport.has_proof else None
+        return self._outputs.potentials()
 
     @property
     def duals(self) -> tuple[Array, Array] | None:
@@ -75,11 +75,11 @@ class TransportResult(OTResult):
 
     @once
     def lower_bound(self) -> Array:
-        return self._transport.lower_bound() if self._transport.has_proof else None
+        return self._outputs.lower_bound()
 
     @once
     def gap(self) -> Array:
-        return self._transport.gap() if self._transport.has_proof else None
+        return self._outputs.gap()
 
     @once
     def sparse_plan(self) -> Array:
@@ -124,6 +124,7 @@ class TransportResult(OTResult):
 
     def __getstate__(self) -> State:
         derived = {name: getattr(self, name) for name in _DERIVED}
+        assert isinstance(self._plans, ListedPlans)
         plans = [tuple(plan) for plan in self._plans.items]
         derived["is_ragged"] = self._plans.is_ragged
         derived["linear"] = None if self.value_linear is self.value else self.value_linear
@@ -139,7 +140,7 @@ class TransportResult(OTResult):
         self._framework = framework = framework_of(
             {"value": value if self.gap is None else self.gap}
         )
-        self._plans = Plans(framework, plans, value.ndim == 1, state.get("is_ragged", False))
+        self._plans = ListedPlans(framework, plans, value.ndim == 1, state.get("is_ragged", False))
 
 
 class MatrixResult(TransportResult):

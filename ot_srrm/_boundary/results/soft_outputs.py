@@ -11,7 +11,7 @@ from ..frameworks.protocol import Array, Differentiable, Entries
 from ..solving import soft_gradients
 from .gradients import refusing_second_derivatives
 from .lazy import once
-from .plans import Plans
+from .plans import ListedPlans
 from .soft_plans import SoftPlans
 from .transport import as_cost
 
@@ -125,7 +125,7 @@ class SoftOutputs:
     def _dense(self) -> Array:
         return self.dense()
 
-    def _listed(self) -> Plans:
+    def _listed(self) -> ListedPlans:
         plans, (n, m) = self.plans, self.plans.shape
         masses, (rows, cols) = (
             self._implicit(plans.stored(), self._inputs, False),
@@ -133,7 +133,7 @@ class SoftOutputs:
         )
         # JAX pads with indices beyond the shape, which have no mass.
         entries = Entries(rows.clip(0, n - 1), cols.clip(0, m - 1), masses, plans.shape)
-        return Plans(plans.framework.widened(), [entries], is_batch=False)
+        return ListedPlans(plans.framework.widened(), [entries], is_batch=False)
 
     def _as_the_host_sees(self, name: str) -> Array:
         """An input with the batch axis, and a cloud embedded: the framework does the rest."""

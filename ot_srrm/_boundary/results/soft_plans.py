@@ -17,7 +17,7 @@ from ..checks.points import as_doubles
 from ..frameworks.protocol import Array, Differentiable, Entries, Framework, Layout
 from ..frameworks.tracing import now_or_later
 from ..solving.calls import soft_plans
-from ..solving.soft_plan import UserPlan
+from ..solving.gibbs import Gibbs
 from ..solving.solution import Solution
 
 Work = Callable[..., Sequence[NDArray]]  # of a plan, the ends of a sparse matrix, and operands
@@ -28,16 +28,16 @@ class SoftPlans(NamedTuple):
     framework: Framework
     batch: tuple[int, ...]
     shape: tuple[int, int]
-    plans: list[UserPlan] | None  # None if the call is traced
+    plans: list[Gibbs] | None  # None if the call is traced
     call: Call | None = None  # without its arrays; None after a pickle
     arrays: Arrays = Arrays()  # what the plans are found again from, or differentiated in
 
     @classmethod
     def of(cls, call: Call, solution: Solution) -> "SoftPlans":
-        plans = solution.soft if call.batch or not solution.soft else [solution.soft]
+        plans = solution.plan if call.batch or not solution.plan else [solution.plan]
         arrays = call.arrays._replace(f=None, g=None)
         if not plans:
-            arrays = arrays._replace(f=solution.log_u, g=solution.log_v)
+            arrays = arrays._replace(f=solution.evidence.log_u, g=solution.evidence.log_v)
         elif not call.is_differentiated:
             arrays = Arrays(ends=arrays.ends)
         bare = call._replace(arrays=Arrays())  # a callback outlives the tracers
@@ -77,7 +77,7 @@ class SoftPlans(NamedTuple):
     def stored(self) -> Array:
         """The masses at the stored pairs of a sparse matrix."""
 
-        def work(plan: UserPlan, ends: NDArray) -> list[NDArray]:
+        def work(plan: Gibbs, ends: NDArray) -> list[NDArray]:
             keys = ends[0].astype(np.int64) * (plan.shape[1] + 1) + ends[1]
             firsts, masses = np.unique(keys, return_index=True)[1], np.zeros(len(keys))
             masses[firsts] = plan.at(*ends[:, firsts])  # SciPy may store a pair twice
@@ -86,7 +86,7 @@ class SoftPlans(NamedTuple):
         return self._masses(self.evaluate(work, [self.arrays.ends.shape[1:]])[0])
 
     def block(self, rows: NDArray, cols: NDArray) -> Array:
-        def work(plan: UserPlan, _: None) -> list[NDArray]:
+        def work(plan: Gibbs, _: None) -> list[NDArray]:
             masses = plan.at(rows.repeat(len(cols)), np.tile(cols, len(rows)))
             return [masses.reshape(len(rows), len(cols))]
 
@@ -129,7 +129,7 @@ class SoftPlans(NamedTuple):
         carried = [framework.detach(arrays[name]) for name in traced]
         return framework.with_pullback(output, [*inputs, *carried], with_arrays)
 
-    def known(self, what: str) -> list[UserPlan]:
+    def known(self, what: str) -> list[Gibbs]:
         if self.plans is None:
             raise TypeError(f"{what} needs the plan's values; call it outside jit or vmap")
         return self.plans

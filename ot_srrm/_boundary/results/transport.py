@@ -12,22 +12,27 @@ from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array, Entries
 from ..solving.mostly_padding import completed
 from ..solving.potentials import narrowed
-from ..solving.solution import Solution
+from ..solving.solution import Listed, Proof, Solution
 from ..solving.status import FEASIBLE
 from .gradients import with_gradients
-from .plans import Plans
+from .outputs import Outputs
+from .plans import ListedPlans, Plans
 
 
-class Transport:
+class Transport(Outputs):
     """It holds one call, or one for each item of a ragged batch, whose arrays go out as lists."""
 
     def __init__(self, calls: list[Call], solutions: list[Solution], is_ragged: bool) -> None:
         self.calls, self.solutions, self.is_ragged = calls, solutions, is_ragged
-        self.framework, self.has_proof = calls[0].framework, solutions[0].f is not None
+        self.framework = calls[0].framework
+        self.has_proof = isinstance(solutions[0].evidence, Proof)
         if is_ragged:
             self.framework = max((call.framework for call in calls), key=lambda f: f.dtype.itemsize)
 
-    def _each(self, read: Callable[[Call, Solution], Any], solutions: list[Solution]) -> Any:
+    def each(
+        self, read: Callable[[Call, Solution], Any], solutions: list[Solution] | None = None
+    ) -> Any:
+        solutions = solutions or self.solutions
         if self.is_ragged:
             return list(map(read, self.calls, solutions))
         return read(self.calls[0], solutions[0])
@@ -35,12 +40,16 @@ class Transport:
     def numbers(
         self, read: Callable[[Call, Solution], Any], solutions: list[Solution] | None = None
     ) -> Array:
-        found = self._each(read, solutions or self.solutions)
+        found = self.each(read, solutions)
         return self.framework.stack(found) if self.is_ragged else found
 
     @cached_property
     def _proofs(self) -> list[Solution]:
         return list(map(_narrowed, self.calls, self.solutions))
+
+    def at_once(self) -> dict[str, Array]:
+        value, linear = self.value(), self.value_linear()
+        return {"value": value, "value_linear": value if linear is None else linear}
 
     def value(self) -> Array:
         values = list(map(_value, self.calls, self.solutions))
@@ -53,40 +62,52 @@ class Transport:
         return self.numbers(lambda call, x: _value(call, x, is_linear=True))
 
     def lower_bound(self) -> Array:
-        return self.numbers(lambda call, x: as_cost(call, x.lower_bound), self._proofs)
+        if not self.has_proof:
+            return None
+        return self.numbers(lambda call, x: as_cost(call, x.evidence.lower_bound), self._proofs)
 
     def gap(self) -> Array:
-        return self.numbers(lambda call, x: call.framework.floats(x.gap), self._proofs)
+        if not self.has_proof:
+            return None
+        return self.numbers(lambda call, x: call.framework.floats(x.evidence.gap), self._proofs)
 
-    def potentials(self) -> tuple[Array, Array]:
+    def potentials(self) -> tuple[Array, Array] | None:
+        if not self.has_proof:
+            return None
         proofs = list(map(_narrowed, self.calls, map(completed, self.calls, self.solutions)))
-        f = self._each(lambda call, x: call.framework.floats(x.f), proofs)
-        return f, self._each(lambda call, x: call.framework.floats(x.g), proofs)
+        f = self.each(lambda call, x: call.framework.floats(x.duals[0]), proofs)
+        return f, self.each(lambda call, x: call.framework.floats(x.duals[1]), proofs)
 
     def plans(self) -> Plans:
         items = [plan for plans in map(_plans, self.calls, self.solutions) for plan in plans]
         is_batch = self.is_ragged or bool(self.calls[0].batch)
-        return Plans(self.framework, items, is_batch, self.is_ragged)
+        return ListedPlans(self.framework, items, is_batch, self.is_ragged)
+
+    def perms(self) -> Array:
+        plans = self.plans()
+        assert isinstance(plans, ListedPlans)
+        return plans.perm()
 
     def status(self) -> str | list[str]:
-        if not self.has_proof:
+        if not self.solutions[0].evidence:
             return FEASIBLE
-        return self._each(lambda _, x: x.status or "Traced: see gap", self.solutions)
+        traced = "Traced: see gap" if self.has_proof else "Traced: see marginal_error"
+        return self.each(lambda _, x: x.notes.status or traced)
 
     def route(self) -> str | list[str] | None:
         """None if it was traced."""
-        is_known = all(solution.route for solution in self.solutions)
-        return self._each(lambda _, x: x.route, self.solutions) if is_known else None
+        is_known = all(solution.notes.route for solution in self.solutions)
+        return self.each(lambda _, x: x.notes.route) if is_known else None
 
     def log(self) -> dict[str, Any]:
-        logs = self._each(_log, self.solutions)
+        logs = self.each(_log)
         if not self.is_ragged:
             return logs
         return {key: [log[key] for log in logs] for key in logs[0] if all(key in x for x in logs)}
 
 
 def _is_traced(solution: Solution) -> bool:
-    return not isinstance(solution.masses, np.ndarray)
+    return not isinstance(solution.plan.masses, np.ndarray)
 
 
 def _narrowed(call: Call, solution: Solution) -> Solution:
@@ -106,22 +127,24 @@ def as_cost(call: Call, number: Array) -> Array:
 
 
 def _plans(call: Call, solution: Solution) -> list[Entries]:
-    rows, cols, masses = solution[:3]
+    (rows, cols, masses), counts = solution.plan[:3], solution.plan.counts
     if not call.batch:
         return [Entries(rows, cols, masses, call.shape)]
-    ends = [None] * len(rows) if solution.n_entries is None else solution.n_entries.tolist()
+    ends = [None] * len(rows) if counts is None else counts.tolist()
     return [
         Entries(rows[k, :n], cols[k, :n], masses[k, :n], call.shape) for k, n in enumerate(ends)
     ]
 
 
 def _log(call: Call, solution: Solution) -> dict[str, Any]:
-    notes = {"n_iter": solution.n_iter, "unresolved": solution.unresolved}
-    log = {key: note for key, note in notes.items() if note is not None}
-    if solution.is_bijection and _is_traced(solution):
-        log["perm"] = Plans(call.framework, _plans(call, solution), bool(call.batch)).perm()
-    elif solution.is_bijection:  # with no work for each item of a batch
-        perm = np.empty_like(solution.cols)
-        np.put_along_axis(perm, solution.rows, solution.cols, -1)
-        log["perm"] = call.framework.integers(perm)
-    return log
+    plan, notes = solution.plan, solution.notes
+    log = {"n_iter": notes.n_iter, "unresolved": notes.unresolved}
+    log = {key: note for key, note in log.items() if note is not None}
+    if not (isinstance(plan, Listed) and plan.is_bijection):
+        return log
+    if _is_traced(solution):
+        plans = ListedPlans(call.framework, _plans(call, solution), bool(call.batch))
+        return log | {"perm": plans.perm()}
+    perm = np.empty_like(plan.cols)  # with no work for each item of a batch
+    np.put_along_axis(perm, plan.rows, plan.cols, -1)
+    return log | {"perm": call.framework.integers(perm)}

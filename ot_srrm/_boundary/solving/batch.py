@@ -18,7 +18,7 @@ from .mostly_padding import awaiting, has_mostly_padding, solve_without_padding
 from .pair import solve_pair
 from .progress import progress
 from .soft_pair import solve_soft_pair
-from .solution import Solution, stacked
+from .solution import Listed, Solution, stacked
 from .status import is_a_miss, warn_if_idle
 from .workers import Workers, as_joblib_allows, configured_workers
 
@@ -55,8 +55,8 @@ def solve_items(
         else:
             solutions = _solve_here(items, 0 if is_batch else None, call.n_threads, report, known)
     for solution in solutions:
-        if call.caller and is_a_miss(solution.status):
-            warn(f"{call.caller}: {solution.status}")
+        if call.caller and is_a_miss(solution.notes.status):
+            warn(f"{call.caller}: {solution.notes.status}")
     if call.caller and call.is_penalised:
         warn_if_idle(call, min(map(_moved_share, items, solutions)))
     return solutions
@@ -75,7 +75,8 @@ def _moved_share(item: Item, solution: Solution) -> float:
     total = min(
         float(size > 0) if w is None else float(w.sum(dtype=np.float64)) for w, size in sides
     )
-    moved = solution.soft.plan.mass if solution.soft else float(solution.masses.sum())
+    plan = solution.plan
+    moved = float(plan.masses.sum()) if isinstance(plan, Listed) else plan.mass
     return moved / total if total else 1.0
 
 

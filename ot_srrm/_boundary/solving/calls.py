@@ -15,7 +15,7 @@ from ..frameworks.tracing import now_or_later, values_now
 from .batch import solve_batch, solve_items
 from .mostly_padding import completed
 from .potentials import narrowed, with_slopes
-from .solution import Debiased, Solution, most_entries
+from .solution import Debiased, Fit, Listed, Proof, Slopes, Solution, most_entries
 from .status import as_inf_beyond, within_dtype
 
 
@@ -48,7 +48,7 @@ def soft_plans(call: Call, arrays: Arrays) -> Any:
     """On the host, from the values of a traced call with the potentials that it found."""
     assert isinstance(call.method, Entropic)
     method = replace(call.method, is_debiased=False)
-    return _now(call._replace(method=method, verbose=False, caller=""), arrays).soft
+    return _now(call._replace(method=method, verbose=False, caller=""), arrays).plan
 
 
 def _now(call: Call, arrays: Arrays) -> Solution:
@@ -56,9 +56,10 @@ def _now(call: Call, arrays: Arrays) -> Solution:
         return _for_framework(call, arrays, solve_batch(call, arrays))
     matrix, places = compressed(arrays.costs, arrays.ends, call.shape)
     solution = _now(call, arrays._replace(costs=matrix, ends=None))
-    if solution.soft:
+    if not isinstance(plan := solution.plan, Listed):
         return solution
-    return solution._replace(places=places[entries_at(matrix, solution.rows, solution.cols)])
+    places = places[entries_at(matrix, plan.rows, plan.cols)]
+    return solution._replace(plan=plan._replace(places=places))
 
 
 def _for_framework(call: Call, arrays: Arrays, solution: Solution) -> Solution:
@@ -70,14 +71,14 @@ def _for_framework(call: Call, arrays: Arrays, solution: Solution) -> Solution:
         linear = solution.linear
         linear = linear if linear is None else as_inf_beyond(linear, float(call.limits.max))
         solution = solution._replace(value=value, linear=linear)
-    if not call.is_differentiated or solution.soft:
+    if not call.is_differentiated or not isinstance(solution.plan, Listed):
         return solution
     # With tiny weights, a value may fit its dtype although the moves do not.
     longest = max(float(call.limits.max), float(np.finfo(np.float32).max))
-    unit = np.minimum(solution.unit, longest)
+    unit = np.minimum(solution.slopes.unit, longest)
     # Where the square of a move overflows, this unit leaves room both for it and for its slope.
-    solution = solution._replace(unit=np.where(np.isinf(value), np.cbrt(unit), unit))
-    if call.has_weight_slopes and solution.f is not None:
+    solution = solution._replace(slopes=Slopes(np.where(np.isinf(value), np.cbrt(unit), unit)))
+    if call.has_weight_slopes and solution.duals:
         return with_slopes(call, arrays, completed(call, solution))
     return solution
 
@@ -95,19 +96,15 @@ def _layouts(call: Call) -> Solution:
     room = n if is_bijection else most_entries(n, m)
     number, of_a, of_b, masses = (Layout((*call.batch, *x)) for x in ((), (n,), (m,), (room,)))
     ends = masses._replace(is_integer=True)
-    layouts = Solution(ends, ends, masses, number, is_bijection=is_bijection)
-    if arrays.ends is not None:
-        layouts = layouts._replace(places=ends)
-    if call.is_differentiated:
-        layouts = layouts._replace(unit=number)
-    if isinstance(call.method, Certified):
-        layouts = layouts._replace(linear=number, lower_bound=number, gap=number, f=of_a, g=of_b)
-        if call.has_weight_slopes:
-            layouts = layouts._replace(slope_a=of_a, slope_b=of_b)
-    return layouts
+    plan = Listed(ends, ends, masses, is_bijection, None if arrays.ends is None else ends)
+    slopes = Slopes(number if call.is_differentiated else None)
+    if not isinstance(call.method, Certified):
+        return Solution(plan, number, slopes=slopes)
+    if call.has_weight_slopes:
+        slopes = slopes._replace(a=of_a, b=of_b)
+    return Solution(plan, number, number, (of_a, of_b), Proof(number, number), slopes=slopes)
 
 
 def _soft_layouts(batch: tuple[int, ...], n: int, m: int) -> Solution:
     number, of_a, of_b = (Layout((*batch, *x)) for x in ((), (n,), (m,)))
-    soft = Solution(None, None, None, number, number, marginal_error=number)
-    return soft._replace(f=of_a, g=of_b, log_u=of_a, log_v=of_b)
+    return Solution(None, number, number, (of_a, of_b), Fit(number, of_a, of_b))

@@ -23,7 +23,7 @@ from .batch import solver_for
 from .divergence import Own, divergence_beside
 from .progress import progress
 from .soft_pair import SoftPair
-from .solution import Solution
+from .solution import Proof, Solution
 from .status import is_a_miss
 from .workers import Workers
 
@@ -80,8 +80,10 @@ def _pair_of(call: Call, x: Member, y: Member) -> Pair:
 
 
 def _misses_of(solution: Solution) -> list[Miss]:
-    is_missed = is_a_miss(solution.status)
-    return [(solution.marginal_error or solution.gap, solution.status)] if is_missed else []
+    words, evidence = solution.notes.status, solution.evidence
+    if not is_a_miss(words):
+        return []
+    return [(evidence.gap if isinstance(evidence, Proof) else evidence.marginal_error, words)]
 
 
 def _warn_of(misses: list[Miss]) -> None:

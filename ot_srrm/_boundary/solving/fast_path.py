@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._algorithms.certified.routes import is_open
 from ..._algorithms.core.certificate import relative_gap
 from ..._algorithms.core.outcome import Status
 from ..._algorithms.core.problem import earned_by
 from ..._algorithms.geometry.matrices import SparseCosts
 from ..._algorithms.methods import SRRM, Certified
+from ..._algorithms.routes import is_open
 from ..._algorithms.threads import for_slices
 from ..._cython import Floats
 from ..._cython.matrix.small import SmallProblems
@@ -25,10 +25,11 @@ from ..checks.memory import check_memory
 from ..checks.points import as_doubles
 from ..checks.weights import POTS_TOLERANCE
 from ..costs.given import GIVEN
-from .solution import Solution
+from .solution import Listed, Notes, Proof, Slopes, Solution
 from .status import CONVERGED, FEASIBLE, OPTIMAL_TO_ROUNDING, words_for
 
 _ROUTE = "small clouds"
+_PROVEN, _IN_UNITS_OF_ONE = Notes(CONVERGED, _ROUTE, 1), Slopes(1.0)
 _DOUBLE = np.dtype(np.float64)
 _MOST_ENTRIES = 2**18  # above this, the general path's overhead no longer matters
 _MOST_ENTRIES_ON_A_LINE = 2**13  # above this, a sort is faster in spite of that overhead
@@ -105,11 +106,11 @@ def solve_call(call: Call, arrays: Arrays) -> Solution | list[Solution | None] |
     f, g = np.split(kernel.potentials.reshape(count, -1), [n], -1)
     costs, bounds = kernel.values, kernel.bounds
     gaps = np.divide(costs, bounds, out=np.ones_like(costs), where=costs > bounds) - 1
-    ending = [CONVERGED] * count, [_ROUTE] * count, [1] * count
-    plans = rows, cols, masses, *_values(call, costs, masses), bounds, gaps, f, g
-    is_bijection = bool(kernel.is_bijection.all())
-    solution = Solution(*plans, None, None, None, kernel.n_entries, is_bijection, *ending)
-    return _as_srrms(solution, count) if isinstance(call.method, SRRM) else solution
+    plan = Listed(rows, cols, masses, bool(kernel.is_bijection.all()), counts=kernel.n_entries)
+    notes = Notes([CONVERGED] * count, [_ROUTE] * count, [1] * count)
+    if isinstance(call.method, SRRM):
+        notes = Notes([FEASIBLE] * count, ["srrm"] * count, unresolved=[[] for _ in range(count)])
+    return _on_clouds(call, plan, costs, (f, g), Proof(bounds, gaps), notes)
 
 
 def solve_listed(
@@ -139,27 +140,23 @@ def _solution(kernel: SmallProblems, k: int, call: Call) -> Solution | None:
     if not (found := kernel.optimum(k)):
         return None
     rows, cols, masses, f, g, cost, bound, is_bijection = found
-    plan = rows, cols, masses, *_values(call, cost, masses), bound, relative_gap(cost, bound), f, g
-    solution = Solution(*plan, None, None, None, None, is_bijection, CONVERGED, _ROUTE, 1)
-    return _as_srrms(solution) if isinstance(call.method, SRRM) else solution
+    plan, proof = Listed(rows, cols, masses, is_bijection), Proof(bound, relative_gap(cost, bound))
+    notes = Notes(FEASIBLE, "srrm", unresolved=[]) if isinstance(call.method, SRRM) else _PROVEN
+    return _on_clouds(call, plan, cost, (f, g), proof, notes)
 
 
-def _as_srrms(solution: Solution, count: int = 0) -> Solution:
-    """Without the proof, so that what SRRM returns does not depend on the size."""
-    bare = solution._replace(lower_bound=None, gap=None, f=None, g=None, n_iter=None)
-    if not count:
-        return bare._replace(status=FEASIBLE, route="srrm", unresolved=[])
-    rounds: list[list[int]] = [[] for _ in range(count)]
-    return bare._replace(status=[FEASIBLE] * count, route=["srrm"] * count, unresolved=rounds)
-
-
-def _values(call: Call, cost: Any, masses: Floats) -> tuple[Any, Any, Any]:
-    """The fields `value`, `linear` and `unit`, of one plan or a batch."""
+def _on_clouds(
+    call: Call, plan: Listed, cost: Any, duals: Any, proof: Proof | None, notes: Notes
+) -> Solution:
+    """Of one problem or a batch. SRRM's has no proof, as it has none on larger clouds."""
+    if isinstance(call.method, SRRM):
+        duals = proof = None
     value = np.sqrt(cost) if call.is_rooted else cost if call.measure else 0 * cost
+    solution = Solution(plan, value, cost, duals, proof, notes)
     if not call.is_differentiated:
-        return value, cost, None
-    mean = cost / masses.sum(-1)
-    return value, cost, mean ** (1 / call.cost.power) + (mean == 0)
+        return solution
+    mean = cost / plan.masses.sum(-1)
+    return solution._replace(slopes=Slopes(mean ** (1 / call.cost.power) + (mean == 0)))
 
 
 def solve_plain(a: Any, b: Any, M: Any) -> tuple | None:
@@ -207,7 +204,7 @@ def _solve_matrix(call: Call, arrays: Arrays) -> Solution | None:
         f, g, bound = np.zeros_like(f), np.zeros_like(g), 0.0
     is_sparse = isinstance(matrix, SparseCosts)
     paid = matrix.costs[entries_at(matrix, rows, cols)] if is_sparse else matrix[rows, cols]
-    proof = bound, relative_gap(cost, bound, earned_by(masses, paid)), f, g
-    plan = rows, cols, masses, cost, cost, 1.0
-    status = words_for(call.method, Status.ROUNDING, proof[1])
-    return Solution(*plan, *proof, None, None, None, None, is_bijection, status, "matrix", 1)
+    proof = Proof(bound, relative_gap(cost, bound, earned_by(masses, paid)))
+    notes = Notes(words_for(call.method, Status.ROUNDING, proof.gap), "matrix", 1)
+    plan = Listed(rows, cols, masses, is_bijection)
+    return Solution(plan, cost, cost, (f, g), proof, notes, _IN_UNITS_OF_ONE)

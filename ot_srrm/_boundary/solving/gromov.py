@@ -11,7 +11,7 @@ from ..._algorithms.alignment.factors import Costs, Index
 from ..._algorithms.alignment.gromov import gromov
 from ..._algorithms.alignment.losses import loss_gradient, loss_on_costs, loss_on_points
 from ..._algorithms.alignment.potentials import gromov_potentials
-from ..._algorithms.alignment.spaces import Plan, Space
+from ..._algorithms.alignment.spaces import Space, SparsePlan
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.outcome import Duals
 from ..._cython import Floats
@@ -167,7 +167,7 @@ def _problem(call: GromovCall, scaled: _Scaled) -> tuple[Space, Space, Floats | 
     return source, target, matrix, _is_in_full(call, a.n_points, b.n_points)
 
 
-def _quadratic(call: GromovCall, scaled: _Scaled, plan: Plan) -> float:
+def _quadratic(call: GromovCall, scaled: _Scaled, plan: SparsePlan) -> float:
     (x, y), total = scaled.pair.sides, scaled.pair.a.total
     if call.is_squared:
         loss = loss_on_points(x, y, plan)
@@ -177,7 +177,7 @@ def _quadratic(call: GromovCall, scaled: _Scaled, plan: Plan) -> float:
     return fitted(loss * total * total, exponent, call.framework, " and ".join(call.names))
 
 
-def _linear(call: GromovCall, scaled: _Scaled, plan: Plan) -> float | None:
+def _linear(call: GromovCall, scaled: _Scaled, plan: SparsePlan) -> float | None:
     if not (linear := scaled.pair.linear):
         return None
     if len(linear) == 1:
@@ -189,23 +189,23 @@ def _linear(call: GromovCall, scaled: _Scaled, plan: Plan) -> float | None:
     return fitted(cost, scaled.linear_exponent, call.framework, subject)
 
 
-def _point_slope(call: GromovCall, scaled: _Scaled, plan: Plan, side: int) -> Floats | None:
+def _point_slope(call: GromovCall, scaled: _Scaled, plan: SparsePlan, side: int) -> Floats | None:
     if call.cost is None or not call.has_point_slopes[side]:
         return None
     a, b, sides = scaled.pair[:3]
     own, other = (_costs(call, sides[k], 1) for k in (side, 1 - side))
-    plan = Plan(plan.cols, plan.rows, plan.shares) if side else plan
+    plan = SparsePlan(plan.cols, plan.rows, plan.shares) if side else plan
     slope = loss_gradient(sides[side], call.cost.metric, own, other, plan, call.settings.n_threads)
     return (a, b)[side].padded(np.ldexp(slope, scaled.exponent) * a.total**2, 0)
 
 
-def _potentials(call: GromovCall, scaled: _Scaled, plan: Plan) -> Duals:
+def _potentials(call: GromovCall, scaled: _Scaled, plan: SparsePlan) -> Duals:
     """Of the kept points."""
     f, g = gromov_potentials(*_problem(call, scaled), plan, call.settings.n_threads)
     return f * scaled.unit, g * scaled.unit
 
 
-def _padded(call: GromovCall, scaled: _Scaled, plan: Plan) -> Duals:
+def _padded(call: GromovCall, scaled: _Scaled, plan: SparsePlan) -> Duals:
     """The potentials with ``a @ f == b @ g`` as in POT, and 0 for padding."""
     (f, g), (a, b) = _potentials(call, scaled, plan), scaled.pair[:2]
     shift = (dot(g, b.shares()) - dot(f, a.shares())) / 2

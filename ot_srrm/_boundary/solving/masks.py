@@ -19,7 +19,7 @@ from ..checks.matrix import Matrix
 from ..checks.pair import Pair
 from ..checks.weights import Weights
 from .pair import INFEASIBLE, solve_pair
-from .solution import Solution
+from .solution import Listed, Solution
 
 _HUGE = 2.0**16  # times reg; potentials of this size still allow a marginal error of 1e-10
 _NOTHING = 1500  # times reg: a detour that carries no mass in float64, between any two weights
@@ -56,7 +56,7 @@ def unmasked(call: Call, pair: Pair, matrix: Matrix, reg: float) -> Unmasked:
             matrix = less_offsets(matrix, side, offsets[side])
     shares = None
     for _ in range(0 if call.relaxation else _MOST_LEVELS):
-        plan = _exactly(call, pair, matrix, 1.0)
+        plan = _exactly(call, pair, matrix, 1.0).plan
         if plan.masses.sum() < (1 - _NOISE) * pair.a.total:  # a remainder stays unmoved
             sums = map(np.bincount, plan[:2], [plan.masses / plan.masses.sum()] * 2, _shape(pair))
             shares = np.maximum(next(sums), 1e-300), np.maximum(next(sums), 1e-300)
@@ -92,8 +92,9 @@ def _without_paid_masks(
     solved = _exactly(call, pair, _with(matrix, np.where(is_allowed, counts, np.inf)), 0.0)
     if abs(solved.value) <= _NOISE * pair.a.total:
         return None
-    shift = 0.5 - solved.f[0] % 1  # the duals are whole but for a constant
-    f, g = np.floor(solved.f + shift), np.ceil(solved.g - shift)
+    f, g = solved.duals
+    shift = 0.5 - f[0] % 1  # they are whole but for a constant
+    f, g = np.floor(f + shift), np.ceil(g - shift)
     middle = np.rint(np.median(g))
     f, g = f + middle, g - middle
     with np.errstate(over="ignore"):
@@ -119,7 +120,7 @@ def _exactly(call: Call, pair: Pair, matrix: Matrix, tol: float) -> Solution:
         return solve_pair(exact, pair, 1, report_nothing)
 
 
-def _ends_weights(pair: Pair, plan: Solution) -> tuple[Floats, Floats]:
+def _ends_weights(pair: Pair, plan: Listed) -> tuple[Floats, Floats]:
     return pair.a.amounts()[plan.rows], pair.b.amounts()[plan.cols]
 
 

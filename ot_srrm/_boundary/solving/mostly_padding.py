@@ -18,7 +18,7 @@ from ..checks.pair import check_pair
 from . import fast_path
 from .padding import with_padding
 from .potentials import scaled
-from .solution import Solution
+from .solution import Listed, Solution
 
 _MOSTLY = 4  # times as many pairs with the padding as without
 _FEWEST_TERMS = 2**17  # of all pairs' costs; fewer take less time than to cut the padding out
@@ -52,7 +52,7 @@ def solve_without_padding(call: Call, items: list[Arrays]) -> list[Solution | No
 
 def awaiting(solution: Solution, arrays: Arrays) -> Solution:
     """With what its potentials will need: copies, as a result outlives the caller's arrays."""
-    if solution.f is None:
+    if solution.duals is None:
         return solution
     return solution._replace(awaited=deepcopy(Arrays(*arrays[:4])))
 
@@ -61,7 +61,7 @@ def completed(call: Call, solution: Solution) -> Solution:
     """With the potentials of the padding."""
     if (arrays := solution.awaited) is None:
         return solution
-    f, g = solution.f.copy(), solution.g.copy()
+    f, g = map(np.copy, solution.duals)
     for k in np.ndindex(call.batch):
         if np.isnan(f[k]).any() or np.isnan(g[k]).any():
             pair = check_pair(call, arrays.item(*k) if k else arrays)
@@ -70,7 +70,7 @@ def completed(call: Call, solution: Solution) -> Solution:
             )
             whole = with_padding(call, pair, call.n_threads, 0, *kept)
             f[k], g[k] = (scaled(h, pair.exponent) for h in whole)
-    return solution._replace(f=f, g=g, awaited=None)
+    return solution._replace(duals=(f, g), awaited=None)
 
 
 def _kept(weights: NDArray | None, size: int) -> Indices:
@@ -86,17 +86,14 @@ def _cut(item: Arrays, rows: Indices, cols: Indices) -> Arrays:
 
 
 def _padded(call: Call, solution: Solution, rows: Indices, cols: Indices) -> Solution:
-    def spread(potential: Floats | None, kept: Indices, size: int) -> Floats | None:
-        if potential is None:
-            return None
+    def spread(potential: Floats, kept: Indices, size: int) -> Floats:
         whole = np.full(size, np.nan)
         whole[kept] = potential
         return whole
 
+    plan, duals = solution.plan, solution.duals
+    is_bijection = plan.is_bijection and (len(rows), len(cols)) == call.shape
     return solution._replace(
-        rows=rows[solution.rows],
-        cols=cols[solution.cols],
-        f=spread(solution.f, rows, call.shape[0]),
-        g=spread(solution.g, cols, call.shape[1]),
-        is_bijection=solution.is_bijection and (len(rows), len(cols)) == call.shape,
+        plan=Listed(rows[plan.rows], cols[plan.cols], plan.masses, is_bijection),
+        duals=duals and tuple(map(spread, duals, (rows, cols), call.shape)),
     )

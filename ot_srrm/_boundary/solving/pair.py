@@ -21,7 +21,7 @@ from ..costs.given import GIVEN
 from .padding import with_padding
 from .potentials import centred, scaled
 from .rounding import least_costs, share_due_to_rounding, without_dust
-from .solution import Solution
+from .solution import Listed, Notes, Proof, Slopes, Solution
 from .status import CONVERGED, FEASIBLE, is_within, words_for
 
 _LIGHT = 2**36  # units; a heavier entry is its weights' share to 11 digits without a correction
@@ -84,7 +84,7 @@ def _solve(
         solution = _solve(partial, pair, matrix, least, n_threads, report)
         return solution if relaxation else centred(solution, pair)
     solution = _in_user_units(call, pair, problem, sides, outcome, least)
-    return solution if relaxation or solution.f is None else centred(solution, pair)
+    return solution if relaxation or solution.duals is None else centred(solution, pair)
 
 
 def _in_user_units(
@@ -114,22 +114,16 @@ def _in_user_units(
     def length(mean: float) -> float:
         return math.ldexp(abs(mean) ** (1 / call.cost.power), pair.scale.exponent)
 
+    if call.is_rooted:
+        asked = length(value) * math.sqrt(total)
+    else:
+        asked = cost(value) if call.measure else 0.0
     solution = Solution(
-        a.original_rows(rows),
-        b.original_rows(cols),
-        masses,
-        length(value) * math.sqrt(total)
-        if call.is_rooted
-        else cost(value)
-        if call.measure
-        else 0.0,
+        Listed(a.original_rows(rows), b.original_rows(cols), masses, pair.is_bijection),
+        asked,
         cost(linear),
-        length(linear / (shares.sum() or 1) if call.relaxation else linear) or 1.0,
-        is_bijection=pair.is_bijection,
-        status=FEASIBLE,
-        route=", ".join(outcome.route),
-        n_iter=outcome.n_iter,
-        unresolved=outcome.unresolved,
+        notes=Notes(FEASIBLE, ", ".join(outcome.route), outcome.n_iter, outcome.unresolved),
+        slopes=Slopes(length(linear / (shares.sum() or 1) if call.relaxation else linear) or 1.0),
     )
     if potentials is None:
         return solution
@@ -147,7 +141,8 @@ def _in_user_units(
     )
     lower_bound = min(cost(min(value, bound)), sys.float_info.max)
     words = words_for(call.method, status, gap, outcome.lost_gain)
-    return solution._replace(lower_bound=lower_bound, gap=gap, f=f, g=g, status=words)
+    notes = solution.notes._replace(status=words)
+    return solution._replace(duals=(f, g), evidence=Proof(lower_bound, gap), notes=notes)
 
 
 def _rounding(problem: Problem, *terms: Floats) -> float:
@@ -190,7 +185,5 @@ def _without_moves(call: Call, relaxation: Relaxation, pair: Pair, least: float)
     free, other = (g, f) if pair.a.total else (f, g)
     free[:] = below_rounding(least - other.max(initial=0), 0)
     value = math.sqrt(cost) if call.is_rooted else cost if call.measure else 0.0
-    plan = indices(0), indices(0), np.zeros(0)
-    return Solution(
-        *plan, value, 0.0, 1.0, cost, 0.0, f, g, status=CONVERGED, route="no move", n_iter=0
-    )
+    plan, notes = Listed(indices(0), indices(0), np.zeros(0)), Notes(CONVERGED, "no move", 0)
+    return Solution(plan, value, 0.0, (f, g), Proof(cost, 0.0), notes, Slopes(1.0))

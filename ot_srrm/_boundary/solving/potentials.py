@@ -12,7 +12,7 @@ from ..checks.call import Arrays, Call
 from ..checks.pair import Pair
 from ..checks.relaxation import MOST
 from ..checks.weights import in_one_unit
-from .solution import Solution
+from .solution import Proof, Solution
 
 _BEARABLE_LOSS = 1e-10  # the share of the bound that centring may cost; tol=0 allows 1e-9
 
@@ -21,13 +21,14 @@ def centred(solution: Solution, pair: Pair) -> Solution:
     """With ``a @ f == b @ g`` as in POT, unless rounding would then weaken the proof."""
     a, b = (side.padded(side.shares(), 0) for side in (pair.a, pair.b))
     with np.errstate(all="ignore"):
-        of_f, of_g = dot(solution.f, a), dot(solution.g, b)
+        f, g = solution.duals
+        of_f, of_g = dot(f, a), dot(g, b)
         shift = of_g / 2 - of_f / 2
         # One step down undoes any rounding up, so no f[i] + g[j] rises.
-        f, g = np.nextafter(solution.f + shift, -np.inf), np.nextafter(solution.g - shift, -np.inf)
+        f, g = np.nextafter(f + shift, -np.inf), np.nextafter(g - shift, -np.inf)
         loss = of_f + of_g - (dot(f, a) + dot(g, b))
     is_bearable = shift and abs(loss) <= _BEARABLE_LOSS * abs(of_f + of_g)
-    return solution._replace(f=f, g=g) if is_bearable else solution
+    return solution._replace(duals=(f, g)) if is_bearable else solution
 
 
 def scaled(potential: Floats, exponent: int) -> Floats:
@@ -41,7 +42,7 @@ def scaled(potential: Floats, exponent: int) -> Floats:
 
 def narrowed(solution: Solution, limits: Any) -> Solution:
     """With a proof that stays true in a floating dtype of these limits."""
-    if limits.bits >= 64 or solution.lower_bound is None:
+    if limits.bits >= 64 or not isinstance(solution.evidence, Proof):
         return solution
     eps, most = float(limits.eps), float(limits.max)
 
@@ -49,21 +50,17 @@ def narrowed(solution: Solution, limits: Any) -> Solution:
         lowered = potential - eps * abs(potential) - float(limits.tiny) * eps * (potential != 0)
         return np.where(lowered < -most, -np.inf, lowered.clip(max=most))
 
-    return solution._replace(
-        f=rounded_down(solution.f),
-        g=rounded_down(solution.g),
-        gap=np.where(solution.gap > most, np.inf, solution.gap),
-        lower_bound=np.where(
-            solution.lower_bound < -most, -np.inf, np.minimum(solution.lower_bound, most)
-        ),
-    )
+    bound, gap = solution.evidence
+    bound = np.where(bound < -most, -np.inf, np.minimum(bound, most))
+    proof = Proof(bound, np.where(gap > most, np.inf, gap))
+    return solution._replace(duals=tuple(map(rounded_down, solution.duals)), evidence=proof)
 
 
 def with_slopes(call: Call, arrays: Arrays, solution: Solution) -> Solution:
     slopes, most = [], float(call.limits.max)
     moves_most = call.relaxation and call.relaxation.mass == MOST and 0 not in call.shape
     of_mass = _slopes_through_the_mass(call, arrays, solution) if moves_most else (0, 0)
-    for side, (potential, weights) in enumerate(((solution.f, arrays.a), (solution.g, arrays.b))):
+    for side, (potential, weights) in enumerate(zip(solution.duals, arrays[2:4], strict=True)):
         is_kept = np.broadcast_to(True if weights is None else weights > 0, potential.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             if call.relaxation:
@@ -74,16 +71,17 @@ def with_slopes(call: Call, arrays: Arrays, solution: Solution) -> Solution:
         # beside the zero that a mask or a softmax multiplies it with.
         bounds = np.where(is_kept, most, math.sqrt(most))
         slopes.append(slope.clip(-bounds, bounds))
-    return solution._replace(slope_a=slopes[0], slope_b=slopes[1])
+    return solution._replace(slopes=solution.slopes._replace(a=slopes[0], b=slopes[1]))
 
 
 def _slopes_through_the_mass(call: Call, arrays: Arrays, solution: Solution) -> list[Floats]:
     """Under ``mass="max"`` it grows with the weights that limit it, at the last unit's price."""
-    slopes = [np.zeros_like(solution.f), np.zeros_like(solution.g)]
+    f, g = solution.duals
+    slopes = [np.zeros_like(f), np.zeros_like(g)]
     for k in np.ndindex(call.batch):
         sides = zip((arrays.item(*k) if k else arrays)[2:4], call.shape, strict=True)
         weights = [np.full(size, 1 / size) if w is None else w.astype(float) for w, size in sides]
         limiting = capacity(arrays.costs, *in_one_unit(weights)[0]).limiting
         for slope, is_limiting in zip(slopes, limiting, strict=True):
-            slope[k][is_limiting] = solution.f[k].max() + solution.g[k].max()
+            slope[k][is_limiting] = f[k].max() + g[k].max()
     return slopes

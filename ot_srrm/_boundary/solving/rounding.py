@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.coupling import Coupling
 from ..._algorithms.core.problem import Problem
-from ..._algorithms.weighted.dummies import Dummies
+from ..._algorithms.exact.weighted.dummies import Dummies
 from ..._cython import Floats
 
 _PENALTY = 100  # times the dearest pair that carries more than rounding; as in matrix/exact.hpp

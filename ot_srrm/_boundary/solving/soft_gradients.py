@@ -16,7 +16,7 @@ from ..._algorithms.geometry.base import SOURCES
 from ..._algorithms.methods import Entropic
 from ..._cython import Floats, Indices
 from ..checks.warning import warn
-from .soft_plan import UserPlan
+from .gibbs import Gibbs
 
 _CLOUDS, _WEIGHTS = ("source", "target"), ("a", "b")
 # Times reg, or itself if that is more: the slope of padding, which may lie anywhere. It must stay
@@ -25,7 +25,7 @@ _STEEPEST = 1e15
 
 
 def of_value(
-    user: UserPlan, names: Sequence[str], method: Entropic, ends: NDArray | None
+    user: Gibbs, names: Sequence[str], method: Entropic, ends: NDArray | None
 ) -> list[Floats]:
     def gradient(name: str) -> Floats:
         if name in _CLOUDS:
@@ -39,7 +39,7 @@ def of_value(
 
 
 def of_weighted_sum(
-    user: UserPlan, names: Sequence[str], factors: Floats | None, ends: NDArray | None
+    user: Gibbs, names: Sequence[str], factors: Floats | None, ends: NDArray | None
 ) -> list[Floats]:
     """Of the plan times `factors`, which are laid out as the matrix is, or else times the costs."""
     is_cost, table = factors is None, factors
@@ -97,11 +97,11 @@ def _read(table: Floats, rows: NDArray, cols: NDArray) -> Floats:
     return found if isinstance(table, np.ndarray) else np.asarray(found).ravel()
 
 
-def _in_points(user: UserPlan, side: int, slopes: Floats) -> Floats:
+def _in_points(user: Gibbs, side: int, slopes: Floats) -> Floats:
     return user.padded(side, user.total * np.ldexp(slopes, user.exponent - user.points_exponent))
 
 
-def _in_weights(user: UserPlan, side: int, slopes: Floats, of_padding: Floats | float) -> Floats:
+def _in_weights(user: Gibbs, side: int, slopes: Floats, of_padding: Floats | float) -> Floats:
     """As in POT, a balanced gradient is centred: only changes that keep the total are feasible."""
     centre = slopes.mean() if user.plan.problem.is_balanced else 0.0
     steepest = min(_STEEPEST * max(user.reg, _STEEPEST), 1e300)
@@ -109,7 +109,7 @@ def _in_weights(user: UserPlan, side: int, slopes: Floats, of_padding: Floats | 
     return user.sides[side].weights.padded(slopes - centre, bounded)
 
 
-def _of_value_in_weights(user: UserPlan, side: int, method: Entropic) -> Floats:
+def _of_value_in_weights(user: Gibbs, side: int, method: Entropic) -> Floats:
     problem, (weights, power, offsets, padding) = user.plan.problem, user.sides[side]
     rho, reg = problem.rho[side], problem.reg
 

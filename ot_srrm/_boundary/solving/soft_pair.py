@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._algorithms.arrays import dot, indices
+from ..._algorithms.arrays import dot
 from ..._algorithms.core.outcome import Duals, Report, Status
 from ..._algorithms.entropic.goal import SoftGoal
 from ..._algorithms.entropic.plan import SoftPlan
@@ -25,18 +25,17 @@ from ..checks.matrix import Matrix, submatrix
 from ..checks.pair import Pair, matrix_of
 from ..checks.points import as_doubles
 from ..costs.given import GIVEN
+from .gibbs import Gibbs, Rows
 from .masks import less_offsets, unmasked
-from .soft_plan import Rows, UserPlan
-from .solution import Solution
+from .solution import Fit, Notes, Solution
 from .status import words_for_soft
 
 _REG_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range; cooling ends long before
-_NO_ENTRIES = indices(0), indices(0), np.zeros(0)
 _SLACK = 1.2  # times the error that a solve aims for, which is still less than is promised
 
 
 class SoftPair:
-    """It can be solved again and more closely, once its value proves to be one term of a sum."""
+    """One problem with reg. If its value is a term of a sum, it may be solved again closer."""
 
     def __init__(self, call: Call, pair: Pair, n_threads: int, report: Report) -> None:
         assert isinstance(call.method, Entropic)
@@ -96,24 +95,14 @@ class SoftPair:
             rows if rows.weights.kept is None else rows._replace(padding=self._of_padding(side))
             for side, rows in enumerate(self._sides)
         )
-        user = UserPlan(plan, (source, target), self._total, pair.exponent, pair.scale.exponent)
+        user = Gibbs(plan, (source, target), self._total, pair.exponent, pair.scale.exponent)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             (f, log_u), (g, log_v) = (self._potentials(user, side) for side in (SOURCES, TARGETS))
         least = self._total * plan.mass * self._least  # rounding may take the cost below it
-        return Solution(
-            *_NO_ENTRIES,
-            self.value,
-            max(self._in_user_units(plan.linear) + self._paid, least),
-            f=f,
-            g=g,
-            status=words_for_soft(self._method, status or self.status, plan.error, user.reg),
-            route=", ".join(self._route),
-            n_iter=self._n_iter,
-            soft=user,
-            marginal_error=plan.error,
-            log_u=log_u,
-            log_v=log_v,
-        )
+        linear = max(self._in_user_units(plan.linear) + self._paid, least)
+        words = words_for_soft(self._method, status or self.status, plan.error, user.reg)
+        notes = Notes(words, ", ".join(self._route), self._n_iter)
+        return Solution(user, self.value, linear, (f, g), Fit(plan.error, log_u, log_v), notes)
 
     def _in_user_units(self, cost: float) -> float:
         return self._total * _scaled(cost, self._pair.exponent)
@@ -159,7 +148,7 @@ class SoftPair:
         )
         return Guess(duals=(f.clip(-1e60 * reg, 1e60 * reg), g.clip(-1e60 * reg, 1e60 * reg)))
 
-    def _potentials(self, user: UserPlan, side: int) -> Duals:
+    def _potentials(self, user: Gibbs, side: int) -> Duals:
         """One side's dual, for the plan with the user's weights, and POT's potential."""
         weights, power, offsets, padding = user.sides[side]
         own = np.ldexp(user.plan.duals[side], user.exponent) + offsets

@@ -9,10 +9,10 @@ from ..._algorithms.geometry.points import PointGeometry
 from ..checks.options import check_threads
 from ..checks.weights import Weights
 from ..pickles.versions import State
-from .soft_plan import Rows, UserPlan
+from .gibbs import Gibbs, Rows
 
 
-def state_of(user: UserPlan) -> State:
+def state_of(user: Gibbs) -> State:
     """Without what only the gradients need."""
     problem = user.plan.problem
     if problem.has_points:
@@ -35,7 +35,7 @@ def state_of(user: UserPlan) -> State:
     }
 
 
-def plan_from(state: State) -> UserPlan:
+def plan_from(state: State) -> Gibbs:
     n_threads = check_threads(None)
     if "points" in state:
         (sources, targets), (kind, p) = state["points"], state["metric"]
@@ -47,4 +47,4 @@ def plan_from(state: State) -> UserPlan:
     sides = zip(state["shape"], state["kept"], strict=True)
     source, target = (Rows(Weights(size, kept=kept)) for size, kept in sides)
     plan = SoftPlan(problem, state["duals"], state["tol"])
-    return UserPlan(plan, (source, target), state["total"], state["exponent"])
+    return Gibbs(plan, (source, target), state["total"], state["exponent"])

@@ -1,4 +1,8 @@
-"""What every way of solving gives, in the user's rows and units."""
+"""What every way of solving gives, in the user's rows and units.
+
+It is that of one problem, or of a batch, whose arrays have a leading axis and whose other fields
+are lists. Its arrays are on the host, or traced; what cannot be traced is then None.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,45 +11,60 @@ import numpy as np
 
 from ..frameworks.protocol import Array
 from ..frameworks.tracing import lengthened
+from .gibbs import Gibbs
 
-_LISTED = "status", "route", "n_iter", "unresolved", "soft"
 
-
-class Solution(NamedTuple):
-    """Of one problem, or with a leading axis of a batch. On the host, or traced."""
+class Listed(NamedTuple):
+    """A plan by its entries."""
 
     rows: Array
     cols: Array
     masses: Array
-    value: Array  # the call's measure, with any penalties
-    linear: Array = None  # the cost without them
-    unit: Array = None  # a typical length of the moves, for the gradient
-    lower_bound: Array = None
-    gap: Array = None
-    f: Array = None  # feasible on all pairs, padding included
-    g: Array = None
-    slope_a: Array = None  # the value's gradients in the weights, if they may be asked for
-    slope_b: Array = None
-    places: Array = None  # of the entries' costs in a sparse matrix, likewise
-    n_entries: Any = None  # of each plan, if they were lengthened on the host
     is_bijection: bool = False
-    # For a batch these are lists, and they are None where they are not known.
+    places: Array = None  # of the entries' costs in a sparse matrix, for the gradient
+    counts: Any = None  # of each plan's entries, if a batch's were lengthened on the host
+
+
+class Proof(NamedTuple):
+    """The evidence for an exact plan."""
+
+    lower_bound: Array
+    gap: Array
+
+
+class Fit(NamedTuple):
+    """The evidence for an entropic plan, with the logarithms of POT's scalings."""
+
+    marginal_error: Array
+    log_u: Array
+    log_v: Array
+
+
+class Notes(NamedTuple):
     status: Any = None  # in words
     route: Any = None
     n_iter: Any = None
-    unresolved: Any = None
-    # With reg no entries are listed, and f and g are those of the plan.
-    soft: Any = None  # the `UserPlan`; listed too
-    marginal_error: Array = None
-    log_u: Array = None  # POT's potentials
-    log_v: Array = None
-    debiased: Any = None  # a `Debiased`, if that was asked for
-    awaited: Any = None  # the call's arrays, while the potentials of its padding are still NaN
+    unresolved: Any = None  # after each of SRRM's rounds
 
-    def lengthened(self, room: int) -> "Solution":
-        entries = self.rows, self.cols, self.masses, self.places
-        rows, cols, masses, places = (x if x is None else lengthened(x, room) for x in entries)
-        return self._replace(rows=rows, cols=cols, masses=masses, places=places)
+
+class Slopes(NamedTuple):
+    """What the gradient of a listed plan's value needs, if it may be asked for."""
+
+    unit: Array = None  # a typical length of the moves
+    a: Array = None  # the gradients in the weights
+    b: Array = None
+
+
+class Solution(NamedTuple):
+    plan: Any  # `Listed`, or `Gibbs`
+    value: Array  # the call's quantity, with any penalties
+    linear: Array = None  # the cost without them
+    duals: Any = None  # f and g, for padding too
+    evidence: Any = None  # a `Proof` or a `Fit`; RRM and SRRM have none
+    notes: Notes = Notes()
+    slopes: Slopes = Slopes()
+    debiased: Any = None  # a `Debiased`, if that was asked for
+    awaited: Any = None  # the call's arrays, while the duals of its padding are still NaN
 
 
 class Debiased(NamedTuple):
@@ -61,17 +80,29 @@ def most_entries(n: int, m: int) -> int:
     return min(n * m, 3 * (n + m))
 
 
-def stacked(solutions: Sequence[Solution]) -> Solution:
-    counts = np.array([len(solution.rows) for solution in solutions])
-    even = (solution.lengthened(counts.max()) for solution in solutions)
-    columns = dict(zip(Solution._fields, zip(*even, strict=True), strict=True))
-    fields: dict[str, Any] = {
-        name: list(column) if name in _LISTED else np.array(column)
-        for name, column in columns.items()
-        if name != "debiased" and not any(item is None for item in column)
-    }
-    if solutions[0].debiased:
-        values, *own = zip(*columns["debiased"], strict=True)
-        fields["debiased"] = Debiased(np.array(values), *map(stacked, own))
-    fields.update(n_entries=counts, is_bijection=all(columns["is_bijection"]))
-    return Solution(**fields)
+def stacked(items: Sequence[Any]) -> Any:
+    """A batch's solution from those of its problems, or likewise any part of it."""
+    first = items[0]
+    if any(item is None for item in items):
+        return None
+    if isinstance(first, Gibbs):
+        return list(items)
+    if isinstance(first, Listed):
+        return _stacked_entries(items)
+    if not isinstance(first, tuple):
+        return np.array(items)
+    columns = list(zip(*items, strict=True))
+    if isinstance(first, Notes):
+        return Notes(*(None if None in column else list(column) for column in columns))
+    return getattr(first, "_make", tuple)(map(stacked, columns))
+
+
+def _stacked_entries(plans: Sequence[Listed]) -> Listed:
+    counts = np.array([len(plan.rows) for plan in plans])
+
+    def even(name: str) -> Array:
+        column = (getattr(plan, name) for plan in plans)
+        return stacked([x if x is None else lengthened(x, counts.max()) for x in column])
+
+    is_bijection = all(plan.is_bijection for plan in plans)
+    return Listed(even("rows"), even("cols"), even("masses"), is_bijection, even("places"), counts)

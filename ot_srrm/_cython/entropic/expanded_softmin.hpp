@@ -1,5 +1,6 @@
 // What is gathered through the cells of expansion.hpp. Every query's error is bounded as it goes.
 #pragma once
+#include "core/checked.hpp"
 #include "entropic/simd_paths.hpp"
 
 namespace srrm::entropic::expansion {
@@ -68,6 +69,7 @@ class Gatherer {
     // The allowance of a cell only steers. A packet is summed again until its bounds hold.
     void sum(const double* queries, const int32_t* asked, int count) {
         const int d = cells.terms.d;
+        SRRM_ASSERT(0 < count && count <= PACKET && cells.terms.n_columns() <= MOST_COLUMNS);
         for (int q = 0; q < PACKET; ++q)
             for (int k = 0; k < d; ++k)
                 packet.points[k][q] = queries[asked[std::min(q, count - 1)] * ptrdiff_t(d) + k];

@@ -92,6 +92,20 @@ inline void pull(const Softmin& softmin, const int32_t* asked, ptrdiff_t count, 
     });
 }
 
+// Adds to each pair's query the cost's gradient in it, times the pair's factor.
+inline void add_tangents(const Costs& given, const int32_t* queries, const int32_t* partners,
+                         const double* factors, ptrdiff_t count, double* sums) {
+    const ptrdiff_t d = given.d;
+    std::vector<double> slope(d);
+    for (ptrdiff_t k = 0; k < count; ++k) {
+        if (!factors[k]) continue;
+        const ptrdiff_t first = queries[k] * d;
+        exact_tangent_at(given, given.partners + partners[k] * d, given.queries + first,
+                         slope.data());
+        for (ptrdiff_t axis = 0; axis < d; ++axis) sums[first + axis] += factors[k] * slope[axis];
+    }
+}
+
 // Draws partners by their shares. Query k has the ascending uniform numbers from starts[k] on.
 inline void choose(const Softmin& softmin, const int32_t* asked, ptrdiff_t count,
                    const int64_t* starts, const double* uniforms, int32_t* chosen) {

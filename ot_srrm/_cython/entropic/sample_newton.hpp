@@ -1,6 +1,7 @@
 // Maximises the dual on a sample of the pairs, by Sinkhorn's steps and damped Newton steps.
 #pragma once
 #include "entropic/sample_dual.hpp"
+#include "newton/damping.hpp"
 #include "newton/laplacian.hpp"
 
 namespace srrm::entropic {
@@ -115,10 +116,8 @@ class SampleNewton {
         const double slope = newton::dot(dual.gradient, step);
         if (!(slope > 0 && slope < HUGE_VAL)) return;
         const double length = search(team);
-        // As Levenberg and Marquardt do: the slope at the end tells if the step was short or long.
         const double rest = newton::dot(dual.gradient, step) / slope;
-        damping *= length < 1 || rest < -0.3 ? 3 : rest > 0.3 ? 1 / 3. : 1;
-        damping = std::clamp(damping, .002, 6.);
+        damping = newton::next_damping(damping, length, rest);
     }
 
     // A pair conducts as its flow does, and as it would on taking up its part of the misses around

@@ -64,6 +64,9 @@ cdef extern from "entropic/reductions.hpp" namespace "srrm::entropic" nogil:
     void pull(
         const Softmin&, const int32_t*, Py_ssize_t, const double*, const double*, double, double*
     ) except +
+    void add_tangents(
+        const Costs&, const int32_t*, const int32_t*, const double*, Py_ssize_t, double*
+    ) except +
     void choose(
         const Softmin&, const int32_t*, Py_ssize_t, const int64_t*, const double*, int32_t*
     ) except +
@@ -99,6 +102,23 @@ cdef class Cost:
             with nogil:
                 cost.tree.build(costs.partners, costs.m, costs.d)
         return cost
+
+    def tangents(
+        self, const int32_t[::1] queries, const int32_t[::1] partners, const double[::1] factors
+    ):
+        """Between points: each query's sum of its pairs' gradients, times their factors."""
+        cdef double[:, ::1] sums = np.zeros((self.costs.n, self.costs.d))
+        cdef Py_ssize_t first = 0, count = factors.shape[0]
+        cdef Py_ssize_t step = 1 + TERMS_PER_POLL // (16 * self.costs.d)
+        with nogil:
+            while first < count:
+                add_tangents(
+                    self.costs, &queries[first], &partners[first], &factors[first],
+                    min(step, count - first), &sums[0, 0],
+                )
+                first += step
+                poll()
+        return sums.base
 
     @staticmethod
     def of_dense(const double[:, :] matrix, double offset):

@@ -1,5 +1,6 @@
 // Damped Newton steps on the smoothed dual, which may lower its temperature on the way.
 #pragma once
+#include "newton/damping.hpp"
 #include "newton/dual.hpp"
 #include "newton/laplacian.hpp"
 
@@ -37,10 +38,8 @@ class Newton {
             dual.evaluate(team);
             if (!length || dual.value >= enough + length * gain) break;
         }
-        // As Levenberg and Marquardt do: the slope at the end tells if the step was short or long.
         const double rest = dot(dual.gradient, change) * cooling / slope;
-        damping *= length < 1 || rest < -0.3 ? 3 : rest > 0.3 ? 1 / 3. : 1;
-        damping = std::clamp(damping, .002, 6.);
+        damping = next_damping(damping, length, rest);
         dual.rescale(team);
     }
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from ot_srrm import sinkhorn, solve, solve_sample
-from ot_srrm._algorithms.certified import routes
+from ot_srrm._algorithms import routes
 
 METRICS = "sqeuclidean", "sqeuclidean", "euclidean", "cityblock", "chebyshev", "minkowski"
 SMALL_ROUTES = st.sampled_from(["scaling", "sampled newton"])

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from unruly import draw, pick
 
 from ot_srrm import pairwise, solve_sample
-from ot_srrm._algorithms.certified import routes
+from ot_srrm._algorithms import routes
 
 pytestmark = pytest.mark.filterwarnings("ignore:next to nothing")
 rngs = st.integers(0, 2**32).map(np.random.default_rng)

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...._cython import Floats
 from ...arrays import dot
-from ...certified.dense import fits_a_matrix, solve_matrix
-from ...certified.solver import certified_transport
 from ...core.marginal import FIXED
 from ...core.problem import Cloud, CloudProblem
+from ...exact.dense import fits_a_matrix, solve_matrix
+from ...exact_solver import certified_transport
 from ...marginals.partial import Partial
 from ..cells import EqualCells
 from ..descent import Iterate, Resolution, coarse_sizes, next_transport

@@ -1,1 +1,0 @@
-"""The certified solver: closed forms, small problems, and levels from coarse to fine."""

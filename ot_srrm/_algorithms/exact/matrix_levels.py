@@ -1,0 +1,119 @@
+"""Coarse levels of a dense matrix under a penalty.
+
+Rows that have like costs at a few columns count as neighbours, and so do such columns. One line
+stands for each run of neighbours. Without the start that this gives, all rows of a structured
+matrix list the same few columns, round after round.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._cython import Floats, Indices
+from ..._cython.core.median_tree import median_order
+from ..arrays import indices
+from ..core.coupling import Coupling
+from ..core.problem import Histogram, MatrixProblem, Measure, Problem
+from ..geometry.base import SOURCES, TARGETS
+from ..geometry.matrices import DenseGeometry
+from .levels import run_lengths
+from .run import Run, Start
+from .weighted.generation import ColumnGeneration
+from .weighted.restricted import Restricted
+
+FEWEST_LINES = 200  # on the longer side; fewer are solved as fast from any start
+_PLACES = 8  # at which lines are compared
+_LEVEL_TOL = 1e-4  # of the way from a level's first plan to its first bound
+_PATTERN = 0.5  # of the gap of an arbitrary plan; a start that leaves more is no help
+_MOST_ROUNDS = 8  # a guard; three are usual
+
+
+def has_levels(run: Run) -> bool:
+    """A line that stands for others must not be forbidden what they are allowed."""
+    geometry = run.problem.geometry
+    return isinstance(geometry, DenseGeometry) and geometry.matrix().max() < np.inf
+
+
+def by_matrix_levels(run: Run) -> Iterator[None]:
+    problem, matrix = run.problem, np.asarray(run.problem.geometry.matrix())
+    orders = _order_of(matrix), _order_of(matrix.T)
+    coarser: _MatrixLevel | None = None
+    for lengths in run_lengths(problem.shape)[:-1]:
+        level = _MatrixLevel(problem, orders, lengths)
+        level.solve(coarser)
+        coarser = level
+        yield None
+    if coarser:
+        finest = _MatrixLevel(problem, orders, (1, 1))
+        plan = finest.problem.spread(coarser.plan, *coarser.starts).relabel(*orders)
+        run.start = _start_from(problem, plan, coarser.g_at(indices(len(problem.target))))
+
+
+def _start_from(problem: Problem, plan: Coupling, g: Floats) -> Start | None:
+    """None if neither is any use. Lines without a pattern tell nothing of their neighbours."""
+    zeros = np.zeros_like(g)
+    bound = _bound(problem, zeros)
+    if _bound(problem, g) > bound:
+        return Start(plan, g)
+    gap, arbitrary_gap = (problem.value(each) - bound for each in (plan, problem.any_plan()))
+    return Start(plan, zeros) if gap < _PATTERN * arbitrary_gap else None
+
+
+class _MatrixLevel:
+    plan: Coupling  # once it is solved
+
+    def __init__(
+        self, whole: Problem, orders: tuple[Indices, Indices], lengths: tuple[int, int]
+    ) -> None:
+        self._matrix = np.asarray(whole.geometry.matrix())
+        self.starts = [indices(len(order), k) for order, k in zip(orders, lengths, strict=True)]
+        sides = list(zip(whole.measures, orders, self.starts, strict=True))
+        self._rows, self._cols = (_delegates(*side) for side in sides)
+        is_finest = lengths == (1, 1)  # its costs are never asked for, and a copy would be dear
+        costs = self._matrix if is_finest else self._matrix[np.ix_(self._rows, self._cols)]
+        source, target = (_merged(*side) for side in sides)
+        self.problem = MatrixProblem(source, target, DenseGeometry(costs, whole.n_threads))
+
+    def solve(self, coarser: "_MatrixLevel | None") -> None:
+        if coarser:
+            sides = zip(self.starts, coarser.starts, strict=True)
+            starts = (parts.searchsorted(wholes).astype(np.int32) for parts, wholes in sides)
+            plan, g = self.problem.spread(coarser.plan, *starts), coarser.g_at(self._cols)
+        else:
+            plan, g = self.problem.any_plan(), np.zeros(len(self._cols))
+        restricted = Restricted(self.problem, plan, g, 0)
+        generation = ColumnGeneration(restricted)
+        allowed = _LEVEL_TOL * np.clip(restricted.opening_gap, 0, restricted.scale)
+        for _ in range(_MOST_ROUNDS):
+            generation.solve(lambda value: allowed)
+            if restricted.value - restricted.bound <= allowed:
+                break
+            restricted.admit_better_edges()
+        self.plan, self._f = restricted.plan, self.problem.source.clipped(restricted.duals[0])
+
+    def g_at(self, cols: Indices) -> Floats:
+        """The c-transform of the level's f, at any columns of the whole."""
+        return (self._matrix[self._rows] - self._f[:, None]).min(axis=0)[cols]
+
+
+def _order_of(lines: Floats) -> Indices:
+    places = np.random.default_rng(0).integers(lines.shape[1], size=_PLACES)
+    return median_order(np.ascontiguousarray(lines[:, places].clip(-1e60, 1e60)), 2)
+
+
+def _delegates(side: Measure, order: Indices, starts: Indices) -> Indices:
+    """The line at the middle of each run's mass."""
+    units = side.units[order]
+    ends = units.cumsum()
+    middles = (ends - units)[starts] + np.add.reduceat(units, starts) // 2
+    return order[ends.searchsorted(middles, "right")]
+
+
+def _merged(side: Measure, order: Indices, starts: Indices) -> Histogram:
+    units = np.add.reduceat(side.units[order], starts)
+    return Histogram(units, side.marginal.merged(starts, len(order)))
+
+
+def _bound(problem: Problem, g: Floats) -> float:
+    f = problem.source.clipped(problem.geometry.c_transform(SOURCES, problem.target.clipped(g)))
+    return problem.bound(f, problem.target.clipped(problem.geometry.c_transform(TARGETS, f)))

@@ -1,0 +1,153 @@
+"""The restricted problem of column generation: transport on a set of candidate edges.
+
+It keeps a feasible plan, whose value is an upper bound on the optimum. Any potential g of the
+targets gives a lower bound, with f_i = min_j c_ij - g_j over all targets. If that minimum is not on
+an edge, the edge is missing, and joins the candidates. newton.py and pivots.py improve the plan
+and g on the edges, and generation.py takes turns between that and the searches here.
+"""
+
+import numpy as np
+
+from ...._cython import Floats, Indices, Units
+from ...arrays import indices
+from ...core.certificate import Certificate
+from ...core.coupling import Coupling
+from ...core.edges import Edges
+from ...core.marginal import KernelMarginal
+from ...core.outcome import Duals
+from ...core.problem import Problem
+from ...geometry.base import SOURCES, TARGETS, Shortlists
+from .dummies import Dummies
+
+# How many partners a search lists. Longer lists save searches, and slow every step on the edges.
+_TARGETS_PER_SOURCE = 8
+_TARGETS_AMONG_FEW = 3  # if the sources are so many times more, few targets are near the best
+_SOURCES_PER_TARGET = 4
+_ROUGHER = 20  # times the slack, for the targets' lists, on which no bound rests
+
+
+class Restricted:
+    """Values and bounds are for each unit of the sources' mass."""
+
+    plan: Coupling
+    value: float
+    edges: Edges  # with the plan's flows, but for any mass that it creates under TV
+    g: Floats
+    f: Floats  # the c-transform of g, as the last search found it
+    bound: float  # the best so far, were the searches exact
+    duals: Duals  # behind that bound, and lowered by the search's slack
+    best_targets: Indices  # of each source, when all were last listed
+    best_sources: Indices  # of each target, likewise
+
+    def __init__(
+        self, problem: Problem, plan: Coupling, g: Floats, search_tol: float, is_cold: bool = False
+    ) -> None:
+        """A search may miss the least reduced cost by about `search_tol` times the value.
+
+        A cold start is merely feasible, and tells nothing of the optimum.
+        """
+        self.problem, self.search_tol, self.is_cold = problem, search_tol, is_cold
+        self.dummies = Dummies(problem) if Dummies.suit(problem) else None
+        self.plan, self.value, self.bound = plan, problem.value(plan), -np.inf
+        self._n_listed = _list_length(problem)
+        self.set_g(g)
+        found = self.list_edges(self.dummies.within_weights(plan) if self.dummies else plan)
+        self.spread = _typical_spread(found)
+        self.opening_gap = self.value - self.bound
+
+    @property
+    def scale(self) -> float:
+        """What a gap is relative to."""
+        return max(abs(self.value), self.problem.earned(self.plan))
+
+    def certificate(self) -> Certificate:
+        return Certificate.of_unclipped(self.problem, self.plan, *self.duals, self.value)
+
+    def kernel_marginals(self) -> list[KernelMarginal]:
+        sides = zip(self.problem.measures, (self.f, self.g), strict=True)
+        own = [side.marginal.for_kernels(potential, side.units) for side, potential in sides]
+        return self.dummies.capped(own) if self.dummies else own
+
+    def set_g(self, g: Floats) -> None:
+        if self.dummies and not self.dummies.mass:
+            g = np.minimum(g, self.dummies.costs[TARGETS])
+        self.g = self.problem.target.clipped(g)
+
+    def set_flows(self, flows: Units, only_if_cheaper: bool = False) -> None:
+        """Makes the plan of these flows on the edges."""
+        used = np.flatnonzero(flows)
+        plan = self.edges._replace(flows=flows).entries().select(used)
+        if self.dummies:
+            plan = self.dummies.within_weights(plan)
+            flows[used] = plan.masses
+            plan = self.dummies.with_created_mass(plan)
+        value = self.problem.value(plan)
+        if value <= (self.value if only_if_cheaper else np.inf):
+            self.edges, self.plan, self.value = self.edges._replace(flows=flows), plan, value
+
+    def update_bound(self) -> float:
+        """Searches all pairs for f, and returns the bound of g."""
+        return self._bound_of(self._search(SOURCES, self.g, 1))
+
+    def list_edges(self, kept: Coupling) -> Shortlists:
+        """Makes the edges anew: the kept ones, and each point's best partners."""
+        found = self._search(SOURCES, self.g, self._n_listed)
+        self._bound_of(found)
+        self.best_targets = found.points
+        self.best_sources = self._set_edges(kept, indices(len(self.f)), found.points, self.f)
+        return found
+
+    def admit_better_edges(self) -> bool:
+        """Adds the edges that the last search showed to be missing; says if there were any."""
+        before, f_on_edges = self.edges, self.edges.c_transform(self.g)
+        is_active = self.f <= self.problem.source.clipped(self.f)  # the others send nothing
+        rows = indices(len(self.f))[(self.f < f_on_edges) & is_active]
+        found = self._search(SOURCES, self.g, self._n_listed, rows)
+        self._set_edges(before.entries(), rows, found.points, f_on_edges)
+        return len(self.edges.rows) > len(before.rows)
+
+    def sharpen_searches(self) -> None:
+        """With less slack, and soon with none. A bound that was found with more is forgotten."""
+        if self.search_tol:
+            self.search_tol = self.search_tol / 16 if self.search_tol > 1e-7 else 0
+            self.bound = -np.inf
+
+    @property
+    def _slack(self) -> float:
+        return self.problem.slack_for(self.search_tol, self.value)
+
+    def _search(self, side: int, other: Floats, k: int, among: Indices | None = None) -> Shortlists:
+        slack = self._slack * (_ROUGHER if side == TARGETS else 1)
+        return self.problem.geometry.candidates(side, other, k, slack, among)
+
+    def _bound_of(self, found: Shortlists) -> float:
+        """Takes f from a search for all sources, and keeps the duals if they are the best yet."""
+        self.f = found.least
+        bound = self.problem.bound(self.problem.source.clipped(self.f), self.g)
+        if bound >= self.bound or not self.bound > -np.inf:
+            self.bound, self.duals = bound, (self.f - self._slack, self.g)
+        return bound
+
+    def _set_edges(self, kept: Coupling, rows: Indices, lists: Indices, f: Floats) -> Indices:
+        """Besides the kept edges and the rows' lists, each target gets its best sources under f.
+
+        It returns those.
+        """
+        found = self._search(TARGETS, self.problem.source.clipped(f), _SOURCES_PER_TARGET)
+        self.edges = Edges.of(self.problem, kept, rows, lists, found.points)
+        # A potential below the c-transform of f only hides its target from the sources.
+        self.set_g(np.maximum(self.g, found.least))
+        return found.points
+
+
+def _list_length(problem: Problem) -> int:
+    n, m = problem.shape
+    length = _TARGETS_PER_SOURCE if n < _TARGETS_AMONG_FEW * m else _TARGETS_AMONG_FEW
+    return 2 * length if problem.geometry.computes_all_pairs else length  # searches are dear there
+
+
+def _typical_spread(found: Shortlists) -> float:
+    """From the first reduced cost of a list to the last."""
+    sample = slice(None, None, len(found.least) // 256 + 1)
+    with np.errstate(invalid="ignore"):  # of a row with no allowed pair
+        return float(np.median(found.last[sample] - found.least[sample]))

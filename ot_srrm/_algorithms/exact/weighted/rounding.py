@@ -1,0 +1,110 @@
+"""From real flows that nearly meet the marginals to whole ones that do, on a forest."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...._cython import Floats, Units
+from ...._cython.newton.steps import SmoothedDual
+from ...._cython.simplex.vertices import cancel_cycles, repair_marginals
+from ...core.edges import Edges
+from ...core.marginal import MOST_UNITS, MarginalKind
+from ...core.problem import Problem
+from .restricted import Restricted
+
+
+class _Loads(NamedTuple):
+    """Of the sources and then the targets."""
+
+    loads: Units
+    residuals: Units  # capacities: how much more each may take, and how much less
+    is_fixed: NDArray[np.bool_]
+    is_narrow: NDArray[np.bool_]
+
+
+def rounded(restricted: Restricted, dual: SmoothedDual, allowed: float) -> Units | None:
+    """The dual's flows on the edges as whole ones, unless the repair fails."""
+    problem, edges, dummies = restricted.problem, restricted.edges, restricted.dummies
+    flows, real_loads, real_residuals = dual.plan()
+    if not max(flows.sum(), real_loads[len(problem.source) :].sum()) < 2 * MOST_UNITS:
+        return None
+    # Coarse units are cut finer. On a forest with whole marginals the flows are whole again.
+    scale = max(MOST_UNITS // problem.total, 1) if problem.is_balanced else 1
+    units = np.concatenate([side.units for side in problem.measures]) * scale
+    mass = dummies.mass if dummies else None
+    wanted = _whole_loads(problem, dual, units, real_loads, real_residuals, mass)
+    edges = edges._replace(flows=(flows * scale).astype(np.int64))
+    if not _repair(problem, edges, dual.slacks, wanted, mass, allowed):
+        return None
+    forest = edges.select(used := np.flatnonzero(edges.flows))
+    places = restricted.best_targets[:, 0].copy()
+    cancel_cycles(forest.entries(), forest.costs, places, len(problem.target), problem.n_threads)
+    edges.flows[used] = forest.flows // scale
+    return edges.flows
+
+
+def _whole_loads(
+    problem: Problem,
+    dual: SmoothedDual,
+    units: Units,
+    real_loads: Floats,
+    real_residuals: Floats,
+    mass: int | None,
+) -> _Loads:
+    n, m = problem.shape
+    kinds = np.repeat(dual.kinds, problem.shape)
+    is_fixed, is_capped = kinds == MarginalKind.FIXED, kinds == MarginalKind.CAPPED
+    most = np.where(is_capped, units, 2 * MOST_UNITS)
+    loads = np.where(is_fixed, units, np.minimum(real_loads.astype(np.int64), most))
+    residuals = np.minimum(
+        real_residuals.clip(max=MOST_UNITS).astype(np.int64), [most - loads, loads]
+    )
+    moved = mass or int(loads[:n].sum())
+    for side in slice(n), slice(n, None):
+        if amount := moved - int(loads[side].sum()):
+            _share_out(amount, loads[side], residuals[:, side])
+    # Residuals far below the errors would only upset the balance. They keep what rounding left.
+    is_narrow = ~is_capped & (real_residuals < 4 * dual.error * real_loads)
+    residuals = np.minimum(residuals, np.where(is_narrow, n + m, MOST_UNITS))
+    return _Loads(loads, residuals, is_fixed, is_narrow)
+
+
+def _repair(
+    problem: Problem,
+    edges: Edges,
+    slacks: NDArray[np.float32],
+    wanted: _Loads,
+    mass: int | None,
+    allowed: float,
+) -> bool:
+    """Changes the flows until they give the loads, and says whether they are feasible."""
+    (loads, residuals, is_fixed, is_narrow), n = wanted, len(problem.source)
+    # A penalised point may miss its load, at about its stiffness for each unit.
+    stiffness = max(side.marginal.stiffness(side.units) for side in problem.measures)
+    tolerated = allowed * problem.total / stiffness / 16
+    for is_last in problem.is_balanced, True:
+        lacks = loads - np.concatenate(problem.loads(edges.entries()))
+        missing = mass and mass - int(loads[:n].sum())
+        if (
+            repair_marginals(edges, slacks, lacks, residuals, missing, tolerated)
+            or stiffness < np.inf
+        ):
+            return True
+        if is_last:
+            break
+        loads = lacks + np.concatenate(problem.loads(edges.entries()))
+        # What no edge can carry stays where it is.
+        residuals[0] = np.where(is_narrow & ~is_fixed, MOST_UNITS, residuals[0])
+        residuals[1] = loads * ~is_fixed
+    return False
+
+
+def _share_out(amount: int, loads: Units, residuals: Units) -> None:
+    """Adds what fits of the amount to the loads, in proportion to their residuals."""
+    residual = residuals[int(amount < 0)]
+    changes = (residual * np.clip(amount / (residual.sum(dtype=float) + 1), -0.9, 0.9)).astype(
+        np.int64
+    )
+    loads += changes
+    residuals += [-changes, changes]

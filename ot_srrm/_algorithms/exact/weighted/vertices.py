@@ -1,0 +1,34 @@
+"""Turns a partial plan, or one under TV, into a vertex of its problem, at no higher cost.
+
+What the points leave counts as flow to a dummy on the other side. A vertex is a forest even with
+those edges. So at most one point in each tree of the plan moves a part of its weight, and whole
+weights give whole entries.
+"""
+
+import numpy as np
+
+from ...._cython.simplex.vertices import cancel_cycles
+from ...arrays import indices
+from ...core.coupling import Coupling
+from ...core.problem import Problem
+from ...marginals.tv import TV
+
+
+def as_vertex(problem: Problem, plan: Coupling) -> Coupling:
+    """A point that takes more than its weight keeps its load. It is fastest in median order."""
+    n, m = problem.shape
+    terms, costs = [plan], [problem.costs(plan.rows, plan.cols)]
+    for side, (measure, loads) in enumerate(
+        zip(problem.measures, problem.loads(plan), strict=True)
+    ):
+        left = measure.units - loads
+        points = indices(len(left))[(left > 0) & (loads > 0)]
+        to_dummy = Coupling(points, np.full_like(points, (m, n)[side]), left[points])
+        terms.append(to_dummy.transposed() if side else to_dummy)
+        marginal = measure.marginal
+        costs.append(np.full(len(points), marginal.rho if isinstance(marginal, TV) else 0.0))
+    joined = Coupling.joined(*terms)
+    places = np.full(n + 1, 2**30, np.int32)  # the dummy is near no target
+    places[plan.rows] = plan.cols
+    cancel_cycles(joined, np.concatenate(costs), places, m + 1, problem.n_threads)
+    return joined.select(np.flatnonzero(joined.masses[: len(plan.masses)]))
