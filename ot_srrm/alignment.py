@@ -192,10 +192,11 @@ def solve_procrustes(
         Let the rotation mirror too.
     scale : bool, default False
         Fit a scale too. Beside a small `mass`, it may shrink `X_a` onto a dense part of `X_b`.
-    motion_init : tuple or result, optional
-        The first start: ``(rotation, translation)``, ``(rotation, translation, scale)`` or an
-        earlier result. By default the motion that does nothing. The result costs no more than this
-        pose, up to its `gap`. Its scale is kept unless `scale` is True.
+    motion_init : tuple, matrix or result, optional
+        The first start: ``(rotation, translation)``, ``(rotation, translation, scale)``, a
+        homogeneous matrix of shape (d + 1, d + 1) or an earlier result. By default the motion that
+        does nothing. The result costs no more than this pose, up to its `gap`.
+        Its scale is kept unless `scale` is True.
     n_init : int, optional
         How widely to search: `motion_init`, and in proportion to ``n_init - 1``, turns of the
         principal axes and poses from like neighbourhoods. By default 49. With 1, `motion_init`

@@ -5,6 +5,7 @@ from typing import Any
 from ._boundary.checks.call import Arrays
 from ._boundary.checks.options import check_flag
 from ._boundary.checks.regularisation import Regularisation
+from ._boundary.checks.scalars import with_live_scalars
 from ._boundary.entry_points.matrices import result_on_matrix
 from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
@@ -141,7 +142,8 @@ def solve(
     ----------
     M, a, b
         As in `emd`. With `mass` or `unbalanced` the totals may differ, and a point of zero weight
-        takes no part. A side may then be empty or have no weight, and nothing moves.
+        takes no part. A side may then be empty or have no weight, and nothing moves. Each of the
+        three may have a leading batch axis, unless it is sparse; the outputs then have one too.
     reg, reg_type : optional
         Entropic transport, as in `solve_sample`. The plan is then differentiable too.
     max_iter, potentials_init, grad : optional
@@ -155,7 +157,7 @@ def solve(
         For a marginal p and weights w, the sum of ``p * log(p / w) - p + w``, of ``abs(p - w)`` or
         of ``(p - w)**2 / 2``.
     n_threads : int or "max", default 1
-        For an unbalanced or an entropic problem. It does not change the result.
+        For a batch, or an unbalanced or an entropic problem. It does not change the result.
     tol : float, optional
         Stop at this proven gap. By default the result is optimal to rounding: a gap of 1e-9.
         With `reg` it bounds the marginal error, by default to 1e-9.
@@ -192,8 +194,11 @@ def solve(
     >>> float(solve(M).value), float(solve(M, mass=0.5).value)
     (3.5, 0.5)
     """
-    relaxed = mass, unbalanced, unbalanced_type
-    given, regularisation = Arrays(a=a, b=b, costs=M), Regularisation.check(reg, reg_type, c)
+    given, reg, unbalanced = with_live_scalars(Arrays(a=a, b=b, costs=M), reg, unbalanced)
+    relaxed, regularisation = (
+        (mass, unbalanced, unbalanced_type),
+        Regularisation.check(reg, reg_type, c),
+    )
     settings = tol, max_iter, potentials_init, n_threads, verbose, grad
     return result_on_matrix(given, regularisation, relaxed, *settings)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from ._boundary.checks.call import Arrays
 from ._boundary.checks.options import Seed, either_seed
+from ._boundary.checks.scalars import with_live_scalars
 from ._boundary.entry_points.pairs import options_by_name
 from ._boundary.entry_points.results import result_of
 from ._boundary.frameworks.door import entry_point
@@ -35,6 +36,7 @@ def solve_sample(
     max_iter: int | None = None,
     potentials_init: tuple[Array, Array] | None = None,
     scaler: Any = None,
+    scale_cost: str | None = None,
     random_state: Seed = None,
     seed: Seed = None,
     n_threads: int | str | None = None,
@@ -110,13 +112,17 @@ def solve_sample(
         The potentials of a similar problem. They are ignored if they are too far off to help.
     scaler : object with ``transform``, or callable, optional
         Applied to both clouds first, such as a fitted `ot.utils.DataScaler`.
+    scale_cost : {"mean", "median", "max"}, optional
+        Divide the costs by this statistic of theirs first, so that `reg`, `unbalanced`, the values
+        and the duals count in it. It is in ``log["scale"]``, and has no gradient. Above 2**22 pairs
+        it is estimated.
     random_state, seed : None, int, Generator or RandomState, optional
         Two names for the seed of "srrm" and "rrm". "certified" is deterministic.
     n_threads : int or "max", optional
         By default the cores that the process may use. It does not change the result.
     verbose : bool, default False
         Show a progress bar with the gap.
-    grad : {"envelope", "autodiff", "last_step", "detach"}, default "envelope"
+    grad : {"envelope", "autodiff", "last_step", "implicit", "detach"}, default "envelope"
         "detach" gives a value without a gradient. The others agree.
     **options
         `n_plans` and `initial_perm` for "rrm"; also `n_rounds`, `n_anchors` and `refine` for
@@ -136,8 +142,9 @@ def solve_sample(
         cost of the plan, held fixed.
 
         With `reg` there is no gap, but ``marginal_error`` and ``lazy_plan``. ``duals`` is (f, g),
-        ``potentials`` are the logarithms of POT's scalings, and ``value_linear`` has its true
-        gradient.
+        ``potentials`` are the logarithms of POT's scalings, and all outputs have their true
+        gradients. `reg` and `unbalanced` may be traced or learned; only ``value`` has a gradient in
+        those.
 
     Warns
     -----
@@ -160,10 +167,10 @@ def solve_sample(
     >>> float(solve_sample([0, 1, 50], [1, 2, 3], [1, 1, 1], [1, 1, 1], mass=2, tol=0).value)
     2.0
     """
+    given, reg, unbalanced = with_live_scalars(Arrays(X_a, X_b, a, b), reg, unbalanced)
     options |= {"tol": tol, "max_iter": max_iter, "potentials_init": potentials_init}
     options |= {"reg": reg, "reg_type": reg_type, "debias": debias, "p": p, "grad": grad}
     options |= {"mass": mass, "unbalanced": unbalanced, "unbalanced_type": unbalanced_type}
-    given, seed = Arrays(X_a, X_b, a, b), either_seed(seed, random_state)
-    names = "X_a", "X_b"
-    call = options_by_name(given, method, options, metric, scaler, seed, n_threads, verbose, names)
-    return result_of(*call)
+    settings = metric, scaler, either_seed(seed, random_state), n_threads, verbose
+    given, asked = options_by_name(given, method, options, *settings, ("X_a", "X_b"))
+    return result_of(given, asked if scale_cost is None else asked._replace(scale_cost=scale_cost))

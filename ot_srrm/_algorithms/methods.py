@@ -90,6 +90,10 @@ class Entropic:
     is_debiased: bool = False
     logs_hold_weights: bool = True  # as POT's balanced scalings do, and its unbalanced ones do not
 
+    def holds_weights(self, is_balanced: bool) -> bool:
+        """Whether POT's scalings do."""
+        return not self.is_relative or (is_balanced and self.logs_hold_weights)
+
     def solve(
         self, problem: SoftProblem, guess: Guess, report: Report, offset: float = 0.0
     ) -> Outcome[SoftPlan]:

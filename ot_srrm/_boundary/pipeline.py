@@ -16,6 +16,7 @@ from .results.transport import Transport
 from .solving.barycentre import solve_barycentre_call
 from .solving.calls import solve_calls
 from .solving.gromov import solve_gromov_call
+from .solving.typical_cost import scaled_call
 
 
 def transport(
@@ -26,6 +27,8 @@ def transport(
     calls = check_items(given, options) if is_list else [check_call(given, options)]
     if require:
         require(calls)
+    if options.scale_cost is not None:
+        calls = [scaled_call(call, options.scale_cost) for call in calls]
     solutions = solve_calls(calls, is_list)
     if not isinstance(options.method, Entropic):
         return Transport(calls, solutions, is_list)

@@ -160,7 +160,7 @@ def test_a_descent_that_was_cut_off_says_so(rng, n):
 @pytest.mark.parametrize(
     ("motion", "message"),
     [
-        (np.eye(3), r"motion_init must be \(rotation, translation\)"),
+        (np.eye(4), r"motion_init must be \(rotation, translation\)"),
         ((np.eye(2),), "not a tuple of length 1"),
         ((np.eye(3), [0, 0]), r"rotation of motion_init must have shape \(2, 2\)"),
         ((np.eye(2), [0, 0, 0]), r"translation of motion_init must have shape \(2,\)"),

@@ -203,3 +203,11 @@ def test_a_penalty_far_below_the_costs_warns(rng, kind):
         solve_sample(X, Y, unbalanced=1, unbalanced_type=kind)
     with warnings.catch_warnings(action="error"):
         solve_sample(X, Y, unbalanced=5e4, unbalanced_type=kind)
+
+
+@pytest.mark.parametrize("weight", [3e-15, 1e-13])
+def test_a_light_point_that_kl_makes_heavy_keeps_its_digits(weight):
+    X, Y, a, b = [[0.0], [5.0]], [[0.1], [0.3]], np.array([weight, 1]), np.full(2, 0.5)
+    options = {"unbalanced": (0.02, 0.5), "unbalanced_type": "KL"}
+    result = solve_sample(X, Y, a, b, tol=1e-4, **options)
+    assert_proven(result, cdist(X, Y, "sqeuclidean"), a, b, 1e-4, **options)

@@ -15,6 +15,7 @@ from ..geometry.base import SOURCES, TARGETS
 from .problem import Estimate, SoftProblem
 
 _TINY = 1e-300
+_LEAST_TRUE = 1e-100  # of the loads; a lighter one may be the kernel's floor under its exponents
 
 
 def rough_bound(problem: SoftProblem, estimate: Estimate, is_symmetric: bool) -> float:
@@ -76,8 +77,10 @@ def _in_place(problem: SoftProblem, estimate: Estimate, is_symmetric: bool) -> f
         found = 2 * dot(wanted, apart * np.expm1((apart / reg + apart / of_targets).clip(max=300)))
     if of_targets < math.inf:
         found = min(found, of_targets * (2 * float(kl_div(loads, wanted + _TINY).sum()) + unseen))
-    if of_sources < math.inf and loads.min() > 0:  # a load of 0 is only one that was not seen
-        found = min(found, of_sources * (2 * float(kl_div(wanted, loads).sum()) + unseen))
+    if of_sources < math.inf and loads.min() > _LEAST_TRUE:
+        found = min(
+            found, (of_sources + problem.reg) * (2 * float(kl_div(wanted, loads).sum()) + unseen)
+        )
     return found
 
 

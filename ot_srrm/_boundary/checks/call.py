@@ -12,7 +12,7 @@ import numpy as np
 from ..._algorithms.methods import Certified, Entropic, Method
 from ..costs.given import GIVEN
 from ..costs.ground_cost import GroundCost
-from ..frameworks.detection import framework_of, is_floating
+from ..frameworks.detection import framework_of, is_floating, kind_of
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import Array, Framework, is_tracked
 from .arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
@@ -33,6 +33,7 @@ Names = tuple[str, str]  # of the two clouds, as the public function spells them
 NAMES = "X_s", "X_t"
 # For each array of one value a point, in the order of `Arrays`: its public name and its side.
 PER_POINT = {"a": 0, "b": 1, "initial_perm": 0, "potentials_init[0]": 0, "potentials_init[1]": 1}
+SCALARS = {"reg": "reg", "rho_a": "unbalanced", "rho_b": "unbalanced"}  # with their public names
 _PLAIN = {np.ndarray, type(None)}  # these have neither labels nor frameworks to compare
 
 
@@ -48,12 +49,19 @@ class Arrays(NamedTuple):
     g: Array = None
     costs: Array = None  # in place of the clouds: a matrix, or the stored values of a sparse one
     ends: Array = None  # the rows of those, over their columns
+    # In place of the options' numbers, where those are traced, learned, or differ in a batch.
+    reg: Array = None
+    rho_a: Array = None
+    rho_b: Array = None
+    scale: Array = None  # that the costs count as divided by
 
     def item(self, k: int) -> "Arrays":
         """One problem of a batch. An array without the batch axis serves all."""
-        clouds = [cloud[k] if cloud.ndim == 3 else cloud for cloud in self[:2]]
-        per_point = [x if x is None or x.ndim == 1 else x[k] for x in self[2:]]
-        return Arrays(*clouds, *per_point)
+        own = zip(self, _OWN_AXES, strict=True)
+        return Arrays._make(x[k] if getattr(x, "ndim", 0) > count else x for x, count in own)
+
+
+_OWN_AXES = Arrays(2, 2, 1, 1, 1, 1, 1, 2, 2, 0, 0, 0, 0)  # of each, in one problem
 
 
 class Options(NamedTuple):
@@ -71,6 +79,8 @@ class Options(NamedTuple):
     is_detached: bool = False
     checks_totals: bool = True  # else b is scaled to a, however far apart they are
     caller: str = "solve_sample"  # who warns of a gap above tol, if anyone does
+    stacks_matrices: bool = False  # whether a matrix and its weights may have a batch axis
+    scale_cost: str | None = None
     has_plan: bool = False  # whether one goes out beside the value
 
 
@@ -126,6 +136,18 @@ def check_call(given: Arrays, options: Options) -> Call:
     if scaler is not None and any(map(has_frames, given[:2])):
         given, scaler = _with_scaled_frames(given, names, scaler), None
     arrays, framework, batch, shape = check_arrays(given, names, relaxation is not None, is_soft)
+    if batch and arrays.costs is not None and not options.stacks_matrices:
+        name = next(
+            x
+            for x in ("costs", "a", "b")
+            if getattr(getattr(arrays, x), "ndim", 0) > getattr(_OWN_AXES, x)
+        )
+        shown = f"{'M' if name == 'costs' else name} has shape {tuple(getattr(arrays, name).shape)}"
+        raise ValueError(
+            f"M must have shape (n, m), a (n,) and b (m,), but {shown}; solve takes a batch"
+        )
+    if not (given.reg is given.rho_a is given.rho_b is None):
+        arrays = arrays._replace(**{name: _as_scalar(name, given, framework) for name in SCALARS})
     if batch:  # an index and a mass for each entry of a plan, and a potential for each point
         check_memory("the batch's result", (*batch, sum(shape)), n_copies=3)
     if scaler is not None:
@@ -177,7 +199,8 @@ def check_arrays(
         source, target = _check_pair(source, as_cloud(names[1], target, 3, may_be_empty), names)
         batch, shape = _batch_of(source, target, a, b), (source.shape[-2], target.shape[-2])
     else:
-        (costs, ends, shape), batch = as_matrix(given.costs, may_be_empty), ()
+        costs, ends, shape = as_matrix(given.costs, may_be_empty)
+        batch = _batch_of(costs, costs, a, b)
         framework = _framework_of_matrix(given, {"a": a, "b": b, "M": costs}, is_soft)
     per_point = [a, b, given.perm, given.f, given.g]
     for k, array in enumerate(per_point):
@@ -188,7 +211,7 @@ def check_arrays(
             per_point[k] = as_array(name, array)
             check_per_point(name, per_point[k], names[side], shape[side], batch, what)
             check_index(name, given[2 + k], names[side], owner, axis)
-    return Arrays._make((source, target, *per_point, costs, ends)), framework, batch, shape
+    return Arrays(*[source, target, *per_point, costs, ends]), framework, batch, shape
 
 
 def check_potential_pair(potentials: Any) -> Sequence[Any]:
@@ -205,6 +228,18 @@ def check_equal_sizes(arrays: Arrays, way_out: str = "") -> None:
             f"a matching needs clouds of equal size, but X_s has {n} points "
             f"and X_t has {m}{way_out}"
         )
+
+
+def _as_scalar(name: str, given: Arrays, framework: Framework) -> Array:
+    if (scalar := getattr(given, name)) is None:
+        return None
+    if (kind := kind_of(scalar)) is not type(framework):
+        raise TypeError(
+            f"{SCALARS[name]} is tracked by {kind.name}, so the arrays must be from there too"
+        )
+    if as_array(SCALARS[name], scalar).ndim:
+        raise ValueError(f"{SCALARS[name]} must be a number, but has shape {tuple(scalar.shape)}")
+    return scalar
 
 
 def _with_scaled_frames(given: Arrays, names: Names, scaler: Any) -> Arrays:

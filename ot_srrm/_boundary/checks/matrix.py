@@ -20,13 +20,16 @@ def as_matrix(M: Any, may_be_empty: bool) -> tuple[Array, Array, tuple[int, int]
     """The matrix or its stored costs, the rows and columns of those, and the shape."""
     costs = M if is_sparse(M) else as_array("M", M)
     shape = tuple(map(int, costs.shape))
-    if len(shape) != 2 or (0 in shape and not may_be_empty):
-        raise ValueError(f"M must have shape (n, m) with n, m >= 1, not {shape}")
+    is_stack = len(shape) == 3 and shape[0] and not is_sparse(M)
+    if not (len(shape) == 2 or is_stack) or (0 in shape and not may_be_empty):
+        raise ValueError(
+            f"M must have shape (n, m) with n, m >= 1, or be a stack of such, not {shape}"
+        )
     check_size("M", max(shape))
     if not is_sparse(M) and not _is_read_in_place(costs):
         check_memory("M", shape)
     costs, ends = kind_of(M).stored(M) if is_sparse(M) else (costs, None)
-    return as_array("M", costs), ends, (shape[0], shape[1])
+    return as_array("M", costs), ends, (shape[-2], shape[-1])
 
 
 def _is_read_in_place(costs: Array) -> bool:

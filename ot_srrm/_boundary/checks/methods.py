@@ -20,6 +20,7 @@ SINKHORNS = (
     *("sinkhorn", "sinkhorn_log", "sinkhorn_stabilized", "sinkhorn_epsilon_scaling", "greenkhorn"),
     *("sinkhorn_translation_invariant", "sinkhorn_reg_scaling"),
 )
+_GEOMLOSS = tuple(f"geomloss{x}" for x in ("", "_auto", "_tensorized", "_online", "_multiscale"))
 _FRESH = -1  # stands for the seed until the framework that draws it is known
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "rrm": {"n_plans": 1},
@@ -62,7 +63,7 @@ def certified_method(tol: Any, max_iter: Any) -> Certified:
 
 def current_name(name: Any, is_entropic: bool = False) -> Any:
     """None is POT's spelling of a default, and "auction" an earlier name."""
-    others = ("auction", *SINKHORNS) if is_entropic else ("auction",)
+    others = ("auction", *SINKHORNS, *_GEOMLOSS) if is_entropic else ("auction",)
     return "certified" if name is None or (isinstance(name, str) and name in others) else name
 
 

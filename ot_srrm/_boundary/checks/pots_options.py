@@ -7,7 +7,7 @@ _IGNORED = frozenset(
     ("lazy", "batch_size", "plan_init", "rank", "scaling", "X_init", "n_projections", "projections")
 )
 _UNSET_IF_NONE = frozenset(("tol", "max_iter", "potentials_init", "initial_perm"))
-_GRADIENTS = "autodiff", "envelope", "last_step", "detach"  # the first three agree
+_GRADIENTS = "autodiff", "envelope", "last_step", "implicit", "detach"  # all others agree
 
 
 def without_idle(options: dict[str, Any]) -> dict[str, Any]:

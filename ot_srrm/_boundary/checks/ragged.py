@@ -20,7 +20,11 @@ def check_items(given: Arrays, options: Options) -> list[Call]:
     calls: list[Call] = []
     for k, arrays in enumerate(zip(*columns, strict=True)):
         try:
-            calls.append(check_call(Arrays(*arrays), options))
+            calls.append(
+                check_call(
+                    given._replace(**dict(zip(Arrays._fields, arrays, strict=False))), options
+                )
+            )
             _check_like_first(calls[-1], calls[0])
         except (TypeError, ValueError) as error:
             raise type(error)(f"{error} (in item {k} of the batch)") from None

@@ -34,7 +34,9 @@ class Regularisation(NamedTuple):
                 raise ValueError("debias asks for the Sinkhorn divergence, which needs reg > 0")
             return cls(0.0)
         if getattr(reg, "requires_grad", False):
-            raise TypeError("the results have no gradient in reg; pass it as a plain number")
+            raise TypeError(
+                "only solve, solve_sample and sinkhorn take a learned reg; pass a number"
+            )
         name = reg_type.lower() if isinstance(reg_type, str) else None
         if name not in ("kl", "entropy"):
             raise ValueError(

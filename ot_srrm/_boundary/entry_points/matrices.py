@@ -38,5 +38,6 @@ def result_on_matrix(
         verbose=verbose,
         is_detached=detached,
         caller="solve",
+        stacks_matrices=True,
     )
     return result_of(given, options, MatrixResult)

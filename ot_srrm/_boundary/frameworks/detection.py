@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .numpy_arrays import NumPy
-from .protocol import Array, Framework
+from .protocol import Array, Differentiable, Framework
 
 _JAX_SPARSE = "jax.experimental.sparse"
 
@@ -27,6 +27,16 @@ def kind_of(array: Any) -> type[Framework]:
 
         return Jax
     return NumPy
+
+
+def kind_of_generator(seed: Any) -> type[Differentiable] | None:
+    """The framework of a `torch.Generator` or a JAX key. None for any other seed."""
+    if (torch := sys.modules.get("torch")) and isinstance(seed, torch.Generator):
+        from .torch_tensors import PyTorch
+
+        return PyTorch
+    kind = kind_of(seed)
+    return kind if kind.name == "JAX" and issubclass(kind, Differentiable) else None
 
 
 def is_floating(array: Array) -> bool:

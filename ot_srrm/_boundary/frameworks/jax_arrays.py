@@ -100,6 +100,15 @@ class Jax(Differentiable):
         with jax.ensure_compile_time_eval():  # POT keeps it for good, so it must hold no tracer
             return super().pot_backend()
 
+    @staticmethod
+    def entropy_of(generator: Any) -> Array:
+        is_raw = generator.dtype == np.uint32 and generator.ndim == 1
+        if not (
+            is_raw or (jnp.issubdtype(generator.dtype, jax.dtypes.prng_key) and not generator.ndim)
+        ):
+            raise TypeError(f"a seed from JAX must be one key, not {jax.typeof(generator)}")
+        return jax.random.key_data(generator)
+
     def is_tracked(self, array: Array) -> bool:
         return isinstance(array, jax.core.Tracer)
 

@@ -115,6 +115,11 @@ class Differentiable(Framework):
 
     xp: ModuleType  # its functions on arrays
 
+    @staticmethod
+    @abstractmethod
+    def entropy_of(generator: Any) -> int | Array:
+        """A number from this framework's generator, or the integers of its key."""
+
     @abstractmethod
     def is_tracked(self, array: Array) -> bool:
         """Whether a derivative may be asked for."""

@@ -212,6 +212,10 @@ class PyTorch(Differentiable):
         sparse = sparse.to_sparse_coo().coalesce()
         return sparse.values(), sparse.indices()
 
+    @staticmethod
+    def entropy_of(generator: Any) -> int:
+        return int(torch.randint(2**62, (), generator=generator, device=generator.device))
+
     def fresh_seed(self) -> int:
         # Checkpointing restores PyTorch's generator, and so recomputes the same plan.
         def draw() -> int:

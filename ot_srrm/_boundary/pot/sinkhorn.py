@@ -13,6 +13,7 @@ from ..checks.call import Arrays, Call, Options, check_potential_pair
 from ..checks.methods import SINKHORNS, certified_method
 from ..checks.regularisation import ON_MATRICES, Regularisation
 from ..checks.relaxation import check_relaxation
+from ..checks.scalars import is_live, with_live_scalars
 from ..frameworks.protocol import Array, Differentiable, Framework
 from ..pipeline import transport
 from ..results.soft_outputs import SoftOutputs
@@ -49,7 +50,7 @@ class Answer(NamedTuple):
 
     def plan(self) -> Array:
         is_sparse = self.outputs.plans.arrays.ends is not None
-        return self.outputs.on_the_pattern() if is_sparse else self.outputs.dense()
+        return self.outputs.on_the_pattern()[0] if is_sparse else self.outputs.dense()
 
     def cost(self) -> Array:
         return self.outputs.linear(self.outputs.cost(self.solution.linear))
@@ -62,7 +63,7 @@ class Answer(NamedTuple):
         if reach and self.request.reg_m is None:
             logs = _for_pots_callers(solution, reach)
         with np.errstate(over="ignore"):
-            log_u, log_v = (outputs.constant(framework.floats(x), "the log") for x in logs)
+            log_u, log_v = outputs.potentials(*map(framework.floats, logs))
         log = {
             "err": [framework.floats(solution.evidence.marginal_error)],
             "logu": log_u,
@@ -73,7 +74,8 @@ class Answer(NamedTuple):
                 "cost": self.cost(),
                 "total_cost": outputs.value(outputs.cost(solution.value)),
             }
-        alpha, beta = float(self.request.reg) * log_u, float(self.request.reg) * log_v
+        reg = self.request.reg if is_live(self.request.reg) else float(self.request.reg)
+        alpha, beta = reg * log_u, reg * log_v
         log |= {
             "u": _exp(framework, log_u, reach),
             "v": _exp(framework, log_v, reach),
@@ -108,11 +110,12 @@ def _solve(a: Any, b: Any, M: Any, request: Request, gives_plan: bool) -> Answer
     if name not in SINKHORNS:
         listed = ", ".join(map(repr, SINKHORNS))
         raise ValueError(f"method must be one of {listed}, not {request.method!r}")
-    regularisation = Regularisation.check(request.reg, request.reg_type, request.c)
+    given, reg, reg_m = with_live_scalars(Arrays(a=a, b=b, costs=M), request.reg, request.reg_m)
+    regularisation = Regularisation.check(reg, request.reg_type, request.c)
     if not regularisation.reg:
         raise ValueError(f"reg must be positive, not {request.reg!r}; emd is for exact transport")
     try:
-        relaxation = check_relaxation(None, request.reg_m, "KL")
+        relaxation = check_relaxation(None, reg_m, "KL")
         exact = certified_method(request.stopThr, request.numItermax)
     except (TypeError, ValueError) as error:
         raise type(error)(_in_pots_names(str(error))) from None
@@ -125,12 +128,13 @@ def _solve(a: Any, b: Any, M: Any, request: Request, gives_plan: bool) -> Answer
         and name in ("sinkhorn_stabilized", "sinkhorn_epsilon_scaling")
         and not relaxation
     ):
-        f, g = as_array("warmstart", f) / method.reg, as_array("warmstart", g) / method.reg
+        unit = method.reg if given.reg is None else given.reg
+        f, g = as_array("warmstart", f) / unit, as_array("warmstart", g) / unit
     method = replace(method, logs_hold_weights=request.reg_m is None)
     caller = "" if not request.warn else "sinkhorn_unbalanced" if relaxation else "sinkhorn"
     options = Options(method, verbose=request.verbose, measure=None, names=("M", "M"))
     options = options._replace(relaxation=relaxation, caller=caller)
-    given = Arrays(a=a, b=b, f=f, g=g, costs=M)
+    given = given._replace(f=f, g=g)
     return Answer.of(transport(given, options, _fits if gives_plan else None), request)
 
 

@@ -24,12 +24,12 @@ class Divergence(SoftTransport):
 
     def value(self) -> Array:
         framework = self.framework
-        value = self.numbers(lambda call, x: as_cost(call, x.debiased.value))
+        value = self.in_units(self.numbers(lambda call, x: as_cost(call, x.debiased.value)))
         if not any(call.is_differentiated for call in self.calls):
             return value
         assert isinstance(framework, Differentiable)
         with framework.promoting():
-            terms = self._less_own("value") + self.numbers(_of_the_totals)
+            terms = self._less_own("value") + self.in_units(self.numbers(_of_the_totals))
             return value + (terms - framework.detach(terms))
 
     def value_linear(self) -> Array:
@@ -61,5 +61,6 @@ def _of_the_totals(call: Call, _: Any) -> Array:
     framework = call.framework
     if not (call.relaxation and call.method.is_relative):
         return framework.floats(0.0)
+    reg = call.method.reg if call.arrays.reg is None else framework.working(call.arrays.reg)
     a, b = (1.0 if w is None else framework.working(w).sum(-1) for w in call.arrays[2:4])
-    return framework.floats(call.method.reg / 2 * (a - b) ** 2)
+    return framework.floats(reg / 2 * (a - b) ** 2)

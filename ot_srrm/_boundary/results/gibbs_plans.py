@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from ot.utils import LazyTensor
 
-from ..checks.operands import check_operands
+from ..checks.operands import check_operands, densified
+from ..checks.seeding import Seeding
 from ..frameworks.door import entry_point
 from ..frameworks.protocol import Array, Framework
 from .plans import Plans
@@ -44,18 +45,17 @@ class GibbsPlans(Plans):
     def apply(self, given: Any, transpose: bool) -> Array:
         side, framework = int(transpose), self.framework
         sizes = [x.plans.shape[1 - side] for x in self.outputs for _ in np.ndindex(x.plans.batch)]
-        operands = check_operands(given, sizes, self.is_batch, framework)
+        operands = list(map(densified, check_operands(given, sizes, self.is_batch, framework)))
         if self.is_batch and not self.is_ragged:
             if len({operand.shape for operand in operands}) > 1:
                 raise ValueError("V must have one shape for all problems of a stacked batch")
             operands = [framework.stack([framework.working(operand) for operand in operands])]
         return self.each(lambda outputs, values: outputs.apply(values, side), operands)
 
-    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        plans = [plan for outputs in self.outputs for plan in outputs.plans.known("sample")]
-        drawn = zip(*(plan.sample(count, rng) for plan in plans), strict=True)
-        rows, cols = (list(map(self.framework.integers, ends)) for ends in drawn)
-        return self._joined(rows), self._joined(cols)
+    def sample(self, count: int, seed: Seeding) -> tuple[Array, Array]:
+        drawn = [x.plans.sample(count, seed.of_item(k)) for k, x in enumerate(self.outputs)]
+        rows, cols = map(list, zip(*drawn, strict=True))
+        return (rows, cols) if self.is_ragged else drawn[0]
 
 
 class _Blocks:

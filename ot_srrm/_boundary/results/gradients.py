@@ -20,7 +20,9 @@ def with_gradients(call: Call, solution: Solution, is_linear: bool) -> Array:
         zero = (_of_matrix if call.cost is GIVEN else _of_points)(framework, call, solution)
         if is_linear:
             return framework.floats(framework.working(solution.linear) + zero)
-        zero = zero + _of_weights(framework, call, solution)
+        zero = (
+            zero + _of_weights(framework, call, solution) + _of_penalties(framework, call, solution)
+        )
         return framework.floats(framework.working(solution.value) + zero)
 
 
@@ -63,9 +65,11 @@ def _of_matrix(framework: Differentiable, call: Call, solution: Solution) -> Arr
     if 0 in costs.shape:
         return framework.working(costs).sum()
     ends = plan[:2] if plan.places is None else [plan.places]
+    if costs.ndim == 3:
+        ends = np.arange(len(costs))[:, None], *ends
     paid = framework.working(costs[tuple(map(framework.integers, ends))])
     paid = framework.xp.where(masses > 0, paid, 0)  # an empty entry may be at +inf
-    return (masses * (paid - framework.detach(paid))).sum()
+    return (masses * (paid - framework.detach(paid))).sum(-1)
 
 
 def _of_points(framework: Differentiable, call: Call, solution: Solution) -> Array:
@@ -130,6 +134,19 @@ def _of_weights(framework: Differentiable, call: Call, solution: Solution) -> Ar
     if call.is_penalised:
         others, subject = [*others, arrays.a, arrays.b], "the weights under a penalty"
     return zero + refusing_second_derivatives(framework, [arrays.a, arrays.b], others, subject)
+
+
+def _of_penalties(framework: Differentiable, call: Call, solution: Solution) -> Array:
+    """Zero, with the value's gradient in `unbalanced`."""
+    arrays, zero = call.arrays, 0
+    for side, rho in enumerate((arrays.rho_a, arrays.rho_b)):
+        if framework.is_tracked(rho):
+            rho = framework.xp.nan_to_num(framework.working(rho), posinf=0.0)
+            penalty = framework.working(solution.slopes.penalties)[..., side]
+            zero = zero + penalty * (rho - framework.detach(rho))
+    return zero + refusing_second_derivatives(
+        framework, [arrays.rho_a, arrays.rho_b], arrays, "unbalanced"
+    )
 
 
 def _warn_of_no_gradient() -> None:

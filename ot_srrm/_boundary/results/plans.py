@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from ..._algorithms.core.coupling import Coupling
 from ..checks.arrays import check_dense_size
-from ..checks.operands import check_operands
+from ..checks.operands import check_operands, densified
 from ..checks.points import as_doubles
-from ..frameworks.detection import on_host
+from ..checks.seeding import Seeding
 from ..frameworks.numpy_arrays import NumPy
-from ..frameworks.protocol import Array, Differentiable, Entries, Framework
+from ..frameworks.protocol import Array, Differentiable, Entries, Framework, Layout
+from ..frameworks.tracing import now_or_later
 
 
 class Plans(ABC):
@@ -37,10 +39,10 @@ class Plans(ABC):
     def apply(self, given: Any, transpose: bool) -> Array: ...
 
     @abstractmethod
-    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]: ...
+    def sample(self, count: int, seed: Seeding) -> tuple[Array, Array]: ...
 
     def _joined(self, arrays: list[Array]) -> Array:
-        if self.is_ragged:
+        if self.is_ragged or (self.is_batch and issparse(arrays[0])):
             return arrays
         return self.framework.stack(arrays) if self.is_batch else arrays[0]
 
@@ -78,20 +80,30 @@ class ListedPlans(Plans):
         pairs = zip(self.items, operands, strict=True)
         return self._joined([self._product(plan, values, transpose) for plan, values in pairs])
 
-    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        drawn = []
-        for plan in self.items:
-            coupling = Coupling(*(on_host("the plan", part) for part in plan[:3]))
-            if not coupling.masses.any():
-                raise ValueError("the plan moves no mass, so no pair can be drawn from it")
-            drawn.append(coupling.sample(count, rng))
+    def sample(self, count: int, seed: Seeding) -> tuple[Array, Array]:
+        drawn = [self._drawn(plan, count, seed.of_item(k)) for k, plan in enumerate(self.items)]
         rows, cols = (list(map(self.framework.integers, x)) for x in zip(*drawn, strict=True))
         return self._joined(rows), self._joined(cols)
+
+    def _drawn(self, plan: Entries, count: int, seed: Seeding) -> Any:
+        def draw(rows: Any, cols: Any, masses: Any, key: Any) -> Any:
+            if not masses.any():
+                raise ValueError("the plan moves no mass, so no pair can be drawn from it")
+            masses = as_doubles(masses)
+            return Coupling(rows, cols, masses).sample(count, bare.generator(key))
+
+        seed = seed if isinstance(plan.masses, np.ndarray) else seed.as_key()
+        bare, layout = seed.bare(), Layout((count,), is_integer=True)
+        return now_or_later(self.framework, draw, [*plan[:3], seed.key], lambda: (layout, layout))
 
     def _product(self, plan: Entries, values: Array, transpose: bool) -> Array:
         """In the framework, which then differentiates it in the values."""
         framework, size = self.framework, plan.shape[transpose]
         coupling = Coupling(*plan[:3]).transposed() if transpose else Coupling(*plan[:3])
+        if issparse(values) and not isinstance(framework, Differentiable):
+            matrix = framework.sparse(Entries(*coupling, (size, values.shape[0]))).tocsr()
+            return (matrix @ values).astype(matrix.dtype)
+        values = densified(values)
         if not isinstance(framework, Differentiable):
             return framework.floats(coupling.apply(as_doubles(values), size))
         width = math.prod(values.shape[1:])

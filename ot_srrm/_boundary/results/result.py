@@ -3,11 +3,11 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from ot.utils import OTResult
 
 from ..checks.memory import check_memory
-from ..checks.options import Seed, check_count, check_flag, either_seed
+from ..checks.options import check_count, check_flag
+from ..checks.seeding import Seeding
 from ..frameworks.detection import framework_of
 from ..frameworks.door import entry_point
 from ..frameworks.protocol import Array, Entries
@@ -105,19 +105,23 @@ class TransportResult(OTResult):
     def apply(self, V: Array, transpose: bool = False) -> Array:
         """``plan @ V``, or ``plan.T @ V``, for a vector or a matrix. No dense plan is built.
 
+        `V` may be sparse. A SciPy matrix then gives a sparse product, unless there is `reg`.
         For a batch, `V` may be a list with one for each problem, or a stack of matrices.
         """
         return self._plans.apply(V, check_flag("transpose", transpose))
 
     @entry_point
     def sample(
-        self, count: int, seed: Seed = None, *, random_state: Seed = None
+        self, count: int, seed: Any = None, *, random_state: Any = None
     ) -> tuple[Array, Array]:
-        """The rows and the columns of so many pairs, each drawn by its mass in the plan."""
-        rng = np.random.default_rng(either_seed(seed, random_state))
+        """The rows and the columns of so many pairs, each drawn by its mass in the plan.
+
+        The seed may also be a `torch.Generator`, or a JAX key, which works under `jit` too.
+        """
+        seeding = Seeding.check(seed, random_state, self._framework)
         count = check_count("count", count, 0, 2**31 - 1)
         check_memory("a sample of this count", (count,), n_copies=5)
-        return self._plans.sample(count, rng)
+        return self._plans.sample(count, seeding)
 
     def __repr__(self) -> str:
         return f"TransportResult(value={self.value}, gap={self.gap}, status={self.status!r})"

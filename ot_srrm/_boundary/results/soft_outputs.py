@@ -1,22 +1,36 @@
 """What an entropic call hands back, with the derivatives that the host works out."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._algorithms.entropic.pullback import Cotangent, all_pairs
 from ..._algorithms.methods import Entropic
-from ..costs.given import GIVEN
+from ..._cython import Floats
+from ..checks.call import SCALARS
 from ..frameworks.protocol import Array, Differentiable, Entries
 from ..solving import soft_gradients
+from ..solving.gibbs import Gibbs
+from ..solving.soft_pullback import pull_back
 from .gradients import refusing_second_derivatives
-from .lazy import once
-from .plans import ListedPlans
-from .soft_plans import SoftPlans
+from .soft_plans import SoftPlans, first_copies
 from .transport import as_cost
 
-_NAMES = "source", "target", "a", "b", "costs"
-_HAVE_GRADIENTS = "value and value_linear have one, and so has the plan of a cost matrix"
+# Those that may have a gradient, and how many axes each has beside the batch's.
+_NAMES = {"source": 2, "target": 2, "a": 1, "b": 1, "costs": 2} | dict.fromkeys(SCALARS, 0)
+_ONLY_THE_VALUE = (
+    "only value has a gradient in reg and unbalanced; detach them. To learn a plan's temperature, "
+    "divide the costs by it"
+)
+
+
+class OnHost(NamedTuple):
+    plan: Gibbs
+    ends: Any  # of a sparse matrix
+
+
+MakeCotangent = Callable[..., Cotangent]  # from an `OnHost`, the output's cotangent and operands
 
 
 class SoftOutputs:
@@ -33,10 +47,6 @@ class SoftOutputs:
     def _framework(self) -> Differentiable:
         assert isinstance(self.plans.framework, Differentiable)
         return self.plans.framework
-
-    @property
-    def _is_on_a_matrix(self) -> bool:
-        return bool(self._inputs and self._call and self._call.cost is GIVEN)
 
     def cost(self, number: Array) -> Array:
         assert self._call is not None
@@ -66,94 +76,119 @@ class SoftOutputs:
             return self._refusing(framework.floats(value), refused, self._words_on_the_metric())
 
     def linear(self, found: Array) -> Array:
-        inputs, refused = self._by_whether_differentiable()
-        return self._refusing(
-            self._implicit(found, inputs, True), refused, self._words_on_the_metric()
-        )
+        return self._implicit(found, lambda _, pull: Cotangent(by_cost=float(pull)))
 
-    def constant(self, found: Array, name: str) -> Array:
-        """It raises if it is asked for a gradient."""
-        return self._refusing(found, self._inputs, f"{name} has no gradient; {_HAVE_GRADIENTS}")
+    def duals(self, f: Array, g: Array) -> tuple[Array, Array]:
+        """Side by side they are one output, so that a loss on both takes one linear solve."""
+        if not self._inputs:
+            return f, g
+        framework, n = self._framework, self.plans.shape[0]
+
+        def cotangent(_: Any, pull: Floats) -> Cotangent:
+            return Cotangent(duals=(pull[:n], pull[n:]))
+
+        both = self._implicit(framework.xp.concatenate([f, g], -1), cotangent)
+        return both[..., :n], both[..., n:]
+
+    def potentials(self, log_u: Array, log_v: Array) -> tuple[Array, Array]:
+        """Each is a dual over reg, and maybe the logarithm of the weights."""
+        if not (self._inputs and self._call):
+            return log_u, log_v
+        framework, method, arrays = self._framework, self._call.method, self.plans.arrays
+        assert isinstance(method, Entropic)
+        holds_weights = method.holds_weights(is_balanced=not self._call.relaxation)
+
+        def with_slopes(logs: Array, zero: Array, weights: Array, reg: Array) -> Array:
+            zero = framework.working(zero) / reg
+            if holds_weights and framework.is_tracked(weights):
+                weights = framework.working(weights)
+                of_weights = framework.xp.log(framework.xp.where(weights > 0, weights, 1))
+                zero = zero + (of_weights - framework.detach(of_weights))
+            return framework.floats(framework.working(logs) + zero)
+
+        with framework.promoting():
+            reg = framework.working(method.reg if arrays.reg is None else arrays.reg)[..., None]
+            reg = framework.detach(reg)
+            f, g = self.duals(*map(framework.xp.zeros_like, (log_u, log_v)))
+            return with_slopes(log_u, f, arrays.a, reg), with_slopes(log_v, g, arrays.b, reg)
 
     def dense(self) -> Array:
-        if not self._is_on_a_matrix:
-            return self.constant(self.plans.dense(), "the plan between clouds")
-        if self.plans.arrays.ends is None:
-            return self._implicit(self.plans.dense(), self._inputs, False)
-        return self._listed().dense()
+        return self._implicit(self.plans.dense(), lambda _, pull: Cotangent(pairs=all_pairs(pull)))
 
-    def on_the_pattern(self) -> Array:
-        """The plan of a sparse matrix, with all of its stored pairs."""
-        return self._listed().sparse()
+    def on_the_pattern(self) -> list[Array]:
+        """The plans of a sparse matrix, with all of its stored pairs."""
+        plans, (n, m), (rows, cols) = self.plans, self.plans.shape, self.plans.arrays.ends
+        masses = self._implicit(plans.stored(), _at_first_copies)
+        # JAX pads with indices beyond the shape, which have no mass.
+        ends, framework = (rows.clip(0, n - 1), cols.clip(0, m - 1)), plans.framework.widened()
+        return [
+            framework.sparse(Entries(*ends, masses[k], (n, m))) for k in np.ndindex(plans.batch)
+        ]
 
     def sparse(self) -> list[Array]:
-        framework = self.plans.framework.widened()
-        if self.plans.plans is None and self.plans.arrays.ends is not None:
-            return [self.on_the_pattern()]
-        found = []
-        for rows, cols, masses, shape in self.plans.entries():
-            if self._is_on_a_matrix and self.plans.arrays.ends is not None:
-                return [self.on_the_pattern()]
-            if self._is_on_a_matrix:
-                masses = self._dense[framework.integers(rows), framework.integers(cols)]
-            elif self._inputs:
-                masses = self.constant(framework.floats(masses), "the plan between clouds")
-            found.append(framework.sparse(Entries(rows, cols, masses, shape)))
-        return found
+        plans, framework = self.plans, self.plans.framework.widened()
+        if plans.arrays.ends is not None and (plans.plans is None or self._inputs):
+            return self.on_the_pattern()
+        found = plans.entries()
+        if not self._inputs:
+            return list(map(framework.sparse, found))
+        # All of a batch's entries are one output, of which each problem takes its own part.
+        masses = np.zeros((len(found), max(len(each.rows) for each in found)))
+        for row, each in zip(masses, found, strict=True):
+            row[: len(each.rows)] = each.masses
+        ends = {id(plan): each[:2] for plan, each in zip(plans.plans or (), found, strict=True)}
+
+        def cotangent(on_host: OnHost, pull: Floats) -> Cotangent:
+            rows, cols = ends[id(on_host.plan)]
+            return Cotangent(pairs=(rows, cols, pull[: len(rows)]))
+
+        table = self._implicit(framework.floats(masses.reshape(*plans.batch, -1)), cotangent)
+        return [
+            framework.sparse(each._replace(masses=table[k][: len(each.rows)]))
+            for k, each in zip(np.ndindex(plans.batch), found, strict=True)
+        ]
 
     def block(self, rows: np.ndarray, cols: np.ndarray) -> Array:
-        if not self._is_on_a_matrix:
-            return self.constant(self.plans.block(rows, cols), "the plan between clouds")
-        return self._dense[self._framework.integers(rows)][:, self._framework.integers(cols)]
+        def cotangent(_: Any, pull: Floats) -> Cotangent:
+            return Cotangent(pairs=(rows.repeat(len(cols)), np.tile(cols, len(rows)), pull.ravel()))
+
+        return self._implicit(self.plans.block(rows, cols), cotangent)
 
     def marginal(self, side: int) -> Array:
-        if not self._is_on_a_matrix:
-            return self.constant(self.plans.marginal(side), "a marginal between clouds")
-        return self.apply(np.ones(self.plans.shape[1 - side]), side)
+        ones = np.ones(self.plans.shape[1 - side])
+        return self._implicit(self.plans.marginal(side), lambda _, pull: _outer(side, pull, ones))
 
     def apply(self, values: Array, side: int) -> Array:
-        if not self._is_on_a_matrix:
-            return self.constant(self.plans.apply(values, side), "the plan between clouds")
-        if self.plans.arrays.ends is not None:
-            return self._listed().apply(values, bool(side))
+        product = self.plans.apply(values, side)  # which has its gradient in the values
+        if not self._inputs:
+            return product
         framework = self._framework
         with framework.promoting():
-            plan = framework.working(self._dense)
-            return framework.floats((plan.T if side else plan) @ framework.working(values))
-
-    @once
-    def _dense(self) -> Array:
-        return self.dense()
-
-    def _listed(self) -> ListedPlans:
-        plans, (n, m) = self.plans, self.plans.shape
-        masses, (rows, cols) = (
-            self._implicit(plans.stored(), self._inputs, False),
-            plans.arrays.ends,
-        )
-        # JAX pads with indices beyond the shape, which have no mass.
-        entries = Entries(rows.clip(0, n - 1), cols.clip(0, m - 1), masses, plans.shape)
-        return ListedPlans(plans.framework.widened(), [entries], is_batch=False)
+            zeros = framework.xp.zeros_like(framework.detach(product))
+            held = framework.detach(framework.working(values))
+            return product + self._implicit(zeros, lambda _, *both: _outer(side, *both), held)
 
     def _as_the_host_sees(self, name: str) -> Array:
         """An input with the batch axis, and a cloud embedded: the framework does the rest."""
         assert self._call is not None
         framework, arrays, cost = self._framework, self.plans.arrays, self._call.cost
-        array, n_own_axes = framework.working(getattr(arrays, name)), 1 if name in "ab" else 2
+        array, n_own_axes = framework.working(getattr(arrays, name)), _NAMES[name]
+        n_own_axes -= name == "costs" and arrays.ends is not None
         if name in ("source", "target") and cost.embed:
-            if (weights := arrays.a if name == "source" else arrays.b) is not None:
-                point = framework.working(
-                    np.linspace(0.5, 1, array.shape[-1])
-                )  # valid under any cost
-                array = framework.xp.where(framework.working(weights)[..., None] > 0, array, point)
+            if (arrays.a if name == "source" else arrays.b) is not None:  # padding may be invalid
+                is_valid = framework.xp.isfinite(cost.embed(framework.xp, framework.detach(array)))
+                point = framework.working(np.linspace(0.5, 1, array.shape[-1]))  # under any cost
+                array = framework.xp.where(is_valid.all(-1)[..., None], array, point)
             array = cost.embed(framework.xp, array)
         if not self.plans.batch:
             return array
-        return framework.xp.broadcast_to(array, (*self.plans.batch, *array.shape[-n_own_axes:]))
+        return framework.xp.broadcast_to(
+            array, (*self.plans.batch, *array.shape[array.ndim - n_own_axes :])
+        )
 
     def _by_whether_differentiable(self) -> tuple[dict[str, Array], dict[str, Array]]:
         if not (self._call and self._call.cost.matrix):
-            return self._inputs, {}
+            return dict(self._inputs), {}
         clouds = {name: x for name, x in self._inputs.items() if name in ("source", "target")}
         return {name: x for name, x in self._inputs.items() if name not in clouds}, clouds
 
@@ -163,27 +198,38 @@ class SoftOutputs:
             "detach them, or build the cost matrix in their framework and call ot_srrm.solve"
         )
 
-    def _implicit(self, output: Array, inputs: dict[str, Array], is_cost: bool) -> Array:
-        """The plan, or its cost. Their gradients need a linear solve, so they wait to be asked."""
-        if not inputs:
-            return output
-        framework, names, n_batch_axes = self._framework, list(inputs), len(self.plans.batch)
+    def _implicit(self, output: Array, cotangent: MakeCotangent, *operands: Array) -> Array:
+        """The output, with a gradient that takes a linear solve, and so waits to be asked for.
+
+        `cotangent` runs on the host, on one problem's part of the output's and of the operands.
+        """
+        inputs, refused = self._by_whether_differentiable()
+        scalars = {name: inputs.pop(name) for name in SCALARS if name in inputs}
+        names, n_batch_axes = list(inputs), len(self.plans.batch)
 
         def pullback(
             plans: SoftPlans, pull: Array, given: Sequence[Array], needs: Sequence[bool]
         ) -> Any:
-            asked = {name: x for name, x, need in zip(names, given, needs, strict=True) if need}
-            shapes = [array.shape[n_batch_axes:] for array in asked.values()]
-            found = plans.evaluate(_of_weighted_sum(list(asked), is_cost), shapes, pull)
+            framework, asked = (
+                plans.framework,
+                [x for x in zip(names, given, needs, strict=False) if x[2]],
+            )
+            assert isinstance(framework, Differentiable)
+            shapes = [array.shape[n_batch_axes:] for _, array, _ in asked]
+            work = _pulling_back([name for name, *_ in asked], cotangent)
+            found = plans.evaluate(work, shapes, pull, *given[len(names) :]) if asked else []
             zero = sum(
                 framework.when_differentiated(x, _refuse_second_derivative)
-                for x in (pull, *asked.values())
+                for x in (pull, *(array for _, array, _ in asked))
                 if framework.is_tracked(x)
             )
-            slopes = dict(zip(asked, found, strict=True))
-            return [framework.working(slopes[x]) + zero if x in slopes else None for x in names]
+            slopes = (framework.working(slope) + zero for slope in found)
+            return [next(slopes) if need else None for need in needs]
 
-        return self.plans.with_pullback(output, list(inputs.values()), pullback)
+        if inputs:
+            output = self.plans.with_pullback(output, [*inputs.values(), *operands], pullback)
+        output = self._refusing(output, scalars, _ONLY_THE_VALUE)
+        return self._refusing(output, refused, self._words_on_the_metric())
 
     def _refusing(self, output: Array, inputs: dict[str, Array], words: str) -> Array:
         if not inputs:
@@ -206,14 +252,24 @@ def _of_value(name: str, method: Entropic) -> Callable:
     return lambda plan, ends: soft_gradients.of_value(plan, [name], method, ends)
 
 
-def _of_weighted_sum(names: list[str], is_cost: bool) -> Callable:
-    def work(plan: Any, ends: Any, pull: np.ndarray) -> list[np.ndarray]:
-        if not is_cost:
-            return soft_gradients.of_weighted_sum(plan, names, pull, ends)
-        return [pull * slope for slope in soft_gradients.of_weighted_sum(plan, names, None, ends)]
+def _pulling_back(names: list[str], cotangent: MakeCotangent) -> Callable:
+    def work(plan: Gibbs, ends: Any, *operands: Floats) -> list[Floats]:
+        return pull_back(plan, names, cotangent(OnHost(plan, ends), *operands), ends)
 
     return work
 
 
+def _outer(side: int, pull: Floats, values: Floats) -> Cotangent:
+    """That of a product with the other side's values."""
+    own, theirs = (x.reshape(len(x), -1) for x in (pull, values))
+    return Cotangent(factors=(theirs, own) if side else (own, theirs))
+
+
+def _at_first_copies(on_host: OnHost, pull: Floats) -> Cotangent:
+    """That of the masses at the stored pairs of a sparse matrix."""
+    places = first_copies(on_host.ends, on_host.plan.shape)
+    return Cotangent(pairs=(on_host.ends[0, places], on_host.ends[1, places], pull[places]))
+
+
 def _refuse_second_derivative() -> None:
-    raise TypeError("with reg, the plan and value_linear have no second derivative")
+    raise TypeError("with reg, there is no second derivative")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..checks.arrays import check_dense_size
 from ..checks.call import Arrays, Call
 from ..checks.points import as_doubles
+from ..checks.seeding import Seeding
 from ..frameworks.protocol import Array, Differentiable, Entries, Framework, Layout
 from ..frameworks.tracing import now_or_later
 from ..solving.calls import soft_plans
@@ -45,21 +46,16 @@ class SoftPlans(NamedTuple):
 
     def evaluate(self, work: Work, shapes: Sequence[Shape], *operands: Array) -> Sequence[Array]:
         """`work` gives arrays of these shapes for each problem, from its part of each operand."""
-        call, known, batch = self.call, self.plans, self.batch
-        arrays = Arrays(ends=self.arrays.ends) if known else self.arrays
+        bare, batch = self._replace(arrays=Arrays()), self.batch
+        arrays = Arrays(ends=self.arrays.ends) if self.plans else self.arrays
 
         def on_host(*values: Any) -> Sequence[NDArray]:
             given, rest = Arrays._make(values[: len(Arrays._fields)]), values[len(Arrays._fields) :]
-            if known:
-                plans = known
-            else:
-                assert call is not None
-                finite = given._replace(f=np.nan_to_num(given.f), g=np.nan_to_num(given.g))
-                plans = soft_plans(call, finite) if batch else [soft_plans(call, finite)]
+            plans = bare._on_host(given)
             if not batch:
                 return work(plans[0], given.ends, *map(as_doubles_of_any_rank, rest))
             items = (
-                work(plan, None, *(as_doubles_of_any_rank(x[k]) for x in rest))
+                work(plan, given.ends, *(as_doubles_of_any_rank(x[k]) for x in rest))
                 for k, plan in enumerate(plans)
             )
             return [np.stack(column) for column in zip(*items, strict=True)]
@@ -78,9 +74,8 @@ class SoftPlans(NamedTuple):
         """The masses at the stored pairs of a sparse matrix."""
 
         def work(plan: Gibbs, ends: NDArray) -> list[NDArray]:
-            keys = ends[0].astype(np.int64) * (plan.shape[1] + 1) + ends[1]
-            firsts, masses = np.unique(keys, return_index=True)[1], np.zeros(len(keys))
-            masses[firsts] = plan.at(*ends[:, firsts])  # SciPy may store a pair twice
+            firsts, masses = first_copies(ends, plan.shape), np.zeros(ends.shape[1])
+            masses[firsts] = plan.at(*ends[:, firsts])
             return [masses]
 
         return self._masses(self.evaluate(work, [self.arrays.ends.shape[1:]])[0])
@@ -129,6 +124,30 @@ class SoftPlans(NamedTuple):
         carried = [framework.detach(arrays[name]) for name in traced]
         return framework.with_pullback(output, [*inputs, *carried], with_arrays)
 
+    def sample(self, count: int, seed: Seeding) -> tuple[Array, Array]:
+        """With the batch axis."""
+
+        def draw(*values: Any) -> list[NDArray]:
+            rng = seed.generator(values[-1])
+            drawn = [plan.sample(count, rng) for plan in bare._on_host(Arrays._make(values[:-1]))]
+            return [np.reshape(ends, (*batch, count)) for ends in zip(*drawn, strict=True)]
+
+        seed = seed if self.plans else seed.as_key()
+        bare, batch, key, seed = self._replace(arrays=Arrays()), self.batch, seed.key, seed.bare()
+        arrays, layout = Arrays() if self.plans else self.arrays, Layout((*batch, count), True)
+        found: Any = now_or_later(self.framework, draw, [*arrays, key], lambda: [layout] * 2)
+        return self.framework.integers(found[0]), self.framework.integers(found[1])
+
+    def _on_host(self, given: Arrays) -> list[Gibbs]:
+        """From the values of the arrays, if they were traced."""
+        if self.plans:
+            return self.plans
+        assert self.call is not None
+        found = soft_plans(
+            self.call, given._replace(f=np.nan_to_num(given.f), g=np.nan_to_num(given.g))
+        )
+        return found if self.batch else [found]
+
     def known(self, what: str) -> list[Gibbs]:
         if self.plans is None:
             raise TypeError(f"{what} needs the plan's values; call it outside jit or vmap")
@@ -136,6 +155,11 @@ class SoftPlans(NamedTuple):
 
     def entries(self) -> list[Entries]:
         return [plan.entries() for plan in self.known("sparse_plan")]
+
+
+def first_copies(ends: NDArray, shape: tuple[int, int]) -> NDArray:
+    """Where a sparse matrix first stores each pair. SciPy may store one twice."""
+    return np.unique(ends[0].astype(np.int64) * (shape[1] + 1) + ends[1], return_index=True)[1]
 
 
 def as_doubles_of_any_rank(array: NDArray) -> NDArray:

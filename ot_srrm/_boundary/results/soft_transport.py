@@ -22,7 +22,7 @@ class SoftTransport(Transport):
 
     def at_once(self) -> dict[str, Array]:
         """Merely to make the others would keep the value from being taken in forward mode."""
-        errors = self._numbers(lambda x, found: _floats(x, found.evidence.marginal_error))
+        errors = self._numbers(lambda x, found: _floats(x, found.evidence.marginal_error)[0])
         fields = {"value": self.value(), "marginal_error": errors}
         if any(call.is_differentiated for call in self.calls):
             return fields
@@ -30,16 +30,22 @@ class SoftTransport(Transport):
         return fields | vectors | {"value_linear": self.value_linear()}
 
     def value(self) -> Array:
-        return self._numbers(lambda x, found: x.value(x.cost(found.value)))
+        return self.in_units(self._numbers(lambda x, found: x.value(x.cost(found.value))))
 
     def value_linear(self) -> Array:
-        return self._numbers(lambda x, found: x.linear(x.cost(found.linear)))
+        return self.in_units(self._numbers(lambda x, found: x.linear(x.cost(found.linear))))
 
     def duals(self) -> tuple[Array, Array]:
-        return self._vectors("duals", lambda found: found.duals)
+        pairs = self.plans().each(
+            lambda x, found: x.duals(*_floats(x, *found.duals)), self.solutions
+        )
+        return self.vectors_in_units(self._by_side(pairs))
 
     def potentials(self) -> tuple[Array, Array]:
-        return self._vectors("potentials", lambda found: found.evidence[1:])
+        def read(outputs: SoftOutputs, found: Solution) -> tuple[Array, Array]:
+            return outputs.potentials(*_floats(outputs, *found.evidence[1:]))
+
+        return self._by_side(self.plans().each(read, self.solutions))
 
     def plans(self) -> GibbsPlans:
         return GibbsPlans(self.framework, self.outputs, self.is_ragged)
@@ -48,15 +54,10 @@ class SoftTransport(Transport):
         found = self.plans().each(read, self.solutions)
         return self.framework.stack(found) if self.is_ragged else found
 
-    def _vectors(self, name: str, read: Callable[[Solution], Any]) -> tuple[Array, Array]:
-        def of_side(side: int) -> Array:
-            return self.plans().each(
-                lambda x, found: x.constant(_floats(x, read(found)[side]), name), self.solutions
-            )
-
-        return of_side(0), of_side(1)
+    def _by_side(self, pairs: Any) -> tuple[Array, Array]:
+        return ([f for f, _ in pairs], [g for _, g in pairs]) if self.is_ragged else pairs
 
 
-def _floats(outputs: SoftOutputs, values: Array) -> Array:
+def _floats(outputs: SoftOutputs, *values: Array) -> list[Array]:
     with np.errstate(over="ignore"):  # the potential of a point that gets nothing may be huge
-        return outputs.plans.framework.floats(values)
+        return list(map(outputs.plans.framework.floats, values))

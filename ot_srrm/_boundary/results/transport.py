@@ -9,7 +9,7 @@ import numpy as np
 from ..checks.call import Call
 from ..costs.given import GIVEN
 from ..frameworks.numpy_arrays import NumPy
-from ..frameworks.protocol import Array, Entries
+from ..frameworks.protocol import Array, Entries, Framework
 from ..solving.mostly_padding import completed
 from ..solving.potentials import narrowed
 from ..solving.solution import Listed, Proof, Solution
@@ -43,6 +43,25 @@ class Transport(Outputs):
         found = self.each(read, solutions)
         return self.framework.stack(found) if self.is_ragged else found
 
+    def in_units(self, costs: Array) -> Array:
+        """Those of `scale_cost`, for one number of each problem."""
+        if self.calls[0].arrays.scale is None:
+            return costs
+        scales = self.numbers(lambda call, _: call.framework.working(call.arrays.scale))
+        return _divided(self.framework, costs, scales)
+
+    def vectors_in_units(self, duals: tuple[Array, Array]) -> tuple[Array, Array]:
+        if self.calls[0].arrays.scale is None:
+            return duals
+
+        def divided(call: Call, dual: Array) -> Array:
+            return _divided(
+                call.framework, dual, call.framework.working(call.arrays.scale)[..., None]
+            )
+
+        f, g = (self.each(divided, dual if self.is_ragged else [dual]) for dual in duals)
+        return f, g
+
     @cached_property
     def _proofs(self) -> list[Solution]:
         return list(map(_narrowed, self.calls, self.solutions))
@@ -53,18 +72,19 @@ class Transport(Outputs):
 
     def value(self) -> Array:
         values = list(map(_value, self.calls, self.solutions))
-        return self.framework.stack(values) if self.is_ragged else values[0]
+        return self.in_units(self.framework.stack(values) if self.is_ragged else values[0])
 
     def value_linear(self) -> Array | None:
         """None where there are no penalties to leave out of the value."""
         if not self.calls[0].is_penalised:
             return None
-        return self.numbers(lambda call, x: _value(call, x, is_linear=True))
+        return self.in_units(self.numbers(lambda call, x: _value(call, x, is_linear=True)))
 
     def lower_bound(self) -> Array:
         if not self.has_proof:
             return None
-        return self.numbers(lambda call, x: as_cost(call, x.evidence.lower_bound), self._proofs)
+        bounds = self.numbers(lambda call, x: as_cost(call, x.evidence.lower_bound), self._proofs)
+        return self.in_units(bounds)
 
     def gap(self) -> Array:
         if not self.has_proof:
@@ -76,7 +96,8 @@ class Transport(Outputs):
             return None
         proofs = list(map(_narrowed, self.calls, map(completed, self.calls, self.solutions)))
         f = self.each(lambda call, x: call.framework.floats(x.duals[0]), proofs)
-        return f, self.each(lambda call, x: call.framework.floats(x.duals[1]), proofs)
+        g = self.each(lambda call, x: call.framework.floats(x.duals[1]), proofs)
+        return self.vectors_in_units((f, g))
 
     def plans(self) -> Plans:
         items = [plan for plans in map(_plans, self.calls, self.solutions) for plan in plans]
@@ -104,6 +125,11 @@ class Transport(Outputs):
         if not self.is_ragged:
             return logs
         return {key: [log[key] for log in logs] for key in logs[0] if all(key in x for x in logs)}
+
+
+def _divided(framework: Framework, costs: Array, scale: Array) -> Array:
+    with framework.promoting():
+        return framework.floats(framework.working(costs) / scale)
 
 
 def _is_traced(solution: Solution) -> bool:
@@ -140,6 +166,8 @@ def _log(call: Call, solution: Solution) -> dict[str, Any]:
     plan, notes = solution.plan, solution.notes
     log = {"n_iter": notes.n_iter, "unresolved": notes.unresolved}
     log = {key: note for key, note in log.items() if note is not None}
+    if call.arrays.scale is not None:
+        log["scale"] = call.framework.floats(call.arrays.scale)
     if not (isinstance(plan, Listed) and plan.is_bijection):
         return log
     if _is_traced(solution):

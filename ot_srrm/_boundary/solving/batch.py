@@ -10,6 +10,7 @@ from ..._algorithms.methods import Entropic
 from ..._algorithms.threads import parallel_map
 from ..checks.call import Arrays, Call
 from ..checks.pair import Pair, check_pair
+from ..checks.scalars import with_known_scalars
 from ..checks.warning import warn
 from ..frameworks.numpy_arrays import NumPy
 from . import fast_path
@@ -47,6 +48,8 @@ def solve_items(
     items: Sequence[Item], is_batch: bool, known: list[Solution | None] | None = None
 ) -> list[Solution]:
     """One solution for each item, of which the fast path may have found some."""
+    if not (items[0][1].reg is items[0][1].rho_a is items[0][1].rho_b is None):
+        items = [(with_known_scalars(*item), item[1]) for item in items]
     call = as_joblib_allows(items[0][0]) if is_batch else items[0][0]
     workers = configured_workers() if is_batch else None
     with progress(call.verbose, "ot_srrm") as report:

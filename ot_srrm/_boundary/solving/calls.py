@@ -14,7 +14,7 @@ from ..frameworks.protocol import Layout
 from ..frameworks.tracing import now_or_later, values_now
 from .batch import solve_batch, solve_items
 from .mostly_padding import completed
-from .potentials import narrowed, with_slopes
+from .potentials import narrowed, with_penalties, with_slopes
 from .solution import Debiased, Fit, Listed, Proof, Slopes, Solution, most_entries
 from .status import as_inf_beyond, within_dtype
 
@@ -78,6 +78,8 @@ def _for_framework(call: Call, arrays: Arrays, solution: Solution) -> Solution:
     unit = np.minimum(solution.slopes.unit, longest)
     # Where the square of a move overflows, this unit leaves room both for it and for its slope.
     solution = solution._replace(slopes=Slopes(np.where(np.isinf(value), np.cbrt(unit), unit)))
+    if not (arrays.rho_a is arrays.rho_b is None):
+        solution = with_penalties(call, arrays, solution)
     if call.has_weight_slopes and solution.duals:
         return with_slopes(call, arrays, completed(call, solution))
     return solution
@@ -100,6 +102,8 @@ def _layouts(call: Call) -> Solution:
     slopes = Slopes(number if call.is_differentiated else None)
     if not isinstance(call.method, Certified):
         return Solution(plan, number, slopes=slopes)
+    if call.is_differentiated and not (arrays.rho_a is arrays.rho_b is None):
+        slopes = slopes._replace(penalties=Layout((*call.batch, 2)))
     if call.has_weight_slopes:
         slopes = slopes._replace(a=of_a, b=of_b)
     return Solution(plan, number, number, (of_a, of_b), Proof(number, number), slopes=slopes)

@@ -29,7 +29,8 @@ class Own(NamedTuple):
 
 def own_arrays(arrays: Arrays, side: int) -> Arrays:
     """Those of one cloud against itself."""
-    return Arrays(arrays[side], arrays[side], arrays[2 + side], arrays[2 + side])
+    cloud, weights = arrays[side], arrays[2 + side]
+    return arrays._replace(source=cloud, target=cloud, a=weights, b=weights, f=None, g=None)
 
 
 def solve_debiased(call: Call, pair: Pair, n_threads: int, report: Report) -> Solution:

@@ -5,6 +5,7 @@ What it refuses takes the general path, which can name the fault or rescale.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..._algorithms.core.problem import earned_by
 from ..._algorithms.geometry.matrices import SparseCosts
 from ..._algorithms.methods import SRRM, Certified
 from ..._algorithms.routes import is_open
-from ..._algorithms.threads import for_slices
+from ..._algorithms.threads import for_slices, parallel_map
 from ..._cython import Floats
 from ..._cython.matrix.small import SmallProblems
 from ..._cython.matrix.whole import solve_weights
@@ -36,6 +37,7 @@ _MOST_ENTRIES_ON_A_LINE = 2**13  # above this, a sort is faster in spite of that
 # Of the costs' sums. A lone problem with more gains from filling its matrix on threads; one of
 # many has a thread to itself, and only must not keep Ctrl-C waiting.
 _MOST_TERMS_ALONE, _MOST_TERMS_AMONG_MANY = 2**22, 2**27
+_WORTH_A_THREAD = 2**12  # entries; a smaller matrix is solved before a thread gets the GIL
 _TERMS_PER_ENTRY = 64  # so many cost as much as solving does for each entry
 _TERMS_PER_JOB = 2**22  # enough to be worth a thread
 
@@ -90,7 +92,11 @@ def _inputs(call: Call, arrays: Arrays) -> list[Floats | None]:
 def solve_call(call: Call, arrays: Arrays) -> Solution | list[Solution | None] | None:
     """The whole call's solution, or those of the items that it could solve, or None."""
     if call.cost is GIVEN:
-        return [_solve_matrix(call, arrays)] if applies(call) else None
+        if not (applies(call) and call.batch):
+            return [_solve_matrix(call, arrays)] if applies(call) else None
+        items = list(map(arrays.item, range(call.batch[0])))
+        n_threads = call.n_threads if math.prod(call.shape) >= _WORTH_A_THREAD else 1
+        return parallel_map(partial(_solve_matrix, call), items, n_threads)
     if call.verbose or not _is_small_call(call, arrays, not call.batch):
         return None
     kernel = kernel_for(call, _inputs(call, arrays), call.batch[0] if call.batch else 1)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._algorithms.arrays import indices
 from ..._algorithms.entropic.listing import TooManyEntries, heaviest_entries
 from ..._algorithms.entropic.plan import SoftPlan
+from ..._algorithms.geometry.base import Geometry
 from ..._cython import Floats, Indices
 from ..checks.weights import Weights
 from ..frameworks.protocol import Entries
@@ -33,6 +34,7 @@ class Gibbs:
     total: float  # the solver's masses count in it
     exponent: int = 0  # its costs were divided by 2**exponent
     points_exponent: int = 0  # and its points by this power
+    between_padding: Geometry | None = None  # if both sides have some, and the weights a gradient
 
     @property
     def shape(self) -> tuple[int, int]:

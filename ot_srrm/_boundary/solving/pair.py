@@ -20,7 +20,7 @@ from ..checks.relaxation import MOST, Relaxation, Sides
 from ..costs.given import GIVEN
 from .padding import with_padding
 from .potentials import centred, scaled
-from .rounding import least_costs, share_due_to_rounding, without_dust
+from .rounding import least_costs, lost_by_light_weights, share_due_to_rounding, without_dust
 from .solution import Listed, Notes, Proof, Slopes, Solution
 from .status import CONVERGED, FEASIBLE, is_within, words_for
 
@@ -104,6 +104,8 @@ def _in_user_units(
     value = linear = dot(paid, shares)
     if call.is_penalised:
         value += problem.value(outcome.plan, np.zeros(len(outcome.plan.rows)))
+        lost_value, lost_bound = lost_by_light_weights(problem, outcome, (a, b), sides.unit)
+        value += lost_value
 
     def cost(mean: float) -> float:
         try:
@@ -128,7 +130,7 @@ def _in_user_units(
     if potentials is None:
         return solution
     f, g = potentials
-    bound = _bound(call, pair, problem, f, g)
+    bound = _bound(call, pair, problem, f, g) + (lost_bound if call.is_penalised else 0)
     if bound < 0 == least:  # rounding hides the plainest proof
         f, g, bound = np.zeros_like(f), np.zeros_like(g), 0.0
     gap = relative_gap(value, bound, earned_by(shares, paid) if least else 0)

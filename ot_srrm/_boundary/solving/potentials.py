@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import kl_div
 
 from ..._algorithms.arrays import dot
 from ..._algorithms.marginals.capacity import capacity
@@ -11,9 +12,11 @@ from ..._cython import Floats
 from ..checks.call import Arrays, Call
 from ..checks.pair import Pair
 from ..checks.relaxation import MOST
+from ..checks.scalars import with_known_scalars
 from ..checks.weights import in_one_unit
 from .solution import Proof, Solution
 
+_PENALTIES = {"KL": kl_div, "TV": lambda p, w: abs(p - w), "L2": lambda p, w: (p - w) ** 2 / 2}
 _BEARABLE_LOSS = 1e-10  # the share of the bound that centring may cost; tol=0 allows 1e-9
 
 
@@ -64,7 +67,7 @@ def with_slopes(call: Call, arrays: Arrays, solution: Solution) -> Solution:
         is_kept = np.broadcast_to(True if weights is None else weights > 0, potential.shape)
         with np.errstate(over="ignore", invalid="ignore"):
             if call.relaxation:
-                slope = call.relaxation.slope(side, potential) + of_mass[side]
+                slope = _relaxed_slope(call, arrays, side, potential) + of_mass[side]
             else:  # as in POT, since only changes that keep the total are feasible
                 slope = potential - potential.mean(-1, where=is_kept, keepdims=True)
         # Padding may lie anywhere. Its slope must stay finite under the chain rule, to vanish
@@ -74,14 +77,38 @@ def with_slopes(call: Call, arrays: Arrays, solution: Solution) -> Solution:
     return solution._replace(slopes=solution.slopes._replace(a=slopes[0], b=slopes[1]))
 
 
+def with_penalties(call: Call, arrays: Arrays, solution: Solution) -> Solution:
+    """The value's gradient in each side's `unbalanced` is the penalty that this multiplies."""
+    assert call.relaxation is not None
+    plan, penalties = solution.plan, np.zeros((*call.batch, 2))
+    for k in np.ndindex(call.batch):
+        for side, weights in enumerate(_weights_of(call, arrays.item(*k) if k else arrays)):
+            loads = np.bincount(plan[side][k], plan.masses[k], len(weights))
+            penalties[k][side] = _PENALTIES[call.relaxation.penalty](loads, weights).sum()
+    return solution._replace(slopes=solution.slopes._replace(penalties=penalties))
+
+
+def _weights_of(call: Call, item: Arrays) -> list[Floats]:
+    sides = zip(item[2:4], call.shape, strict=True)
+    return [np.ones(size) / size if w is None else w.astype(float) for w, size in sides]
+
+
+def _relaxed_slope(call: Call, arrays: Arrays, side: int, potential: Floats) -> Floats:
+    slope = np.empty_like(potential)
+    for k in np.ndindex(call.batch):
+        relaxation = with_known_scalars(call, arrays.item(*k) if k else arrays).relaxation
+        assert relaxation is not None
+        slope[k] = relaxation.slope(side, potential[k])
+    return slope
+
+
 def _slopes_through_the_mass(call: Call, arrays: Arrays, solution: Solution) -> list[Floats]:
     """Under ``mass="max"`` it grows with the weights that limit it, at the last unit's price."""
     f, g = solution.duals
     slopes = [np.zeros_like(f), np.zeros_like(g)]
     for k in np.ndindex(call.batch):
-        sides = zip((arrays.item(*k) if k else arrays)[2:4], call.shape, strict=True)
-        weights = [np.full(size, 1 / size) if w is None else w.astype(float) for w, size in sides]
-        limiting = capacity(arrays.costs, *in_one_unit(weights)[0]).limiting
+        item = arrays.item(*k) if k else arrays
+        limiting = capacity(item.costs, *in_one_unit(_weights_of(call, item))[0]).limiting
         for slope, is_limiting in zip(slopes, limiting, strict=True):
             slope[k][is_limiting] = f[k].max() + g[k].max()
     return slopes

@@ -6,13 +6,17 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.coupling import Coupling
+from ..._algorithms.core.outcome import Outcome
 from ..._algorithms.core.problem import Problem
 from ..._algorithms.exact.weighted.dummies import Dummies
+from ..._algorithms.marginals.kl import KL
 from ..._cython import Floats
+from ..checks.weights import Weights
 
 _PENALTY = 100  # times the dearest pair that carries more than rounding; as in matrix/exact.hpp
 _DUST = 1e-6  # of its lighter end; a heavier entry stays, however light that is
 _DUST_IF_FIXED = 1e-11  # the same where a marginal must be met
+_FEW_UNITS = 2**36  # a weight of more is rounded by less than 1e-11
 _SPARE = 2.0**-40  # of the total, for the rounding of the mass that is then moved
 
 
@@ -29,6 +33,25 @@ def without_dust(problem: Problem, plan: Coupling) -> Coupling:
         noise = sum(problem.shape) + (problem.total >> 50)
         is_dust |= plan.masses <= np.minimum(noise, share * np.minimum(*ends))
     return plan.select(np.flatnonzero(~is_dust)) if is_dust.any() else plan
+
+
+def lost_by_light_weights(
+    problem: Problem, outcome: Outcome, weights: tuple[Weights, Weights], unit: float
+) -> tuple[float, float]:
+    """What the value and the bound lack, because weights were rounded to few units.
+
+    Under KL such a point may carry a billion times its weight, whose digits then matter.
+    """
+    of_value = of_bound = 0.0
+    sides = zip(problem.measures, problem.loads(outcome.plan), outcome.duals or (), strict=False)
+    for (side, loads, potential), given in zip(sides, weights, strict=False):
+        if isinstance(side.marginal, KL) and (is_light := side.units < _FEW_UNITS).any():
+            true, units = given.amounts()[is_light] / unit, side.units[is_light]
+            changes = true - units
+            of_logs = dot(np.log(units) - np.log(true), loads[is_light])
+            of_value += side.marginal.rho * (float(changes.sum()) + of_logs)
+            of_bound += dot(changes, side.marginal.slope(potential[is_light]))
+    return of_value / problem.total, of_bound / problem.total
 
 
 def least_costs(problem: Problem, side: int) -> Floats:

@@ -95,7 +95,8 @@ class SoftPair:
             rows if rows.weights.kept is None else rows._replace(padding=self._of_padding(side))
             for side, rows in enumerate(self._sides)
         )
-        user = Gibbs(plan, (source, target), self._total, pair.exponent, pair.scale.exponent)
+        units = self._total, pair.exponent, pair.scale.exponent
+        user = Gibbs(plan, (source, target), *units, self._between(source.padding, target.padding))
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             (f, log_u), (g, log_v) = (self._potentials(user, side) for side in (SOURCES, TARGETS))
         least = self._total * plan.mass * self._least  # rounding may take the cost below it
@@ -129,8 +130,7 @@ class SoftPair:
         return value - reg * float(problem.weights[0].sum() * problem.weights[1].sum())
 
     def _logs_hold_weights(self) -> bool:
-        method = self._method
-        return not method.is_relative or (self._problem.is_balanced and method.logs_hold_weights)
+        return self._method.holds_weights(self._problem.is_balanced)
 
     def _log_shift(self, side: int) -> Floats | float:
         """POT's logarithm of a scaling is the solver's potential over reg, plus this."""
@@ -151,15 +151,30 @@ class SoftPair:
     def _potentials(self, user: Gibbs, side: int) -> Duals:
         """One side's dual, for the plan with the user's weights, and POT's potential."""
         weights, power, offsets, padding = user.sides[side]
-        own = np.ldexp(user.plan.duals[side], user.exponent) + offsets
+        centring = (1 - 2 * side) * _half_the_lead(user.plan)
+        own = np.ldexp(user.plan.duals[side] + centring, user.exponent) + offsets
         reg = max(user.reg, self._method.reg)
         logs, shift = own / reg + self._log_shift(side), reg * math.log(user.total) / 2
         dual = own - shift if power == 1 else own - reg * (1 - power) * np.log(weights.amounts())
         if padding is None:
             return dual, logs
-        of_padding = np.ldexp(padding.duals[SOURCES], user.exponent) - shift
+        of_padding = np.ldexp(padding.duals[SOURCES] + centring, user.exponent) - shift
         padding_logs = -np.inf if self._logs_hold_weights() else of_padding / reg
         return weights.padded(dual, of_padding), weights.padded(logs, padding_logs)
+
+    def _between(self, sources: SoftPlan | None, targets: SoftPlan | None) -> Geometry | None:
+        """The costs between the two sides' padding, from their plans."""
+        call, pair = self._call, self._pair
+        if not (sources and targets and call.has_weight_slopes):
+            return None
+        if call.cost is GIVEN:
+            matrix = submatrix(pair.arrays.costs, pair.a.dropped(), pair.b.dropped())
+            return geometry_of(_divided(matrix, pair.exponent))
+        if call.cost.matrix:
+            shape = sources.problem.shape[SOURCES], targets.problem.shape[SOURCES]
+            return geometry_of(np.full(shape, _scaled(self._least, -pair.exponent)))
+        own, theirs = sources.problem.clouds, targets.problem.clouds
+        return PointGeometry(own.points[0], theirs.points[0], own.metric, own.n_threads)
 
     def _of_padding(self, side: int) -> SoftPlan:
         """The plan that a side's points of zero weight would follow, if they had a little."""
@@ -193,6 +208,12 @@ def solve_soft_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> S
     soft = SoftPair(call, pair, n_threads, report)
     soft.solve()
     return soft.solution()
+
+
+def _half_the_lead(plan: SoftPlan) -> float:
+    """Of g's mean over f's. Between fixed sides a constant is free, and makes the means equal."""
+    f, g = map(dot, plan.duals, plan.problem.weights)
+    return g / 2 - f / 2 if plan.problem.is_balanced else 0.0
 
 
 def _exponent_of(matrix: Matrix) -> int:

@@ -53,6 +53,7 @@ class Slopes(NamedTuple):
     unit: Array = None  # a typical length of the moves
     a: Array = None  # the gradients in the weights
     b: Array = None
+    penalties: Array = None  # those in each side's `unbalanced`
 
 
 class Solution(NamedTuple):

@@ -136,3 +136,17 @@ def test_a_cost_that_is_far_below_reg(rng, rho):
     assert_allclose(
         result.value_linear, (plan_of(result.duals, costs, a, a, 5e-4) * costs).sum(), 0.01
     )
+
+
+@pytest.mark.parametrize("short", [0.01, 0.05, 0.3])
+def test_a_stray_target_that_only_an_emptied_source_reaches(rng, short):
+    """Its load is below any float, so the penalty on raising that is no bound on the error."""
+    X, Y = rng.random((2, 2000, 1))
+    X[0], Y[0] = 3, 1000
+    M, a = cdist(X, Y, "sqeuclidean"), ot.unif(2000)
+    options = {"reg": 0.01, "unbalanced": (0.001, np.inf)}
+    start = solve_sample(X, Y, **options).potentials
+    start[1][0] *= 1 - short
+    with routes.choosing("sampled newton"):
+        result = solve_sample(X, Y, potentials_init=start, **options)
+    assert_solved(result, M, a, a, 0.01, options["unbalanced"])

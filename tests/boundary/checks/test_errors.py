@@ -175,7 +175,7 @@ def test_options_that_need_a_bijection(problem, option):
         (ot_srrm.solve_sample, "reg", -0.1, ValueError),
         (ot_srrm.solve_sample, "unbalanced", -1.0, ValueError),
         (ot_srrm.solve_sample, "debias", True, ValueError),
-        (ot_srrm.solve_sample, "grad", "implicit", ValueError),
+        (ot_srrm.solve_sample, "grad", "unrolled", ValueError),
         (ot_srrm.solve_sample, "n_plans", 3, ValueError),
         (ot_srrm.solve_sample, "misspelt", None, ValueError),
         (partial(ot_srrm.solve_sample, method="rrm"), "tol", 0, ValueError),

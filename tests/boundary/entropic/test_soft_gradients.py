@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ot_srrm import sinkhorn, solve, solve_sample
-from ot_srrm._algorithms.entropic import derivatives
+from ot_srrm._algorithms.entropic import pullback
 
 rng = np.random.default_rng(0)
 X, Y = rng.random((7, 2)), rng.random((9, 2))
@@ -59,7 +59,7 @@ def test_between_clouds(torch, options, field):
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "chebyshev", "cosine", "haversine"])
 @pytest.mark.parametrize("field", ["value", "value_linear"])
 def test_under_each_metric_without_a_stored_plan(torch, monkeypatch, metric, field):
-    monkeypatch.setattr(derivatives, "_MOST_STORED", 0)
+    monkeypatch.setattr(pullback, "MOST_STORED", 0)
 
     def function(x, y):
         return getattr(solve_sample(x, y, metric=metric, reg=0.2, tol=1e-12, debias=True), field)
@@ -98,10 +98,7 @@ def test_what_has_no_gradient_raises(torch):
     result = solve_sample(x, torch.tensor(Y), reg=0.2)
     with torch.no_grad():  # which must not take the gradient from a later reading
         assert result.value_linear > 0
-    for output in result.plan, result.duals[0], result.marginal_a, result.apply(Y):
-        with pytest.raises(TypeError, match="has no gradient"):
-            output.sum().backward()
-    for output in result.value, result.value_linear:
+    for output in result.value, result.value_linear, result.plan[0, 0], result.duals[0][0]:
         (slope,) = torch.autograd.grad(output, x, create_graph=True)
         with pytest.raises(TypeError, match="no second derivative"):
             slope.square().sum().backward()
@@ -162,5 +159,5 @@ def test_a_plan_under_jit(torch, jax):
     assert_allclose(slope, costs.grad, atol=1e-5)
     product = jax.jit(lambda x, y: solve_sample(x, y, reg=0.2, tol=1e-7).apply(y))(X, Y)
     assert_allclose(product, solve_sample(X, Y, reg=0.2, tol=1e-7).apply(Y), atol=1e-6)
-    with pytest.raises(TypeError, match="has no gradient"):
-        jax.grad(lambda x: solve_sample(x, x + 1, reg=0.2).plan[0, 0])(jax.numpy.asarray(X))
+    with pytest.raises(TypeError, match="only value has a gradient in reg"):
+        jax.grad(lambda reg: solve_sample(b, b + 1, reg=reg).plan[0, 0])(0.2)

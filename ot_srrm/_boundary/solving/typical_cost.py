@@ -1,0 +1,87 @@
+"""A typical cost between two clouds, and calls whose costs count as divided by it.
+
+To divide the costs is to multiply reg and the penalties, and to divide the values and the duals.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._algorithms.geometry.points import PointGeometry
+from ..._algorithms.methods import Entropic
+from ..checks.call import Arrays, Call
+from ..checks.metrics import check_table
+from ..checks.pair import check_pair
+from ..frameworks.protocol import Layout
+from ..frameworks.tracing import now_or_later
+
+_STATISTICS: dict[str, Any] = {"mean": np.mean, "median": np.median, "max": np.max}
+_MOST_PAIRS = 2**22  # of more, so many are drawn
+_CLIMBS, _CLIMBERS = 4, 8  # of the search for the dearest pair
+
+
+def scaled_call(call: Call, statistic: Any) -> Call:
+    if not (isinstance(statistic, str) and statistic in _STATISTICS):
+        raise ValueError(f"scale_cost must be 'mean', 'median', 'max' or None, not {statistic!r}")
+    framework, arrays, bare = call.framework, call.arrays, call._replace(arrays=Arrays())
+
+    def on_host(*values: NDArray) -> NDArray:
+        items = (Arrays(*values).item(*k) if k else Arrays(*values) for k in np.ndindex(bare.batch))
+        scales = np.reshape([typical_cost(bare, item, statistic) for item in items], bare.batch)
+        if not (is_sound := (scales > 0) & (scales < np.inf)).all():
+            unit = scales[~is_sound][0]
+            raise ValueError(f"scale_cost={statistic!r} cannot scale the costs, as it is {unit:g}")
+        return scales
+
+    layout: Any = Layout(call.batch)
+    scale = now_or_later(framework, on_host, arrays[:4], lambda: layout)
+
+    def times_scale(live: Any, number: float = 0.0) -> Any:
+        if live is None:
+            return np.asarray(number * scale) if isinstance(scale, np.ndarray) else number * scale
+        return framework.working(live) * framework.working(scale)
+
+    with framework.promoting():
+        arrays = arrays._replace(scale=scale)
+        if isinstance(call.method, Entropic):
+            arrays = arrays._replace(reg=times_scale(arrays.reg, call.method.reg))
+        elif arrays.f is not None:
+            unit = framework.working(scale)[..., None]
+            arrays = arrays._replace(
+                f=framework.working(arrays.f) * unit, g=framework.working(arrays.g) * unit
+            )
+        if call.relaxation and call.is_penalised:
+            rho_a, rho_b = map(times_scale, (arrays.rho_a, arrays.rho_b), call.relaxation.rho)
+            arrays = arrays._replace(rho_a=rho_a, rho_b=rho_b)
+    return call._replace(arrays=arrays)
+
+
+def typical_cost(call: Call, arrays: Arrays, statistic: str) -> float:
+    """Between the points of positive weight of one problem, whose arrays are on the host."""
+    pair = check_pair(call, arrays)
+    sources, targets = pair.points
+    if not (len(sources) and len(targets)):
+        return 1.0
+    geometry = PointGeometry(sources, targets, call.cost.metric, call.n_threads)
+    if call.cost.matrix:
+        costs = check_table(call.cost, sources, targets)
+    elif len(sources) * len(targets) <= _MOST_PAIRS:
+        costs = geometry.matrix()
+    else:
+        rng = np.random.default_rng(0)
+        rows, cols = (rng.integers(n, size=_MOST_PAIRS, dtype=np.int32) for n in geometry.shape)
+        costs = geometry.costs(rows, cols)
+        if statistic == "max":
+            costs = _climbed(geometry, rows[costs.argpartition(-_CLIMBERS)[-_CLIMBERS:]])
+    return math.ldexp(_STATISTICS[statistic](costs), pair.exponent)
+
+
+def _climbed(geometry: PointGeometry, rows: np.ndarray) -> np.ndarray:
+    """The costs that are reached by going to the farthest point of the other side, in turns."""
+    own, other = geometry.points
+    for _ in range(_CLIMBS):
+        costs = PointGeometry(own[rows], other, geometry.metric, geometry.n_threads).matrix()
+        own, other, rows = other, own, costs.argmax(1)
+    return costs
