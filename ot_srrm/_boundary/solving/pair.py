@@ -102,6 +102,7 @@ def _in_user_units(
         masses = np.minimum(masses, np.minimum(a.amounts()[rows], b.amounts()[cols]))
     paid = problem.costs(rows, cols)
     value = linear = dot(paid, shares)
+    lost_value = lost_bound = 0.0
     if call.is_penalised:
         value += problem.value(outcome.plan, np.zeros(len(outcome.plan.rows)))
         lost_value, lost_bound = lost_by_light_weights(problem, outcome, (a, b), sides.unit)
@@ -130,13 +131,14 @@ def _in_user_units(
     if potentials is None:
         return solution
     f, g = potentials
-    bound = _bound(call, pair, problem, f, g) + (lost_bound if call.is_penalised else 0)
+    bound = _bound(call, pair, problem, f, g) + lost_bound
     if bound < 0 == least:  # rounding hides the plainest proof
         f, g, bound = np.zeros_like(f), np.zeros_like(g), 0.0
     gap = relative_gap(value, bound, earned_by(shares, paid) if least else 0)
     status = outcome.status
     if status != Status.MAX_ITER and not is_within(call.method, gap):
         is_rounding = value - bound <= _rounding(problem, paid, f, g)
+        is_rounding |= lost_value > lost_bound and status == Status.CONVERGED
         status = Status.ROUNDING if is_rounding else Status.STALLED
     f, g = (
         scaled(h, pair.exponent) for h in with_padding(call, pair, problem.n_threads, least, f, g)
