@@ -6,7 +6,7 @@ from dataclasses import replace
 from .._cython.entropic.softmin import MAX_DIMENSION
 from .arrays import dot
 from .core.outcome import Duals, Outcome, Report, Status
-from .entropic.arrangement import SoftArrangement
+from .entropic.arranged import SoftArranged
 from .entropic.goal import SoftGoal
 from .entropic.passes import NO_FLOATS, measure
 from .entropic.plan import SoftPlan
@@ -41,7 +41,7 @@ def entropic_transport(
         run.problem, run.initial = problem.transposed(), run.initial and run.initial[::-1]
     best = run.follow(attempts(SOFT_DIRECT, run))
     if best is None or (not best.is_good and run.may_go_on and all(problem.rho)):
-        arranged = SoftArrangement(_tabulated(run.problem), merges=True)
+        arranged = SoftArranged(_tabulated(run.problem), merges=True)
         run = replace(run, problem=arranged.problem, best=None)
         run.initial = run.initial and arranged.gather(run.initial)
         found = run.follow(attempts(SOFT_ITERATIVE, run))

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .core.certificate import EXACT, Certificate
+from .core.integer_problem import CloudProblem, IntegerProblem
 from .core.outcome import Duals, Outcome, Report, Status, report_nothing
-from .core.problem import CloudProblem, Problem
 from .exact.centring import Centred
 from .exact.goal import Goal
 from .exact.levels import Arranged
@@ -19,7 +19,7 @@ _GAIN_TOL_IF_EXACT = 1e-6  # only where the gain is below 1e-4 of the value does
 
 
 def certified_transport(
-    problem: Problem,
+    problem: IntegerProblem,
     tol: float,
     max_iter: int | None = None,
     initial: Duals | None = None,
@@ -51,7 +51,7 @@ class _Solver:
         self.n_iter, self.is_done = 0, False
         self.negligible = self.lost_gain = 0.0  # as in `Goal`
 
-    def solve(self, problem: Problem, initial: Duals | None) -> Certificate:
+    def solve(self, problem: IntegerProblem, initial: Duals | None) -> Certificate:
         best = self.follow(DIRECT, problem, initial)
         if not self.is_done:
             initial = (best.f, best.g) if best else initial
@@ -64,7 +64,7 @@ class _Solver:
         return best
 
     def follow(
-        self, table: Sequence[Route], problem: Problem, initial: Duals | None
+        self, table: Sequence[Route], problem: IntegerProblem, initial: Duals | None
     ) -> Certificate | None:
         if _is_backwards(problem):  # merging copies may have left the sources fewer
             turned = problem.transposed()
@@ -118,7 +118,7 @@ class _Solver:
         self.lost_gain = goal.lost_gain
 
 
-def _is_backwards(problem: Problem) -> bool:
+def _is_backwards(problem: IntegerProblem) -> bool:
     """The sources should be a fixed side, whose potential can take any rounding, or the larger.
 
     A free side is always the targets.

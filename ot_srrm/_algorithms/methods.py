@@ -8,8 +8,8 @@ import numpy as np
 
 from .._cython import Indices
 from .core.coupling import Coupling
+from .core.integer_problem import CloudProblem, IntegerProblem
 from .core.outcome import Duals, Outcome, Report, Status
-from .core.problem import CloudProblem, Problem
 from .entropic.goal import SoftGoal
 from .entropic.plan import SoftPlan
 from .entropic.problem import SoftProblem
@@ -35,7 +35,7 @@ class RRM:
     n_plans: int
     seed: int
 
-    def solve(self, problem: Problem, guess: Guess, report: Report) -> Outcome:
+    def solve(self, problem: IntegerProblem, guess: Guess, report: Report) -> Outcome:
         assert isinstance(problem, CloudProblem)
         coupling = merged_rrm(problem, self.n_plans, self.seed)
         return Outcome(_with_guess(problem, coupling, guess), Status.FEASIBLE, ("rrm",))
@@ -49,7 +49,7 @@ class SRRM:
     refine: bool
     seed: int
 
-    def solve(self, problem: Problem, guess: Guess, report: Report) -> Outcome:
+    def solve(self, problem: IntegerProblem, guess: Guess, report: Report) -> Outcome:
         assert isinstance(problem, CloudProblem)
         rng = np.random.default_rng(self.seed)
         if self.refine:
@@ -72,7 +72,7 @@ class Certified:
     max_iter: int | None
     is_default: bool = False  # then it aims at the optimum where that is cheap, and accepts `tol`
 
-    def solve(self, problem: Problem, guess: Guess, report: Report) -> Outcome:
+    def solve(self, problem: IntegerProblem, guess: Guess, report: Report) -> Outcome:
         is_exact = self.is_default and math.prod(problem.shape) <= _MOST_EXACT_PAIRS
         return certified_transport(
             problem, 0 if is_exact else self.tol, self.max_iter, guess.duals, report

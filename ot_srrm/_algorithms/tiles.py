@@ -9,7 +9,7 @@ from .._cython.core.clouds import take_rows
 from .._cython.core.interrupts import checkpoint
 from .._cython.rrm.merge import merged_costs
 from .arrays import indices
-from .core.problem import Cloud, CloudProblem, balanced, equal_units
+from .core.integer_problem import Cloud, CloudProblem, balanced, equal_units
 from .geometry.metric import Metric
 from .methods import RRM
 from .rrm.merging import Best, rotation_seeds

@@ -8,8 +8,8 @@ import numpy as np
 from ..._cython import Floats, Units
 from ..arrays import dot
 from ..core.coupling import Coupling
+from ..core.integer_problem import Cloud, CloudProblem
 from ..core.outcome import Duals, Outcome
-from ..core.problem import Cloud, CloudProblem
 from ..exact.dense import fits_a_matrix
 from ..exact_solver import certified_transport
 from ..geometry.metric import SQEUCLIDEAN

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from ..core.integer_problem import CloudProblem
 from ..core.outcome import Duals, Outcome, Report, report_nothing
-from ..core.problem import CloudProblem
 from ..exact_solver import certified_transport
 from ..threads import parallel_map
 

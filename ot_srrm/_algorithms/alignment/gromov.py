@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from ..._cython import Floats, Indices, Units
 from ..._cython.matrix.whole import solve_units
 from ..arrays import dot
-from ..core.problem import Cloud, CloudProblem
+from ..core.integer_problem import Cloud, CloudProblem
 from ..exact import dense
 from ..geometry.metric import SQEUCLIDEAN
 from ..routes import is_open

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 
 from ..._cython import Floats, Units
 from ..._cython.matrix.whole import solve_units
+from ..core.integer_problem import Cloud, CloudProblem
 from ..core.outcome import Duals
-from ..core.problem import Cloud, CloudProblem
 from ..exact_solver import certified_transport
 from ..geometry.metric import SQEUCLIDEAN
 from .factors import ALL, Factors

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.certificate import Certificate, feasible_beside
+from ..core.integer_problem import CloudProblem
 from ..core.outcome import Outcome
-from ..core.problem import CloudProblem
 from ..geometry.base import SOURCES
 from .descent import Iterate, Settings, contenders, descend, minimise
 from .frames import turns

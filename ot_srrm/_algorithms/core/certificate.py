@@ -9,7 +9,7 @@ from ..._cython import Floats
 from ..arrays import below_rounding
 from ..geometry.base import TARGETS, Geometry
 from .coupling import Coupling
-from .problem import Problem
+from .integer_problem import IntegerProblem
 
 EXACT = 1e-10  # the gap that tol=0 stands for; rounding rarely allows much less
 
@@ -27,7 +27,12 @@ class Certificate:
 
     @classmethod
     def of(
-        cls, problem: Problem, coupling: Coupling, f: Floats, g: Floats, value: float | None = None
+        cls,
+        problem: IntegerProblem,
+        coupling: Coupling,
+        f: Floats,
+        g: Floats,
+        value: float | None = None,
     ) -> Self:
         """From potentials that are feasible but for rounding, and the value if that is known."""
         sides = zip(problem.measures, (f, g), strict=True)
@@ -41,7 +46,7 @@ class Certificate:
     @classmethod
     def of_unclipped(
         cls,
-        problem: Problem,
+        problem: IntegerProblem,
         coupling: Coupling,
         f: Floats,
         g: Floats,

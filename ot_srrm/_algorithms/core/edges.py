@@ -9,7 +9,7 @@ from ..._cython import Floats, Indices, Units
 from ..._cython.core.edges import joined_edges, least_values
 from ..threads import parallel_map
 from .coupling import Coupling
-from .problem import Problem
+from .integer_problem import IntegerProblem
 
 _PART = 8192  # sources that are worth a thread
 
@@ -25,7 +25,12 @@ class Edges(NamedTuple):
 
     @classmethod
     def of(
-        cls, problem: Problem, known: Coupling, listed: Indices, wanted: Indices, incoming: Indices
+        cls,
+        problem: IntegerProblem,
+        known: Coupling,
+        listed: Indices,
+        wanted: Indices,
+        incoming: Indices,
     ) -> "Edges":
         """The known ones, from ``listed[k]`` to ``wanted[k]``, and from ``incoming[j]`` to j."""
         (n, m), n_parts = problem.shape, min(problem.n_threads, 1 + problem.shape[0] // _PART)

@@ -73,6 +73,10 @@ class Marginal:
         """The highest potential of an added point without weight that leaves psi as it is."""
         return np.inf
 
+    def in_units(self, unit: float) -> "Marginal":
+        """The same for masses that count in this unit."""
+        return self
+
     def merged(self, starts: Indices, n_points: int) -> "Marginal":
         """The same for the runs of points from each start, each as one point."""
         return self

@@ -4,8 +4,6 @@ A cell is a node of the median tree: an aligned run of 2**k points. The tree is 
 standard deviations fall below a radius, so cells are as wide in a cloud's tails as in its bulk.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._cython import Floats, Indices
@@ -46,7 +44,9 @@ class CellTree:
     def between(self, source: WeightedPoints, target: WeightedPoints) -> SoftProblem:
         whole = self._problem.clouds
         clouds = PointGeometry(source[0], target[0], whole.metric, whole.n_threads, True)
-        return replace(self._problem, geometry=clouds, weights=(source[1], target[1]))
+        sources, targets = self._problem.sides
+        sides = sources.with_weights(source[1]), targets.with_weights(target[1])
+        return SoftProblem(clouds, sides, self._problem.reg)
 
     def centres(self, side: int, starts: Indices) -> WeightedPoints:
         points, weights = self.sides[side]

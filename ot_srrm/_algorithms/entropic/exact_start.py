@@ -11,17 +11,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._cython.matrix.whole import Infeasible
-from ..core.marginal import FIXED
-from ..core.problem import Cloud, CloudProblem, Histogram, MatrixProblem, Problem, balanced
+from ..core.integer_problem import (
+    IntegerProblem,
+)
 from ..geometry.base import TARGETS
-from ..geometry.matrices import MatrixGeometry
-from ..marginals.kl import KL
+from ..marginals.quantising import quantised
 from .newton import SampledNewton
 from .problem import COLDEST, Estimate, SoftProblem
 from .run import SoftRun
 from .sample import Extra
 
-_TOTAL_BITS = 56  # of the units; loads may grow beyond the totals
 _ROUGH, _CLOSEST = 1e-2, 1e-10  # gaps
 _GAP = 0.1  # times reg, for each unit of mass
 
@@ -43,18 +42,10 @@ def by_exact_start(run: SoftRun) -> Iterator[Estimate]:
         yield from SampledNewton(run, links=links).estimates(soft, outcome.duals[TARGETS])
 
 
-def _without_entropy(soft: SoftProblem) -> Problem | None:
+def _without_entropy(soft: SoftProblem) -> IntegerProblem | None:
     """None if the exact solver's units could not hold it."""
     totals = [float(weights.sum()) for weights in soft.weights]
     most = max(*totals, math.exp(min(soft.log_most_mass, 700)))
     if most > 1e6 * min(totals) or not min(soft.rho) > 1e-100:
         return None
-    shift = _TOTAL_BITS - math.frexp(most)[1]
-    supply, demand = (np.ldexp(x, shift).clip(1).astype(np.int64) for x in soft.weights)
-    units = balanced(supply, demand) if soft.is_balanced else (supply, demand)
-    marginals = [KL(rho) if rho < math.inf else FIXED for rho in soft.rho]
-    if isinstance(soft.geometry, MatrixGeometry):
-        rows, cols = map(Histogram, units, marginals)
-        return MatrixProblem(rows, cols, soft.geometry)
-    source, target = map(Cloud, soft.clouds.points, units, soft.weights, marginals)
-    return CloudProblem(source, target, soft.clouds.metric, soft.clouds.n_threads)
+    return quantised(soft, most).problem

@@ -28,7 +28,7 @@ def heaviest_entries(plan: SoftPlan, most: int) -> tuple[Indices, Indices, Float
     )
     if not is_short.any():
         return rows, cols, masses
-    short = np.sort(plan.arranged.places[TARGETS][is_short])
+    short = np.sort(plan.arranged.sides[TARGETS].places[is_short])
     more_cols, more_rows = _heaviest(plan, TARGETS, short, most)
     known = rows[is_short[cols]].astype(np.int64) * m + cols[is_short[cols]]
     is_new = ~np.isin(more_rows.astype(np.int64) * m + more_cols, known)
@@ -55,7 +55,7 @@ def _heaviest(plan: SoftPlan, side: int, asked: Indices, most: int) -> Ends:
 
 def _of_some(plan: SoftPlan, side: int, asked: Indices) -> tuple[Ends, int]:
     """And how many pairs were looked at."""
-    share, rows = min(plan.tol, 0.5), plan.arranged.rows
+    share, rows = min(plan.tol, 0.5), [each.rows for each in plan.arranged.sides]
     softmin = plan.softmin(side, asked, min(_UNSEEN * share, 1e-7))  # floats lose light rows
     starts, partners, log_shares = softmin.run(budgets=np.full(len(asked), np.inf)).pairs
     owners = indices(len(asked)).repeat(np.diff(starts))

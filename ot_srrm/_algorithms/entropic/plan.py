@@ -13,7 +13,7 @@ from ..geometry.base import SOURCES
 from ..geometry.expansions import ExpandedSoftmin
 from ..geometry.matrices import SparseCosts
 from ..geometry.softmin import Softmin
-from .arrangement import SoftArrangement
+from .arranged import SoftArranged
 from .problem import SoftProblem
 
 _CHECKABLE = 2**30  # pairs; up to so many, a product is as exact as that with the dense plan
@@ -44,19 +44,22 @@ class SoftPlan:
         return max(min(self.tol, self.aim, 1e-3) / 10, _ROUNDING)
 
     @cached_property
-    def arranged(self) -> SoftArrangement:
-        return SoftArrangement(self.problem, merges=False)
+    def arranged(self) -> SoftArranged:
+        return SoftArranged(self.problem, merges=False)
 
     def softmin(self, side: int, among: Indices | None = None, accuracy: float = 0) -> Softmin:
         """On the arranged problem."""
-        other = self.duals[1 - side][self.arranged.rows[1 - side]]
+        other = self.duals[1 - side][self.arranged.sides[1 - side].rows]
         return self.arranged.problem.softmin(side, other, accuracy or self.accuracy, among)
 
     def bounded_softmin(
         self, side: int, among: Indices | None = None, n_values: int = 0, accuracy: float = 0
     ) -> Softmin | ExpandedSoftmin:
         """The same, where no single pairs are needed."""
-        other, problem = self.duals[1 - side][self.arranged.rows[1 - side]], self.arranged.problem
+        other, problem = (
+            self.duals[1 - side][self.arranged.sides[1 - side].rows],
+            self.arranged.problem,
+        )
         return problem.bounded_softmin(side, other, accuracy or self.accuracy, among, n_values)
 
     def loads(self, side: int, log_sums: Floats) -> Floats:
@@ -71,12 +74,14 @@ class SoftPlan:
 
     def means(self, values: Floats, side: int) -> tuple[Floats, Floats]:
         """Of the other side's values in each of a side's rows of the plan, and the log sums."""
-        rows, places = self.arranged.rows[1 - side], self.arranged.places[side]
+        rows, places = self.arranged.sides[1 - side].rows, self.arranged.sides[side].places
         means, log_sums = self.bounded_softmin(side, n_values=values.shape[1]).means(values[rows])
         return means[places], log_sums[places]
 
     def marginal(self, side: int) -> Floats:
-        return self.loads(side, self.bounded_softmin(side).log_sums()[self.arranged.places[side]])
+        return self.loads(
+            side, self.bounded_softmin(side).log_sums()[self.arranged.sides[side].places]
+        )
 
     def at(self, rows: Indices, cols: Indices, costs: Floats | None = None) -> Floats:
         """The masses of some pairs. With their costs, the indices need only broadcast to those."""
@@ -103,7 +108,8 @@ class SoftPlan:
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
         """A source by the mass that it wants, and then a target by its share."""
-        problem, (source_rows, target_rows) = self.problem, self.arranged.rows
+        problem = self.problem
+        source_rows, target_rows = (side.rows for side in self.arranged.sides)
         if problem.rho[SOURCES]:
             logs = problem.log_wanted(SOURCES, self.duals[SOURCES])
             masses = np.exp(logs - logs.max())[source_rows]

@@ -9,7 +9,7 @@ and the potentials are optimal once every point has the load that it wants.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,62 +17,44 @@ import numpy as np
 
 from ..._cython import Floats, Indices
 from ..arrays import dot
+from ..core.marginal import FIXED
 from ..core.outcome import Duals
-from ..geometry.base import SOURCES, Geometry
+from ..core.problem import Problem, Side
+from ..geometry.base import SOURCES
 from ..geometry.expansions import ExpandedSoftmin
 from ..geometry.points import PointGeometry
 from ..geometry.softmin import Softmin
+from ..marginals.kl import KL
+from ..marginals.tv import TV
 
 COLDEST = 2.0**-40  # times the potentials: a smaller reg would leave the exponents few digits
 _EMPTYING = 750  # times rho: the potential at which a point wants nothing, in float64
 
 
-@dataclass(frozen=True)
-class SoftProblem:
-    """The weights are positive. If both sides are fixed, each sums to 1."""
+def kl_side(weights: Floats, rho: float) -> Side:
+    """`rho` is inf for a fixed side, and 0 for a free one."""
+    return Side(weights, FIXED if rho == math.inf else KL(rho) if rho else TV(0.0))
 
-    geometry: Geometry
-    weights: tuple[Floats, Floats]
-    rho: tuple[float, float]
-    reg: float
+
+@dataclass(frozen=True)
+class SoftProblem(Problem):
+    """A problem with `reg`, as a function of its potentials. A fixed total mass is 1."""
+
+    @property
+    def log_weights(self) -> tuple[Floats, Floats]:
+        return self.sides[0].log_weights, self.sides[1].log_weights
 
     @cached_property
-    def log_weights(self) -> tuple[Floats, Floats]:
-        return np.log(self.weights[0]), np.log(self.weights[1])
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.geometry.shape
-
-    @property
-    def n_pairs(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def is_balanced(self) -> bool:
-        return min(self.rho) == math.inf
-
-    @property
-    def has_points(self) -> bool:
-        return isinstance(self.geometry, PointGeometry)
-
-    @property
-    def clouds(self) -> PointGeometry:
-        assert isinstance(self.geometry, PointGeometry)
-        return self.geometry
-
-    def at(self, reg: float) -> "SoftProblem":
-        return self if reg == self.reg else replace(self, reg=reg)
-
-    def transposed(self) -> "SoftProblem":
-        return SoftProblem(self.geometry.T, self.weights[::-1], self.rho[::-1], self.reg)
+    def rho(self) -> tuple[float, float]:
+        source, target = (side.marginal for side in self.sides)
+        return getattr(source, "rho", math.inf), getattr(target, "rho", math.inf)
 
     def with_side(self, side: int, other: "SoftProblem") -> "SoftProblem":
         """With one of the two clouds taken from another problem."""
         source, target = (other, self) if side == SOURCES else (self, other)
         own, points = self.clouds, (source.clouds.points[0], target.clouds.points[1])
         clouds = PointGeometry(*points, own.metric, own.n_threads, in_median_order=True)
-        return replace(self, geometry=clouds, weights=(source.weights[0], target.weights[1]))
+        return SoftProblem(clouds, (source.sides[0], target.sides[1]), self.reg)
 
     def growth(self, side: int) -> float:
         """By how much the logarithm of a point's load follows its log sum."""

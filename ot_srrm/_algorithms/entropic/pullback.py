@@ -108,7 +108,7 @@ class Pullback:
         plan, reg, (by_cost, factors, *_) = self.plan, self.plan.problem.reg, self._cotangent
         own, theirs = (self.multipliers[k] / reg for k in (side, 1 - side))
         if by_cost:
-            rows, places = plan.arranged.rows, plan.arranged.places[side]
+            rows, places = [x.rows for x in plan.arranged.sides], plan.arranged.sides[side].places
             terms = by_cost + own[rows[side]], theirs[rows[1 - side]], -by_cost / reg
             means = plan.softmin(side).pulls(*terms)[0][places]
         else:
@@ -148,7 +148,7 @@ class Pullback:
         sums = np.zeros(plan.problem.shape[side])
         if by_cost:
             paid = plan.softmin(side).pulls(sums, np.zeros(plan.problem.shape[1 - side]), 0)[1]
-            sums += by_cost * plan.marginal(side) * paid[plan.arranged.places[side]]
+            sums += by_cost * plan.marginal(side) * paid[plan.arranged.sides[side].places]
         if factors:
             sums += np.einsum("ij,ij->i", factors[side], plan.apply(factors[1 - side], side))
         return sums

@@ -66,9 +66,8 @@ class Nodes:
             self._run.cells.n_nodes(TARGETS, self._starts)
         )
         weights /= weights.sum() if nodes.is_balanced else 1
-        changed = SoftProblem(
-            nodes.geometry, (nodes.weights[SOURCES], weights), nodes.rho, nodes.reg
-        )
+        sides = nodes.sides[SOURCES], nodes.sides[TARGETS].with_weights(weights)
+        changed = SoftProblem(nodes.geometry, sides, nodes.reg)
         f = self.solved.duals[SOURCES]
         rises = self._solve(changed, self.solved.duals, tol).duals[SOURCES] - f
         softmin = nodes.with_side(TARGETS, whole).bounded_softmin(

@@ -18,8 +18,8 @@ import numpy as np
 from ..._cython import Floats
 from ..arrays import dot
 from ..core.certificate import EXACT, Certificate
+from ..core.integer_problem import CloudProblem, IntegerProblem
 from ..core.outcome import Duals
-from ..core.problem import CloudProblem, Problem
 from .dense import fits_a_matrix
 
 _AFFORDABLE = 0.01  # of the gap that the constant allows, for rounding on the way back
@@ -36,7 +36,7 @@ class Centred:
     negligible: float  # an absolute gap that is lost among those errors, and beside the gain
 
     @classmethod
-    def of(cls, original: Problem, tol: float) -> Self | None:
+    def of(cls, original: IntegerProblem, tol: float) -> Self | None:
         """None if nothing can be taken out, or too little to matter at this `tol`."""
         if not (isinstance(original, CloudProblem) and original.is_balanced):
             return None

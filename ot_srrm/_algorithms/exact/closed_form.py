@@ -10,7 +10,7 @@ from ..._cython.core.line import line_potentials
 from ..arrays import below_rounding, indices
 from ..core.certificate import Certificate
 from ..core.coupling import Coupling
-from ..core.problem import Cloud
+from ..core.integer_problem import Cloud
 from ..geometry.base import SOURCES
 from ..marginals.partial import filled_in_turn
 from .run import Run

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._cython import Floats, Indices, Units
 from ..core.coupling import Coupling
-from ..core.problem import Cloud, CloudProblem
+from ..core.integer_problem import Cloud, CloudProblem
 from ..geometry.base import SOURCES
 from ..geometry.search import Search
 from .auction.assignment import Auction

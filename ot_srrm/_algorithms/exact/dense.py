@@ -11,8 +11,8 @@ from ..._cython.matrix.whole import Infeasible, solve_units
 from ..arrays import below_rounding, indices
 from ..core.certificate import Certificate
 from ..core.coupling import Coupling
+from ..core.integer_problem import IntegerProblem
 from ..core.outcome import Duals
-from ..core.problem import Problem
 from ..geometry.matrices import SparseCosts
 from ..geometry.search import tree_pays
 from ..marginals.partial import Partial
@@ -25,7 +25,7 @@ _FEW = 16  # points on one side; the matrix solver is then linear in the other, 
 _FACTOR_WITHOUT_TREE = 8  # searches then look at every pair too
 
 
-def fits_a_matrix(problem: Problem) -> bool:
+def fits_a_matrix(problem: IntegerProblem) -> bool:
     n, m = problem.shape
     if min(n, m) <= _FEW:
         return True
@@ -45,7 +45,9 @@ def on_a_filled_matrix(run: Run) -> Iterator[Certificate]:
     yield Certificate.of(run.problem, *solve_matrix(run.problem, run.initial))
 
 
-def solve_matrix(problem: Problem, initial: Duals | None = None) -> tuple[Coupling, Floats, Floats]:
+def solve_matrix(
+    problem: IntegerProblem, initial: Duals | None = None
+) -> tuple[Coupling, Floats, Floats]:
     """An optimal plan and potentials, of balanced or partial transport."""
     costs: Any = problem.geometry.matrix()
     units = problem.source.units, problem.target.units

@@ -9,7 +9,7 @@ from ..._cython.core.clouds import take_rows
 from ..._cython.core.edges import take_greedily
 from ..arrays import indices
 from ..core.coupling import Coupling
-from ..core.problem import Cloud, CloudProblem
+from ..core.integer_problem import Cloud, CloudProblem
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.search import Search
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..._cython import Floats, Indices, Units
 from ..arrays import dot
 from ..core.certificate import Certificate
-from ..core.problem import CloudProblem, Problem
+from ..core.integer_problem import CloudProblem, IntegerProblem
 
 _PAIRS = 4096  # drawn from the product; its cost is then known to a few percent of the gain
 _LEFT_OUT = _PAIRS // 128  # the dearest of them, so that no lucky draw can inflate the gain
@@ -23,7 +23,7 @@ _ROUNDING = 2.0**-40  # of the value, for each dimension; for less, no search co
 
 @dataclass
 class Goal:
-    problem: Problem
+    problem: IntegerProblem
     tol: float  # the largest gap, as a share of the bound
     gain_tol: float  # and as a share of the gain
     negligible: float = 0.0  # an absolute gap that is small enough in any case

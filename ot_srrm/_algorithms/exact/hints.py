@@ -6,14 +6,14 @@ from ..._cython import Floats
 from ..arrays import dot, indices
 from ..core.certificate import Certificate
 from ..core.coupling import Coupling
-from ..core.problem import Problem
+from ..core.integer_problem import IntegerProblem
 from ..geometry.base import SOURCES
 
 _SAMPLE = 256  # sources; what they cost is all that a useless hint costs
 
 
 class Hint:
-    def __init__(self, problem: Problem, f: Floats, g: Floats) -> None:
+    def __init__(self, problem: IntegerProblem, f: Floats, g: Floats) -> None:
         self._problem = problem
         self.g = problem.target.clipped(g)
         # How far f is off on a sample tells what g would prove, without a search for all.

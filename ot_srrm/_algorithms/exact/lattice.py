@@ -16,7 +16,7 @@ from ..._cython.simplex.graph import follow_flow, improve_flow
 from ..arrays import dot, indices
 from ..core.certificate import Certificate
 from ..core.coupling import Coupling
-from ..core.problem import CloudProblem
+from ..core.integer_problem import CloudProblem
 from ..geometry.metric import CITYBLOCK
 from .weighted.stages import for_regions, stage_sizes
 

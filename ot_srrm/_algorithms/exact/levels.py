@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._cython import Floats, Indices
+from ..._cython import Indices
 from ..._cython.core.cells import centroids, cut_inertias
-from ..._cython.core.clouds import first_copies
-from ..._cython.core.median_tree import median_order
 from ..arrays import indices
+from ..core.arrangement import Arrangement
 from ..core.coupling import Coupling
-from ..core.problem import Cloud, CloudProblem
+from ..core.integer_problem import Cloud, CloudProblem
 from ..rrm.ordering import orders_of_runs
 
 COARSENING = 4  # cells in a cell; 2 starts each level nearer, but doubles the coarse levels' time
@@ -25,59 +24,33 @@ _EVEN_LOSS = 8  # times the fitted cells' variance; a Gaussian's tails make 3, a
 _WIDE = 6  # times the mean inertia; less makes more cells, and more keeps misleading ones
 
 
-@dataclass(frozen=True)
-class Arrangement:
-    """A cloud's distinct points in median order. Copies would start price wars."""
-
-    cloud: Cloud
-    rows: Indices  # the original rows, grouped by distinct point
-    starts: Indices  # where each group begins
-
-    @classmethod
-    def of(cls, cloud: Cloud) -> "Arrangement":
-        is_by_point = cloud.weights is None or cloud.marginal.merges_unequal_weights
-        firsts = first_copies(cloud.points if is_by_point else np.c_[cloud.points, cloud.weights])
-        distinct = np.flatnonzero(firsts == indices(len(cloud))).astype(np.int32)
-        if len(distinct) == len(cloud):
-            order = median_order(cloud.points, 2)
-            return cls(cloud.select(order), order, distinct)
-        order = distinct[median_order(cloud.points[distinct], 2)]
-        groups = np.empty(len(cloud), np.int64)
-        groups[order] = np.arange(len(order))
-        keys = np.sort(groups[firsts] << 32 | indices(len(cloud)))
-        rows = keys.astype(np.int32)
-        starts = np.flatnonzero(np.diff(keys >> 32, prepend=-1)).astype(np.int32)
-        units = np.add.reduceat(cloud.units[rows], starts)
-        marginal = cloud.marginal.merged(starts, len(cloud))
-        return cls(Cloud(cloud.points[order], units, None, marginal), rows, starts)
-
-    def gather(self, values: Floats) -> Floats:
-        """One value for each distinct point, from values by original row."""
-        return values[self.rows[self.starts]]
-
-    def scatter(self, values: Floats) -> Floats:
-        """Values by original row, from one for each distinct point."""
-        by_row = np.empty(len(self.rows))
-        by_row[self.rows] = np.repeat(values, np.diff(self.starts, append=len(self.rows)))
-        return by_row
-
-
 class Arranged:
-    """A problem between distinct points in median order, and the way back."""
+    """A problem between distinct points in median order. Copies would start price wars."""
 
     def __init__(self, original: CloudProblem) -> None:
         self._original = original
-        self.source, self.target = original.side_by_side(Arrangement.of, original.clouds)
-        self.problem = replace(
-            original, source=self.source.cloud, target=self.target.cloud, in_median_order=True
+        (self.source, source), (self.target, target) = original.side_by_side(
+            _arranged, original.clouds
         )
+        self.problem = replace(original, source=source, target=target, in_median_order=True)
 
     def restore(self, coupling: Coupling) -> Coupling:
-        source, target = self.source, self.target
-        if len(source.starts) < len(source.rows) or len(target.starts) < len(target.rows):
-            grouped = self._original.select(source.rows, target.rows)
-            coupling = grouped.spread(coupling, source.starts, target.starts)
-        return coupling.relabel(source.rows, target.rows)
+        (rows, row_starts), (cols, col_starts) = self.source.runs, self.target.runs
+        if self.source.has_copies or self.target.has_copies:
+            coupling = self._original.select(rows, cols).spread(coupling, row_starts, col_starts)
+        return coupling.relabel(rows, cols)
+
+
+def _arranged(cloud: Cloud) -> tuple[Arrangement, Cloud]:
+    is_by_point = cloud.weights is None or cloud.marginal.merges_unequal_weights
+    keys = cloud.points if is_by_point else np.c_[cloud.points, cloud.weights]
+    arrangement = Arrangement.of(cloud.points, keys)
+    if not arrangement.has_copies:
+        return arrangement, cloud.select(arrangement.rows)
+    rows, starts = arrangement.runs
+    units = np.add.reduceat(cloud.units[rows], starts)
+    marginal = cloud.marginal.merged(starts, len(cloud))
+    return arrangement, Cloud(arrangement.gather(cloud.points), units, None, marginal)
 
 
 @dataclass(frozen=True)

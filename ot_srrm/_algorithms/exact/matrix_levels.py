@@ -13,7 +13,7 @@ from ..._cython import Floats, Indices
 from ..._cython.core.median_tree import median_order
 from ..arrays import indices
 from ..core.coupling import Coupling
-from ..core.problem import Histogram, MatrixProblem, Measure, Problem
+from ..core.integer_problem import Histogram, IntegerProblem, MatrixProblem, Measure
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.matrices import DenseGeometry
 from .levels import run_lengths
@@ -49,7 +49,7 @@ def by_matrix_levels(run: Run) -> Iterator[None]:
         run.start = _start_from(problem, plan, coarser.g_at(indices(len(problem.target))))
 
 
-def _start_from(problem: Problem, plan: Coupling, g: Floats) -> Start | None:
+def _start_from(problem: IntegerProblem, plan: Coupling, g: Floats) -> Start | None:
     """None if neither is any use. Lines without a pattern tell nothing of their neighbours."""
     zeros = np.zeros_like(g)
     bound = _bound(problem, zeros)
@@ -63,7 +63,7 @@ class _MatrixLevel:
     plan: Coupling  # once it is solved
 
     def __init__(
-        self, whole: Problem, orders: tuple[Indices, Indices], lengths: tuple[int, int]
+        self, whole: IntegerProblem, orders: tuple[Indices, Indices], lengths: tuple[int, int]
     ) -> None:
         self._matrix = np.asarray(whole.geometry.matrix())
         self.starts = [indices(len(order), k) for order, k in zip(orders, lengths, strict=True)]
@@ -114,6 +114,6 @@ def _merged(side: Measure, order: Indices, starts: Indices) -> Histogram:
     return Histogram(units, side.marginal.merged(starts, len(order)))
 
 
-def _bound(problem: Problem, g: Floats) -> float:
+def _bound(problem: IntegerProblem, g: Floats) -> float:
     f = problem.source.clipped(problem.geometry.c_transform(SOURCES, problem.target.clipped(g)))
     return problem.bound(f, problem.target.clipped(problem.geometry.c_transform(TARGETS, f)))

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.certificate import Certificate
 from ..core.edges import Edges
-from ..core.problem import Problem
+from ..core.integer_problem import IntegerProblem
 from ..geometry.matrices import SparseGeometry
 from ..marginals.partial import Partial
 from .run import Run
@@ -61,7 +61,7 @@ def by_multiplier(run: Run) -> Iterator[Certificate]:
 
 
 class _RewardedFlow:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: IntegerProblem) -> None:
         assert isinstance(problem.geometry, SparseGeometry)
         self._problem, self._dummies = problem, Dummies(problem)
         self.mass = self._dummies.mass or 0

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..core.certificate import Certificate
-from ..core.problem import CloudProblem
+from ..core.integer_problem import CloudProblem
 from ..geometry.base import SOURCES
 from .coarse import SEARCH_SHARE, SolvedLevel, search_tolerance, solve_level, start_of
 from .hints import Hint

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import indices
 from ..core.certificate import Certificate
 from ..core.coupling import Coupling
-from ..core.problem import Problem
+from ..core.integer_problem import IntegerProblem
 from ..geometry.base import SOURCES
 from ..rrm.merging import merged_rrm
 from .auction.assignment import Auction
@@ -71,7 +71,7 @@ def _start_of(run: Run) -> Start:
     return Start(plan, np.zeros(len(problem.target)))
 
 
-def _without_forbidden_pairs(problem: Problem) -> Coupling:
+def _without_forbidden_pairs(problem: IntegerProblem) -> Coupling:
     """At most the sources are fixed, and then each of them has a finite cost."""
     n, m = problem.shape
     cheapest = problem.geometry.candidates(SOURCES, np.zeros(m), 1).points[:, 0]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ..._cython import Floats
 from ..core.coupling import Coupling
+from ..core.integer_problem import CloudProblem, IntegerProblem
 from ..core.outcome import Duals
-from ..core.problem import CloudProblem, Problem
 from .goal import Goal
 from .lattice import lattice_of
 from .weighted.generation import ColumnGeneration
@@ -23,7 +23,7 @@ class Start(NamedTuple):
 
 @dataclass
 class Run:
-    problem: Problem
+    problem: IntegerProblem
     goal: Goal
     max_iter: int | None
     initial: Duals | None  # of a similar problem

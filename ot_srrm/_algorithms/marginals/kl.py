@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import xlog1py
+from scipy.special import kl_div, xlog1py
 
 from ..._cython import Floats, Units
 from ..arrays import dot
@@ -40,6 +40,10 @@ class KL(Penalised):
 
     def slope(self, potential: Floats) -> Floats:
         return -self.rho * np.expm1(-potential / self.rho)
+
+    @staticmethod
+    def divergence(loads: Floats, weights: Floats) -> float:
+        return float(kl_div(loads, weights).sum())
 
     def emptied(self, weights: Floats, total: float) -> tuple[float, Floats]:
         return self.rho * total, np.full(len(weights), _WIDEST * self.rho)

@@ -41,8 +41,12 @@ class L2(Penalised):
     def merged(self, starts: Indices, n_points: int) -> "L2":
         return L2(1 / np.add.reduceat(np.broadcast_to(1 / self.rho, n_points), starts))
 
-    def rho_for(self, unit: float) -> float:
-        return float(self.rho) * unit
+    def in_units(self, unit: float) -> "L2":
+        return L2(self.rho * unit)
+
+    @staticmethod
+    def divergence(loads: Floats, weights: Floats) -> float:
+        return dot(loads - weights, loads - weights) / 2
 
     def emptied(self, weights: Floats, total: float) -> tuple[float, Floats]:
         return dot(self.rho * weights, weights) / 2, self.rho * weights

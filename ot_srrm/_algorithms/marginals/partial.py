@@ -3,7 +3,9 @@
 With t = max(h), psi(h) = mass * t - <w, t - h>.
 """
 
+import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +14,13 @@ from ..._cython import Floats, Indices, Units
 from ..arrays import dot
 from ..core.marginal import KernelMarginal, Marginal, MarginalKind
 
+MOST = math.inf  # the mass that stands for as much as can move
 Limiting = tuple[NDArray[np.bool_], NDArray[np.bool_]]
 
 
 @dataclass(frozen=True)
 class Partial(Marginal):
-    mass: int
+    mass: Any  # a float, or an int in an `IntegerProblem`
     limiting: Limiting | None = field(default=None, compare=False)  # if the mass is a `Capacity`
 
     is_fixed = False

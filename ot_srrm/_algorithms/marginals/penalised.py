@@ -15,9 +15,10 @@ class Penalised(Marginal):
     def required_total(self, units: Units) -> None:
         return None
 
-    def rho_for(self, unit: float) -> float:
-        """The factor for masses that count in this unit."""
-        return float(self.rho)
+    @staticmethod
+    def divergence(loads: Floats, weights: Floats) -> float:
+        """What rho multiplies. A weight may be 0."""
+        raise NotImplementedError
 
     def emptied(self, weights: Floats, total: float) -> tuple[float, Floats]:
         """The penalty if nothing moves, and the potential that proves it."""

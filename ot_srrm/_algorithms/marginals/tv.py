@@ -42,6 +42,10 @@ class TV(Penalised):
     def ceiling(self, potential: Floats) -> float:
         return self.rho
 
+    @staticmethod
+    def divergence(loads: Floats, weights: Floats) -> float:
+        return float(abs(loads - weights).sum())
+
     def emptied(self, weights: Floats, total: float) -> tuple[float, Floats]:
         return self.rho * total, np.full(len(weights), self.rho)
 

@@ -6,7 +6,7 @@ from ..._cython.rrm.components import winning_entries
 from ..._cython.rrm.exchange import exchange_mass
 from ..._cython.rrm.merge import Merger
 from ..core.coupling import Coupling
-from ..core.problem import CloudProblem
+from ..core.integer_problem import CloudProblem
 from .ordering import both_orders, draw_seeds, random_axes, rotated_order
 
 _ORDERED_POINTS = 2**22  # how many rows of rotated orders may wait to be merged

@@ -7,7 +7,7 @@ from ..._cython.core.clouds import project
 from ..._cython.rrm.order import order_cell, order_runs
 from ..._cython.rrm.weighted_order import order_weighted
 from ..arrays import indices
-from ..core.problem import CloudProblem
+from ..core.integer_problem import CloudProblem
 from ..threads import parallel_map
 
 _SMALLEST_SHARED_CELL = 2**15  # a smaller one is ordered before another thread has started

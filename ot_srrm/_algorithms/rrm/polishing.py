@@ -7,7 +7,7 @@ import numpy as np
 from ..._cython.core.clouds import project, take_rows
 from ..._cython.rrm.blocks import BLOCK_SIZE, solve_blocks
 from ..core.coupling import Coupling
-from ..core.problem import CloudProblem
+from ..core.integer_problem import CloudProblem
 from ..threads import for_slices
 from .ordering import draw_seeds, random_axes, tree_order
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..._cython import Floats
 from ..._cython.core.clouds import bounding_box
 from ..core.coupling import Coupling
-from ..core.problem import Cloud, CloudProblem
+from ..core.integer_problem import Cloud, CloudProblem
 from ..exact_solver import certified_transport
 from ..rrm.merging import merged_rrm
 from .screening import Screening

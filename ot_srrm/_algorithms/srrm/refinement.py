@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.coupling import Coupling
-from ..core.problem import CloudProblem
+from ..core.integer_problem import CloudProblem
 from ..exact.coarse import solve_level
 from ..exact.dense import fits_a_matrix, solve_matrix
 from ..exact.first_prices import are_close, first_come_first_served

@@ -9,7 +9,7 @@ from ..._cython import Floats, Indices
 from ..._cython.core.clouds import project
 from ..arrays import indices
 from ..core.coupling import Coupling
-from ..core.problem import CloudProblem
+from ..core.integer_problem import CloudProblem
 from ..geometry.search import nearest
 from ..rrm.ordering import draw_seeds, random_axes
 

@@ -55,13 +55,23 @@ class Arrays(NamedTuple):
     rho_b: Array = None
     scale: Array = None  # that the costs count as divided by
 
-    def item(self, k: int) -> "Arrays":
-        """One problem of a batch. An array without the batch axis serves all."""
-        own = zip(self, _OWN_AXES, strict=True)
+    @property
+    def has_penalties(self) -> bool:
+        return self.rho_a is not None or self.rho_b is not None
+
+    @property
+    def has_scalars(self) -> bool:
+        return self.reg is not None or self.has_penalties
+
+    def item(self, k: int | None = None) -> "Arrays":
+        """One problem of a batch, if there is one. An array without the batch axis serves all."""
+        if k is None:
+            return self
+        own = zip(self, OWN_AXES, strict=True)
         return Arrays._make(x[k] if getattr(x, "ndim", 0) > count else x for x, count in own)
 
 
-_OWN_AXES = Arrays(2, 2, 1, 1, 1, 1, 1, 2, 2, 0, 0, 0, 0)  # of each, in one problem
+OWN_AXES = Arrays(2, 2, 1, 1, 1, 1, 1, 2, 2, 0, 0, 0, 0)  # of each, in one problem
 
 
 class Options(NamedTuple):
@@ -137,16 +147,8 @@ def check_call(given: Arrays, options: Options) -> Call:
         given, scaler = _with_scaled_frames(given, names, scaler), None
     arrays, framework, batch, shape = check_arrays(given, names, relaxation is not None, is_soft)
     if batch and arrays.costs is not None and not options.stacks_matrices:
-        name = next(
-            x
-            for x in ("costs", "a", "b")
-            if getattr(getattr(arrays, x), "ndim", 0) > getattr(_OWN_AXES, x)
-        )
-        shown = f"{'M' if name == 'costs' else name} has shape {tuple(getattr(arrays, name).shape)}"
-        raise ValueError(
-            f"M must have shape (n, m), a (n,) and b (m,), but {shown}; solve takes a batch"
-        )
-    if not (given.reg is given.rho_a is given.rho_b is None):
+        _refuse_batch(arrays)
+    if given.has_scalars:
         arrays = arrays._replace(**{name: _as_scalar(name, given, framework) for name in SCALARS})
     if batch:  # an index and a mass for each entry of a plan, and a potential for each point
         check_memory("the batch's result", (*batch, sum(shape)), n_copies=3)
@@ -228,6 +230,15 @@ def check_equal_sizes(arrays: Arrays, way_out: str = "") -> None:
             f"a matching needs clouds of equal size, but X_s has {n} points "
             f"and X_t has {m}{way_out}"
         )
+
+
+def _refuse_batch(arrays: Arrays) -> None:
+    for name, array, n_axes in ("M", arrays.costs, 2), ("a", arrays.a, 1), ("b", arrays.b, 1):
+        if array is not None and array.ndim > n_axes:
+            raise ValueError(
+                f"M must have shape (n, m), a (n,) and b (m,), but {name} has shape "
+                f"{tuple(array.shape)}; solve takes a batch"
+            )
 
 
 def _as_scalar(name: str, given: Arrays, framework: Framework) -> Array:

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._algorithms.core.marginal import FIXED
 from ..._algorithms.core.outcome import Duals
-from ..._algorithms.core.problem import Cloud, CloudProblem, Histogram, MatrixProblem, Problem
+from ..._algorithms.core.problem import Problem
+from ..._algorithms.geometry.base import Geometry
 from ..._algorithms.geometry.matrices import geometry_of
+from ..._algorithms.geometry.points import PointGeometry
+from ..._algorithms.marginals.quantising import Quantised, quantised
 from ..._algorithms.methods import Certified, Entropic, Guess
 from ..._cython import Floats
 from ..costs.given import GIVEN
@@ -15,9 +17,10 @@ from .call import Arrays, Call
 from .matrix import Matrix, least_cost, submatrix
 from .methods import check_screening
 from .metrics import check_table
-from .points import Scale, check_embedded, check_finite, check_perm, safe_scale
-from .relaxation import Sides
-from .weights import Weights, are_counts, check_totals, counted_units, whole_units
+from .points import Scale, check_embedded, check_finite, check_perm, safe_scale, scaled_cost
+from .weights import Weights, check_totals
+
+_REG_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range; cooling ends long before
 
 
 class Pair(NamedTuple):
@@ -78,21 +81,25 @@ def matrix_of(call: Call, pair: Pair) -> tuple[Matrix | None, float]:
     return matrix, least_cost(matrix)
 
 
-def problem_of(
-    call: Call, pair: Pair, matrix: Matrix | None, least: float, n_threads: int
-) -> tuple[Problem, Sides]:
-    a, b = pair.a, pair.b
-    if call.relaxation:
-        sides = call.relaxation.sides(a, b, pair.exponent, least, matrix)
+def problem_of(call: Call, pair: Pair, matrix: Matrix | None, n_threads: int) -> Problem:
+    """Between the points of positive weight, and in the safe scale."""
+    if matrix is None:
+        sources, targets = pair.points
+        geometry: Geometry = PointGeometry(sources, targets, call.cost.metric, n_threads)
     else:
-        is_counted = isinstance(call.method, Certified) and are_counts(a, b)
-        units = (counted_units if is_counted else whole_units)(a, b)
-        sides = Sides(units, (FIXED, FIXED), a.total / int(units[0].sum()), is_counted)
-    if matrix is not None:
-        rows, cols = map(Histogram, sides.units, sides.marginals)
-        return MatrixProblem(rows, cols, geometry_of(matrix, n_threads)), sides
-    source, target = map(Cloud, pair.points, sides.units, (a.positive, b.positive), sides.marginals)
-    return CloudProblem(source, target, call.cost.metric, n_threads), sides
+        geometry = geometry_of(matrix, n_threads)
+    reg = call.method.reg if isinstance(call.method, Entropic) else 0.0
+    reg = reg and min(max(scaled_cost(reg, -pair.exponent), _REG_RANGE[0]), _REG_RANGE[1])
+    if not call.relaxation:
+        return Problem(geometry, (pair.a.side(), pair.b.side()), reg)
+    source, target = (call.relaxation.marginal(side, pair.exponent) for side in (0, 1))
+    return Problem(geometry, (pair.a.side(source), pair.b.side(target)), reg)
+
+
+def in_whole_units(call: Call, problem: Problem) -> Quantised:
+    if call.relaxation:
+        return call.relaxation.quantised(problem)
+    return quantised(problem, keeps_counts=isinstance(call.method, Certified))
 
 
 def _check_potentials(arrays: Arrays, a: Weights, b: Weights, exponent: int) -> Duals:

@@ -75,6 +75,14 @@ class Scale(NamedTuple):
 _UNSCALED = Scale()
 
 
+def scaled_cost(cost: float, exponent: int) -> float:
+    """Times ``2**exponent``; infinite if that overflows."""
+    try:
+        return math.ldexp(cost, exponent)
+    except OverflowError:
+        return math.copysign(math.inf, cost)
+
+
 def safe_scale(
     names: Sequence[str], clouds: Sequence[Points], cost: GroundCost, may_overflow: bool = False
 ) -> Scale:

@@ -4,36 +4,21 @@ import math
 import numbers
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..._algorithms.core.marginal import FIXED, Marginal
-from ..._algorithms.core.problem import balanced
-from ..._algorithms.marginals.capacity import capacity
+from ..._algorithms.core.problem import Problem
 from ..._algorithms.marginals.kl import KL
 from ..._algorithms.marginals.l2 import L2
-from ..._algorithms.marginals.partial import Partial
+from ..._algorithms.marginals.partial import MOST, Partial
+from ..._algorithms.marginals.penalised import Penalised
+from ..._algorithms.marginals.quantising import Quantised, quantised
 from ..._algorithms.marginals.tv import TV
-from ..._cython import Floats, Units
-from .matrix import Matrix
-from .weights import Weights, in_one_unit
+from ..._cython import Floats
+from .points import scaled_cost
+from .weights import Weights
 
 _PENALTIES: dict[str, type[KL | TV | L2]] = {"KL": KL, "TV": TV, "L2": L2}
-MOST = math.inf  # the mass that "max" asks for
-_ROUNDING = 1e-14  # totals that agree this well are meant to be equal
 _WIDEST_RATIO = 1e9  # of the totals; the smaller one then keeps 28 bits
 _RHO_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range
-
-
-class Sides(NamedTuple):
-    units: tuple[Units, Units]
-    marginals: tuple[Marginal, Marginal]
-    unit: float  # so much mass
-    is_exact: bool = True  # whether a plan's masses are its units times that, with no correction
-
-    @property
-    def mass(self) -> float:
-        """That must move."""
-        return self.unit * (self.marginals[0].required_total(self.units[0]) or 0)
 
 
 class Relaxation(NamedTuple):
@@ -60,65 +45,48 @@ class Relaxation(NamedTuple):
         rho = self.rho[side] if self.mass is None and weights.total else 0.0
         return self._penalised(rho).emptied(weights.padded(weights.amounts(), 0), weights.total)
 
-    def sides(
-        self, a: Weights, b: Weights, exponent: int, least: float, matrix: Matrix | None
-    ) -> Sides:
-        """For the points of positive weight, and costs that were divided by ``2**exponent``."""
-        weights = [a.amounts(), b.amounts()]
-        if self.mass is not None:  # this keeps a tiny mass precise
-            mass = min(self.mass, a.total, b.total)
-            weights = [side.clip(max=2 * mass) for side in weights]
-        (supply, demand), shift = in_one_unit(weights, self._most_moved(a, b, least))
-        unit = math.ldexp(1, -shift)
+    def marginal(self, side: int, exponent: int = 0) -> Marginal:
+        """For costs that were divided by ``2**exponent``."""
         if self.mass is not None:
-            most = capacity(matrix if self.mass == MOST else None, supply, demand)
-            moved = (
-                most.mass
-                if self.mass == MOST
-                else min(round(math.ldexp(self.mass, shift)), most.mass)
-            )
-            partial = Partial(moved, most.limiting if most.is_by_forbidden_pairs else None)
-            return Sides((supply, demand), (partial, partial), unit)
-        if abs(a.total - b.total) <= _ROUNDING * a.total:
-            supply, demand = balanced(supply, demand)
-        source, target = (self._rescaled(side, unit, exponent) for side in range(2))
-        return Sides((supply, demand), (source, target), unit)
+            return Partial(self.mass)
+        if self.rho[side] == math.inf:
+            return FIXED
+        return self._penalised(
+            self.rho[side] and max(scaled_cost(self.rho[side], -exponent), 5e-324)
+        )
+
+    def quantised(self, problem: Problem) -> Quantised:
+        """Refuses what whole units could not hold."""
+        found = quantised(problem, self._most_moved(problem))
+        for side, rho in zip(found.problem.measures, self.rho, strict=True):
+            in_units = side.marginal.rho if rho and isinstance(side.marginal, Penalised) else 1.0
+            if not _RHO_RANGE[0] < in_units < _RHO_RANGE[1]:
+                raise ValueError("unbalanced is too far from the scale of the costs for float64")
+        return found
+
+    def divergence(self, loads: Floats, weights: Floats) -> float:
+        """What `unbalanced` multiplies."""
+        return _PENALTIES[self.penalty].divergence(loads, weights)
 
     def ceiling(self, side: int, potential: Floats, exponent: int) -> float:
         """The highest potential of padding that leaves the bound as it is."""
-        ceiling = self._marginal(side).ceiling(potential)
+        ceiling = self.marginal(side).ceiling(potential)
         return ceiling if self.mass is not None else math.ldexp(ceiling, -exponent)
 
     def slope(self, side: int, potential: Floats) -> Floats:
         """The value's gradient in one side's weights, from its potential."""
-        return self._marginal(side).slope(potential)
-
-    def _marginal(self, side: int) -> Marginal:
-        """In the user's units. Of a partial one, only the kind holds."""
-        if self.mass is not None:
-            return Partial(0)
-        return FIXED if self.rho[side] == math.inf else self._penalised(self.rho[side])
+        return self.marginal(side).slope(potential)
 
     def _penalised(self, rho: float) -> KL | TV | L2:
         """Without a penalty, all kinds are the same."""
         return _PENALTIES[self.penalty](rho) if rho else TV(0.0)
 
-    def _rescaled(self, side: int, unit: float, exponent: int) -> Marginal:
-        """For masses that count in this unit, and costs that were divided by ``2**exponent``."""
-        if self.rho[side] in (0, math.inf):
-            return self._marginal(side)
-        with np.errstate(over="ignore"):
-            rho = float(np.ldexp(self._penalised(self.rho[side]).rho_for(unit), -exponent))
-        if not _RHO_RANGE[0] < rho < _RHO_RANGE[1]:
-            raise ValueError("unbalanced is too far from the scale of the costs for float64")
-        return self._penalised(rho)
-
-    def _most_moved(self, a: Weights, b: Weights, least: float) -> float:
+    def _most_moved(self, problem: Problem) -> float:
         """How much mass negative costs may draw."""
         both = sum(self.rho)
-        if not least or both == math.inf:
+        if both == math.inf or not (least := problem.geometry.least_cost):
             return 0.0
-        totals, sizes = (a.total, b.total), (a.n_kept, b.n_kept)
+        totals, sizes = (problem.sides[0].total, problem.sides[1].total), problem.shape
         most = (penalty := self._penalised(both)).most_moved(self.rho, totals, sizes, least)
         if most and isinstance(penalty, TV):
             raise ValueError(
@@ -150,13 +118,18 @@ def check_relaxation(mass: Any, unbalanced: Any, unbalanced_type: Any) -> Relaxa
         return Relaxation(amount)
     if unbalanced is None:
         return None
-    is_pair = isinstance(unbalanced, list | tuple) or getattr(unbalanced, "ndim", 0) == 1
-    pair = [check_number("unbalanced", rho) for rho in (unbalanced if is_pair else [unbalanced])]
+    pair = [check_number("unbalanced", rho) for rho in listed_penalties(unbalanced)]
     if len(pair) not in (1, 2):
         raise ValueError(f"unbalanced must be a number or a pair, but has {len(pair)} items")
     if not (pair[0] >= 0 and pair[-1] >= 0):
         raise ValueError(f"unbalanced must be at least 0, not {unbalanced}")
     return None if min(pair) == math.inf else Relaxation(None, (pair[0], pair[-1]), penalty)
+
+
+def listed_penalties(unbalanced: Any) -> list[Any]:
+    """One for both sides, or one for each; their count is not checked."""
+    is_pair = isinstance(unbalanced, list | tuple) or getattr(unbalanced, "ndim", 0) == 1
+    return list(unbalanced) if is_pair else [unbalanced]
 
 
 def check_number(name: str, value: Any) -> float:

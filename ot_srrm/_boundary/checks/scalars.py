@@ -12,6 +12,7 @@ from ..frameworks.detection import kind_of
 from ..frameworks.numpy_arrays import NumPy
 from ..frameworks.protocol import is_tracked
 from .call import Arrays, Call
+from .relaxation import listed_penalties
 
 _STAND_IN = 1.0
 
@@ -27,8 +28,7 @@ def with_live_scalars(given: Arrays, reg: Any, unbalanced: Any) -> tuple[Arrays,
         given, reg = given._replace(reg=reg), _STAND_IN
     if unbalanced is None:
         return given, reg, None
-    is_pair = isinstance(unbalanced, list | tuple) or getattr(unbalanced, "ndim", 0) == 1
-    pair = list(unbalanced) if is_pair else [unbalanced]
+    pair = listed_penalties(unbalanced)
     if len(pair) not in (1, 2) or not any(map(is_live, pair)):
         return given, reg, unbalanced
     rho_a, rho_b = (rho if is_live(rho) else None for rho in (pair[0], pair[-1]))
@@ -45,7 +45,7 @@ def with_known_scalars(call: Call, arrays: Arrays) -> Call:
                 f"a reg that is traced or learned must be positive and finite, not {reg}"
             )
         call = call._replace(method=replace(call.method, reg=reg))
-    if arrays.rho_a is arrays.rho_b is None:
+    if not arrays.has_penalties:
         return call
     assert call.relaxation is not None
     both = zip((arrays.rho_a, arrays.rho_b), call.relaxation.rho, strict=True)

@@ -1,4 +1,4 @@
-"""Weights, checked and turned into the whole units that the solvers move."""
+"""Checks one side's weights, and sets its padding aside."""
 
 import math
 from typing import NamedTuple, Self
@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._algorithms.core.marginal import MOST_UNITS
-from ..._algorithms.core.problem import balanced, equal_units
-from ..._cython import Floats, Indices, Units
+from ..._algorithms.core.marginal import FIXED, Marginal
+from ..._algorithms.core.problem import Side
+from ..._cython import Floats, Indices
 from ..frameworks.detection import kind_of
 from ..frameworks.protocol import Array
 from .points import check_finite
@@ -16,8 +16,6 @@ from .points import check_finite
 _FEW = 512  # below so many weights, NumPy's calls cost more than Python's floats
 POTS_TOLERANCE = 1.5e-6  # the difference of totals that ot.emd accepts; here also a relative one
 _SOFT_TOLERANCE = 1e-4  # with reg; POT's Sinkhorn takes any totals, so rounded weights are common
-_MOST_COUNTED = 2**53
-_TOTAL_BITS = 58  # of the larger total's units, where totals may differ; loads may grow beyond it
 
 
 class Weights(NamedTuple):
@@ -65,6 +63,10 @@ class Weights(NamedTuple):
         if self.positive is None:
             return np.full(self.n_kept, self.total / max(1, self.n_kept))
         return self.positive
+
+    def side(self, marginal: Marginal = FIXED) -> Side:
+        """Of the points of positive weight."""
+        return Side(self.amounts(), marginal, None, self.total, self.positive is None)
 
     def scaled_to(self, total: float) -> Self:
         positive = None if self.positive is None else self.shares() * total
@@ -122,42 +124,3 @@ def check_totals(a: Weights, b: Weights, tolerance: float) -> None:
             "(weights that are left out sum to 1); to let them differ, pass mass= or unbalanced= "
             "to solve, or to method='certified', or call sinkhorn_unbalanced"
         )
-
-
-def whole_units(a: Weights, b: Weights) -> tuple[Units, Units]:
-    """Positive integers in the weights' proportions, with one total."""
-    if a.positive is None and b.positive is None:
-        return equal_units(a.n_kept, b.n_kept)
-    return balanced(fine_units(a), fine_units(b))
-
-
-def are_counts(a: Weights, b: Weights) -> bool:
-    """Whether all weights are whole, with one total. An optimal plan is then whole too."""
-    if not a.n_kept <= a.total == b.total < _MOST_COUNTED:
-        return False
-    return not any((side.amounts() % 1).any() for side in (a, b))
-
-
-def counted_units(a: Weights, b: Weights) -> tuple[Units, Units]:
-    """As `whole_units`, for counts, which need no rounding."""
-    if a.positive is None and b.positive is None:
-        return equal_units(a.n_kept, b.n_kept)
-    each = MOST_UNITS >> int(a.total).bit_length()
-    return a.amounts().astype(np.int64) * each, b.amounts().astype(np.int64) * each
-
-
-def fine_units(weights: Weights) -> Units:
-    """Positive integers in the weights' proportions, with about the total that any others get."""
-    units = weights.shares()
-    units *= MOST_UNITS
-    return np.rint(units, out=units).clip(1, out=units).astype(np.int64)
-
-
-def in_one_unit(weights: list[Floats], room: float = 0.0) -> tuple[list[Units], int]:
-    """Both sides times a power of two, and its exponent; whole weights stay whole.
-
-    No positive weight becomes 0, and the units can also count a total of `room`.
-    """
-    shift = _TOTAL_BITS - math.frexp(max(*(side.sum() for side in weights), room))[1]
-    units = [np.rint(np.ldexp(side, shift)).astype(np.int64) for side in weights]
-    return [np.maximum(each, side > 0) for each, side in zip(units, weights, strict=True)], shift

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._algorithms.core.coupling import Coupling
-from ..._algorithms.core.problem import Cloud, CloudProblem
+from ..._algorithms.core.integer_problem import Cloud, CloudProblem
 from ..._algorithms.rrm import merging, ordering
 from ..checks.arrays import as_array, as_cloud, as_weights, check_per_point, neutral_names
 from ..checks.call import NAMES, Arrays, check_arrays, check_equal_sizes

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..._algorithms.alignment.descent import Settings
 from ..._algorithms.alignment.procrustes import procrustes, proof_for
 from ..._algorithms.alignment.rigid.motions import Motion
+from ..._algorithms.core.integer_problem import CloudProblem, IntegerProblem
 from ..._algorithms.core.outcome import Outcome, Report
-from ..._algorithms.core.problem import CloudProblem, Problem
 from ..._algorithms.methods import Certified, Guess
 from ..checks.alignment import weights_for
 from ..checks.arrays import as_array, as_cloud
@@ -19,7 +19,7 @@ from ..checks.call import Arrays, Call, Options, check_call
 from ..checks.methods import certified_method
 from ..checks.motion import as_motion, check_motion
 from ..checks.options import check_flag
-from ..checks.pair import Pair, check_pair, problem_of
+from ..checks.pair import Pair, check_pair, in_whole_units, problem_of
 from ..checks.points import as_doubles
 from ..checks.relaxation import check_relaxation
 from ..frameworks.protocol import Array, Layout, is_tracked
@@ -51,7 +51,7 @@ class _Resumed(Certified):
 
     known: Outcome | None = None
 
-    def solve(self, problem: Problem, guess: Guess, report: Report) -> Outcome:
+    def solve(self, problem: IntegerProblem, guess: Guess, report: Report) -> Outcome:
         assert isinstance(problem, CloudProblem)
         if self.known and (proof := proof_for(problem, self.known)).gap <= self.tol:
             return self.known._replace(duals=(proof.f, proof.g), bound=proof.lower_bound, n_iter=1)
@@ -123,7 +123,7 @@ def _motion(
     if call.relaxation and call.relaxation.moves_nothing(pair.a, pair.b, 0):
         return _Found(given.rotation, given.translation, np.float64(given.scale))
     _check_scale(pair, given.scale, may_scale)
-    problem = problem_of(call, pair, None, 0, call.n_threads)[0]
+    problem = in_whole_units(call, problem_of(call, pair, None, call.n_threads)).problem
     assert isinstance(problem, CloudProblem)
     with np.errstate(over="ignore", invalid="ignore"):
         shift = np.ldexp(given.translation - _offset(pair, given), -pair.scale.exponent)

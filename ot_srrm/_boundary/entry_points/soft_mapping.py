@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._algorithms.core.problem import Side
 from ..._algorithms.entropic.plan import SoftPlan
 from ..._algorithms.entropic.problem import SoftProblem
 from ..._algorithms.geometry.base import SOURCES, Geometry
@@ -13,6 +14,7 @@ from ..._algorithms.methods import Certified
 from ..._cython import Floats
 from ..checks.call import Arrays, Options, check_call
 from ..checks.pair import check_pair, matrix_of
+from ..checks.points import scaled_cost
 from ..frameworks.detection import framework_of, on_host
 from ..frameworks.protocol import Array
 from ..results.soft_result import EntropicResult, host_plan
@@ -92,9 +94,7 @@ class SoftDirection(NamedTuple):
             geometry = geometry_of(matrix, call.n_threads)
         shift = user.exponent - pair.exponent
         theirs: Floats = np.ldexp(user.plan.duals[1 - side], shift)
-        weights, reg = (
-            (np.ones(len(cloud)), solved.weights[1 - side]),
-            float(np.ldexp(solved.reg, shift)),
-        )
-        problem = SoftProblem(geometry.T if side else geometry, weights, solved.rho, reg)
+        sides = Side(np.ones(len(cloud))), solved.sides[1 - side]
+        reg = scaled_cost(solved.reg, shift)
+        problem = SoftProblem(geometry.T if side else geometry, sides, reg)
         return SoftPlan(problem, (np.zeros(len(cloud)), theirs), user.plan.tol)

@@ -139,6 +139,8 @@ def _of_weights(framework: Differentiable, call: Call, solution: Solution) -> Ar
 def _of_penalties(framework: Differentiable, call: Call, solution: Solution) -> Array:
     """Zero, with the value's gradient in `unbalanced`."""
     arrays, zero = call.arrays, 0
+    if not arrays.has_penalties:
+        return zero
     for side, rho in enumerate((arrays.rho_a, arrays.rho_b)):
         if framework.is_tracked(rho):
             rho = framework.xp.nan_to_num(framework.working(rho), posinf=0.0)

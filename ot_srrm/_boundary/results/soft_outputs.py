@@ -8,17 +8,16 @@ import numpy as np
 from ..._algorithms.entropic.pullback import Cotangent, all_pairs
 from ..._algorithms.methods import Entropic
 from ..._cython import Floats
-from ..checks.call import SCALARS
+from ..checks.call import OWN_AXES, SCALARS
 from ..frameworks.protocol import Array, Differentiable, Entries
 from ..solving import soft_gradients
 from ..solving.gibbs import Gibbs
 from ..solving.soft_pullback import pull_back
 from .gradients import refusing_second_derivatives
-from .soft_plans import SoftPlans, first_copies
+from .soft_plans import SoftPlans, first_stored
 from .transport import as_cost
 
-# Those that may have a gradient, and how many axes each has beside the batch's.
-_NAMES = {"source": 2, "target": 2, "a": 1, "b": 1, "costs": 2} | dict.fromkeys(SCALARS, 0)
+_NAMES = "source", "target", "a", "b", "costs", *SCALARS  # of those that may have a gradient
 _ONLY_THE_VALUE = (
     "only value has a gradient in reg and unbalanced; detach them. To learn a plan's temperature, "
     "divide the costs by it"
@@ -118,7 +117,7 @@ class SoftOutputs:
     def on_the_pattern(self) -> list[Array]:
         """The plans of a sparse matrix, with all of its stored pairs."""
         plans, (n, m), (rows, cols) = self.plans, self.plans.shape, self.plans.arrays.ends
-        masses = self._implicit(plans.stored(), _at_first_copies)
+        masses = self._implicit(plans.stored(), _at_first_stored)
         # JAX pads with indices beyond the shape, which have no mass.
         ends, framework = (rows.clip(0, n - 1), cols.clip(0, m - 1)), plans.framework.widened()
         return [
@@ -172,7 +171,7 @@ class SoftOutputs:
         """An input with the batch axis, and a cloud embedded: the framework does the rest."""
         assert self._call is not None
         framework, arrays, cost = self._framework, self.plans.arrays, self._call.cost
-        array, n_own_axes = framework.working(getattr(arrays, name)), _NAMES[name]
+        array, n_own_axes = framework.working(getattr(arrays, name)), getattr(OWN_AXES, name)
         n_own_axes -= name == "costs" and arrays.ends is not None
         if name in ("source", "target") and cost.embed:
             if (arrays.a if name == "source" else arrays.b) is not None:  # padding may be invalid
@@ -265,9 +264,9 @@ def _outer(side: int, pull: Floats, values: Floats) -> Cotangent:
     return Cotangent(factors=(theirs, own) if side else (own, theirs))
 
 
-def _at_first_copies(on_host: OnHost, pull: Floats) -> Cotangent:
+def _at_first_stored(on_host: OnHost, pull: Floats) -> Cotangent:
     """That of the masses at the stored pairs of a sparse matrix."""
-    places = first_copies(on_host.ends, on_host.plan.shape)
+    places = first_stored(on_host.ends, on_host.plan.shape)
     return Cotangent(pairs=(on_host.ends[0, places], on_host.ends[1, places], pull[places]))
 
 

@@ -74,7 +74,7 @@ class SoftPlans(NamedTuple):
         """The masses at the stored pairs of a sparse matrix."""
 
         def work(plan: Gibbs, ends: NDArray) -> list[NDArray]:
-            firsts, masses = first_copies(ends, plan.shape), np.zeros(ends.shape[1])
+            firsts, masses = first_stored(ends, plan.shape), np.zeros(ends.shape[1])
             masses[firsts] = plan.at(*ends[:, firsts])
             return [masses]
 
@@ -157,7 +157,7 @@ class SoftPlans(NamedTuple):
         return [plan.entries() for plan in self.known("sparse_plan")]
 
 
-def first_copies(ends: NDArray, shape: tuple[int, int]) -> NDArray:
+def first_stored(ends: NDArray, shape: tuple[int, int]) -> NDArray:
     """Where a sparse matrix first stores each pair. SciPy may store one twice."""
     return np.unique(ends[0].astype(np.int64) * (shape[1] + 1) + ends[1], return_index=True)[1]
 

@@ -12,12 +12,12 @@ from ..._algorithms.alignment.barycentre import Term, barycentre, bound_between
 from ..._algorithms.alignment.potentials import potentials_between
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.coupling import Coupling
+from ..._algorithms.marginals.quantising import whole_units
 from ..._algorithms.threads import parallel_map
 from ..._cython import Floats
 from ..checks.barycentre import BaryArrays, BaryCall, check_clouds, check_masses
 from ..checks.collection import Member
 from ..checks.points import check_points, safe_scale
-from ..checks.weights import whole_units
 from ..costs.norms import SQEUCLIDEAN
 from ..frameworks.protocol import Array, Layout
 from ..frameworks.tracing import now_or_later
@@ -72,7 +72,10 @@ def _solve(call: BaryCall, *values: NDArray | None) -> BarySolution:
     members, w = check_clouds(arrays)
     b, guess = check_masses(call, arrays.b, members), arrays.guess
     clouds, origin, exponent = _scaled(members)
-    terms = [Term(x, *whole_units(of.weights, b)) for x, of in zip(clouds, members, strict=True)]
+    terms = [
+        Term(x, *whole_units(of.weights.side(), b.side()))
+        for x, of in zip(clouds, members, strict=True)
+    ]
     if guess is not None:  # no plan depends on its place or its size
         guess = check_points("X_b_init", guess, b.kept).values
         guess = np.ldexp(guess, -math.frexp(abs(guess).max())[1])
@@ -116,7 +119,7 @@ def bound_on_host(arrays: BaryArrays, n_threads: int) -> float:
 
     def bound(pair: tuple[int, int]) -> float:
         s, t = pair
-        units = whole_units(members[s].weights, members[t].weights)
+        units = whole_units(members[s].weights.side(), members[t].weights.side())
         cost = bound_between(points[s], points[t], *units, n_threads // across)
         return w[s] / w.sum() * w[t] * cost
 

@@ -48,7 +48,7 @@ def solve_items(
     items: Sequence[Item], is_batch: bool, known: list[Solution | None] | None = None
 ) -> list[Solution]:
     """One solution for each item, of which the fast path may have found some."""
-    if not (items[0][1].reg is items[0][1].rho_a is items[0][1].rho_b is None):
+    if items[0][1].has_scalars:
         items = [(with_known_scalars(*item), item[1]) for item in items]
     call = as_joblib_allows(items[0][0]) if is_batch else items[0][0]
     workers = configured_workers() if is_batch else None

@@ -78,7 +78,7 @@ def _for_framework(call: Call, arrays: Arrays, solution: Solution) -> Solution:
     unit = np.minimum(solution.slopes.unit, longest)
     # Where the square of a move overflows, this unit leaves room both for it and for its slope.
     solution = solution._replace(slopes=Slopes(np.where(np.isinf(value), np.cbrt(unit), unit)))
-    if not (arrays.rho_a is arrays.rho_b is None):
+    if arrays.has_penalties:
         solution = with_penalties(call, arrays, solution)
     if call.has_weight_slopes and solution.duals:
         return with_slopes(call, arrays, completed(call, solution))
@@ -102,7 +102,7 @@ def _layouts(call: Call) -> Solution:
     slopes = Slopes(number if call.is_differentiated else None)
     if not isinstance(call.method, Certified):
         return Solution(plan, number, slopes=slopes)
-    if call.is_differentiated and not (arrays.rho_a is arrays.rho_b is None):
+    if call.is_differentiated and arrays.has_penalties:
         slopes = slopes._replace(penalties=Layout((*call.batch, 2)))
     if call.has_weight_slopes:
         slopes = slopes._replace(a=of_a, b=of_b)

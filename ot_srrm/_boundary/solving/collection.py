@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._algorithms.core.outcome import report_nothing
+from ..._algorithms.marginals.quantising import fine_units
 from ..._algorithms.methods import RRM, Entropic
 from ..._algorithms.threads import parallel_map
 from ..._algorithms.tiles import Prepared, rotations_for, tile_costs
@@ -17,7 +18,6 @@ from ..checks.collection import Member
 from ..checks.pair import Pair, check_pair
 from ..checks.points import Scale, safe_scale
 from ..checks.warning import warn
-from ..checks.weights import fine_units
 from . import fast_path
 from .batch import solver_for
 from .divergence import Own, divergence_beside
@@ -127,7 +127,7 @@ def _prepare(
     is_weighted = any(member.weights.positive is not None for member in members)
 
     def prepare(member: Member) -> Prepared:
-        units = fine_units(member.weights) if is_weighted else None
+        units = fine_units(member.weights.side()) if is_weighted else None
         return Prepared.of(
             scale.of(member.embedded.values), member.weights.positive, units, rotations
         )

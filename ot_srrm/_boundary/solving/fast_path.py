@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..._algorithms.core.certificate import relative_gap
+from ..._algorithms.core.integer_problem import earned_by
 from ..._algorithms.core.outcome import Status
-from ..._algorithms.core.problem import earned_by
 from ..._algorithms.geometry.matrices import SparseCosts
 from ..._algorithms.methods import SRRM, Certified
 from ..._algorithms.routes import is_open

@@ -14,6 +14,7 @@ from ..._algorithms.alignment.potentials import gromov_potentials
 from ..._algorithms.alignment.spaces import Space, SparsePlan
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.outcome import Duals
+from ..._algorithms.marginals.quantising import whole_units
 from ..._cython import Floats
 from ..._cython.matrix.whole import fill_costs
 from ..checks.alignment import check_plan
@@ -25,7 +26,6 @@ from ..checks.gromov import (
     check_gromov_pair,
 )
 from ..checks.metrics import check_table
-from ..checks.weights import whole_units
 from ..frameworks.protocol import Array, Layout
 from ..frameworks.tracing import now_or_later
 from .descents import TRACED, FoundPlan, descent_status, fitted, history, slope_of
@@ -161,7 +161,7 @@ def _problem(call: GromovCall, scaled: _Scaled) -> tuple[Space, Space, Floats | 
     features = [np.sqrt(scaled.of_linear) * x for x in linear] if len(linear) == 2 else [None] * 2
     source, target = (
         Space(units, x * of_quad**0.25 if call.is_squared else _costs(call, x, of_quad**0.5), F)
-        for units, x, F in zip(whole_units(a, b), sides, features, strict=True)
+        for units, x, F in zip(whole_units(a.side(), b.side()), sides, features, strict=True)
     )
     matrix = scaled.of_linear * linear[0] if len(linear) == 1 else None
     return source, target, matrix, _is_in_full(call, a.n_points, b.n_points)

@@ -64,7 +64,7 @@ def completed(call: Call, solution: Solution) -> Solution:
     f, g = map(np.copy, solution.duals)
     for k in np.ndindex(call.batch):
         if np.isnan(f[k]).any() or np.isnan(g[k]).any():
-            pair = check_pair(call, arrays.item(*k) if k else arrays)
+            pair = check_pair(call, arrays.item(*k))
             kept = (
                 scaled(side.of_kept(h[k]), -pair.exponent) for side, h in ((pair.a, f), (pair.b, g))
             )

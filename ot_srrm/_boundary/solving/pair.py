@@ -8,23 +8,31 @@ import numpy as np
 from ..._algorithms.arrays import below_rounding, dot, indices
 from ..._algorithms.core.certificate import relative_gap
 from ..._algorithms.core.coupling import Coupling
+from ..._algorithms.core.integer_problem import IntegerProblem, earned_by
 from ..._algorithms.core.outcome import Outcome, Report, Status
-from ..._algorithms.core.problem import Problem, earned_by
+from ..._algorithms.marginals.partial import MOST
+from ..._algorithms.marginals.quantising import Quantised
 from ..._algorithms.methods import Entropic
 from ..._cython import Floats
 from ..._cython.matrix.whole import Infeasible
 from ..checks.call import Call
 from ..checks.matrix import Matrix, least_cost
-from ..checks.pair import Pair, matrix_of, problem_of
-from ..checks.relaxation import MOST, Relaxation, Sides
+from ..checks.pair import Pair, in_whole_units, matrix_of, problem_of
+from ..checks.points import scaled_cost
+from ..checks.relaxation import Relaxation
 from ..costs.given import GIVEN
 from .padding import with_padding
 from .potentials import centred, scaled
-from .rounding import least_costs, lost_by_light_weights, share_due_to_rounding, without_dust
+from .rounding import (
+    FEW_UNITS,
+    least_costs,
+    lost_by_light_weights,
+    share_due_to_rounding,
+    without_dust,
+)
 from .solution import Listed, Notes, Proof, Slopes, Solution
 from .status import CONVERGED, FEASIBLE, is_within, words_for
 
-_LIGHT = 2**36  # units; a heavier entry is its weights' share to 11 digits without a correction
 INFEASIBLE = (
     "no plan is feasible: the weights cannot be moved without a pair that M forbids, "
     "by +inf or by leaving it out of a sparse matrix"
@@ -39,19 +47,27 @@ def solve_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Soluti
     except Infeasible:
         if relaxation is None or relaxation.mass is None:
             raise ValueError(INFEASIBLE) from None
-    a, b, mass, most = pair.a, pair.b, relaxation.mass, 0.0
+    feasible_mass(call, pair, matrix)
+    return _solve(
+        call._replace(relaxation=Relaxation(MOST)), pair, matrix, least, n_threads, report
+    )
+
+
+def feasible_mass(call: Call, pair: Pair, matrix: Matrix | None) -> float:
+    """The mass that is to move. It refuses one that the weights or the pairs cannot carry."""
+    assert call.relaxation is not None and call.relaxation.mass is not None
+    a, b, mass, most = pair.a, pair.b, call.relaxation.mass, 0.0
     if a.total and b.total:
-        most = Relaxation(MOST).sides(a, b, 0, least, matrix).mass
-    if mass > (1 + call.total_tolerance) * most:
+        greedy = call._replace(relaxation=Relaxation(MOST))
+        most = in_whole_units(greedy, problem_of(greedy, pair, matrix, 1)).mass
+    if MOST > mass > (1 + call.total_tolerance) * most:
         reason = "must not exceed either total" if mass > min(a.total, b.total) else "is too much"
         raise ValueError(
             f"no plan is feasible: mass {reason}. It is {mass:.10g}, but a sums to {a.total:.10g}, "
             f"b to {b.total:.10g}, and the pairs that M allows can carry {most:.10g} at most; "
             "mass='max' moves that much"
         )
-    return _solve(
-        call._replace(relaxation=Relaxation(MOST)), pair, matrix, least, n_threads, report
-    )
+    return min(mass, most)
 
 
 def _solve(
@@ -63,11 +79,12 @@ def _solve(
         raise Infeasible
     if relaxation and relaxation.moves_nothing(pair.a, pair.b, least):
         return _without_moves(call, relaxation, pair, least)
-    problem, sides = problem_of(call, pair, matrix, least, n_threads)
-    if relaxation and relaxation.mass and not sides.mass:  # no pair is allowed
+    quantised = in_whole_units(call, problem_of(call, pair, matrix, n_threads))
+    problem = quantised.problem
+    if relaxation and relaxation.mass and not quantised.mass:  # no pair is allowed
         return _without_moves(call, relaxation, pair, least)
-    for side, marginal in enumerate(sides.marginals if call.cost is GIVEN else ()):
-        if marginal.is_fixed and least_costs(problem, side).max() == np.inf:
+    for side, measure in enumerate(problem.measures if call.cost is GIVEN else ()):
+        if measure.marginal.is_fixed and least_costs(problem, side).max() == np.inf:
             raise Infeasible
     precision = 0 if call.is_penalised else call.precision
     try:
@@ -79,25 +96,25 @@ def _solve(
         if relaxation or not (forced := precision):
             raise
     if forced:  # leave out the mass that only the rounding of the weights forces across
-        partial = call._replace(relaxation=Relaxation(sides.mass * (1 - forced)), precision=0.0)
+        partial = call._replace(relaxation=Relaxation(quantised.mass * (1 - forced)), precision=0.0)
         pair = pair if relaxation else pair._replace(b=pair.b.scaled_to(pair.a.total))
         solution = _solve(partial, pair, matrix, least, n_threads, report)
         return solution if relaxation else centred(solution, pair)
-    solution = _in_user_units(call, pair, problem, sides, outcome, least)
+    solution = _in_user_units(call, pair, quantised, outcome, least)
     return solution if relaxation or solution.duals is None else centred(solution, pair)
 
 
 def _in_user_units(
-    call: Call, pair: Pair, problem: Problem, sides: Sides, outcome: Outcome, least: float
+    call: Call, pair: Pair, quantised: Quantised, outcome: Outcome, least: float
 ) -> Solution:
     """Until they are scaled back, all sums are per unit of the sources' total."""
-    coupling, potentials = outcome.plan, outcome.duals
+    (problem, unit, is_exact), coupling, potentials = quantised, outcome.plan, outcome.duals
     if call.relaxation:
         coupling = without_dust(problem, coupling)
     (rows, cols, units), a, b = coupling, pair.a, pair.b
-    total = problem.total * sides.unit if call.relaxation else a.total
-    shares = units / problem.total if sides.is_exact else _shares(pair, problem, coupling)
-    masses = units * sides.unit if sides.is_exact else shares if total == 1 else shares * total
+    total = problem.total * unit if call.relaxation else a.total
+    shares = units / problem.total if is_exact else _shares(pair, problem, coupling)
+    masses = units * unit if is_exact else shares if total == 1 else shares * total
     if call.relaxation and call.relaxation.mass:  # a weight may have been rounded up to whole units
         masses = np.minimum(masses, np.minimum(a.amounts()[rows], b.amounts()[cols]))
     paid = problem.costs(rows, cols)
@@ -105,14 +122,11 @@ def _in_user_units(
     lost_value = lost_bound = 0.0
     if call.is_penalised:
         value += problem.value(outcome.plan, np.zeros(len(outcome.plan.rows)))
-        lost_value, lost_bound = lost_by_light_weights(problem, outcome, (a, b), sides.unit)
+        lost_value, lost_bound = lost_by_light_weights(problem, outcome, (a, b), unit)
         value += lost_value
 
     def cost(mean: float) -> float:
-        try:
-            return total * math.ldexp(mean, pair.exponent)
-        except OverflowError:
-            return math.copysign(math.inf, mean)
+        return total * scaled_cost(mean, pair.exponent)
 
     def length(mean: float) -> float:
         return math.ldexp(abs(mean) ** (1 / call.cost.power), pair.scale.exponent)
@@ -149,13 +163,13 @@ def _in_user_units(
     return solution._replace(duals=(f, g), evidence=Proof(lower_bound, gap), notes=notes)
 
 
-def _rounding(problem: Problem, *terms: Floats) -> float:
+def _rounding(problem: IntegerProblem, *terms: Floats) -> float:
     """The most that it can take from a proof, with room for long sums."""
     apart = problem.costs(indices(1), indices(len(problem.target))[-1:])
     return 2.0**-40 * max(abs(each[np.isfinite(each)]).max(initial=0) for each in (apart, *terms))
 
 
-def _bound(call: Call, pair: Pair, problem: Problem, f: Floats, g: Floats) -> float:
+def _bound(call: Call, pair: Pair, problem: IntegerProblem, f: Floats, g: Floats) -> float:
     if not call.relaxation:
         return dot(f, pair.a.shares()) + dot(g, pair.b.shares())
     # Whole units times a huge potential would overflow.
@@ -163,13 +177,13 @@ def _bound(call: Call, pair: Pair, problem: Problem, f: Floats, g: Floats) -> fl
     return math.ldexp(problem.bound(np.ldexp(f, -shift), np.ldexp(g, -shift)), shift)
 
 
-def _shares(pair: Pair, problem: Problem, coupling: Coupling) -> Floats:
+def _shares(pair: Pair, problem: IntegerProblem, coupling: Coupling) -> Floats:
     """Each entry's share of the total mass."""
     shares = coupling.masses / problem.total
     if pair.a.positive is pair.b.positive is None:
         return shares
     # Light weights were rounded by much, even up from below one unit; their entries change back.
-    light = np.flatnonzero(coupling.masses < _LIGHT)
+    light = np.flatnonzero(coupling.masses < FEW_UNITS)
     (source, target), (rows, cols, masses) = problem.measures, coupling.select(light)
     supply, demand = source.units[rows], target.units[cols]
     per_unit = (

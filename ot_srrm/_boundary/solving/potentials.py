@@ -4,19 +4,17 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import kl_div
 
 from ..._algorithms.arrays import dot
 from ..._algorithms.marginals.capacity import capacity
+from ..._algorithms.marginals.partial import MOST
+from ..._algorithms.marginals.quantising import in_one_unit
 from ..._cython import Floats
 from ..checks.call import Arrays, Call
 from ..checks.pair import Pair
-from ..checks.relaxation import MOST
 from ..checks.scalars import with_known_scalars
-from ..checks.weights import in_one_unit
 from .solution import Proof, Solution
 
-_PENALTIES = {"KL": kl_div, "TV": lambda p, w: abs(p - w), "L2": lambda p, w: (p - w) ** 2 / 2}
 _BEARABLE_LOSS = 1e-10  # the share of the bound that centring may cost; tol=0 allows 1e-9
 
 
@@ -82,9 +80,9 @@ def with_penalties(call: Call, arrays: Arrays, solution: Solution) -> Solution:
     assert call.relaxation is not None
     plan, penalties = solution.plan, np.zeros((*call.batch, 2))
     for k in np.ndindex(call.batch):
-        for side, weights in enumerate(_weights_of(call, arrays.item(*k) if k else arrays)):
+        for side, weights in enumerate(_weights_of(call, arrays.item(*k))):
             loads = np.bincount(plan[side][k], plan.masses[k], len(weights))
-            penalties[k][side] = _PENALTIES[call.relaxation.penalty](loads, weights).sum()
+            penalties[k][side] = call.relaxation.divergence(loads.astype(float), weights)
     return solution._replace(slopes=solution.slopes._replace(penalties=penalties))
 
 
@@ -96,7 +94,7 @@ def _weights_of(call: Call, item: Arrays) -> list[Floats]:
 def _relaxed_slope(call: Call, arrays: Arrays, side: int, potential: Floats) -> Floats:
     slope = np.empty_like(potential)
     for k in np.ndindex(call.batch):
-        relaxation = with_known_scalars(call, arrays.item(*k) if k else arrays).relaxation
+        relaxation = with_known_scalars(call, arrays.item(*k)).relaxation
         assert relaxation is not None
         slope[k] = relaxation.slope(side, potential[k])
     return slope
@@ -107,7 +105,7 @@ def _slopes_through_the_mass(call: Call, arrays: Arrays, solution: Solution) -> 
     f, g = solution.duals
     slopes = [np.zeros_like(f), np.zeros_like(g)]
     for k in np.ndindex(call.batch):
-        item = arrays.item(*k) if k else arrays
+        item = arrays.item(*k)
         limiting = capacity(item.costs, *in_one_unit(_weights_of(call, item))[0]).limiting
         for slope, is_limiting in zip(slopes, limiting, strict=True):
             slope[k][is_limiting] = f[k].max() + g[k].max()

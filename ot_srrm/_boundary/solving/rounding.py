@@ -6,8 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.coupling import Coupling
+from ..._algorithms.core.integer_problem import IntegerProblem
 from ..._algorithms.core.outcome import Outcome
-from ..._algorithms.core.problem import Problem
 from ..._algorithms.exact.weighted.dummies import Dummies
 from ..._algorithms.marginals.kl import KL
 from ..._cython import Floats
@@ -16,11 +16,11 @@ from ..checks.weights import Weights
 _PENALTY = 100  # times the dearest pair that carries more than rounding; as in matrix/exact.hpp
 _DUST = 1e-6  # of its lighter end; a heavier entry stays, however light that is
 _DUST_IF_FIXED = 1e-11  # the same where a marginal must be met
-_FEW_UNITS = 2**36  # a weight of more is rounded by less than 1e-11
+FEW_UNITS = 2**36  # a weight of more is rounded by less than 1e-11
 _SPARE = 2.0**-40  # of the total, for the rounding of the mass that is then moved
 
 
-def without_dust(problem: Problem, plan: Coupling) -> Coupling:
+def without_dust(problem: IntegerProblem, plan: Coupling) -> Coupling:
     """Without the entries of a relaxed plan that are empty, or would be but for rounding.
 
     Each weight was rounded to whole units, so sums that were meant to be equal differ by a few.
@@ -36,7 +36,7 @@ def without_dust(problem: Problem, plan: Coupling) -> Coupling:
 
 
 def lost_by_light_weights(
-    problem: Problem, outcome: Outcome, weights: tuple[Weights, Weights], unit: float
+    problem: IntegerProblem, outcome: Outcome, weights: tuple[Weights, Weights], unit: float
 ) -> tuple[float, float]:
     """What the value and the bound lack, because weights were rounded to few units.
 
@@ -45,7 +45,7 @@ def lost_by_light_weights(
     of_value = of_bound = 0.0
     sides = zip(problem.measures, problem.loads(outcome.plan), outcome.duals or (), strict=False)
     for (side, loads, potential), given in zip(sides, weights, strict=False):
-        if isinstance(side.marginal, KL) and (is_light := side.units < _FEW_UNITS).any():
+        if isinstance(side.marginal, KL) and (is_light := side.units < FEW_UNITS).any():
             true, units = given.amounts()[is_light] / unit, side.units[is_light]
             changes = true - units
             of_logs = dot(np.log(units) - np.log(true), loads[is_light])
@@ -54,12 +54,12 @@ def lost_by_light_weights(
     return of_value / problem.total, of_bound / problem.total
 
 
-def least_costs(problem: Problem, side: int) -> Floats:
+def least_costs(problem: IntegerProblem, side: int) -> Floats:
     """The cost of each point's cheapest pair."""
     return problem.geometry.c_transform(side, np.zeros(problem.shape[1 - side]))
 
 
-def share_due_to_rounding(problem: Problem, coupling: Coupling, precision: float) -> float:
+def share_due_to_rounding(problem: IntegerProblem, coupling: Coupling, precision: float) -> float:
     """The share of mass that crosses between groups that balance to the relative `precision`.
 
     It is 0 if that changes the cost by no more than rounding, or if a light group truly owes it.

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.outcome import Duals, Report, Status
+from ..._algorithms.core.problem import Side
 from ..._algorithms.entropic.goal import SoftGoal
 from ..._algorithms.entropic.plan import SoftPlan
-from ..._algorithms.entropic.problem import SoftProblem
+from ..._algorithms.entropic.problem import SoftProblem, kl_side
 from ..._algorithms.geometry.base import SOURCES, TARGETS, Geometry
 from ..._algorithms.geometry.matrices import SparseCosts, geometry_of
 from ..._algorithms.geometry.points import PointGeometry
@@ -22,15 +23,14 @@ from ..._algorithms.methods import Entropic, Guess
 from ..._cython import Floats
 from ..checks.call import Call
 from ..checks.matrix import Matrix, submatrix
-from ..checks.pair import Pair, matrix_of
-from ..checks.points import as_doubles
+from ..checks.pair import Pair, matrix_of, problem_of
+from ..checks.points import as_doubles, scaled_cost
 from ..costs.given import GIVEN
 from .gibbs import Gibbs, Rows
 from .masks import less_offsets, unmasked
 from .solution import Fit, Notes, Solution
 from .status import words_for_soft
 
-_REG_RANGE = 1e-150, 1e150  # beside costs in the kernels' safe range; cooling ends long before
 _SLACK = 1.2  # times the error that a solve aims for, which is still less than is promised
 
 
@@ -52,7 +52,7 @@ class SoftPair:
         self._call, self._method, self._pair, self._report = call, method, pair, report
         self._problem, powers = _problem_of(call, method, pair, matrix, n_threads)
         if shares:
-            self._problem = replace(self._problem, weights=shares)
+            self._problem = replace(self._problem, sides=(Side(shares[0]), Side(shares[1])))
         self._sides = list(map(Rows, (pair.a, pair.b), powers, offsets or (0.0, 0.0)))
         # A large reg would magnify the rounding of a total that is meant to be 1.
         self._total = 1.0 if call.relaxation or abs(pair.a.total - 1) < 1e-14 else pair.a.total
@@ -106,11 +106,11 @@ class SoftPair:
         return Solution(user, self.value, linear, (f, g), Fit(plan.error, log_u, log_v), notes)
 
     def _in_user_units(self, cost: float) -> float:
-        return self._total * _scaled(cost, self._pair.exponent)
+        return self._total * scaled_cost(cost, self._pair.exponent)
 
     def _offset(self, others: float) -> float:
         """What the user's sum has beside the solver's value, in the solver's units."""
-        return _scaled((self._constant + others) / self._total, -self._pair.exponent)
+        return scaled_cost((self._constant + others) / self._total, -self._pair.exponent)
 
     def _value_beside_the_solvers(self) -> float:
         """As in POT, a balanced value has no terms in the masses."""
@@ -172,7 +172,7 @@ class SoftPair:
             return geometry_of(_divided(matrix, pair.exponent))
         if call.cost.matrix:
             shape = sources.problem.shape[SOURCES], targets.problem.shape[SOURCES]
-            return geometry_of(np.full(shape, _scaled(self._least, -pair.exponent)))
+            return geometry_of(np.full(shape, scaled_cost(self._least, -pair.exponent)))
         own, theirs = sources.problem.clouds, targets.problem.clouds
         return PointGeometry(own.points[0], theirs.points[0], own.metric, own.n_threads)
 
@@ -189,18 +189,18 @@ class SoftPair:
             given = geometry_of(_divided(matrix, pair.exponent))
             geometry: Geometry = given.T if side else given
         elif call.cost.matrix:  # it is never shown padding, whose costs count as the least there is
-            least = _scaled(self._least, -pair.exponent)
+            least = scaled_cost(self._least, -pair.exponent)
             geometry = geometry_of(np.full((len(dropped), other.weights.n_kept), least))
         else:
             embedded = call.cost.embedded(as_doubles(pair.arrays[side][dropped]))
             placed = as_doubles(pair.scale.of_padding(embedded, pair.points[0][0]))
             partners = whole.clouds.points[1 - side]
             geometry = PointGeometry(placed, partners, call.cost.metric, whole.geometry.n_threads)
-        weights = np.ones(len(dropped)), whole.weights[1 - side]
-        problem = SoftProblem(geometry, weights, (whole.rho[side], whole.rho[1 - side]), whole.reg)
+        sides = Side(np.ones(len(dropped)), whole.sides[side].marginal), whole.sides[1 - side]
+        problem = SoftProblem(geometry, sides, whole.reg)
         theirs = plan.duals[1 - side]
-        padding = SoftPlan(problem, (weights[0], theirs), plan.tol)
-        log_sums = padding.softmin(SOURCES).log_sums()[padding.arranged.places[SOURCES]]
+        padding = SoftPlan(problem, (sides[0].weights, theirs), plan.tol)
+        log_sums = padding.softmin(SOURCES).log_sums()[padding.arranged.sides[SOURCES].places]
         return replace(padding, duals=(problem.suited(SOURCES, log_sums), theirs))
 
 
@@ -232,28 +232,17 @@ def _problem_of(
     call: Call, method: Entropic, pair: Pair, matrix: Matrix | None, n_threads: int
 ) -> tuple[SoftProblem, list[float]]:
     """And the powers of its weights. It holds copies, as a result outlives the caller's arrays."""
-    if matrix is None:
-        sources, targets = (points.copy() for points in pair.points)
-        geometry: Geometry = PointGeometry(sources, targets, call.cost.metric, n_threads)
-    else:
-        is_read_later = call.measure or call.is_differentiated
-        is_shared = is_read_later and isinstance(matrix, np.ndarray) and call.cost is GIVEN
-        geometry = geometry_of(np.array(matrix) if is_shared else matrix, n_threads)
-    reg = min(max(_scaled(method.reg, -pair.exponent), _REG_RANGE[0]), _REG_RANGE[1])
-    if not call.relaxation:
-        a, b = (np.maximum(side.shares(), 1e-300) for side in (pair.a, pair.b))
-        return SoftProblem(geometry, (a, b), (math.inf, math.inf), reg), [1.0, 1.0]
-    rho_a, rho_b = (_scaled(rho, -pair.exponent) for rho in call.relaxation.rho)
+    is_read_later = call.measure or call.is_differentiated
+    if is_read_later and isinstance(matrix, np.ndarray) and call.cost is GIVEN:
+        matrix = np.array(matrix)
+    pair = pair._replace(points=[points.copy() for points in pair.points])
+    given = problem_of(call, pair, matrix, n_threads)
+    if given.is_balanced:
+        a, b = (Side(np.maximum(side.shares(), 1e-300)) for side in given.sides)
+        return SoftProblem(given.geometry, (a, b), given.reg), [1.0, 1.0]
+    rhos = SoftProblem(given.geometry, given.sides, given.reg).rho
     powers = [
-        1.0 if method.is_relative or rho == math.inf else rho / (rho + reg)
-        for rho in (rho_a, rho_b)
+        1.0 if method.is_relative or rho == math.inf else rho / (rho + given.reg) for rho in rhos
     ]
-    a, b = pair.a.amounts() ** powers[0], pair.b.amounts() ** powers[1]
-    return SoftProblem(geometry, (a, b), (rho_a, rho_b), reg), powers
-
-
-def _scaled(cost: float, exponent: int) -> float:
-    if not exponent:
-        return cost
-    with np.errstate(over="ignore"):
-        return float(np.ldexp(cost, exponent))
+    a, b = (kl_side(w**k, rho) for w, k, rho in zip(given.weights, powers, rhos, strict=True))
+    return SoftProblem(given.geometry, (a, b), given.reg), powers

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
 from ..._algorithms.arrays import indices
+from ..._algorithms.core.problem import Side
 from ..._algorithms.entropic.plan import SoftPlan
 from ..._algorithms.entropic.problem import SoftProblem
 from ..._algorithms.entropic.pullback import Cotangent, Pairs, Pullback, all_pairs
@@ -87,8 +88,8 @@ class _Gradients:
         """Once a point of zero weight has some, it enters the duals of the other side's."""
         geometry, reg = self._user.between_padding, own.problem.reg
         assert geometry is not None
-        ones = own.problem.weights[SOURCES], other.plan.problem.weights[SOURCES]
-        problem = SoftProblem(geometry.T if side else geometry, ones, own.problem.rho, reg)
+        sides = own.problem.sides[SOURCES], other.plan.problem.sides[SOURCES]
+        problem = SoftProblem(geometry.T if side else geometry, sides, reg)
         plan = SoftPlan(problem, (own.duals[SOURCES], other.plan.duals[SOURCES]), own.tol)
         return plan.apply(other.multipliers[SOURCES][:, None])[:, 0]
 
@@ -149,8 +150,9 @@ class _Gradients:
 
 def _by_shares(padding: SoftPlan) -> SoftPlan:
     """With rows that sum to 1, which under a penalty they would not."""
-    problem = replace(padding.problem, rho=(math.inf, padding.problem.rho[TARGETS]))
-    log_sums = padding.softmin(SOURCES).log_sums()[padding.arranged.places[SOURCES]]
+    own, theirs = padding.problem.sides
+    problem = replace(padding.problem, sides=(Side(own.weights), theirs))
+    log_sums = padding.softmin(SOURCES).log_sums()[padding.arranged.sides[SOURCES].places]
     duals = problem.suited(SOURCES, log_sums), padding.duals[TARGETS]
     return SoftPlan(problem, duals, padding.tol)
 

@@ -1,7 +1,7 @@
 """An entropic plan as the plain arrays and numbers of a pickle, with its clouds or matrix."""
 
 from ..._algorithms.entropic.plan import SoftPlan
-from ..._algorithms.entropic.problem import SoftProblem
+from ..._algorithms.entropic.problem import SoftProblem, kl_side
 from ..._algorithms.geometry.base import Geometry
 from ..._algorithms.geometry.matrices import SparseCosts, geometry_of
 from ..._algorithms.geometry.metric import Kind, Metric
@@ -43,7 +43,8 @@ def plan_from(state: State) -> Gibbs:
     else:
         matrix = SparseCosts(*state["sparse"]) if "sparse" in state else state["dense"]
         geometry = geometry_of(matrix, n_threads)
-    problem = SoftProblem(geometry, state["weights"], state["rho"], state["reg"])
+    a, b = map(kl_side, state["weights"], state["rho"])
+    problem = SoftProblem(geometry, (a, b), state["reg"])
     sides = zip(state["shape"], state["kept"], strict=True)
     source, target = (Rows(Weights(size, kept=kept)) for size, kept in sides)
     plan = SoftPlan(problem, state["duals"], state["tol"])

@@ -28,7 +28,7 @@ def scaled_call(call: Call, statistic: Any) -> Call:
     framework, arrays, bare = call.framework, call.arrays, call._replace(arrays=Arrays())
 
     def on_host(*values: NDArray) -> NDArray:
-        items = (Arrays(*values).item(*k) if k else Arrays(*values) for k in np.ndindex(bare.batch))
+        items = (Arrays(*values).item(*k) for k in np.ndindex(bare.batch))
         scales = np.reshape([typical_cost(bare, item, statistic) for item in items], bare.batch)
         if not (is_sound := (scales > 0) & (scales < np.inf)).all():
             unit = scales[~is_sound][0]

@@ -9,7 +9,8 @@ from scipy.special import logsumexp, softmax
 from unruly import draw, pick
 
 from ot_srrm._algorithms.arrays import indices
-from ot_srrm._algorithms.entropic.arrangement import SoftArrangement
+from ot_srrm._algorithms.core.problem import Side
+from ot_srrm._algorithms.entropic.arranged import SoftArranged
 from ot_srrm._algorithms.entropic.problem import SoftProblem
 from ot_srrm._algorithms.geometry.metric import SQEUCLIDEAN
 from ot_srrm._algorithms.geometry.points import PointGeometry
@@ -17,8 +18,8 @@ from ot_srrm._algorithms.geometry.points import PointGeometry
 
 def expanded(X, Y, b, reg, potential, accuracy):
     """The soft minimum, its exponents on every pair, and the costs."""
-    given = SoftProblem(PointGeometry(X, Y, SQEUCLIDEAN, 2), (np.ones(len(X)), b), (1, 1), reg)
-    problem = SoftArrangement(given, merges=False).problem
+    given = SoftProblem(PointGeometry(X, Y, SQEUCLIDEAN, 2), (Side(np.ones(len(X))), Side(b)), reg)
+    problem = SoftArranged(given, merges=False).problem
     g, costs = potential(problem.clouds.points[1]), problem.clouds.matrix()
     softmin = problem.expanded_softmin(0, g, accuracy)
     return softmin, (g - costs) / reg + problem.log_weights[1], costs

@@ -18,7 +18,7 @@ import numpy as np
 import pytest
 
 import ot_srrm
-from ot_srrm._algorithms.core.problem import Cloud, CloudProblem
+from ot_srrm._algorithms.core.integer_problem import Cloud, CloudProblem
 from ot_srrm._algorithms.geometry.metric import SQEUCLIDEAN
 from ot_srrm._algorithms.rrm.merging import merged_rrm
 from ot_srrm._algorithms.threads import checkpoint, parallel_map

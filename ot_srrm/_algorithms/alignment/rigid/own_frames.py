@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._cython import Floats
-from ...core.problem import Cloud, CloudProblem
+from ...core.integer_problem import Cloud, CloudProblem
 from ..frames import centred, mapped, principal_axes
 from .motions import Freedom, Motion
 

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from ...core.problem import CloudProblem
+from ...core.integer_problem import CloudProblem
 from ...marginals.partial import Partial
 from ..descent import Settings
 from ..frames import mean

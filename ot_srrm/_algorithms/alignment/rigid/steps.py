@@ -11,8 +11,8 @@ import numpy as np
 
 from ...._cython import Floats
 from ...arrays import dot
+from ...core.integer_problem import Cloud, CloudProblem
 from ...core.marginal import FIXED
-from ...core.problem import Cloud, CloudProblem
 from ...exact.dense import fits_a_matrix, solve_matrix
 from ...exact_solver import certified_transport
 from ...marginals.partial import Partial

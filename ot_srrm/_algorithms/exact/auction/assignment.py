@@ -11,7 +11,7 @@ from ...arrays import indices
 from ...core.certificate import Certificate, without_idle_gaps
 from ...core.coupling import Coupling
 from ...core.edges import Edges
-from ...core.problem import CloudProblem
+from ...core.integer_problem import CloudProblem
 from ...geometry.base import Shortlists
 from ...geometry.search import tree_pays
 from .bids import Assignment, Phase

@@ -12,7 +12,7 @@ from ...._cython.auction.offers import Offers
 from ...._cython.auction.routing import Columns, Router
 from ...arrays import indices
 from ...core.edges import Edges
-from ...core.problem import CloudProblem
+from ...core.integer_problem import CloudProblem
 from ...geometry.search import tree_pays
 from ...threads import parallel_map
 

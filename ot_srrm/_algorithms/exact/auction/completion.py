@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._cython import Floats, Indices
 from ...._cython.auction.astar import AStar
-from ...core.problem import Cloud, CloudProblem
+from ...core.integer_problem import Cloud, CloudProblem
 from ...geometry.metric import EUCLIDEAN
 from ...rrm.polishing import polish
 from .bids import Assignment, Phase

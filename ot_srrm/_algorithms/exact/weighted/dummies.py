@@ -6,8 +6,8 @@ from ...._cython import Floats, Indices, Units
 from ...arrays import indices
 from ...core.coupling import Coupling
 from ...core.edges import Edges
+from ...core.integer_problem import IntegerProblem
 from ...core.marginal import KernelMarginal, MarginalKind
-from ...core.problem import Problem
 from ...marginals.partial import Partial
 from ...marginals.tv import TV
 
@@ -19,7 +19,7 @@ class Dummies:
     the far end. This covers every plan that creates mass.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: IntegerProblem) -> None:
         self._problem = problem
         marginal = problem.source.marginal
         self.mass = marginal.mass if isinstance(marginal, Partial) else None
@@ -37,7 +37,7 @@ class Dummies:
             self._partners.append(partners.astype(np.int32))
 
     @staticmethod
-    def suit(problem: Problem) -> bool:
+    def suit(problem: IntegerProblem) -> bool:
         return isinstance(problem.target.marginal, Partial | TV)
 
     @property

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from ...._cython import Floats, Indices
 from ...._cython.core.interrupts import checkpoint
 from ...._cython.newton.steps import SmoothedDual
+from ...core.integer_problem import IntegerProblem
 from ...core.marginal import MarginalKind
-from ...core.problem import Problem
 from .dummies import Dummies
 from .restricted import Restricted
 from .rounding import rounded
@@ -40,7 +40,7 @@ _KEPT = 6  # temperatures; an edge with a higher reduced cost carries next to no
 _TIED = 8  # times the allowed gap; edges that still miss so much are a few of many that tie
 
 
-def suits_newton(problem: Problem, tol: float) -> bool:
+def suits_newton(problem: IntegerProblem, tol: float) -> bool:
     if tol >= _NEARLY_EXACT:
         return sum(problem.shape) > FEWEST_SMOOTHED
     if problem.is_balanced or Dummies.suit(problem):

@@ -12,7 +12,7 @@ from ...._cython.simplex.regions import Regions
 from ...._cython.simplex.vertices import solve_on_forests
 from ...core.certificate import without_idle_gaps
 from ...core.edges import Edges
-from ...core.problem import Problem
+from ...core.integer_problem import IntegerProblem
 from .restricted import Restricted
 from .stages import for_regions, stage_sizes
 
@@ -44,7 +44,7 @@ def solve_by_pivots(restricted: Restricted, allowed: float, is_first: bool) -> N
 
 
 def network_simplex(
-    problem: Problem, edges: Edges, f: Floats, g: Floats, slack: float, is_staged: bool
+    problem: IntegerProblem, edges: Edges, f: Floats, g: Floats, slack: float, is_staged: bool
 ) -> Floats:
     """Improves the edges' flows in place, and keeps their marginals. Returns the new g."""
     n, prices = len(f), -g
@@ -74,7 +74,7 @@ def _active_set(
     return whole, potentials[len(problem.source) :]
 
 
-def _exaggerated_costs(problem: Problem, edges: Edges) -> list[tuple[Floats, float]]:
+def _exaggerated_costs(problem: IntegerProblem, edges: Edges) -> list[tuple[Floats, float]]:
     """Costs whose differences shrink towards the true ones, each with a slack that will do.
 
     Beside large differences a penalty is soft, and the trees stay small. Under a stiff one they

@@ -13,9 +13,9 @@ from ...arrays import indices
 from ...core.certificate import Certificate
 from ...core.coupling import Coupling
 from ...core.edges import Edges
+from ...core.integer_problem import IntegerProblem
 from ...core.marginal import KernelMarginal
 from ...core.outcome import Duals
-from ...core.problem import Problem
 from ...geometry.base import SOURCES, TARGETS, Shortlists
 from .dummies import Dummies
 
@@ -40,7 +40,12 @@ class Restricted:
     best_sources: Indices  # of each target, likewise
 
     def __init__(
-        self, problem: Problem, plan: Coupling, g: Floats, search_tol: float, is_cold: bool = False
+        self,
+        problem: IntegerProblem,
+        plan: Coupling,
+        g: Floats,
+        search_tol: float,
+        is_cold: bool = False,
     ) -> None:
         """A search may miss the least reduced cost by about `search_tol` times the value.
 
@@ -140,7 +145,7 @@ class Restricted:
         return found.points
 
 
-def _list_length(problem: Problem) -> int:
+def _list_length(problem: IntegerProblem) -> int:
     n, m = problem.shape
     length = _TARGETS_PER_SOURCE if n < _TARGETS_AMONG_FEW * m else _TARGETS_AMONG_FEW
     return 2 * length if problem.geometry.computes_all_pairs else length  # searches are dear there

@@ -9,8 +9,8 @@ from ...._cython import Floats, Units
 from ...._cython.newton.steps import SmoothedDual
 from ...._cython.simplex.vertices import cancel_cycles, repair_marginals
 from ...core.edges import Edges
+from ...core.integer_problem import IntegerProblem
 from ...core.marginal import MOST_UNITS, MarginalKind
-from ...core.problem import Problem
 from .restricted import Restricted
 
 
@@ -45,7 +45,7 @@ def rounded(restricted: Restricted, dual: SmoothedDual, allowed: float) -> Units
 
 
 def _whole_loads(
-    problem: Problem,
+    problem: IntegerProblem,
     dual: SmoothedDual,
     units: Units,
     real_loads: Floats,
@@ -71,7 +71,7 @@ def _whole_loads(
 
 
 def _repair(
-    problem: Problem,
+    problem: IntegerProblem,
     edges: Edges,
     slacks: NDArray[np.float32],
     wanted: _Loads,

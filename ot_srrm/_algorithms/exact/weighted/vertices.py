@@ -10,11 +10,11 @@ import numpy as np
 from ...._cython.simplex.vertices import cancel_cycles
 from ...arrays import indices
 from ...core.coupling import Coupling
-from ...core.problem import Problem
+from ...core.integer_problem import IntegerProblem
 from ...marginals.tv import TV
 
 
-def as_vertex(problem: Problem, plan: Coupling) -> Coupling:
+def as_vertex(problem: IntegerProblem, plan: Coupling) -> Coupling:
     """A point that takes more than its weight keeps its load. It is fastest in median order."""
     n, m = problem.shape
     terms, costs = [plan], [problem.costs(plan.rows, plan.cols)]

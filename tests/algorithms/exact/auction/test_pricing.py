@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from oracles import METRICS, cost_matrix, solve_and_check
 from samples import two_clouds
 
-from ot_srrm._algorithms.core.problem import Cloud, CloudProblem
+from ot_srrm._algorithms.core.integer_problem import Cloud, CloudProblem
 from ot_srrm._algorithms.exact.auction.pricing import IncrementalPricing
 from ot_srrm._algorithms.geometry.metric import Kind, Metric
 from ot_srrm._algorithms.geometry.search import Search
