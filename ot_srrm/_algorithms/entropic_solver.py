@@ -5,8 +5,11 @@ from dataclasses import replace
 
 from .._cython.entropic.softmin import MAX_DIMENSION
 from .arrays import dot
+from .core.marginal import FIXED
 from .core.outcome import Duals, Outcome, Report, Status
+from .core.problem import Side
 from .entropic.arranged import SoftArranged
+from .entropic.caps import is_full
 from .entropic.goal import SoftGoal
 from .entropic.passes import NO_FLOATS, measure
 from .entropic.plan import SoftPlan
@@ -21,7 +24,7 @@ from .routes import SOFT_DIRECT, SOFT_ITERATIVE, attempts
 
 # Times the costs and the penalties. A larger reg changes the plan by less than its inverse, and
 # would drown the costs in the rounding of the potentials.
-_HOTTEST = 2.0**30
+HOTTEST = 2.0**30
 _MOST_TABULATED = 2**25  # pairs
 
 
@@ -34,11 +37,11 @@ def entropic_transport(
 ) -> Outcome[SoftPlan]:
     """The best potentials of at most `max_iter` iterations."""
     problem = problem.at(min(problem.reg, _hottest(problem)))
-    is_turned = _is_backwards(problem)
+    tight, is_turned = _tightened(problem), _is_backwards(problem)
     initial = initial and _centred(problem, initial)
-    run = SoftRun(problem, goal, certified_transport, max_iter, initial, report)
+    run = SoftRun(tight, goal, certified_transport, max_iter, initial, report)
     if is_turned:
-        run.problem, run.initial = problem.transposed(), run.initial and run.initial[::-1]
+        run.problem, run.initial = tight.transposed(), run.initial and run.initial[::-1]
     best = run.follow(attempts(SOFT_DIRECT, run))
     if best is None or (not best.is_good and run.may_go_on and all(problem.rho)):
         arranged = SoftArranged(_tabulated(run.problem), merges=True)
@@ -62,6 +65,16 @@ def entropic_transport(
     return Outcome(plan, _status(run, best, floor), tuple(run.routes), (f, g), n_iter=run.n_iter)
 
 
+def _tightened(problem: SoftProblem) -> SoftProblem:
+    """A capped side that is full is as good as fixed, for which there are faster routes."""
+    if not problem.has_caps:
+        return problem
+    source, target = (
+        Side(side.shares(), FIXED, side.offset) if is_full(side) else side for side in problem.sides
+    )
+    return replace(problem, sides=(source, target))
+
+
 def _centred(problem: SoftProblem, duals: Duals) -> Duals:
     """Between fixed sides a constant is free, and would only cost digits."""
     centre = dot(duals[TARGETS], problem.weights[TARGETS]) if problem.is_balanced else 0.0
@@ -80,8 +93,10 @@ def _tabulated(problem: SoftProblem) -> SoftProblem:
 
 
 def _hottest(problem: SoftProblem) -> float:
+    if any(side.offset is not None for side in problem.sides):  # they may be as large as reg
+        return math.inf
     scale = max(problem.geometry.cost_range, *(rho for rho in (*problem.rho, 0) if rho < math.inf))
-    return _HOTTEST * scale if problem.geometry.cost_range else math.inf
+    return HOTTEST * scale if problem.geometry.cost_range else math.inf
 
 
 def _is_backwards(problem: SoftProblem) -> bool:

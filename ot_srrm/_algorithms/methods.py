@@ -90,9 +90,9 @@ class Entropic:
     is_debiased: bool = False
     logs_hold_weights: bool = True  # as POT's balanced scalings do, and its unbalanced ones do not
 
-    def holds_weights(self, is_balanced: bool) -> bool:
-        """Whether POT's scalings do."""
-        return not self.is_relative or (is_balanced and self.logs_hold_weights)
+    def holds_weights(self, has_fixed_total: bool) -> bool:
+        """Whether POT's scalings have the weights as a factor."""
+        return not self.is_relative or (has_fixed_total and self.logs_hold_weights)
 
     def solve(
         self, problem: SoftProblem, guess: Guess, report: Report, offset: float = 0.0

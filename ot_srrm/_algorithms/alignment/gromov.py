@@ -27,6 +27,11 @@ from .small_gromov import N_STARTS, small_gromov
 from .spaces import Space, SparsePlan
 
 _MOST_STARTS = 192  # large clouds can afford random turns too
+_POINTS_PER_START = 8  # all starts on the coarsest cells then cost a few steps on the points
+# Points that the runs of one level may have between them. Symmetries leave rivals that only fine
+# levels tell apart, but in large clouds those are dear.
+_LEAST_BUDGET, _MOST_BUDGET = 256, 4096
+_THREADED_CELLS = 8 * THREADED  # points; fewer are sorted before a thread has started
 # Up to so many points, the product plan's descent is followed to its end on the true costs.
 _MOST_FOLLOWED = 512
 # Squared distances have exact factors, whose steps are cheaper than the compiled ones beyond this.
@@ -54,7 +59,7 @@ def gromov(
 
     def levels() -> Iterator[Resolution]:
         sizes = coarse_sizes(size) if initial is None else []
-        n_threads = settings.n_threads if size >= 8 * THREADED else 1
+        n_threads = settings.n_threads if size >= _THREADED_CELLS else 1
         cells = parallel_map(lambda s: s.cells(sizes[-1]), sides if sizes else [], n_threads)
         coarser = finest
         for count in sizes:
@@ -69,16 +74,15 @@ def gromov(
         if in_full:
             yield _InFull(source, target, finest)
 
-    usual = min(max(size // 8, N_STARTS), _MOST_STARTS)
+    usual = min(max(size // _POINTS_PER_START, N_STARTS), _MOST_STARTS)
     if initial is None:
         starts = list(map(Iterate, finest.starts(settings.n_init or usual, settings.seed)))
     else:
         entries = initial.tocoo()
         plan = SparsePlan(entries.row, entries.col, entries.data)
         starts = [Iterate(sides[0].coordinates.T @ (initial @ sides[1].coordinates), solved=plan)]
-    # Symmetries leave rivals that only fine levels tell apart; in large clouds, those are dear.
-    budget = max(256, min(2 * size, 4096)) * max(len(starts), usual) // usual
-    return minimise(levels(), starts, settings, budget + size // 8)
+    budget = max(_LEAST_BUDGET, min(2 * size, _MOST_BUDGET)) * max(len(starts), usual) // usual
+    return minimise(levels(), starts, settings, budget + size // _POINTS_PER_START)
 
 
 @dataclass(frozen=True)

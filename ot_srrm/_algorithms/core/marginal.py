@@ -36,6 +36,7 @@ class Marginal:
     """
 
     is_fixed = True
+    is_capped = False  # whether a given mass moves, within the weights
     is_free = False  # whether any marginal will do, at no price
     is_anchored = False  # whether a constant added to the potential changes the bound
     merges_unequal_weights = True  # whether copies of a point always act as one point

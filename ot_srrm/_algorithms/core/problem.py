@@ -36,6 +36,10 @@ class Side:
     def log_weights(self) -> Floats:
         return np.log(self.weights)
 
+    @property
+    def is_capped(self) -> bool:
+        return self.marginal.is_capped
+
     def shares(self) -> Floats:
         return np.full(len(self), 1 / len(self)) if self.is_even else self.weights / self.total
 
@@ -73,6 +77,10 @@ class Problem:
     def has_fixed_total(self) -> bool:
         """Whether it is balanced or partial, and so has no penalty."""
         return not (self.sides[0].marginal.is_anchored or self.sides[1].marginal.is_anchored)
+
+    @property
+    def has_caps(self) -> bool:
+        return self.sides[0].is_capped or self.sides[1].is_capped
 
     @property
     def has_points(self) -> bool:

@@ -15,12 +15,12 @@ from .problem import SoftProblem
 
 
 class SoftArranged:
-    """Copies of a point have one potential, so they may be merged. A matrix stays as it is."""
+    """Copies of a point have one potential, so they may be merged. A table stays as it is."""
 
     def __init__(self, original: SoftProblem, merges: bool) -> None:
         self.problem = original
         self.sides = [Arrangement(indices(size)) for size in original.shape]
-        if not original.has_points:
+        if not original.has_points or (original.clouds.is_wide and not merges):
             return
         clouds, sides = original.clouds, original.sides
 

@@ -7,6 +7,7 @@ standard deviations fall below a radius, so cells are as wide in a cloud's tails
 import numpy as np
 
 from ..._cython import Floats, Indices
+from ..core.problem import Side
 from ..geometry.points import PointGeometry
 from ..threads import parallel_map
 from .problem import SoftProblem
@@ -41,12 +42,36 @@ class CellTree:
             is_start[:: 1 << int(len(is_start) // (2 * most)).bit_length()] = True
         return [np.flatnonzero(is_start).astype(np.int32) for is_start in cuts]
 
-    def between(self, source: WeightedPoints, target: WeightedPoints) -> SoftProblem:
+    def between_centres(self, starts: list[Indices], reg: float) -> SoftProblem:
+        sides = [self._merged(side, each, reg) for side, each in enumerate(starts)]
+        return self._between([self.centres(*x)[0] for x in enumerate(starts)], sides, reg)
+
+    def between_nodes(self, starts: list[Indices]) -> SoftProblem:
+        clouds, sides, reg = [], [], self._problem.reg
+        for side, each in enumerate(starts):
+            (points, weights), cells = self.nodes(side, each), self._merged(side, each, reg)
+            offset = (
+                cells.offset
+                if cells.offset is None
+                else cells.offset.repeat(self.n_nodes(side, each))
+            )
+            clouds.append(points)
+            sides.append(Side(weights, cells.marginal, offset))
+        return self._between(clouds, sides, reg)
+
+    def _between(self, points: list[Floats], sides: list[Side], reg: float) -> SoftProblem:
         whole = self._problem.clouds
-        clouds = PointGeometry(source[0], target[0], whole.metric, whole.n_threads, True)
-        sources, targets = self._problem.sides
-        sides = sources.with_weights(source[1]), targets.with_weights(target[1])
-        return SoftProblem(clouds, sides, self._problem.reg)
+        clouds = PointGeometry(points[0], points[1], whole.metric, whole.n_threads, True)
+        return SoftProblem(clouds, (sides[0], sides[1]), reg)
+
+    def _merged(self, side: int, starts: Indices, reg: float) -> Side:
+        """A cell's offset is the soft minimum of its points'."""
+        own = self._problem.sides[side]
+        masses = np.add.reduceat(own.weights, starts)
+        if own.offset is None:
+            return Side(masses, own.marginal)
+        logs = np.logaddexp.reduceat(own.log_weights - own.offset / reg, starts)
+        return Side(masses, own.marginal, reg * (np.log(masses) - logs))
 
     def centres(self, side: int, starts: Indices) -> WeightedPoints:
         points, weights = self.sides[side]

@@ -10,14 +10,17 @@ import numpy as np
 
 from ..._cython import Floats
 from ..core.outcome import Duals
-from ..geometry.base import SOURCES, TARGETS
+from ..geometry.base import TARGETS
 from ..geometry.matrices import SparseCosts
 from .newton import SampledNewton
 from .problem import COLDEST, Estimate, SoftProblem
 from .run import SoftRun
 
-_COOLING = 4  # from one reg to the next; halved once the steps struggle
+COOLING = 4  # from one reg to the next; halved once the steps struggle
 _NEAR = 0.4  # the error at which a stage takes its last step, unless the problem is hard
+_CLOSER = 13  # by so much less for each degree of care: from 0.4 to 0.03, as in scaling.py
+_CLOSEST = 1e-6  # error that a stage aims at; the next one would undo any more
+_HOTTEST = 1 / 4  # of the costs' spread: a reg at which steps from 0 do not fail
 _CELL_RADIUS = 0.6  # of the distance that costs reg; a source then has a few targets that matter
 _MOST_CARE = 3
 _SETBACKS = 3  # of a first attempt; after so many, an exact start is the faster way on
@@ -57,17 +60,17 @@ def _descend(
     else:
         spread = matrix_spread(problem.geometry.matrix(), skips_gaps=care < 1)
     last: tuple[SoftProblem, Duals] | None = None
-    reg, aim = schedule(spread / 4, problem.reg)[0], max(tol, 1e-6)
+    reg, aim = schedule(_HOTTEST * spread, problem.reg)[0], max(tol, _CLOSEST)
     while reg > problem.reg and run.may_go_on:
         level, is_hard = _level(run, problem, reg), newton.has_struggled or care > 0
         # A coarse level costs little, and so is solved closely.
-        near = _NEAR / 13 ** (is_hard + care) * sum(level.shape) / sum(problem.shape)
+        near = _NEAR / _CLOSER ** (is_hard + care) * sum(level.shape) / sum(problem.shape)
         last = level, newton.approach(level, _carried(last, level), max(near, aim), aim)
         if newton.has_given_up and run.may_go_on:
             return None
         if reg < COLDEST * max(level.size_of(last[1]), COLDEST * spread):
             problem = problem.at(reg)
-        reg /= 2 if newton.has_struggled or care > 0 else _COOLING
+        reg /= 2 if newton.has_struggled or care > 0 else COOLING
     return problem, _carried(last, problem)
 
 
@@ -75,7 +78,7 @@ def schedule(hottest: float, reg: float) -> list[float]:
     """From about the hottest down to reg itself."""
     regs = [reg]
     while regs[-1] < hottest:
-        regs.append(_COOLING * regs[-1])
+        regs.append(COOLING * regs[-1])
     return regs[::-1]
 
 
@@ -105,14 +108,14 @@ def _level(run: SoftRun, problem: SoftProblem, reg: float) -> SoftProblem:
         cells = run.cells
         cuts = cells.even_starts(_CELL_RADIUS * cells.radius_at(reg))
         if len(cuts[0]) * len(cuts[1]) < problem.n_pairs / 3:
-            return cells.between(*map(cells.centres, (SOURCES, TARGETS), cuts)).at(reg)
+            return cells.between_centres(cuts, reg)
     return problem.at(reg)
 
 
 def _carried(last: tuple[SoftProblem, Duals] | None, level: SoftProblem) -> Floats:
     """The targets' potential on this level, from the potentials on the last."""
     if last is None:
-        return np.zeros(level.shape[TARGETS])
+        return -level.sides[TARGETS].with_offset(np.zeros(level.shape[TARGETS]))
     before, duals = last
     if before.geometry is level.geometry:
         return duals[TARGETS]

@@ -11,36 +11,42 @@ from ..arrays import dot
 from ..geometry.base import SOURCES
 from .plan import SoftPlan
 
-MOST_STORED = 2**22  # pairs of clouds whose plan is built for a gradient
+MOST_BUILT = 2**22  # pairs of clouds whose plan is built for a gradient
 
 
 def value_gradient(plan: SoftPlan, side: int) -> Floats:
     """In the points of one side."""
-    ones = np.ones(plan.problem.shape[1 - side])
-    return wanted_loads(plan, side)[:, None] * mean_tangents(plan, side, ones)
+    means = mean_tangents(plan, side)
+    means *= wanted_loads(plan, side)[:, None]
+    return means
 
 
 def wanted_loads(plan: SoftPlan, side: int) -> Floats:
     """Those of the optimal plan, as far as the potentials tell."""
-    if not plan.problem.rho[side]:
+    if not plan.problem.tells_loads(side):
         return plan.marginal(side)
     return np.exp(plan.problem.log_wanted(side, plan.duals[side]))
 
 
-def mean_tangents(plan: SoftPlan, side: int, values: Floats) -> Floats:
-    """For each point of a side, its mean of the cost's gradient times the partner's value."""
-    arranged, values = plan.arranged, values[plan.arranged.sides[1 - side].rows]
-    own, theirs = (arranged.problem.clouds.points[k] for k in (side, 1 - side))
-    accuracy = plan.accuracy if plan.problem.n_pairs <= MOST_STORED else plan.least_accuracy
-    if not plan.problem.clouds.metric.is_squared:
+def mean_tangents(plan: SoftPlan, side: int, values: Floats | None = None) -> Floats:
+    """For each point of a side, its mean of the cost's gradient, times the partner's value."""
+    arranged, clouds = plan.arranged, plan.arranged.problem.clouds
+    own, theirs = clouds.points[side], clouds.points[1 - side]
+    values = values if values is None else arranged.sides[1 - side].gather(values)
+    accuracy = plan.accuracy if plan.problem.n_pairs <= MOST_BUILT else plan.least_accuracy
+    if not clouds.metric.is_squared:
+        values = np.ones(len(theirs)) if values is None else values
         means = plan.softmin(side, accuracy=accuracy).pulls(np.zeros(len(own)), values, 0)[0]
-        return means[arranged.sides[side].places]
-    centre, is_plain = theirs.mean(0), bool((values == 1).all())
-    columns = theirs - centre if is_plain else np.c_[values[:, None] * (theirs - centre), values]
-    softmin = plan.bounded_softmin(side, n_values=columns.shape[1], accuracy=accuracy)
-    found, d = softmin.means(columns)[0], len(centre)
-    means = (own - centre) * (1 if is_plain else found[:, d:]) - found[:, :d]
-    return 2 * means[arranged.sides[side].places]
+        return arranged.sides[side].scatter(means)
+    centre = theirs.mean(0)
+    columns, means = theirs - centre, own - centre
+    columns = columns if values is None else np.c_[values[:, None] * columns, values]
+    found = plan.bounded_softmin(side, columns.shape[1], accuracy).means(columns)[0]
+    if values is not None:
+        means *= found[:, -1:]
+    means -= found[:, : len(centre)]
+    means *= 2
+    return arranged.sides[side].scatter(means)
 
 
 def plan_entropy(plan: SoftPlan) -> tuple[float, Floats, Floats]:

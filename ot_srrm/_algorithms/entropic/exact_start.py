@@ -39,11 +39,15 @@ def by_exact_start(run: SoftRun) -> Iterator[Estimate]:
     assert outcome.duals is not None
     if soft.reg > COLDEST * soft.size_of(outcome.duals):
         links = Extra(outcome.plan.rows, outcome.plan.cols, np.zeros(0))
-        yield from SampledNewton(run, links=links).estimates(soft, outcome.duals[TARGETS])
+        g, offset = outcome.duals[TARGETS], soft.sides[TARGETS].offset
+        g = g if offset is None else g - offset
+        yield from SampledNewton(run, links=links).estimates(soft, g)
 
 
 def _without_entropy(soft: SoftProblem) -> IntegerProblem | None:
     """None if the exact solver's units could not hold it."""
+    if soft.has_fixed_total:
+        return quantised(soft).problem
     totals = [float(weights.sum()) for weights in soft.weights]
     most = max(*totals, math.exp(min(soft.log_most_mass, 700)))
     if most > 1e6 * min(totals) or not min(soft.rho) > 1e-100:

@@ -18,6 +18,7 @@ from ..._cython.entropic.steps import solve_on_sample
 from ..arrays import dot
 from ..core.outcome import Duals
 from ..geometry.base import SOURCES, TARGETS
+from .caps import Filled, headroom
 from .passes import Measured, Sampling, measure
 from .problem import Estimate, SoftProblem
 from .run import SoftRun
@@ -27,10 +28,16 @@ _PER_POINT = 32  # pairs of a first sample; with 24, hard problems took twice th
 _MOST_PAIRS = 2**24  # that a sample grows to
 _DEPTHS = 20.0, 80.0  # the least and the most; float32 holds no lighter pairs
 _FIRST_RADIUS = 30.0  # the longest step of most problems after cooling
+_LEAST_RADIUS = 0.1  # so short a step changes no share by more than a tenth
+# Shares of its error that the solve on a sample may leave. A sample is seldom truer than the least.
+_FIRST_FORCING, _LEAST_FORCING, _MOST_FORCING = 0.05, 0.02, 0.3
+_AT_FLOOR = 3  # idle passes that one counts as, where rounding may be all of the error
 _LONG = 5  # a step that can change which pairs matter
 _PATIENCE = 8  # passes that may go by without halving the error
 _GAIN = 0.9  # of the least error so far; a step that leaves more is a setback
 _MOST_STEPS = 4  # of Newton's on one sample; a pass then corrects it for less than another
+_FIRST_TUNING = 0.2, 0.4  # the damping, and the share of a strong pair; the kernel adapts both
+_MOST_EVENINGS = 3  # steps within the tolerance; each takes a pass, for no promise
 _FEW_PARTNERS = 4  # for a source; with more, the Laplacian may be solved without its factors
 
 
@@ -42,10 +49,10 @@ class SampledNewton:
         self._setbacks, self._links = setbacks, links
         self.has_struggled = False  # whether the steps on a sample have ever run out
         self._run, self._sampling = run, Sampling(_PER_POINT, _DEPTHS[0], 0)
-        self._tuning = 0.2, 0.4  # the kernel's damping, and the share of a strong pair
+        self._tuning = _FIRST_TUNING
         # These hold for one reg.
         self._radius, self._remembered = _FIRST_RADIUS, NO_EXTRA
-        self._forcing, self._needs_factors = 0.05, False
+        self._forcing, self._needs_factors = _FIRST_FORCING, False
 
     @property
     def has_given_up(self) -> bool:
@@ -79,7 +86,7 @@ class SampledNewton:
     def _evened(self, problem: SoftProblem, best: Measured) -> Measured:
         """Within the tolerance, a few more steps mend any targets that are far off."""
         iterate, tol = best, self._run.goal.tol
-        for _ in range(3):
+        for _ in range(_MOST_EVENINGS):
             if not (best.error <= tol < best.unevenness and self._run.may_go_on):
                 break
             iterate = self._advance(problem, iterate, tol, min(iterate.error, tol) / 3)
@@ -90,7 +97,8 @@ class SampledNewton:
     def _start(self, problem: SoftProblem, g: Floats, near: float) -> Measured:
         iterate = self._measure(problem, g, near)
         self._radius, self._remembered = _FIRST_RADIUS, self._undrawn(problem, iterate)
-        self._forcing, self._needs_factors = 0.05, iterate.entropy < math.log(_FEW_PARTNERS)
+        self._forcing = _FIRST_FORCING
+        self._needs_factors = iterate.entropy < math.log(_FEW_PARTNERS)
         return iterate
 
     def _within(self, problem: SoftProblem, iterate: Measured, near: float, tol: float) -> Measured:
@@ -100,7 +108,7 @@ class SampledNewton:
             before, iterate = best.error, self._advance(problem, iterate, near, tol)
             best = min(best, iterate, key=lambda each: each.error)
             mark, n_idle = (best.error, 0) if best.error < mark / 2 else (mark, n_idle + 1)
-            n_idle += 2 * (is_at_floor := best.error < problem.floor(best.duals))
+            n_idle += (_AT_FLOOR - 1) * (is_at_floor := best.error < problem.floor(best.duals))
             self._setbacks -= not (is_at_floor or iterate.error < _GAIN * before)
             if self.has_given_up:
                 break
@@ -117,7 +125,7 @@ class SampledNewton:
 
     def _advance(self, problem: SoftProblem, start: Measured, near: float, tol: float) -> Measured:
         """One step and one pass. Returns the start again if the dual has fallen."""
-        g = problem.raised(TARGETS, self._step(problem, start, tol)[TARGETS])
+        g = problem.admissible(TARGETS, self._step(problem, start, tol)[TARGETS])
         end, step = self._measure(problem, g, near), g - start.duals[TARGETS]
         is_kept = end.error < start.error or _has_risen(problem, start, end, step)
         kept, left = (end, start) if is_kept else (start, end)
@@ -130,9 +138,10 @@ class SampledNewton:
         self._remembered = self._undrawn(problem, kept, *ends)
 
         # A sample is solved only a little more closely than the last one proved to be true.
-        self._forcing = min(max(0.3 * end.error / (start.error + 1e-300), 0.02), 0.3)
+        gain = end.error / (start.error + 1e-300)
+        self._forcing = min(max(_MOST_FORCING * gain, _LEAST_FORCING), _MOST_FORCING)
         if not is_kept:
-            self._radius = max(min(self._radius, length) / 2, 0.1)
+            self._radius = max(min(self._radius, length) / 2, _LEAST_RADIUS)
         elif length > self._radius / 2:
             self._radius *= 4
         return kept
@@ -142,13 +151,20 @@ class SampledNewton:
         return undrawn(problem, iterate, rows, cols) if len(rows) else NO_EXTRA
 
     def _step(self, problem: SoftProblem, iterate: Measured, tol: float) -> Duals:
-        (f, g), reg = iterate.duals, problem.reg
+        g, reg = iterate.duals[TARGETS], problem.reg
         starved, first = of_starved(problem, iterate, self._sampling)
         aim = max(self._forcing * iterate.error, tol / 3)
+        sources, targets = problem.sides
+        limits = depths = rooms = None
+        if sources.is_capped:
+            limits, depths = sources.weights, Filled.of(sources, iterate.log_sums, reg).depths
+        if targets.is_capped:
+            rooms = headroom(targets, g) / reg
+            first = np.minimum(first, rooms)
         x, rises, error, self._tuning, self._needs_factors = solve_on_sample(
             *joined(iterate.pairs, starved, self._remembered),
             iterate.masses,
-            iterate.wanted,
+            _demand(problem, iterate),
             iterate.loads,
             first,
             problem.growth(SOURCES),
@@ -159,12 +175,21 @@ class SampledNewton:
             self._tuning,
             self._needs_factors,
             problem.geometry.n_threads,
+            limits,
+            depths,
+            rooms,
         )
         self.has_struggled |= error > aim
-        if problem.is_balanced:  # a constant would only cost digits
+        if problem.has_fixed_total and not targets.is_capped:  # a constant would only cost digits
             centre = dot(iterate.wanted, g / reg + x)
             x, rises = x - centre, rises - centre
-        return f + problem.suited(SOURCES, rises), g + reg * x
+        return problem.suited(SOURCES, iterate.log_sums + rises), g + reg * x
+
+
+def _demand(problem: SoftProblem, iterate: Measured) -> Floats:
+    """The dual's gradient in g, but for the loads. No cap above the whole mass can bind."""
+    targets = problem.sides[TARGETS]
+    return targets.weights.clip(max=2) if targets.is_capped else iterate.wanted
 
 
 def _has_risen(problem: SoftProblem, start: Measured, end: Measured, step: Floats) -> bool:
@@ -173,9 +198,11 @@ def _has_risen(problem: SoftProblem, start: Measured, end: Measured, step: Float
     At its best constant, the dual is ``w @ h`` summed over the fixed sides. If there are none, it
     is a negative multiple of the mass.
     """
-    first_slope, last_slope = (dot(each.wanted - each.loads, step) for each in (start, end))
+    first_slope, last_slope = (dot(_demand(problem, x) - x.loads, step) for x in (start, end))
     if last_slope > -first_slope:
         return True
+    if problem.has_caps:
+        return problem.dual(end.duals, 1) > problem.dual(start.duals, 1)
     if max(problem.rho) < math.inf:
         return end.log_mass < start.log_mass
     sides = zip((start.masses, start.wanted), problem.rho, start.duals, end.duals, strict=True)

@@ -57,12 +57,23 @@ class Measured(NamedTuple):
         of_targets = dot(self.loads, g + problem.reg * problem.log_weights[TARGETS])
         log_sum = dot(self.masses, np.where(self.masses > 0, self.log_sums, 0))
         linear = mass * (of_targets + problem.reg * (self.entropy - log_sum))
-        known = self.error, mass, linear, problem.reg, self.wanted, self.loads, self.rounding
-        return Estimate(self.duals, *known)
+        shares = self.masses, self.wanted, self.loads
+        return Estimate(self.duals, self.error, mass, linear, problem.reg, *shares, self.rounding)
 
 
 def measure(
     problem: SoftProblem, g: Floats, accuracy: float, sampling: Sampling | None = None
+) -> Measured:
+    """It is done again in doubles if floats turn out too rough."""
+    measured = _with_caps if problem.has_caps else _without_caps
+    found = measured(problem, problem.admissible(TARGETS, g), accuracy, sampling)
+    if found.rounding > 2 * accuracy > 2 * NO_FLOATS:
+        return measure(problem, found.duals[TARGETS], NO_FLOATS, sampling)
+    return found
+
+
+def _without_caps(
+    problem: SoftProblem, g: Floats, accuracy: float, sampling: Sampling | None
 ) -> Measured:
     """Under a penalty, g first gains the constant at which the two sides want one total.
 
@@ -72,7 +83,6 @@ def measure(
     log_a = problem.log_weights[SOURCES]
     budgets = sampling and sampling.budgets(log_a, max(problem.shape))
     depth, seed = (sampling.depth, sampling.seed) if sampling else (0, 0)
-    g = problem.raised(TARGETS, g)
     for n_left in reversed(range(_MOST_TRIES)):
         log_wanted = problem.log_wanted(TARGETS, g)
         log_asked = log_total(log_wanted)
@@ -80,8 +90,8 @@ def measure(
         found = softmin.run(log_a - log_asked, growth, budgets, seed)
         log_masses = log_a + growth * found.log_sums if growth else log_a
         if n_left > 1 and log_masses.max() > problem.log_most_mass + _TOO_MUCH:
-            f = problem.raised(SOURCES, problem.suited(SOURCES, found.log_sums))
-            g = problem.raised(TARGETS, problem.fitted(TARGETS, f, accuracy))
+            f = problem.admissible(SOURCES, problem.suited(SOURCES, found.log_sums))
+            g = problem.admissible(TARGETS, problem.fitted(TARGETS, f, accuracy))
             continue
         log_sent = log_total(log_masses)
         shift = 0.0 if problem.is_balanced else (log_asked - log_sent) / (growth + softness)
@@ -90,8 +100,7 @@ def measure(
             break
     masses, wanted = np.exp(log_masses - log_sent), np.exp(log_wanted - log_asked)
     loads = found.loads * math.exp(min(log_asked - log_sent, _FARTHEST_TOTAL))
-    if (rounding := softmin.rounding(masses, loads)) > 2 * accuracy > 2 * NO_FLOATS:
-        return measure(problem, g, NO_FLOATS, sampling)
+    rounding = softmin.rounding(masses, loads)
     return Measured(
         (problem.suited(SOURCES, found.log_sums + shift), g),
         log_sent + growth * shift,
@@ -106,25 +115,55 @@ def measure(
     )
 
 
+def _with_caps(
+    problem: SoftProblem, g: Floats, accuracy: float, sampling: Sampling | None
+) -> Measured:
+    """What a capped source sends depends on the sums of all, which take a pass of their own."""
+    depth, seed = (sampling.depth, sampling.seed) if sampling else (0, 0)
+    softmin, log_masses = problem.softmin(SOURCES, g, accuracy, depth=depth), problem.log_weights[0]
+    if problem.sides[SOURCES].is_capped:
+        log_masses = problem.log_wanted(SOURCES, g, softmin.log_sums())
+    budgets = sampling and sampling.budgets(log_masses, max(problem.shape))
+    found, masses = softmin.run(log_masses, 0, budgets, seed), np.exp(log_masses)
+    # A load that the pass has left out may belong to a target that is far below its cap.
+    log_loads = np.log(found.loads + softmin.lightest)
+    theirs = log_loads - problem.log_weights[TARGETS] - g / problem.reg
+    wanted = np.exp(problem.log_wanted(TARGETS, g, theirs))
+    rounding = softmin.rounding(masses, found.loads)
+    return Measured(
+        (problem.suited(SOURCES, found.log_sums), g),
+        0.0,
+        found.log_sums,
+        masses,
+        wanted,
+        found.loads,
+        float(np.abs(wanted - found.loads).sum()) + rounding,
+        rounding,
+        dot(masses, found.entropies),
+        found.pairs,
+    )
+
+
 def measure_by_expansions(
     problem: SoftProblem, g: Floats, accuracy: float, is_symmetric: bool
 ) -> tuple[Estimate, Floats] | None:
-    """And Sinkhorn's step for g. None if expansions do not pay.
+    """And the targets' log sums. None if neither expansions nor a grid pay.
 
     They give no loads, so the targets take a pass of their own, unless they are the sources.
     """
-    softmin = problem.expanded_softmin(SOURCES, g, accuracy)
-    if not (softmin and softmin.pays(factor=1 if is_symmetric else 2)):
+    softmin = problem.wide_softmin(SOURCES, g, accuracy, factor=1 if is_symmetric else 2)
+    if not softmin:
         return None
     log_sums, costs = softmin.with_costs()
-    fitted = problem.suited(SOURCES, log_sums)
-    f, fitted = (g, fitted) if is_symmetric else (fitted, problem.fitted(TARGETS, fitted, accuracy))
+    f = g if is_symmetric else problem.suited(SOURCES, log_sums)
+    theirs = log_sums if is_symmetric else problem.bounded_softmin(TARGETS, f, accuracy).log_sums()
     log_masses = problem.log_weights[SOURCES] + f / problem.reg + log_sums
-    log_wanted = problem.log_wanted(TARGETS, g)
+    log_loads = problem.log_weights[TARGETS] + g / problem.reg + theirs
+    log_wanted = problem.log_wanted(TARGETS, g, theirs)
     log_asked = log_total(log_wanted)
-    excess = (g - fitted) * (1 / problem.reg + 1 / problem.rho[TARGETS])
-    wanted, loads = (np.exp((log_wanted - log_asked + x).clip(max=100)) for x in (0, excess))
+    wanted, loads = (np.exp((x - log_asked).clip(max=100)) for x in (log_wanted, log_loads))
     masses = np.exp(log_masses.clip(max=600))
     error = float(np.abs(wanted - loads).sum()) + accuracy
-    known = error, float(masses.sum()), dot(masses, costs), problem.reg, wanted, loads
-    return Estimate((f, g), *known, unseen=accuracy), fitted - g
+    shares = np.exp(log_masses - log_total(log_masses)), wanted, loads
+    known = error, float(masses.sum()), dot(masses, costs), problem.reg, *shares
+    return Estimate((f, g), *known, unseen=accuracy), theirs

@@ -9,8 +9,9 @@ import numpy as np
 from ..._cython import Floats, Indices
 from ..arrays import indices
 from ..core.outcome import Duals
-from ..geometry.base import SOURCES
+from ..geometry.base import SOURCES, TARGETS
 from ..geometry.expansions import ExpandedSoftmin
+from ..geometry.grid import GridSoftmin
 from ..geometry.matrices import SparseCosts
 from ..geometry.softmin import Softmin
 from .arranged import SoftArranged
@@ -53,14 +54,14 @@ class SoftPlan:
         return self.arranged.problem.softmin(side, other, accuracy or self.accuracy, among)
 
     def bounded_softmin(
-        self, side: int, among: Indices | None = None, n_values: int = 0, accuracy: float = 0
-    ) -> Softmin | ExpandedSoftmin:
+        self, side: int, n_values: int = 0, accuracy: float = 0
+    ) -> Softmin | ExpandedSoftmin | GridSoftmin:
         """The same, where no single pairs are needed."""
         other, problem = (
-            self.duals[1 - side][self.arranged.sides[1 - side].rows],
+            self.arranged.sides[1 - side].gather(self.duals[1 - side]),
             self.arranged.problem,
         )
-        return problem.bounded_softmin(side, other, accuracy or self.accuracy, among, n_values)
+        return problem.bounded_softmin(side, other, accuracy or self.accuracy, n_values)
 
     def loads(self, side: int, log_sums: Floats) -> Floats:
         """Of a side's points, from their log sums."""
@@ -92,25 +93,25 @@ class SoftPlan:
             logs /= problem.reg
         logs += log_a[rows]
         logs += log_b[cols]
-        return np.exp(logs.clip(max=700, out=logs), out=logs)
+        return np.exp(np.minimum(logs, 700, out=logs), out=logs)
 
     def stored(self) -> tuple[Indices, Indices, Floats, Floats]:
         """The rows, columns, costs and masses of all pairs, or of a sparse matrix's.
 
         Unless the matrix is sparse, the indices broadcast to the shape of the plan.
         """
-        matrix, (n, m) = self.problem.geometry.matrix(), self.problem.shape
+        matrix, (n, m) = self.problem.geometry.soft_matrix(), self.problem.shape
         if isinstance(matrix, SparseCosts):
             rows, cols, costs = matrix.rows, matrix.cols, matrix.costs
         else:
             rows, cols, costs = indices(n)[:, None], indices(m), np.asarray(matrix)
-        return rows, cols, costs, self.at(rows, cols, costs)
+        return rows, cols, costs, self.at(rows, cols, costs) if self.built is None else self.built
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
         """A source by the mass that it wants, and then a target by its share."""
         problem = self.problem
         source_rows, target_rows = (side.rows for side in self.arranged.sides)
-        if problem.rho[SOURCES]:
+        if problem.tells_loads(SOURCES):
             logs = problem.log_wanted(SOURCES, self.duals[SOURCES])
             masses = np.exp(logs - logs.max())[source_rows]
         else:
@@ -120,9 +121,14 @@ class SoftPlan:
         drawn, uniforms = rng.choice(len(masses), count, p=masses / masses.sum()), rng.random(count)
         order = np.lexsort((uniforms, drawn))
         asked, starts = np.unique(drawn[order], return_index=True)
-        softmin = self.bounded_softmin(
-            SOURCES, asked.astype(np.int32), accuracy=self.least_accuracy
+        asking = (
+            SOURCES,
+            self.duals[TARGETS][target_rows],
+            self.least_accuracy,
+            asked.astype(np.int32),
         )
+        arranged = self.arranged.problem
+        softmin = arranged.expanded_softmin(*asking) or arranged.softmin(*asking)
         cols = np.empty(count, np.int32)
         cols[order] = softmin.choices(np.append(starts, count).astype(np.int64), uniforms[order])
         return source_rows[drawn], target_rows[cols]

@@ -5,7 +5,8 @@ The plan P minimises
     <P, cost> + reg KL(P | a b^T) + rho_a KL(P 1 | a) + rho_b KL(P^T 1 | b).
 
 A side with ``rho = inf`` is fixed. A point with potential h *wants* the load ``w exp(-h / rho)``,
-and the potentials are optimal once every point has the load that it wants.
+and the potentials are optimal once every point has the load that it wants. Under `mass`, a
+side is capped as in caps.py, and the costs may have offsets.
 """
 
 import math
@@ -16,18 +17,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._cython import Floats, Indices
+from ..._cython.entropic.expansions import MAX_DIMENSION
 from ..arrays import dot
 from ..core.marginal import FIXED
 from ..core.outcome import Duals
 from ..core.problem import Problem, Side
 from ..geometry.base import SOURCES
 from ..geometry.expansions import ExpandedSoftmin
+from ..geometry.grid import GridSoftmin
 from ..geometry.points import PointGeometry
 from ..geometry.softmin import Softmin
 from ..marginals.kl import KL
 from ..marginals.tv import TV
+from . import caps
 
 COLDEST = 2.0**-40  # times the potentials: a smaller reg would leave the exponents few digits
+_FEWEST_EXPANDED = 2**22  # pairs; fewer are summed before cells or a grid are built
 _EMPTYING = 750  # times rho: the potential at which a point wants nothing, in float64
 
 
@@ -73,29 +78,63 @@ class SoftProblem(Problem):
         return self.geometry.softmin(side, other, logs, self.reg, accuracy, among, depth)
 
     def bounded_softmin(
+        self, side: int, other: Floats, accuracy: float, n_values: int = 0
+    ) -> Softmin | ExpandedSoftmin | GridSoftmin:
+        """The fastest of the three, for sums and for the means of so many values."""
+        wide = self.wide_softmin(side, other, accuracy, n_values)
+        return wide or self.softmin(side, other, accuracy)
+
+    def wide_softmin(
+        self, side: int, other: Floats, accuracy: float, n_values: int = 0, factor: float = 1
+    ) -> ExpandedSoftmin | GridSoftmin | None:
+        """One that sees no single pairs, if it beats a `Softmin` by the factor."""
+
+        def by_cells() -> ExpandedSoftmin | None:
+            return self.expanded_softmin(side, other, accuracy, None, n_values, factor)
+
+        def otherwise() -> Softmin | ExpandedSoftmin:
+            return by_cells() or self.softmin(side, other, accuracy)
+
+        if not self._may_expand(self.shape[side], side):
+            return None
+        logs = self.log_weights[1 - side]
+        grid = GridSoftmin(self.clouds, side, other, logs, self.reg, accuracy, otherwise)
+        return grid if grid.pays(n_values, factor) else by_cells()
+
+    def expanded_softmin(
         self,
         side: int,
         other: Floats,
         accuracy: float,
         among: Indices | None = None,
         n_values: int = 0,
-    ) -> Softmin | ExpandedSoftmin:
-        """The faster of the two, for sums and for the means of so many values."""
-        expanded = self.expanded_softmin(side, other, accuracy, among)
-        if expanded and expanded.pays(n_values):
-            return expanded
-        return self.softmin(side, other, accuracy, among)
-
-    def expanded_softmin(
-        self, side: int, other: Floats, accuracy: float, among: Indices | None = None
+        factor: float = 1,
     ) -> ExpandedSoftmin | None:
-        if not (self.has_points and self.clouds.in_median_order):
+        """Likewise, and it can draw partners."""
+        if not self._may_expand(self.shape[side] if among is None else len(among), side):
             return None
         logs = self.log_weights[1 - side]
-        return ExpandedSoftmin(self.clouds, side, other, logs, self.reg, accuracy, among)
+        found = ExpandedSoftmin(self.clouds, side, other, logs, self.reg, accuracy, among)
+        return found if found.pays(n_values, factor) else None
+
+    def _may_expand(self, n_queries: int, side: int) -> bool:
+        if not self.has_points or n_queries * self.shape[1 - side] < _FEWEST_EXPANDED:
+            return False
+        clouds = self.clouds
+        return (
+            clouds.in_median_order
+            and clouds.metric.is_squared
+            and clouds.dimension <= MAX_DIMENSION
+        )
 
     def suited(self, side: int, log_sums: Floats) -> Floats:
         """The potential at which points with these log sums have the loads that they want."""
+        if self.sides[side].is_capped:
+            return caps.Filled.of(self.sides[side], log_sums, self.reg).potential
+        return self.suited_alone(side, log_sums)
+
+    def suited_alone(self, side: int, log_sums: Floats) -> Floats:
+        """The same without caps, where no point's potential depends on another's."""
         factor = self.reg / (1 + self.reg / self.rho[side]) if self.rho[side] else 0.0
         if log_sums.min() > -np.inf:
             return -factor * log_sums
@@ -107,22 +146,33 @@ class SoftProblem(Problem):
         """Sinkhorn's step."""
         return self.suited(side, self.bounded_softmin(side, other, accuracy).log_sums())
 
-    def log_wanted(self, side: int, potential: Floats) -> Floats:
-        """Not for a free side, which wants nothing in particular."""
+    def tells_loads(self, side: int) -> bool:
+        """Whether what a side wants follows from its potential. Not so if it is free or capped."""
+        return bool(self.rho[side]) and not self.sides[side].is_capped
+
+    def log_wanted(self, side: int, potential: Floats, log_sums: Floats | None = None) -> Floats:
+        """Not for a free side. A capped one needs its log sums."""
+        if self.sides[side].is_capped:
+            assert log_sums is not None
+            return caps.Filled.of(self.sides[side], log_sums, self.reg).log_loads
         logs, rho = self.log_weights[side], self.rho[side]
         return logs if rho == math.inf else logs - potential / rho
 
     @cached_property
     def log_most_mass(self) -> float:
         """Of the optimal plan: what it would move if every cost were the least."""
+        if self.has_caps:
+            return 0.0
         totals = [math.log(weights.sum()) for weights in self.weights]
         if math.inf in self.rho:
             return totals[self.rho.index(math.inf)]
         pulls = sum((rho + self.reg) * total for rho, total in zip(self.rho, totals, strict=True))
         return (pulls - self.geometry.least_cost) / (sum(self.rho) + self.reg)
 
-    def raised(self, side: int, potential: Floats) -> Floats:
-        """So that no point wants more than the whole plan can have."""
+    def admissible(self, side: int, potential: Floats) -> Floats:
+        """So that no point wants more than the whole plan can have. Caps get a level of 0."""
+        if self.sides[side].is_capped:
+            return potential - caps.level(self.sides[side], potential)
         if (rho := self.rho[side]) == math.inf:
             return potential
         return np.maximum(potential, rho * (self.log_weights[side] - self.log_most_mass))
@@ -143,12 +193,14 @@ class SoftProblem(Problem):
     def dual(self, duals: Duals, mass: float) -> float:
         """The dual objective, where the plan has this total mass."""
         value = 0.0
-        for weights, rho, potential in zip(self.weights, self.rho, duals, strict=True):
-            if rho == math.inf:
-                value += dot(weights, potential)
+        for side, rho, potential in zip(self.sides, self.rho, duals, strict=True):
+            if side.is_capped:
+                value += caps.least_paid(side, potential)
+            elif rho == math.inf:
+                value += dot(side.weights, side.with_offset(potential))
             elif rho:
-                value -= rho * dot(weights, np.expm1(np.minimum(-potential / rho, 700)))
-        whole = 1.0 if self.is_balanced else float(self.weights[0].sum() * self.weights[1].sum())
+                value -= rho * dot(side.weights, np.expm1(np.minimum(-potential / rho, 700)))
+        whole = 1.0 if self.has_fixed_total else self.sides[0].total * self.sides[1].total
         return value + self.reg * (whole - mass)
 
 
@@ -158,7 +210,8 @@ class Estimate(NamedTuple):
     mass: float  # of the plan
     linear: float  # its cost
     reg: float  # the problem's, unless that is below the rounding of the potentials
-    wanted: Floats  # by the targets, as shares of the total
+    sent: Floats  # by the sources, as shares of the total
+    wanted: Floats  # by the targets, likewise
     loads: Floats  # on them, likewise
     rounding: float = 0.0  # the relative error of the kernel's entries, which both sides share
     unseen: float = 0.0  # that of each side's sums, which they do not

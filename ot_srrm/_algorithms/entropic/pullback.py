@@ -7,30 +7,31 @@ Let W be the loss's gradient in the plan P, and h its gradient in the sources' p
 
 and likewise for v by columns. The gradient in cost[i, j] is ``P[i, j] * (u[i] + v[j] - W[i, j])``
 over reg, and that in a[i] is the sum of ``P[i, j] * (W[i, j] - v[j]) / a[i]`` over j.
+
+Under caps, a side's points that have room share one multiplier, and the sum of their equations.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..._cython import Floats, Indices
-from ..arrays import dot, indices
+from ..arrays import indices
 from ..core.outcome import Duals
 from ..geometry.base import SOURCES, TARGETS
-from .derivatives import MOST_STORED, mean_tangents
+from .caps import has_room, is_full
+from .derivatives import MOST_BUILT, mean_tangents
+from .multipliers import Response, multipliers, tolerance_for
 from .plan import SoftPlan
 
 Pairs = tuple[Indices, Indices, Floats]  # the indices need only broadcast to the values
-
-_PATIENCE = 100  # iterations, and as many again as have gained, before the solve gives up
 
 
 class Cotangent(NamedTuple):
     """A loss's gradients. W is the sum of the first three."""
 
-    by_cost: float = 0.0  # times the costs, which then count for the loss themselves too
+    by_cost: Any = 0.0  # times the costs, which then count for the loss themselves too
     factors: tuple[Floats, Floats] | None = None  # U and V of ``U @ V.T``
     pairs: Pairs | None = None  # W at some pairs
     duals: Duals | None = None
@@ -46,36 +47,49 @@ class Pullback:
         if pairs is not None and pairs[2].ndim == 1:
             self._listed = pairs[0], pairs[1], pairs[2] * plan.at(*pairs[:2])
         has_table = pairs is not None and self._listed is None
-        if has_table or not problem.has_points or problem.n_pairs <= MOST_STORED:
+        if has_table or not problem.has_points or problem.n_pairs <= MOST_BUILT:
             self._rows, self._cols, costs, self._masses = plan.stored()
-            self._table = self._table_at_stored_pairs(costs)
+            self._weighted = self._weighted_masses(costs)
             self._matrix = self._as_matrix(self._masses)
         self._sums: dict[int, Floats] = {}
 
     def solve(self) -> float:
-        """Eliminates u, and finds v by conjugate gradients. Returns their relative residual."""
-        problem, duals = self.plan.problem, self._cotangent.duals
-        tau_a, tau_b = (1 - problem.growth(side) for side in (SOURCES, TARGETS))
-        sent, got = (self.product(side, np.ones(problem.shape[1 - side])) for side in (0, 1))
+        """Returns the relative residual."""
+        plan, duals, problem = self.plan, self._cotangent.duals, self.plan.problem
         of_sources, of_targets = (
             self.sums(side) + (problem.reg * duals[side] if duals else 0) for side in (0, 1)
         )
-        per_source = tau_a / (sent + 1e-300)
-
-        def multiply(v: Floats) -> Floats:
-            # The ridge holds the parts of the plan that rounding has cut off from the rest.
-            through = self.product(TARGETS, per_source * self.product(SOURCES, v))
-            return got * (1 + 1e-13) * v - tau_b * through
-
-        right = tau_b * (of_targets - self.product(TARGETS, per_source * of_sources))
-        if problem.is_balanced:  # but for rounding it sums to 0, as a constant is free
-            right -= got * (right.sum() / got.sum())
-        tolerance = max(min(self.plan.tol, 1e-3) / 10, 1e-10)
+        tolerance = tolerance_for(plan.tol)
         if self._matrix is None:
-            tolerance = max(tolerance, 10 * self.plan.accuracy)
-        v, residual = _conjugate_gradients(multiply, right, got + 1e-300, of_targets, tolerance)
-        self.multipliers = per_source * (of_sources - self.product(SOURCES, v)), v
+            tolerance = max(tolerance, 10 * plan.accuracy)
+        responses, sums = (
+            (self._response(SOURCES), self._response(TARGETS)),
+            (of_sources, of_targets),
+        )
+        self.multipliers, residual = multipliers(
+            self.product, responses, sums, problem.has_fixed_total, tolerance
+        )
         return residual
+
+    def _response(self, side: int) -> Response:
+        own, tau = self.plan.problem.sides[side], 1 - self.plan.problem.growth(side)
+        is_pooled = (
+            has_room(own, self.plan.duals[side]) if own.is_capped and not is_full(own) else None
+        )
+        return Response(self.loads(side), tau, is_pooled)
+
+    def at_the_level(self, side: int) -> float:
+        """The multiplier that a capped side's points with room share. Else 0."""
+        own = self.plan.problem.sides[side]
+        return (
+            float(self.multipliers[side][own.with_offset(self.plan.duals[side]).argmax()])
+            * own.is_capped
+        )
+
+    def loads(self, side: int) -> Floats:
+        if self._matrix is None:
+            return self.plan.marginal(side)
+        return self.product(side, np.ones(self.plan.problem.shape[1 - side]))
 
     def product(self, side: int, values: Floats) -> Floats:
         """Of P with the other side's values."""
@@ -92,15 +106,25 @@ class Pullback:
                 self._sums[side] += np.bincount(listed[side], listed[2], size)
         return self._sums[side]
 
-    def in_weights(self, side: int) -> Floats:
-        others = self.product(side, self.multipliers[1 - side])
+    def in_weights(self, side: int, at_the_level: float = 0.0) -> Floats:
+        """Under caps, what one point gains is lost by those at the level."""
+        others = self.product(side, self.multipliers[1 - side] + at_the_level)
         return (self.sums(side) - others) / self.plan.problem.weights[side]
+
+    def in_offsets(self, side: int) -> Floats:
+        """For a capped side, where a point with room has the level less its offset."""
+        (own, theirs), duals = self.multipliers[:: -1 if side else 1], self._cotangent.duals
+        paid = own * self.loads(side) + self.product(side, theirs) - self.sums(side)
+        return paid / self.plan.problem.reg - (duals[side] if duals else 0)
 
     def in_costs(self) -> list[Pairs]:
         """Terms whose sum it is. Only if the plan is stored."""
         (u, v), reg = self.multipliers, self.plan.problem.reg
-        changes = (u[self._rows] + v[self._cols] - self._table) / reg + self._cotangent.by_cost
-        return [(self._rows, self._cols, self._masses * changes), *self._in_listed_costs()]
+        slopes = (u + reg * self._cotangent.by_cost)[self._rows] + v[self._cols]
+        slopes *= self._masses
+        slopes -= self._weighted
+        slopes /= reg
+        return [(self._rows, self._cols, slopes), *self._in_listed_costs()]
 
     def in_points(self, side: int) -> Floats:
         if self._matrix is not None:
@@ -112,13 +136,11 @@ class Pullback:
             terms = by_cost + own[rows[side]], theirs[rows[1 - side]], -by_cost / reg
             means = plan.softmin(side).pulls(*terms)[0][places]
         else:
-            means = own[:, None] * mean_tangents(plan, side, np.ones(len(theirs)))
+            means = own[:, None] * mean_tangents(plan, side)
             means += mean_tangents(plan, side, theirs)
-        for k in range(factors[0].shape[1] if factors else 0):
-            assert factors is not None
-            means -= (
-                factors[side][:, k, None] / reg * mean_tangents(plan, side, factors[1 - side][:, k])
-            )
+        if factors:
+            for left, right in zip(factors[side].T, factors[1 - side].T, strict=True):
+                means -= left[:, None] / reg * mean_tangents(plan, side, right)
         of_listed = (self._along_tangents(side, pairs) for pairs in self._in_listed_costs())
         return sum(of_listed, plan.marginal(side)[:, None] * means)
 
@@ -127,24 +149,26 @@ class Pullback:
             return []
         return [(*self._listed[:2], self._listed[2] / -self.plan.problem.reg)]
 
-    def _table_at_stored_pairs(self, costs: Floats) -> Floats | float:
-        """W, but for its listed pairs."""
+    def _weighted_masses(self, costs: Floats) -> Floats:
+        """P * W at the stored pairs, but for W's listed ones."""
         (by_cost, factors, pairs, _), rows, cols = self._cotangent, self._rows, self._cols
-        table: Floats | float = by_cost * np.where(costs < np.inf, costs, 0) if by_cost else 0.0
+        terms = [by_cost * costs] if by_cost else []
         if factors and costs.ndim == 2:
-            table = table + factors[0] @ factors[1].T
+            terms.append(factors[0] @ factors[1].T)
         elif factors:
-            table = table + np.einsum("ij,ij->i", factors[0][rows], factors[1][cols])
+            terms.append(np.einsum("ij,ij->i", factors[0][rows], factors[1][cols]))
         if pairs is not None and self._listed is None:
-            # A loss on the logarithm has no finite slope where the plan has underflowed.
-            given = pairs[2] if costs.ndim == 2 else pairs[2][rows, cols]
-            table = table + np.where(self._masses > 0, given, 0)
-        return table
+            terms.append(pairs[2] if costs.ndim == 2 else pairs[2][rows, cols])
+        # Without mass a cost may be infinite, and so may the slope of a loss on the logarithm.
+        weighted, has_mass = np.zeros(costs.shape), self._masses > 0
+        if terms:
+            np.multiply(self._masses, sum(terms[1:], terms[0]), out=weighted, where=has_mass)
+        return weighted
 
     def _sums_over_all_pairs(self, side: int) -> Floats:
         plan, (by_cost, factors, *_) = self.plan, self._cotangent
         if self._matrix is not None:
-            return np.asarray(self._as_matrix(self._masses * self._table).sum(1 - side)).ravel()
+            return np.asarray(self._as_matrix(self._weighted).sum(1 - side)).ravel()
         sums = np.zeros(plan.problem.shape[side])
         if by_cost:
             paid = plan.softmin(side).pulls(sums, np.zeros(plan.problem.shape[1 - side]), 0)[1]
@@ -163,7 +187,7 @@ class Pullback:
         own, theirs = (
             np.broadcast_to(pairs[:2][k], slopes.shape).flatten() for k in (side, 1 - side)
         )
-        return clouds.cost_from(side, 0).tangents(own, theirs, np.ascontiguousarray(slopes.ravel()))
+        return clouds.tangents(side, own, theirs, np.ascontiguousarray(slopes.ravel()))
 
     def _as_matrix(self, values: Floats) -> Floats:
         if values.ndim == 2:
@@ -172,37 +196,4 @@ class Pullback:
 
 
 def all_pairs(table: Floats) -> Pairs:
-    return indices(len(table))[:, None], indices(table.shape[1]), table
-
-
-def _conjugate_gradients(
-    multiply: Callable[[Floats], Floats],
-    right: Floats,
-    diagonal: Floats,
-    terms: Floats,
-    tolerance: float,
-) -> tuple[Floats, float]:
-    """`terms` is what the right side is a difference of, and so says where its rounding lies.
-
-    The residual's energy shows the light points, and its sum the heavy ones. Both must fall.
-    """
-    x, residual, direction = np.zeros(len(right)), right, right / diagonal
-    energy, rounding = dot(right, direction), 1e-14 / tolerance
-    first_energy = max(energy, rounding**2 * dot(terms, terms / diagonal))
-    first_sum = max(float(abs(right).sum()), rounding * float(abs(terms).sum()))
-    if not (first_energy and first_sum):
-        return x, 0.0
-    best, least, n_iter, n_useful = x, np.inf, 0, 0
-    while n_iter <= 2 * n_useful + _PATIENCE + min(len(right), 10 * _PATIENCE):
-        left = max((energy / first_energy) ** 0.5, float(abs(residual).sum()) / first_sum)
-        if left < least:
-            best, least, n_useful = x, left, n_iter if left < 0.9 * least else n_useful
-        if left <= tolerance:
-            break
-        product, n_iter = multiply(direction), n_iter + 1
-        if not (curvature := dot(direction, product)) > 0:
-            break
-        x, residual = x + energy / curvature * direction, residual - energy / curvature * product
-        before, energy = energy, dot(residual, residual / diagonal)
-        direction = residual / diagonal + energy / before * direction
-    return best, least
+    return indices(table.shape[-2])[:, None], indices(table.shape[-1]), table

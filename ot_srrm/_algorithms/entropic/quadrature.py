@@ -38,7 +38,7 @@ class Nodes:
 
     def __init__(self, run: SoftRun, starts: list[Indices]) -> None:
         cells, self._run, self._starts = run.cells, run, starts[TARGETS]
-        self.problem = cells.between(*map(cells.nodes, (SOURCES, TARGETS), starts))
+        self.problem = cells.between_nodes(starts)
         self.solved = self._solve(self.problem, None, _ROUGH)
 
     @classmethod
@@ -54,8 +54,10 @@ class Nodes:
         return extended(self.problem, self.solved.duals, self._run.problem, TARGETS, _ROUGH / 3)
 
     def correction(self, estimate: Estimate, step: Floats) -> Floats:
-        """What the targets' potential still lacks after Sinkhorn's step, which mends only what is
-        local. The nodes' loads change as those of their points do, and their sources answer.
+        """How the targets' log sums will rise once the sources have answered Sinkhorn's step.
+
+        That step mends only what is local. So the nodes' loads are changed as it changes those of
+        their points, and the problem between the nodes is solved again.
         """
         whole, nodes, tol = self._run.problem, self.problem, _LEFT * estimate.error
         if self.solved.error > tol:
@@ -65,7 +67,8 @@ class Nodes:
         weights = nodes.weights[TARGETS] * (new / old).repeat(
             self._run.cells.n_nodes(TARGETS, self._starts)
         )
-        weights /= weights.sum() if nodes.is_balanced else 1
+        if nodes.has_fixed_total:
+            weights /= min(weights.sum(), 1 if nodes.sides[TARGETS].is_capped else math.inf)
         sides = nodes.sides[SOURCES], nodes.sides[TARGETS].with_weights(weights)
         changed = SoftProblem(nodes.geometry, sides, nodes.reg)
         f = self.solved.duals[SOURCES]
@@ -73,7 +76,7 @@ class Nodes:
         softmin = nodes.with_side(TARGETS, whole).bounded_softmin(
             TARGETS, f, _LEFT / 10, n_values=1
         )
-        return whole.suited(TARGETS, softmin.means(rises[:, None])[0][:, 0] / whole.reg)
+        return softmin.means(rises[:, None])[0][:, 0] / whole.reg
 
     def _solve(self, problem: SoftProblem, initial: Duals | None, tol: float) -> Estimate:
         """The nodes must pay for far mass too, but need not know their value more closely."""
@@ -101,7 +104,8 @@ def _estimates(run: SoftRun) -> Iterator[Estimate]:
     else:
         return
     accuracy, last = run.tol / 10, math.inf
-    if nodes and problem.is_balanced and problem.clouds.metric.is_squared and not run.is_symmetric:
+    is_squared = problem.clouds.metric.is_squared
+    if nodes and problem.has_fixed_total and is_squared and not run.is_symmetric:
         reach = mean_reduced_cost(nodes.problem, nodes.solved) + problem.reg
         allowed = run.goal.allowed(nodes.problem, nodes.solved.duals, nodes.solved.mass)
         accuracy = min(accuracy, allowed / (4 * reach))
@@ -109,7 +113,8 @@ def _estimates(run: SoftRun) -> Iterator[Estimate]:
         accuracy = min(accuracy, run.tol / 10)
         if not (found := measure_by_expansions(problem, g, accuracy, run.is_symmetric)):
             return
-        estimate, step = found
+        estimate, log_sums = found
+        step = problem.suited(TARGETS, log_sums) - g
         run.count(problem, estimate.error)
         yield estimate
         if not estimate.error < _SLOW * last:
@@ -118,6 +123,6 @@ def _estimates(run: SoftRun) -> Iterator[Estimate]:
         if run.is_symmetric:
             g = g + step / 2
         elif nodes := nodes or Nodes.of(run):
-            g = g + step + nodes.correction(estimate, step)
+            g = problem.suited(TARGETS, log_sums + nodes.correction(estimate, step))
         else:
             return

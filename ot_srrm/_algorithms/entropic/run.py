@@ -76,6 +76,6 @@ class SoftRun:
     def is_symmetric(self) -> bool:
         """Whether it is that of a cloud with itself."""
         problem = self.problem
-        if not problem.has_points or problem.rho[0] != problem.rho[1]:
+        if not problem.has_points or problem.has_caps or problem.rho[0] != problem.rho[1]:
             return False
         return np.array_equal(*problem.weights) and np.array_equal(*problem.clouds.points)

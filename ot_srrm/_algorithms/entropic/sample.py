@@ -8,6 +8,7 @@ from ..._cython import Floats, Indices
 from ..arrays import indices
 from ..geometry.base import TARGETS
 from ..geometry.softmin import Pairs
+from .caps import has_room
 from .passes import Measured, Sampling
 from .problem import SoftProblem
 
@@ -71,7 +72,10 @@ def of_starved(problem: SoftProblem, iterate: Measured, sampling: Sampling) -> t
     """
     (starts, cols, log_shares), (f, g), m = iterate.pairs, iterate.duals, problem.shape[TARGETS]
     seen = np.bincount(cols, np.exp(log_shares) * iterate.masses.repeat(np.diff(starts)), m)
-    starved, step = np.flatnonzero(seen < _STARVED * iterate.wanted).astype(np.int32), np.zeros(m)
+    is_starved = seen < _STARVED * iterate.wanted
+    if problem.sides[TARGETS].is_capped:
+        is_starved &= ~has_room(problem.sides[TARGETS], g)
+    starved, step = np.flatnonzero(is_starved).astype(np.int32), np.zeros(m)
     if not len(starved):
         return NO_EXTRA, step
     softmin = problem.softmin(TARGETS, f, 1e-3, starved, sampling.depth)
@@ -79,7 +83,7 @@ def of_starved(problem: SoftProblem, iterate: Measured, sampling: Sampling) -> t
     log_loads = own.log_sums + g[starved] / problem.reg - iterate.log_mass
     log_loads += problem.log_weights[TARGETS][starved]
     lacking = np.log(iterate.wanted[starved]) - log_loads
-    fitting = (g[starved] - problem.suited(TARGETS, own.log_sums)) / -problem.reg
+    fitting = (g[starved] - problem.suited_alone(TARGETS, own.log_sums)) / -problem.reg
     step[starved] = np.where(lacking > 0, fitting, 0)
     rows, counts = own.pairs.partners, np.diff(own.pairs.starts)
     logs = own.pairs.log_shares + log_loads.repeat(counts) - np.log(iterate.masses[rows] + 1e-300)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._cython.entropic.steps import StoredKernel
+from ..._cython.entropic.scaling import StoredKernel
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.matrices import SparseGeometry
 from .cooling import matrix_spread, schedule
@@ -17,24 +17,30 @@ from .run import SoftRun
 
 MOST_STORED = 2**21  # entries, which then stay in the cache
 _MOST_SWEEPS = 400
-_NEAR = 0.03  # the error that ends a stage at a larger reg
+NEAR = 0.03  # the error that ends a stage at a larger reg
+_HOTTEST = 1 / 16  # of the costs' spread: a reg at which steps from 0 are few
 _HANDED_ON = 1e-3  # from an error below it, Newton's method needs no cooling of its own
 
 
 def can_store(run: SoftRun) -> bool:
-    return not isinstance(run.problem.geometry, SparseGeometry) and run.may_go_on
+    problem = run.problem
+    return not (isinstance(problem.geometry, SparseGeometry) or problem.has_caps) and run.may_go_on
+
+
+def most_sweeps(max_iter: int | None) -> int:
+    """The other routes are left half of the iterations."""
+    return _MOST_SWEEPS if max_iter is None else min(_MOST_SWEEPS, max_iter // 2)
 
 
 def by_scaling(run: SoftRun) -> Iterator[Estimate]:
     problem = run.problem
-    costs = np.asarray(problem.geometry.matrix())
+    costs = np.asarray(problem.geometry.soft_matrix())
     g = run.initial[TARGETS].copy() if run.initial else np.zeros(problem.shape[TARGETS])
     kernel = StoredKernel(costs, *problem.weights, *problem.rho, g)
-    # The other routes are left half of the iterations.
-    most = _MOST_SWEEPS if run.max_iter is None else min(_MOST_SWEEPS, run.max_iter // 2)
-    hottest = 0.0 if run.initial else matrix_spread(costs) / 16
+    most = most_sweeps(run.max_iter)
+    hottest = 0.0 if run.initial else _HOTTEST * matrix_spread(costs)
     for reg in schedule(hottest, problem.reg):
-        tol = run.tol if reg == problem.reg else max(run.tol, _NEAR)
+        tol = run.tol if reg == problem.reg else max(run.tol, NEAR)
         if not (error := kernel.solve(reg, tol, most)) <= tol:
             break
     n_counted = 0
@@ -47,7 +53,10 @@ def by_scaling(run: SoftRun) -> Iterator[Estimate]:
         if problem.reg <= COLDEST * abs(duals[SOURCES]).max():
             return
         run.dense_plan = plan
-        yield Estimate(duals, error, mass, linear, problem.reg, wanted / total, loads / total)
+        sent = problem.weights[SOURCES]
+        if growth := problem.growth(SOURCES):
+            sent = sent * np.exp(growth * log_sums) / mass
+        yield Estimate(duals, error, mass, linear, problem.reg, sent, wanted / total, loads / total)
         run.dense_plan, run.initial, n_counted = None, duals, kernel.n_iter
         if not run.tol < error:
             return

@@ -12,6 +12,7 @@ from scipy.special import kl_div
 
 from ..arrays import dot
 from ..geometry.base import SOURCES, TARGETS
+from .caps import least_paid
 from .problem import Estimate, SoftProblem
 
 _TINY = 1e-300
@@ -55,12 +56,10 @@ def close_bound(problem: SoftProblem, estimate: Estimate) -> float:
 def mean_reduced_cost(problem: SoftProblem, estimate: Estimate) -> float:
     """Of all pairs, by the masses that their ends want. Only under the squared distance."""
     centres, total = [], 0.0
-    for side, (points, potential) in enumerate(
-        zip(problem.clouds.points, estimate.duals, strict=True)
-    ):
-        logs = problem.log_wanted(side, potential)
-        shares = np.exp(logs - logs.max())
-        shares /= shares.sum()
+    sides = zip(
+        problem.clouds.points, estimate.duals, (estimate.sent, estimate.wanted), strict=True
+    )
+    for points, potential, shares in sides:
         centres.append(np.einsum("ij,i->j", points, shares))
         offsets = points - centres[-1]
         total += dot(np.einsum("ij,ij->i", offsets, offsets) - potential, shares)
@@ -89,6 +88,9 @@ def _with_entropy(problem: SoftProblem, estimate: Estimate, cost: float) -> floa
     wanted, loads = estimate.wanted, estimate.loads
     misses = wanted - loads
     entropy = 2 * dot(misses, misses / (np.maximum(wanted, loads) + _TINY))
-    if not problem.is_balanced:  # mass that is missing in all cannot come from anywhere
+    if (targets := problem.sides[TARGETS]).is_capped:  # only a full point may be below the level
+        g = estimate.duals[TARGETS]
+        cost += max(dot(targets.with_offset(g), wanted) - least_paid(targets, g), 0.0)
+    if not problem.has_fixed_total:  # mass that is missing in all cannot come from anywhere
         cost += min(problem.rho) * float(misses.sum()) ** 2
     return estimate.mass * (cost + problem.reg * (entropy + estimate.rounding + estimate.unseen))

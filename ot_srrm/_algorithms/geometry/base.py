@@ -54,6 +54,10 @@ class Geometry(ABC):
     def matrix(self) -> Floats | tuple:
         """All costs, as the matrix kernels take them."""
 
+    def soft_matrix(self) -> Floats | tuple:
+        """The same for entropic transport, which needs them only to 14 digits. It may be shared."""
+        return self.matrix()
+
     @abstractmethod
     def candidates(
         self, side: int, potential: Floats, k: int, slack: float = 0, among: Indices | None = None

@@ -11,12 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
-from ..._cython.entropic.expansions import MAX_DIMENSION, MOST_VALUES, PACKET_SIZE, Expansions
+from ..._cython.entropic.expansions import MOST_VALUES, PACKET_SIZE, Expansions
 from ..arrays import indices
 from ..threads import for_slices
 from .points import PointGeometry
 
-_FEWEST_PAIRS = 2**22  # fewer are summed before the cells are built
 _MOST_ACCURATE = 1e-11  # closer sums would be lost in the polynomials' rounding
 _PART = 64 * PACKET_SIZE  # queries that are worth a thread
 _TRIED = 16  # packets, whose work tells whether expansions pay
@@ -43,11 +42,9 @@ class ExpandedSoftmin:
         self._terms = clouds.points[side], clouds.points[1 - side], potential, log_weights, reg
 
     def pays(self, n_values: int = 0, factor: float = 1) -> bool:
-        """Whether it takes the problem and, on some queries, beats a `Softmin` by the factor."""
-        clouds, count = self._clouds, len(self._asked)
-        if not clouds.metric.is_squared or clouds.dimension > MAX_DIMENSION:
-            return False
-        if count * len(self._terms[1]) < _FEWEST_PAIRS or self._accuracy < _MOST_ACCURATE:
+        """Whether it is accurate enough and, on some queries, beats a `Softmin` by the factor."""
+        count = len(self._asked)
+        if self._accuracy < _MOST_ACCURATE:
             return False
         firsts = (np.arange(_TRIED) + 0.5) * count // (_TRIED * PACKET_SIZE) * PACKET_SIZE
         places = (firsts[:, None] + np.arange(PACKET_SIZE)).astype(np.int64).clip(max=count - 1)

@@ -9,6 +9,7 @@ from ..._cython import Floats, Indices
 from ..._cython.core.clouds import bounding_box, pair_costs, take_rows
 from ..._cython.entropic.softmin import MAX_DIMENSION, Cost
 from ..._cython.matrix.whole import fill_costs
+from ..products import product
 from ..threads import for_slices, parallel_map
 from .base import Geometry, Shortlists
 from .matrices import DenseGeometry
@@ -20,6 +21,8 @@ _MOST_TABULATED = 2**22  # entries
 _FEWEST_SCANNED = 32  # points; the scans' panels are so wide
 _TERMS_PER_JOB = 2**21  # of the costs' sums; enough to be worth a thread
 _QUERIES_FOR_A_TREE = 2048  # a soft minimum of fewer looks at all pairs before a tree is built
+_WIDE = 64  # dimensions; in fewer, a matrix is filled as fast by differences as by products
+_NEAR = 1 / 16  # of two squared lengths: a squared distance that has lost a digit
 
 
 class PointGeometry(Geometry):
@@ -44,6 +47,8 @@ class PointGeometry(Geometry):
     @cached_property
     def cost_range(self) -> float:
         """No two points lie further apart than the corners of the box around all."""
+        if self.is_wide:
+            return float(self._by_products.max())
         box = bounding_box(np.vstack([bounding_box(points) for points in self.points]))
         corners = PointGeometry(box[:1], box[1:], self.metric, 1)
         return math.pi if self.metric.kind == Kind.ARC else float(corners.matrix()[0, 0])
@@ -95,7 +100,38 @@ class PointGeometry(Geometry):
         for_slices(fill, len(sources), step, self.n_threads)
         return costs
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether entropic transport keeps all costs, as few points have many coordinates."""
+        is_small = math.prod(self.shape) <= _MOST_TABULATED
+        return self.dimension >= _WIDE and is_small and self.metric.is_squared
+
+    def soft_matrix(self) -> Floats:
+        return self._by_products if self.is_wide else self.matrix()
+
+    @cached_property
+    def _by_products(self) -> Floats:
+        """Squared distances from inner products, but for near pairs, whose digits those lose."""
+        sources, targets = self.points
+        centre = sources.mean(0)
+        x = sources - centre
+        y = x if targets is sources else targets - centre
+        squares = np.einsum("ij,ij->i", x, x)[:, None] + np.einsum("ij,ij->i", y, y)
+        costs = squares - 2 * product(x, y.T, self.n_threads)
+        rows, cols = (ends.astype(np.int32) for ends in np.nonzero(costs < _NEAR * squares))
+        if len(rows) > costs.size // 4:
+            return self.matrix()
+        costs[rows, cols] = self.costs(rows, cols)
+        return costs
+
+    def tangents(self, side: int, own: Indices, theirs: Indices, factors: Floats) -> Floats:
+        """For each point of a side: the sum of some pairs' gradients, times their factors."""
+        cost = Cost.of_points(self.points[side], self.points[1 - side], self.metric, False)
+        return cost.tangents(own, theirs, factors)
+
     def cost_from(self, side: int, n_queries: int) -> Cost:
+        if self.is_wide:
+            return Cost.of_dense(self._by_products.T if side else self._by_products, 0)
         can_prune = self.in_median_order and self.dimension <= MAX_DIMENSION
         key = side, can_prune and n_queries >= _QUERIES_FOR_A_TREE
         if key not in self._soft_costs:

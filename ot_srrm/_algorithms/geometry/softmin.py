@@ -13,10 +13,12 @@ import numpy as np
 
 from ..._cython import Floats, Indices, Units
 from ..._cython.entropic.softmin import TILE_SIZE, Cost, Kernel
+from ..products import product_by_rows
 from ..threads import Result, parallel_map
 
 _PAIRS_PER_PART = 2**20  # enough to be worth a thread
 _MOST_PARTS = 16  # each has loads of its own
+_WIDE = 12  # values for each pair; to weigh so many takes as long as to write its share down
 
 
 class Pairs(NamedTuple):
@@ -51,12 +53,12 @@ class Softmin:
         self._asked, self._n_partners, self._n_threads = asked, len(potential), n_threads
         # All the terms that are left out then come to less than half the accuracy.
         depth = max(depth, math.log(2 * len(potential) / max(accuracy, 1e-18)))
-        self._left_out = len(potential) * math.exp(-depth)
+        self.lightest = math.exp(-depth)  # of the shares that are sure to count
         self._kernel = Kernel(cost, potential, log_weights, reg, depth, accuracy)
 
     def rounding(self, masses: Floats, loads: Floats) -> float:
         """The terms' relative error, if queries send these shares and partners get those."""
-        return self._left_out + self._kernel.rounding_under(masses, loads)
+        return self._n_partners * self.lightest + self._kernel.rounding_under(masses, loads)
 
     def log_sums(self) -> Floats:
         return self.run().log_sums
@@ -82,6 +84,8 @@ class Softmin:
 
     def means(self, values: Floats) -> tuple[Floats, Floats]:
         """The means by share of the partners' rows of values, and the log sums."""
+        if self._is_wide(values.shape[1]):
+            return self._means_by_product(values)
         n_tiles = -(-self._n_partners // TILE_SIZE)
         padded = np.zeros((n_tiles * TILE_SIZE, values.shape[1]))
         padded[: len(values)] = values
@@ -89,6 +93,22 @@ class Softmin:
         parts = self._in_parts(lambda part: self._kernel.average(self._asked[part], tiles))
         means, log_sums = map(np.concatenate, zip(*parts, strict=True))
         return means, log_sums
+
+    def _is_wide(self, width: int) -> bool:
+        """Whether a product with all of the shares is faster, to go by a few queries."""
+        if width < _WIDE:
+            return False
+        shares = self._kernel.shares(self._asked[:: len(self._asked) // 8 + 1].copy())[0]
+        return width * int(np.count_nonzero(shares)) >= _WIDE * shares.size
+
+    def _means_by_product(self, values: Floats) -> tuple[Floats, Floats]:
+        log_sums = np.empty(len(self._asked))
+
+        def shares_of(part: slice) -> Floats:
+            shares, log_sums[part] = self._kernel.shares(self._asked[part])
+            return shares
+
+        return product_by_rows(shares_of, len(log_sums), values, self._n_threads), log_sums
 
     def pulls(self, own: Floats, theirs: Floats, by_cost: float) -> tuple[Floats, Floats]:
         """Between points, two means by share.

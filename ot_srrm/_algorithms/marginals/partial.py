@@ -24,6 +24,7 @@ class Partial(Marginal):
     limiting: Limiting | None = field(default=None, compare=False)  # if the mass is a `Capacity`
 
     is_fixed = False
+    is_capped = True
 
     def bound(self, potential: Floats, units: Units) -> float:
         top = float(potential.max())

@@ -112,6 +112,7 @@ class Call(NamedTuple):
     caller: str = ""
     has_plan: bool = False
     has_weight_slopes: bool = False  # whether a derivative in the weights may be asked for
+    owns_matrix: bool = False  # whether that on the host is our own copy, which results may keep
 
     @property
     def n_threads(self) -> int:

@@ -45,7 +45,9 @@ def check_pair(call: Call, arrays: Arrays) -> Pair:
         points, scale = [], Scale()
     else:
         sides = zip(call.names, arrays[:2], (a.kept, b.kept), strict=True)
-        clouds = [check_embedded(*side, call.cost) for side in sides]
+        is_one = arrays.source is arrays.target and arrays.a is arrays.b
+        clouds = [check_embedded(*next(sides), call.cost)]
+        clouds.append(clouds[0] if is_one else check_embedded(*next(sides), call.cost))
         scale = safe_scale(call.names, clouds, call.cost, call.gives_plan)
         points = [scale.of(cloud.values) for cloud in clouds]
     if not call.relaxation:

@@ -54,8 +54,12 @@ class Regularisation(NamedTuple):
             return exact
         if not isinstance(exact, Certified):
             raise ValueError("reg needs method='certified'; RRM and SRRM give exact couplings")
-        if relaxation and relaxation.mass is not None:
-            raise ValueError("mass cannot go with reg; leave reg out, or use unbalanced")
+        if relaxation and relaxation.mass == 0:
+            raise ValueError("with reg, mass must be positive")
+        if relaxation and relaxation.mass and self.is_debiased:
+            raise ValueError(
+                "debias cannot go with mass: the Sinkhorn divergence is not defined there"
+            )
         if relaxation and relaxation.penalty != "KL":
             raise ValueError(
                 f"unbalanced_type={relaxation.penalty!r} cannot go with reg; only 'KL' can"

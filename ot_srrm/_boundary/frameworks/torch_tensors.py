@@ -178,9 +178,10 @@ class PyTorch(Differentiable):
         return torch.finfo(dtype) if dtype.is_floating_point else None
 
     def _tensor(self, values: Array, dtype: Any) -> Array:
-        if not isinstance(values, torch.Tensor):
-            values = torch.from_numpy(np.array(values))
-        return values.to(self._device, dtype)
+        if isinstance(values, torch.Tensor):
+            return values.to(self._device, dtype)
+        shared = torch.from_numpy(np.require(values, requirements=["C", "W"]))
+        return shared.to(self._device, dtype, copy=True)
 
     def working(self, array: Array) -> Array:
         return self._tensor(array, self._working_dtype)

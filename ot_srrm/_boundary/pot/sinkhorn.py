@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._algorithms.entropic.problem import COLDEST
 from ..._algorithms.methods import Entropic
 from ..._cython import Floats
 from ..checks.arrays import as_array, as_weights, check_dense_size
@@ -154,7 +155,7 @@ def _for_pots_callers(solution: Solution, reach: float) -> tuple[Floats, Floats]
     goes where u is within reach. The offsets of masks would leave them no digits, and stay out.
     """
     user, logs = solution.plan, list(solution.evidence[1:])
-    if max(np.abs(side.offsets).max() for side in user.sides) > 2.0**40 * user.reg:
+    if max(np.abs(side.offsets).max() for side in user.sides) > user.reg / COLDEST:
         for side in (0, 1):
             own = np.ldexp(user.plan.duals[side], user.exponent) / user.reg
             own += user.plan.problem.log_weights[side] + math.log(user.total) / 2

@@ -14,7 +14,7 @@ class Outputs(ABC):
 
     @abstractmethod
     def at_once(self) -> dict[str, Array]:
-        """The attributes that do not wait to be read: `value`, and maybe more."""
+        """The attributes that do not wait to be read."""
 
     @abstractmethod
     def plans(self) -> Plans: ...

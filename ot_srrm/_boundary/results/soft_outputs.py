@@ -1,7 +1,7 @@
 """What an entropic call hands back, with the derivatives that the host works out."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from ..._cython import Floats
 from ..checks.call import OWN_AXES, SCALARS
 from ..frameworks.protocol import Array, Differentiable, Entries
 from ..solving import soft_gradients
-from ..solving.gibbs import Gibbs
 from ..solving.soft_pullback import pull_back
+from ..solving.stack import GRADIENTS, Stack
 from .gradients import refusing_second_derivatives
-from .soft_plans import SoftPlans, first_stored
+from .soft_plans import OnHost, SoftPlans, Work, first_stored
 from .transport import as_cost
 
 _NAMES = "source", "target", "a", "b", "costs", *SCALARS  # of those that may have a gradient
@@ -22,11 +22,6 @@ _ONLY_THE_VALUE = (
     "only value has a gradient in reg and unbalanced; detach them. To learn a plan's temperature, "
     "divide the costs by it"
 )
-
-
-class OnHost(NamedTuple):
-    plan: Gibbs
-    ends: Any  # of a sparse matrix
 
 
 MakeCotangent = Callable[..., Cotangent]  # from an `OnHost`, the output's cotangent and operands
@@ -61,21 +56,29 @@ class SoftOutputs:
         with framework.promoting():
             value = framework.working(found)
             for name, array in inputs.items():
+                if self._is_symmetric and name in ("target", "b"):
+                    continue  # its gradient is that in its twin, which counts twice
                 # One call for each, so that a compiler can drop those that are not needed.
-                (slope,) = self.plans.evaluate(_of_value(name, method), [array.shape[len(batch) :]])
+                (slope,) = self.plans.evaluate(
+                    _of_value(name, method),
+                    [array.shape[len(batch) :]],
+                    takes_stacks=name in GRADIENTS,
+                )
                 slope = framework.working(slope)
                 array = framework.xp.where(slope != 0, array, 0)  # it may be +inf or NaN there
                 change = slope * (array - framework.detach(array))
-                value = value + change.reshape(*batch, -1).sum(-1)
-            arrays = list(self._inputs.values())
-            finite = [framework.xp.nan_to_num(array, posinf=0.0) for array in arrays]
+                count = 2 if self._is_symmetric and name in ("source", "a") else 1
+                value = value + count * change.reshape(*batch, -1).sum(-1)
+            # One entry of an array ties all of it to the refusal.
+            firsts = (array.reshape(-1)[:1] for array in self._inputs.values())
+            finite = [framework.xp.nan_to_num(first, posinf=0.0) for first in firsts]
             value = value + refusing_second_derivatives(
                 framework, finite, finite, "anything, with reg"
             )
             return self._refusing(framework.floats(value), refused, self._words_on_the_metric())
 
     def linear(self, found: Array) -> Array:
-        return self._implicit(found, lambda _, pull: Cotangent(by_cost=float(pull)))
+        return self._implicit(found, lambda _, pull: Cotangent(by_cost=pull))
 
     def duals(self, f: Array, g: Array) -> tuple[Array, Array]:
         """Side by side they are one output, so that a loss on both takes one linear solve."""
@@ -84,7 +87,7 @@ class SoftOutputs:
         framework, n = self._framework, self.plans.shape[0]
 
         def cotangent(_: Any, pull: Floats) -> Cotangent:
-            return Cotangent(duals=(pull[:n], pull[n:]))
+            return Cotangent(duals=(pull[..., :n], pull[..., n:]))
 
         both = self._implicit(framework.xp.concatenate([f, g], -1), cotangent)
         return both[..., :n], both[..., n:]
@@ -95,7 +98,7 @@ class SoftOutputs:
             return log_u, log_v
         framework, method, arrays = self._framework, self._call.method, self.plans.arrays
         assert isinstance(method, Entropic)
-        holds_weights = method.holds_weights(is_balanced=not self._call.relaxation)
+        holds_weights = method.holds_weights(has_fixed_total=not self._call.is_penalised)
 
         def with_slopes(logs: Array, zero: Array, weights: Array, reg: Array) -> Array:
             zero = framework.working(zero) / reg
@@ -117,7 +120,7 @@ class SoftOutputs:
     def on_the_pattern(self) -> list[Array]:
         """The plans of a sparse matrix, with all of its stored pairs."""
         plans, (n, m), (rows, cols) = self.plans, self.plans.shape, self.plans.arrays.ends
-        masses = self._implicit(plans.stored(), _at_first_stored)
+        masses = self._implicit(plans.stored(), _at_stored_pairs)
         # JAX pads with indices beyond the shape, which have no mass.
         ends, framework = (rows.clip(0, n - 1), cols.clip(0, m - 1)), plans.framework.widened()
         return [
@@ -135,13 +138,14 @@ class SoftOutputs:
         masses = np.zeros((len(found), max(len(each.rows) for each in found)))
         for row, each in zip(masses, found, strict=True):
             row[: len(each.rows)] = each.masses
-        ends = {id(plan): each[:2] for plan, each in zip(plans.plans or (), found, strict=True)}
 
         def cotangent(on_host: OnHost, pull: Floats) -> Cotangent:
-            rows, cols = ends[id(on_host.plan)]
+            rows, cols = found[on_host.place][:2]
             return Cotangent(pairs=(rows, cols, pull[: len(rows)]))
 
-        table = self._implicit(framework.floats(masses.reshape(*plans.batch, -1)), cotangent)
+        table = self._implicit(
+            framework.floats(masses.reshape(*plans.batch, -1)), cotangent, takes_stacks=False
+        )
         return [
             framework.sparse(each._replace(masses=table[k][: len(each.rows)]))
             for k, each in zip(np.ndindex(plans.batch), found, strict=True)
@@ -151,11 +155,10 @@ class SoftOutputs:
         def cotangent(_: Any, pull: Floats) -> Cotangent:
             return Cotangent(pairs=(rows.repeat(len(cols)), np.tile(cols, len(rows)), pull.ravel()))
 
-        return self._implicit(self.plans.block(rows, cols), cotangent)
+        return self._implicit(self.plans.block(rows, cols), cotangent, takes_stacks=False)
 
     def marginal(self, side: int) -> Array:
-        ones = np.ones(self.plans.shape[1 - side])
-        return self._implicit(self.plans.marginal(side), lambda _, pull: _outer(side, pull, ones))
+        return self._implicit(self.plans.marginal(side), _of_a_product(side))
 
     def apply(self, values: Array, side: int) -> Array:
         product = self.plans.apply(values, side)  # which has its gradient in the values
@@ -165,7 +168,19 @@ class SoftOutputs:
         with framework.promoting():
             zeros = framework.xp.zeros_like(framework.detach(product))
             held = framework.detach(framework.working(values))
-            return product + self._implicit(zeros, lambda _, *both: _outer(side, *both), held)
+            return product + self._implicit(zeros, _of_a_product(side), held)
+
+    @property
+    def _is_symmetric(self) -> bool:
+        """Whether the call is of a cloud against itself, so that the two sides could be swapped."""
+        assert self._call is not None
+        arrays, relaxation = self.plans.arrays, self._call.relaxation
+        if arrays.source is None or self._call.cost.matrix or arrays.has_penalties:
+            return False
+        is_even = not relaxation or (
+            relaxation.mass is None and relaxation.rho[0] == relaxation.rho[1]
+        )
+        return is_even and arrays.source is arrays.target and arrays.a is arrays.b
 
     def _as_the_host_sees(self, name: str) -> Array:
         """An input with the batch axis, and a cloud embedded: the framework does the rest."""
@@ -197,7 +212,9 @@ class SoftOutputs:
             "detach them, or build the cost matrix in their framework and call ot_srrm.solve"
         )
 
-    def _implicit(self, output: Array, cotangent: MakeCotangent, *operands: Array) -> Array:
+    def _implicit(
+        self, output: Array, cotangent: MakeCotangent, *operands: Array, takes_stacks: bool = True
+    ) -> Array:
         """The output, with a gradient that takes a linear solve, and so waits to be asked for.
 
         `cotangent` runs on the host, on one problem's part of the output's and of the operands.
@@ -209,14 +226,13 @@ class SoftOutputs:
         def pullback(
             plans: SoftPlans, pull: Array, given: Sequence[Array], needs: Sequence[bool]
         ) -> Any:
-            framework, asked = (
-                plans.framework,
-                [x for x in zip(names, given, needs, strict=False) if x[2]],
-            )
+            framework = plans.framework
+            asked = [x for x in zip(names, given, needs, strict=False) if x[2]]
             assert isinstance(framework, Differentiable)
             shapes = [array.shape[n_batch_axes:] for _, array, _ in asked]
             work = _pulling_back([name for name, *_ in asked], cotangent)
-            found = plans.evaluate(work, shapes, pull, *given[len(names) :]) if asked else []
+            rest = pull, *given[len(names) :]
+            found = plans.evaluate(work, shapes, *rest, takes_stacks=takes_stacks) if asked else []
             zero = sum(
                 framework.when_differentiated(x, _refuse_second_derivative)
                 for x in (pull, *(array for _, array, _ in asked))
@@ -247,24 +263,40 @@ class SoftOutputs:
             )
 
 
-def _of_value(name: str, method: Entropic) -> Callable:
-    return lambda plan, ends: soft_gradients.of_value(plan, [name], method, ends)
-
-
-def _pulling_back(names: list[str], cotangent: MakeCotangent) -> Callable:
-    def work(plan: Gibbs, ends: Any, *operands: Floats) -> list[Floats]:
-        return pull_back(plan, names, cotangent(OnHost(plan, ends), *operands), ends)
+def _of_value(name: str, method: Entropic) -> Work:
+    def work(own: OnHost) -> list[Floats]:
+        if isinstance(own.plan, Stack):
+            return [own.plan.of_value(name)]
+        return [soft_gradients.of_value(own.plan, name, method, own.ends)]
 
     return work
 
 
-def _outer(side: int, pull: Floats, values: Floats) -> Cotangent:
-    """That of a product with the other side's values."""
-    own, theirs = (x.reshape(len(x), -1) for x in (pull, values))
-    return Cotangent(factors=(theirs, own) if side else (own, theirs))
+def _pulling_back(names: list[str], cotangent: MakeCotangent) -> Work:
+    def work(own: OnHost, *operands: Floats) -> list[Floats]:
+        if isinstance(own.plan, Stack):
+            return own.plan.pull_back(names, cotangent(own, *operands))
+        return pull_back(own.plan, names, cotangent(own, *operands), own.ends)
+
+    return work
 
 
-def _at_first_stored(on_host: OnHost, pull: Floats) -> Cotangent:
+def _of_a_product(side: int) -> MakeCotangent:
+    """With the other side's values, which are all 1 if none are given."""
+
+    def cotangent(own: OnHost, pull: Floats, values: Floats | None = None) -> Cotangent:
+        batch, shape = own.plan.batch, own.plan.shape
+        values = np.ones((*batch, shape[1 - side])) if values is None else values
+        pull, values = (
+            pull.reshape(*batch, shape[side], -1),
+            values.reshape(*batch, shape[1 - side], -1),
+        )
+        return Cotangent(factors=(values, pull) if side else (pull, values))
+
+    return cotangent
+
+
+def _at_stored_pairs(on_host: OnHost, pull: Floats) -> Cotangent:
     """That of the masses at the stored pairs of a sparse matrix."""
     places = first_stored(on_host.ends, on_host.plan.shape)
     return Cotangent(pairs=(on_host.ends[0, places], on_host.ends[1, places], pull[places]))

@@ -18,24 +18,34 @@ from ..checks.seeding import Seeding
 from ..frameworks.protocol import Array, Differentiable, Entries, Framework, Layout
 from ..frameworks.tracing import now_or_later
 from ..solving.calls import soft_plans
-from ..solving.gibbs import Gibbs
 from ..solving.solution import Solution
+from ..solving.stack import GibbsBatch
 
-Work = Callable[..., Sequence[NDArray]]  # of a plan, the ends of a sparse matrix, and operands
 Shape = tuple[int, ...]
+
+
+class OnHost(NamedTuple):
+    """One of a call's problems, or a stack of them."""
+
+    plan: Any  # a `Gibbs`, or a `Stack`
+    ends: Any  # of a sparse matrix
+    place: Any = 0  # in the batch
+
+
+Work = Callable[..., Sequence[NDArray]]  # of an `OnHost`, and its part of each operand
 
 
 class SoftPlans(NamedTuple):
     framework: Framework
     batch: tuple[int, ...]
     shape: tuple[int, int]
-    plans: list[Gibbs] | None  # None if the call is traced
+    plans: GibbsBatch | None  # None if the call is traced
     call: Call | None = None  # without its arrays; None after a pickle
     arrays: Arrays = Arrays()  # what the plans are found again from, or differentiated in
 
     @classmethod
     def of(cls, call: Call, solution: Solution) -> "SoftPlans":
-        plans = solution.plan if call.batch or not solution.plan else [solution.plan]
+        plans = solution.plan if call.batch or not solution.plan else GibbsBatch.of([solution.plan])
         arrays = call.arrays._replace(f=None, g=None)
         if not plans:
             arrays = arrays._replace(f=solution.evidence.log_u, g=solution.evidence.log_v)
@@ -44,8 +54,10 @@ class SoftPlans(NamedTuple):
         bare = call._replace(arrays=Arrays())  # a callback outlives the tracers
         return cls(call.framework, call.batch, call.shape, plans, bare, arrays)
 
-    def evaluate(self, work: Work, shapes: Sequence[Shape], *operands: Array) -> Sequence[Array]:
-        """`work` gives arrays of these shapes for each problem, from its part of each operand."""
+    def evaluate(
+        self, work: Work, shapes: Sequence[Shape], *operands: Array, takes_stacks: bool = True
+    ) -> Sequence[Array]:
+        """`work` gives arrays of these shapes for each problem."""
         bare, batch = self._replace(arrays=Arrays()), self.batch
         arrays = Arrays(ends=self.arrays.ends) if self.plans else self.arrays
 
@@ -53,12 +65,15 @@ class SoftPlans(NamedTuple):
             given, rest = Arrays._make(values[: len(Arrays._fields)]), values[len(Arrays._fields) :]
             plans = bare._on_host(given)
             if not batch:
-                return work(plans[0], given.ends, *map(as_doubles_of_any_rank, rest))
-            items = (
-                work(plan, given.ends, *(as_doubles_of_any_rank(x[k]) for x in rest))
-                for k, plan in enumerate(plans)
-            )
-            return [np.stack(column) for column in zip(*items, strict=True)]
+                return work(OnHost(plans[0], given.ends), *map(as_doubles_of_any_rank, rest))
+            found = [np.empty((*batch, *shape)) for shape in shapes]
+            for place, plan in plans.parts() if takes_stacks else enumerate(plans):
+                own = (as_doubles_of_any_rank(x[place]) for x in rest)
+                for whole, part in zip(
+                    found, work(OnHost(plan, given.ends, place), *own), strict=True
+                ):
+                    whole[place] = part
+            return found
 
         def layouts() -> Any:
             return [Layout((*batch, *shape)) for shape in shapes]
@@ -68,37 +83,37 @@ class SoftPlans(NamedTuple):
     def dense(self) -> Array:
         way_out = "use apply, sample, lazy_plan or sparse_plan"
         check_dense_size(math.prod((*self.batch, *self.shape)), way_out)
-        return self._masses(self.evaluate(lambda plan, _: [plan.dense()], [self.shape])[0])
+        return self._masses(self.evaluate(lambda x: [x.plan.dense()], [self.shape])[0])
 
     def stored(self) -> Array:
         """The masses at the stored pairs of a sparse matrix."""
 
-        def work(plan: Gibbs, ends: NDArray) -> list[NDArray]:
-            firsts, masses = first_stored(ends, plan.shape), np.zeros(ends.shape[1])
-            masses[firsts] = plan.at(*ends[:, firsts])
+        def work(own: OnHost) -> list[NDArray]:
+            firsts, masses = first_stored(own.ends, own.plan.shape), np.zeros(own.ends.shape[1])
+            masses[firsts] = own.plan.at(*own.ends[:, firsts])
             return [masses]
 
         return self._masses(self.evaluate(work, [self.arrays.ends.shape[1:]])[0])
 
     def block(self, rows: NDArray, cols: NDArray) -> Array:
-        def work(plan: Gibbs, _: None) -> list[NDArray]:
-            masses = plan.at(rows.repeat(len(cols)), np.tile(cols, len(rows)))
+        def work(own: OnHost) -> list[NDArray]:
+            masses = own.plan.at(rows.repeat(len(cols)), np.tile(cols, len(rows)))
             return [masses.reshape(len(rows), len(cols))]
 
         check_dense_size(len(rows) * len(cols), "read fewer rows at a time")
-        return self._masses(self.evaluate(work, [(len(rows), len(cols))])[0])
+        return self._masses(self.evaluate(work, [(len(rows), len(cols))], takes_stacks=False)[0])
 
     def _masses(self, entries: Array) -> Array:
         return self.framework.widened().floats(entries)
 
     def marginal(self, side: int) -> Array:
-        found = self.evaluate(lambda plan, _: [plan.marginal(side)], [(self.shape[side],)])
+        found = self.evaluate(lambda x: [x.plan.marginal(side)], [(self.shape[side],)])
         return self.framework.floats(found[0])
 
     def apply(self, values: Array, side: int) -> Array:
         """The values have the batch axis. The product is differentiable in them."""
         framework, shape = self.framework, (self.shape[side], *values.shape[len(self.batch) + 1 :])
-        found = self.evaluate(lambda plan, _, own: [plan.apply(own, side)], [shape], values)[0]
+        found = self.evaluate(lambda x, own: [x.plan.apply(own, side)], [shape], values)[0]
         if not (isinstance(framework, Differentiable) and framework.is_tracked(values)):
             return framework.floats(found)
 
@@ -138,7 +153,7 @@ class SoftPlans(NamedTuple):
         found: Any = now_or_later(self.framework, draw, [*arrays, key], lambda: [layout] * 2)
         return self.framework.integers(found[0]), self.framework.integers(found[1])
 
-    def _on_host(self, given: Arrays) -> list[Gibbs]:
+    def _on_host(self, given: Arrays) -> GibbsBatch:
         """From the values of the arrays, if they were traced."""
         if self.plans:
             return self.plans
@@ -146,9 +161,9 @@ class SoftPlans(NamedTuple):
         found = soft_plans(
             self.call, given._replace(f=np.nan_to_num(given.f), g=np.nan_to_num(given.g))
         )
-        return found if self.batch else [found]
+        return found if self.batch else GibbsBatch.of([found])
 
-    def known(self, what: str) -> list[Gibbs]:
+    def known(self, what: str) -> GibbsBatch:
         if self.plans is None:
             raise TypeError(f"{what} needs the plan's values; call it outside jit or vmap")
         return self.plans

@@ -8,8 +8,9 @@ from ..frameworks.protocol import Array, Differentiable, Framework
 from ..pickles.versions import State, opened, versioned
 from ..solving.gibbs import Gibbs
 from ..solving.soft_state import plan_from, state_of
+from ..solving.stack import GibbsBatch
 from .gibbs_plans import GibbsPlans
-from .lazy import afresh
+from .lazy import afresh, once
 from .result import TransportResult, added_to
 from .soft_outputs import SoftOutputs
 from .soft_plans import SoftPlans
@@ -25,6 +26,10 @@ class EntropicResult(TransportResult):
 
     _outputs: SoftTransport
     _plans: GibbsPlans
+
+    @once
+    def value(self) -> Array:
+        return self._outputs.value()
 
     # Each reading has a graph of its own, since a backward pass frees the one that it runs through.
     @afresh
@@ -65,7 +70,7 @@ class EntropicResult(TransportResult):
         self.__dict__.update(state["added"] | {name: state[name] for name in _FIELDS})
         framework, outputs = framework_of({"marginal_error": self.marginal_error}), []
         for batch, states in state["plans"]:
-            plans = list(map(plan_from, states))
+            plans = GibbsBatch.of(list(map(plan_from, states)))
             outputs.append(SoftOutputs(SoftPlans(framework, batch, plans[0].shape, plans)))
         self._framework = framework
         self._plans = GibbsPlans(framework, outputs, state["is_ragged"])

@@ -21,13 +21,13 @@ class SoftTransport(Transport):
         return list(map(SoftOutputs, map(SoftPlans.of, self.calls, self.solutions)))
 
     def at_once(self) -> dict[str, Array]:
-        """Merely to make the others would keep the value from being taken in forward mode."""
+        """An output with a gradient waits to be read, as few losses use more than one."""
         errors = self._numbers(lambda x, found: _floats(x, found.evidence.marginal_error)[0])
-        fields = {"value": self.value(), "marginal_error": errors}
+        fields = {"marginal_error": errors}
         if any(call.is_differentiated for call in self.calls):
             return fields
         vectors = {"duals": self.duals(), "potentials": self.potentials()}
-        return fields | vectors | {"value_linear": self.value_linear()}
+        return fields | vectors | {"value": self.value(), "value_linear": self.value_linear()}
 
     def value(self) -> Array:
         return self.in_units(self._numbers(lambda x, found: x.value(x.cost(found.value))))

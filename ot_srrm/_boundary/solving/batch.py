@@ -13,7 +13,7 @@ from ..checks.pair import Pair, check_pair
 from ..checks.scalars import with_known_scalars
 from ..checks.warning import warn
 from ..frameworks.numpy_arrays import NumPy
-from . import fast_path
+from . import fast_path, soft_fast_path
 from .divergence import solve_debiased
 from .mostly_padding import awaiting, has_mostly_padding, solve_without_padding
 from .pair import solve_pair
@@ -33,30 +33,46 @@ def solve_batch(call: Call, arrays: Arrays) -> Solution:
     is_batch = bool(call.batch)
     call = as_joblib_allows(call) if is_batch else call
     is_here = not (is_batch and configured_workers())
+    if is_here and (scaled := soft_fast_path.solve_call(call, arrays)):
+        left = scaled.left
+        if is_batch:
+            others = solve_items([(call, arrays.item(k)) for k in left], left) if left else []
+            return scaled.batch(dict(zip(left, others, strict=True)))
+        if not left:
+            return scaled.single()
+    if is_batch and isinstance(call.method, Entropic) and getattr(arrays.costs, "ndim", 0) == 2:
+        call, arrays = (
+            call._replace(owns_matrix=True),
+            arrays._replace(costs=np.array(arrays.costs, float)),
+        )
     is_cut = is_here and has_mostly_padding(call, arrays)
     known = fast_path.solve_call(call, arrays) if is_here and not is_cut else None
     if isinstance(known, Solution):
         return known
     items = [arrays.item(k) for k in range(call.batch[0])] if is_batch else [arrays]
     known = solve_without_padding(call, items) if is_cut else known
-    solutions = solve_items([(call, item) for item in items], is_batch, known)
+    places = range(len(items)) if is_batch else None
+    solutions = solve_items([(call, item) for item in items], places, known)
     solution = stacked(solutions) if is_batch else solutions[0]
     return awaiting(solution, arrays) if is_cut else solution
 
 
 def solve_items(
-    items: Sequence[Item], is_batch: bool, known: list[Solution | None] | None = None
+    items: Sequence[Item], places: Sequence[int] | None, known: list[Solution | None] | None = None
 ) -> list[Solution]:
-    """One solution for each item, of which the fast path may have found some."""
+    """One solution for each item, of which the fast path may have found some.
+
+    `places` are those of the items in their batch, if there is one.
+    """
     if items[0][1].has_scalars:
         items = [(with_known_scalars(*item), item[1]) for item in items]
-    call = as_joblib_allows(items[0][0]) if is_batch else items[0][0]
-    workers = configured_workers() if is_batch else None
+    call = as_joblib_allows(items[0][0]) if places else items[0][0]
+    workers = configured_workers() if places else None
     with progress(call.verbose, "ot_srrm") as report:
         if workers:
             solutions = _solve_elsewhere(items, workers, report)
         else:
-            solutions = _solve_here(items, 0 if is_batch else None, call.n_threads, report, known)
+            solutions = _solve_here(items, places, call.n_threads, report, known)
     for solution in solutions:
         if call.caller and is_a_miss(solution.notes.status):
             warn(f"{call.caller}: {solution.notes.status}")
@@ -85,22 +101,22 @@ def _moved_share(item: Item, solution: Solution) -> float:
 
 def _solve_here(
     items: Sequence[Item],
-    first: int | None,
+    places: Sequence[int] | None,
     n_threads: int,
     report: Report = report_nothing,
     known: list[Solution | None] | None = None,
 ) -> list[Solution]:
-    """`first` is the first item's place in a batch. Large ones wait until all are checked."""
+    """Large items wait until all are checked."""
 
     def in_item(k: int, step: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return step(items[k][0], *arguments)
         except ValueError as error:
-            if first is None:
+            if places is None:
                 raise
-            raise ValueError(f"{error} (in item {first + k} of the batch)") from None
+            raise ValueError(f"{error} (in item {places[k]} of the batch)") from None
 
-    found = dict(enumerate(known or fast_path.solve_listed(items, first is None, n_threads)))
+    found = dict(enumerate(known or fast_path.solve_listed(items, places is None, n_threads)))
     left = [k for k, solution in found.items() if solution is None]
     each = max(1, n_threads // max(1, len(left)))
     pairs = {k: in_item(k, check_pair, items[k][1]) for k in left}
@@ -116,5 +132,5 @@ def _solve_elsewhere(items: Sequence[Item], workers: Workers, report: Report) ->
     host = NumPy([np.empty(0)])  # the caller's arrays and devices need not travel
     sent = [(call._replace(arrays=Arrays(), framework=host), x) for call, x in items]
     step = -(-len(sent) // _MOST_JOBS)
-    jobs = [(sent[first : first + step], first, 1) for first in range(0, len(sent), step)]
+    jobs = [(sent[k : k + step], range(k, k + step), 1) for k in range(0, len(sent), step)]
     return [solution for part in workers.run(_solve_here, jobs, report) for solution in part]

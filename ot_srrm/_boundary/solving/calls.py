@@ -27,7 +27,7 @@ def solve_calls(calls: list[Call], is_ragged: bool) -> list[Solution]:
     items = [(call, Arrays._make(x)) for call, x in zip(calls, known, strict=True) if x]
     if len(items) < len(calls):
         return list(map(_solve, calls))
-    solved = zip(items, solve_items(items, is_batch=True), strict=True)
+    solved = zip(items, solve_items(items, range(len(items))), strict=True)
     return [_for_framework(*item, solution) for item, solution in solved]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,16 @@ from ..frameworks.protocol import Entries
 _MOST_ENTRIES = 2**27  # of a sparse plan
 
 
+def unit_total(total: Any) -> Any:
+    """A total that is 1 but for rounding becomes 1, as a large reg would magnify the difference."""
+    return total + (1 - total) * (abs(total - 1) < 1e-14)
+
+
+def times_power(values: Floats, exponent: int) -> Floats:
+    """Of two. Most exponents are 0, and `ldexp` is slow."""
+    return np.ldexp(values, exponent) if exponent else values
+
+
 class Rows(NamedTuple):
     """How one side was put to the solver."""
 
@@ -25,6 +35,7 @@ class Rows(NamedTuple):
     power: float = 1.0  # that its weights were raised to
     offsets: Floats | float = 0.0  # that were taken from its costs, in the user's units
     padding: SoftPlan | None = None  # from its padding, with weights of 1, to the other side
+    is_limiting: NDArray | None = None  # under mass="max": for each row, whether it sets the mass
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,8 @@ class Gibbs:
     exponent: int = 0  # its costs were divided by 2**exponent
     points_exponent: int = 0  # and its points by this power
     between_padding: Geometry | None = None  # if both sides have some, and the weights a gradient
+
+    batch = ()  # as a `Stack` has one
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,16 +68,13 @@ class Gibbs:
         return self.sides[0].weights.original_rows(rows), self.sides[1].weights.original_rows(cols)
 
     def dense(self) -> Floats:
-        plan = self.plan
-        if (masses := plan.built) is not None:
-            plan.built = None  # the caller may write to it
-        else:
-            rows, cols, _, masses = plan.stored()
-            if masses.ndim == 1:
-                stored, masses = masses, np.zeros(plan.problem.shape)
-                masses[rows, cols] = stored
-        if self.total != 1:
-            masses *= self.total
+        if (masses := self.plan.built) is None:
+            rows, cols, _, masses = self.plan.stored()
+        if masses.ndim == 1:
+            stored, masses = masses, np.zeros(self.plan.problem.shape)
+            masses[rows, cols] = stored
+        if masses is self.plan.built or self.total != 1:  # the caller may write to it
+            masses = self.total * masses
         return np.ascontiguousarray(self.padded(1, self.padded(0, masses).T).T)
 
     def at(self, rows: NDArray, cols: NDArray) -> Floats:

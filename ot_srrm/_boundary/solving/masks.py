@@ -4,7 +4,6 @@ A constant in a row of a fixed side does not change the plan, and neither does o
 such *offsets* are taken out. An exact solve tells which huge costs must be paid all the same.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from ..checks.weights import Weights
 from .pair import INFEASIBLE, solve_pair
 from .solution import Listed, Solution
 
-_HUGE = 2.0**16  # times reg; potentials of this size still allow a marginal error of 1e-10
+HUGE = 2.0**16  # times reg; potentials of this size still allow a marginal error of 1e-10
 _NOTHING = 1500  # times reg: a detour that carries no mass in float64, between any two weights
 _MOST_MASKS = 16  # that one pair may bear
 _MOST_LEVELS = 4  # of masks with different constants
@@ -40,21 +39,25 @@ def unmasked(call: Call, pair: Pair, matrix: Matrix, reg: float) -> Unmasked:
     """It refuses a problem that has no plan, whose potentials would grow without end."""
     costs = _stored(matrix)
     is_complete = costs.size == pair.a.n_kept * pair.b.n_kept
-    if is_complete and max(costs.max(), -costs.min()) <= _HUGE * reg:
+    if is_complete and max(costs.max(), -costs.min()) <= HUGE * reg:
         return Unmasked(matrix)
     offsets = [np.zeros(pair.a.n_kept), np.zeros(pair.b.n_kept)]
-    for side, rho in enumerate(call.relaxation.rho if call.relaxation else (math.inf, math.inf)):
+    for side in (SOURCES, TARGETS):
+        is_fixed = not call.relaxation or call.relaxation.marginal(side).is_fixed
         least = _least_costs(matrix, side)
-        if not (least.max() if rho == math.inf else least.min()) < np.inf:
+        if not (least.max() if is_fixed else least.min()) < np.inf:
             raise ValueError(INFEASIBLE)
-        if rho == math.inf and abs(least).max() > _HUGE * reg:
+        if is_fixed and abs(least).max() > HUGE * reg:
             # Only what all of a line's costs have in common can go without a loss of digits.
             costs = _stored(matrix)
             most = -_least_costs(_with(matrix, np.where(costs < np.inf, -costs, np.inf)), side)
             common = np.clip(0, least, most)
-            offsets[side] = np.where(abs(common) > _HUGE * reg, common, 0)
+            offsets[side] = np.where(abs(common) > HUGE * reg, common, 0)
             matrix = less_offsets(matrix, side, offsets[side])
     shares = None
+    if call.relaxation and not call.is_penalised:
+        paid = geometry_of(matrix).costs(*_exactly(call, pair, matrix, 1.0).plan[:2])
+        return Unmasked(_without_idle_masks(matrix, paid, reg))
     for _ in range(0 if call.relaxation else _MOST_LEVELS):
         plan = _exactly(call, pair, matrix, 1.0).plan
         if plan.masses.sum() < (1 - _NOISE) * pair.a.total:  # a remainder stays unmoved
@@ -81,7 +84,7 @@ def _without_paid_masks(
     """Costs are some count of one huge constant, and a rest. The counts have whole duals, which
     can be taken from them without rounding. None if the dearest costs are no such constant.
     """
-    if not (top := float(abs(paid).max())) > _HUGE * reg:
+    if not (top := float(abs(paid).max())) > HUGE * reg:
         return None
     mask = float(abs(paid).min(initial=top, where=abs(paid) > top / _MOST_MASKS))
     if abs(paid / mask - np.rint(paid / mask)).max() > 1e-3:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._algorithms.arrays import dot
 from ..._algorithms.marginals.capacity import capacity
-from ..._algorithms.marginals.partial import MOST
+from ..._algorithms.marginals.partial import MOST, Limiting
 from ..._algorithms.marginals.quantising import in_one_unit
 from ..._cython import Floats
 from ..checks.call import Arrays, Call
@@ -86,6 +86,11 @@ def with_penalties(call: Call, arrays: Arrays, solution: Solution) -> Solution:
     return solution._replace(slopes=solution.slopes._replace(penalties=penalties))
 
 
+def limiting_points(call: Call, item: Arrays) -> Limiting:
+    """Those of each side whose weights set the mass under ``mass="max"``."""
+    return capacity(item.costs, *in_one_unit(_weights_of(call, item))[0]).limiting
+
+
 def _weights_of(call: Call, item: Arrays) -> list[Floats]:
     sides = zip(item[2:4], call.shape, strict=True)
     return [np.ones(size) / size if w is None else w.astype(float) for w, size in sides]
@@ -105,8 +110,7 @@ def _slopes_through_the_mass(call: Call, arrays: Arrays, solution: Solution) -> 
     f, g = solution.duals
     slopes = [np.zeros_like(f), np.zeros_like(g)]
     for k in np.ndindex(call.batch):
-        item = arrays.item(*k)
-        limiting = capacity(item.costs, *in_one_unit(_weights_of(call, item))[0]).limiting
+        limiting = limiting_points(call, arrays.item(*k))
         for slope, is_limiting in zip(slopes, limiting, strict=True):
             slope[k][is_limiting] = f[k].max() + g[k].max()
     return slopes

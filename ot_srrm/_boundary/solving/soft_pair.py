@@ -1,8 +1,9 @@
 """Solves one checked entropic problem, and brings the answer into the user's rows and units.
 
-The solver knows one problem: the entropy is relative to the product of the weights, which sum to 1
-if both sides are fixed. With ``reg_type="entropy"``, the plan is that of the weights raised to the
-power ``rho / (rho + reg)``, and the value differs by a sum over the weights.
+The solver's entropy is always relative to the product of the weights, and a fixed total mass is 1.
+``reg_type="entropy"`` amounts to an offset of ``reg * log(weight)`` on each point's costs. A capped
+side keeps that offset. On a fixed side it only adds a constant to the value, and under KL it raises
+the weights to the power ``rho / (rho + reg)``.
 """
 
 import math
@@ -11,14 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..._algorithms.arrays import dot
+from ..._algorithms.core.marginal import FIXED
 from ..._algorithms.core.outcome import Duals, Report, Status
 from ..._algorithms.core.problem import Side
+from ..._algorithms.entropic.caps import is_full, level
 from ..._algorithms.entropic.goal import SoftGoal
 from ..._algorithms.entropic.plan import SoftPlan
 from ..._algorithms.entropic.problem import SoftProblem, kl_side
 from ..._algorithms.geometry.base import SOURCES, TARGETS, Geometry
 from ..._algorithms.geometry.matrices import SparseCosts, geometry_of
 from ..._algorithms.geometry.points import PointGeometry
+from ..._algorithms.marginals.partial import MOST, Partial
 from ..._algorithms.methods import Entropic, Guess
 from ..._cython import Floats
 from ..checks.call import Call
@@ -26,11 +30,15 @@ from ..checks.matrix import Matrix, submatrix
 from ..checks.pair import Pair, matrix_of, problem_of
 from ..checks.points import as_doubles, scaled_cost
 from ..costs.given import GIVEN
-from .gibbs import Gibbs, Rows
+from .gibbs import Gibbs, Rows, unit_total
 from .masks import less_offsets, unmasked
+from .pair import feasible_mass
+from .potentials import limiting_points
 from .solution import Fit, Notes, Solution
 from .status import words_for_soft
 
+_ROUNDING = 1e-11  # of a total: what whole units may take from the mass that it can carry
+_MOST_KEPT = 2**23  # entries of the dense plans of a batch, if the solver has built them anyway
 _SLACK = 1.2  # times the error that a solve aims for, which is still less than is promised
 
 
@@ -44,26 +52,28 @@ class SoftPair:
         if not (pair.a.total and pair.b.total):
             raise ValueError("with reg, each side needs a point of positive weight")
         offsets = shares = None
+        self._total = _total_of(call, pair, matrix)
         if matrix is not None and call.cost is GIVEN:
             matrix, offsets, shares = unmasked(call, pair, matrix, method.reg)
         if matrix is not None and not 1e-100 < method.reg < 1e100:
             pair = pair._replace(exponent=_exponent_of(matrix))
             matrix = _divided(matrix, pair.exponent)
         self._call, self._method, self._pair, self._report = call, method, pair, report
-        self._problem, powers = _problem_of(call, method, pair, matrix, n_threads)
+        self._problem, powers = _problem_of(call, method, pair, matrix, self._total, n_threads)
         if shares:
             self._problem = replace(self._problem, sides=(Side(shares[0]), Side(shares[1])))
         self._sides = list(map(Rows, (pair.a, pair.b), powers, offsets or (0.0, 0.0)))
-        # A large reg would magnify the rounding of a total that is meant to be 1.
-        self._total = 1.0 if call.relaxation or abs(pair.a.total - 1) < 1e-14 else pair.a.total
+        if call.has_weight_slopes and call.relaxation and call.relaxation.mass == MOST:
+            limiting = zip(self._sides, limiting_points(call, pair.arrays), strict=True)
+            self._sides = [rows._replace(is_limiting=each) for rows, each in limiting]
         with np.errstate(over="ignore", invalid="ignore"):
             self._paid = self._total * sum(map(dot, offsets or (), self._problem.weights))
-            self._constant = self._paid + self._value_beside_the_solvers()
+            self._constant = self._paid + self._added_to_the_value()
         self._n_iter = 0
         self._route: dict[str, None] = {}
 
     def solve(self, others: float = 0.0) -> None:
-        """Until the value is known, and its sum with the `others` too."""
+        """`others` is what the caller adds to the value. That sum must be known as well."""
         method = self._method
         if self._n_iter and method.max_iter is not None:
             method = replace(method, max_iter=max(method.max_iter - self._n_iter, 1))
@@ -91,6 +101,8 @@ class SoftPair:
 
     def solution(self, status: Status | None = None) -> Solution:
         plan, pair = self._plan, self._pair
+        if math.prod((*self._call.batch, *plan.problem.shape)) > _MOST_KEPT:
+            plan.built = None
         source, target = (
             rows if rows.weights.kept is None else rows._replace(padding=self._of_padding(side))
             for side, rows in enumerate(self._sides)
@@ -109,15 +121,17 @@ class SoftPair:
         return self._total * scaled_cost(cost, self._pair.exponent)
 
     def _offset(self, others: float) -> float:
-        """What the user's sum has beside the solver's value, in the solver's units."""
+        """All that is added to the solver's value afterwards, in the solver's units."""
         return scaled_cost((self._constant + others) / self._total, -self._pair.exponent)
 
-    def _value_beside_the_solvers(self) -> float:
-        """As in POT, a balanced value has no terms in the masses."""
+    def _added_to_the_value(self) -> float:
+        """The user's value less the solver's. With a fixed total, KL is ``sum(P log(P / ab))``."""
         problem, reg = self._problem, self._method.reg
         value = -self._total * reg * math.log(self._total)
         if self._method.is_relative:
             return value
+        if problem.has_caps:  # the offsets are in the solver's value
+            return -value
         for side, rho in zip(self._sides, problem.rho, strict=True):
             weights = side.weights.amounts()
             logs = np.log(weights)
@@ -130,7 +144,7 @@ class SoftPair:
         return value - reg * float(problem.weights[0].sum() * problem.weights[1].sum())
 
     def _logs_hold_weights(self) -> bool:
-        return self._method.holds_weights(self._problem.is_balanced)
+        return self._method.holds_weights(self._problem.has_fixed_total)
 
     def _log_shift(self, side: int) -> Floats | float:
         """POT's logarithm of a scaling is the solver's potential over reg, plus this."""
@@ -149,9 +163,9 @@ class SoftPair:
         return Guess(duals=(f.clip(-1e60 * reg, 1e60 * reg), g.clip(-1e60 * reg, 1e60 * reg)))
 
     def _potentials(self, user: Gibbs, side: int) -> Duals:
-        """One side's dual, for the plan with the user's weights, and POT's potential."""
-        weights, power, offsets, padding = user.sides[side]
-        centring = (1 - 2 * side) * _half_the_lead(user.plan)
+        """A side's part of `result.duals`, and its part of `result.potentials`."""
+        weights, power, offsets, padding = user.sides[side][:4]
+        centring = (1 - 2 * side) * _centring(user.plan)
         own = np.ldexp(user.plan.duals[side] + centring, user.exponent) + offsets
         reg = max(user.reg, self._method.reg)
         logs, shift = own / reg + self._log_shift(side), reg * math.log(user.total) / 2
@@ -196,12 +210,19 @@ class SoftPair:
             placed = as_doubles(pair.scale.of_padding(embedded, pair.points[0][0]))
             partners = whole.clouds.points[1 - side]
             geometry = PointGeometry(placed, partners, call.cost.metric, whole.geometry.n_threads)
-        sides = Side(np.ones(len(dropped)), whole.sides[side].marginal), whole.sides[1 - side]
+        kept = whole.sides[side]
+        marginal = FIXED if kept.is_capped else kept.marginal
+        sides = Side(np.ones(len(dropped)), marginal), whole.sides[1 - side]
         problem = SoftProblem(geometry, sides, whole.reg)
         theirs = plan.duals[1 - side]
         padding = SoftPlan(problem, (sides[0].weights, theirs), plan.tol)
         log_sums = padding.softmin(SOURCES).log_sums()[padding.arranged.sides[SOURCES].places]
-        return replace(padding, duals=(problem.suited(SOURCES, log_sums), theirs))
+        potential = problem.suited(SOURCES, log_sums)
+        # Else it is full: its offset is -inf, or the mass would grow with its weight.
+        is_most = call.relaxation and call.relaxation.mass == MOST
+        if kept.is_capped and kept.offset is None and not (is_most and is_full(kept)):
+            potential = potential.clip(max=level(kept, plan.duals[side]))
+        return replace(padding, duals=(potential, theirs))
 
 
 def solve_soft_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> Solution:
@@ -210,10 +231,12 @@ def solve_soft_pair(call: Call, pair: Pair, n_threads: int, report: Report) -> S
     return soft.solution()
 
 
-def _half_the_lead(plan: SoftPlan) -> float:
-    """Of g's mean over f's. Between fixed sides a constant is free, and makes the means equal."""
-    f, g = map(dot, plan.duals, plan.problem.weights)
-    return g / 2 - f / 2 if plan.problem.is_balanced else 0.0
+def _centring(plan: SoftPlan) -> float:
+    """The constant that moves from g to f. Without a penalty it is free, and evens their means."""
+    f, g = (
+        dot(h, x.weights) / x.total for h, x in zip(plan.duals, plan.problem.sides, strict=True)
+    )
+    return g / 2 - f / 2 if plan.problem.has_fixed_total else 0.0
 
 
 def _exponent_of(matrix: Matrix) -> int:
@@ -229,20 +252,54 @@ def _divided(matrix: Matrix, exponent: int) -> Matrix:
 
 
 def _problem_of(
-    call: Call, method: Entropic, pair: Pair, matrix: Matrix | None, n_threads: int
+    call: Call, method: Entropic, pair: Pair, matrix: Matrix | None, total: float, n_threads: int
 ) -> tuple[SoftProblem, list[float]]:
     """And the powers of its weights. It holds copies, as a result outlives the caller's arrays."""
     is_read_later = call.measure or call.is_differentiated
-    if is_read_later and isinstance(matrix, np.ndarray) and call.cost is GIVEN:
-        matrix = np.array(matrix)
-    pair = pair._replace(points=[points.copy() for points in pair.points])
+    if (
+        is_read_later
+        and isinstance(matrix, np.ndarray)
+        and call.cost is GIVEN
+        and not call.owns_matrix
+    ):
+        is_shared = np.may_share_memory(matrix, pair.arrays.costs)
+        matrix = np.array(matrix) if is_shared else matrix
+    if pair.points:
+        sources, is_one = (
+            _unshared(pair.points[0], pair.arrays.source),
+            pair.points[0] is pair.points[1],
+        )
+        targets = sources if is_one else _unshared(pair.points[1], pair.arrays.target)
+        pair = pair._replace(points=[sources, targets])
     given = problem_of(call, pair, matrix, n_threads)
+    geometry, reg, powers = given.geometry, given.reg, [1.0, 1.0]
     if given.is_balanced:
         a, b = (Side(np.maximum(side.shares(), 1e-300)) for side in given.sides)
-        return SoftProblem(given.geometry, (a, b), given.reg), [1.0, 1.0]
-    rhos = SoftProblem(given.geometry, given.sides, given.reg).rho
-    powers = [
-        1.0 if method.is_relative or rho == math.inf else rho / (rho + given.reg) for rho in rhos
-    ]
-    a, b = (kl_side(w**k, rho) for w, k, rho in zip(given.weights, powers, rhos, strict=True))
-    return SoftProblem(given.geometry, (a, b), given.reg), powers
+    elif given.has_caps:
+        with np.errstate(over="ignore"):
+            limits = [(weights / total).clip(1e-300, 1e290) for weights in given.weights]
+        a, b = (
+            Side(w, Partial(1.0), None if method.is_relative else reg * np.log(w)) for w in limits
+        )
+    else:
+        rhos = SoftProblem(geometry, given.sides, reg).rho
+        if not method.is_relative:
+            powers = [1.0 if rho == math.inf else rho / (rho + reg) for rho in rhos]
+        a, b = (kl_side(w**k, rho) for w, k, rho in zip(given.weights, powers, rhos, strict=True))
+    return SoftProblem(geometry, (a, b), reg), powers
+
+
+def _unshared(points: Floats, given: Floats) -> Floats:
+    return points.copy() if np.may_share_memory(points, given) else points
+
+
+def _total_of(call: Call, pair: Pair, matrix: Matrix | None) -> float:
+    """The mass that the solver's count in: the plan's, if that is fixed."""
+    if call.is_penalised:
+        return 1.0
+    if not call.relaxation:
+        return unit_total(pair.a.total)
+    if not (mass := feasible_mass(call, pair, matrix)):
+        raise ValueError("with reg, some mass must move, but M forbids every pair")
+    lighter = min(pair.a.total, pair.b.total)
+    return lighter if mass > (1 - _ROUNDING) * lighter else mass

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
-from ..._algorithms.arrays import indices
+from ..._algorithms.arrays import dot, indices
 from ..._algorithms.core.problem import Side
 from ..._algorithms.entropic.plan import SoftPlan
 from ..._algorithms.entropic.problem import SoftProblem
@@ -19,7 +19,7 @@ from ..._algorithms.entropic.pullback import Cotangent, Pairs, Pullback, all_pai
 from ..._algorithms.geometry.base import SOURCES, TARGETS
 from ..._cython import Floats, Indices
 from ..checks.warning import warn
-from .gibbs import Gibbs
+from .gibbs import Gibbs, times_power
 from .soft_gradients import CLOUDS, WEIGHTS, as_slope_in_weights
 
 _WORTH_A_WARNING = 1e-2  # of the linear solve's residual
@@ -39,6 +39,11 @@ def pull_back(
     return list(map(gradient, names))
 
 
+def warn_of_residual(residual: float) -> None:
+    if residual > _WORTH_A_WARNING:
+        warn(f"the gradient may be off by {residual:.1g} of its size; raise reg")
+
+
 class _Gradients:
     """Until they go out, they are in the solver's units, for the loss over the plan's total."""
 
@@ -50,8 +55,7 @@ class _Gradients:
         self._of_centring = 0.0
         own = self._between(SOURCES, self._kept[SOURCES])
         self._main = Pullback(user.plan, own._replace(duals=self._in_kept_duals()))
-        if (residual := self._main.solve()) > _WORTH_A_WARNING:
-            warn(f"the gradient may be off by {residual:.1g} of its size; raise reg")
+        warn_of_residual(self._main.solve())
 
     def in_points(self, side: int) -> Floats:
         user, slopes = self._user, self._main.in_points(side)
@@ -61,15 +65,19 @@ class _Gradients:
         if other := self._of_padding.get(1 - side):
             slopes += other.in_points(TARGETS)
         whole = user.sides[side].weights.padded(slopes, of_padding)
-        return user.total * np.ldexp(whole, -user.points_exponent)
+        return user.total * times_power(whole, -user.points_exponent)
 
     def in_weights(self, side: int) -> Floats:
-        user, slopes = self._user, self._main.in_weights(side)
-        weights, power, offsets, padding = user.sides[side]
+        user, main, at_the_level = self._user, self._main, self._main.at_the_level(side)
+        weights, power, offsets, padding, is_limiting = user.sides[side]
+        kept, dual = user.plan.problem.sides[side], user.plan.duals[side]
+        slopes = main.in_weights(side, at_the_level)
+        if kept.offset is not None:  # it is reg times the logarithm of the weights
+            slopes += user.plan.problem.reg * main.in_offsets(side) / kept.weights
         if other := self._of_padding.get(1 - side):
             slopes += other.in_weights(TARGETS)
-        centring = (side - 0.5) * self._of_centring
-        slopes += centring * user.plan.duals[side] + self._given.by_cost * offsets
+        centring, mean = (side - 0.5) * self._of_centring / kept.total, dot(dual, kept.shares())
+        slopes += centring * (dual - mean) + self._given.by_cost * offsets
         if power != 1:
             slopes *= power * weights.amounts() ** (power - 1)
         if power != 1 and self._given.duals:  # the user's dual holds a part of the log weights
@@ -79,10 +87,14 @@ class _Gradients:
         if padding:
             own = Pullback(padding, self._between(side, self._dropped[side]))
             own.multipliers = own.multipliers[SOURCES], self._main.multipliers[1 - side]
-            of_padding = own.in_weights(SOURCES) + centring * padding.duals[SOURCES]
+            of_padding = own.in_weights(SOURCES, at_the_level)
+            of_padding += centring * (padding.duals[SOURCES] - mean)
             if other:
                 of_padding -= self._through_the_other_padding(side, padding, other)
-        return as_slope_in_weights(user, side, slopes, of_padding)
+        slopes = as_slope_in_weights(user, side, slopes, of_padding)
+        if is_limiting is None:
+            return slopes
+        return slopes + (at_the_level + main.at_the_level(1 - side)) * is_limiting
 
     def _through_the_other_padding(self, side: int, own: SoftPlan, other: Pullback) -> Floats:
         """Once a point of zero weight has some, it enters the duals of the other side's."""
@@ -97,13 +109,9 @@ class _Gradients:
         """Laid out as the matrix is."""
         user, factor = self._user, self._user.total / self._unit
         terms = self._main.in_costs()
-        if (
-            ends is None
-            and len(terms) == 1
-            and terms[0][2].shape == user.shape
-            and not self._of_padding
-        ):
-            return factor * terms[0][2]
+        is_whole = len(terms) == 1 and terms[0][2].shape == user.shape and not self._of_padding
+        if ends is None and is_whole:
+            return np.multiply(terms[0][2], factor, out=terms[0][2])
         terms = [(self._kept[0][rows], self._kept[1][cols], x) for rows, cols, x in terms]
         for side, padding in self._of_padding.items():
             for own, theirs, slopes in padding.in_costs():
@@ -135,13 +143,22 @@ class _Gradients:
         user, problem = self._user, self._user.plan.problem
         whole = [self._unit / user.total * slopes for slopes in self._given.duals]
         f, g = (slopes[rows] for slopes, rows in zip(whole, self._kept, strict=True))
-        if problem.is_balanced:
+        if problem.has_fixed_total:
             self._of_centring = float(whole[SOURCES].sum() - whole[TARGETS].sum())
-            f -= self._of_centring / 2 * problem.weights[SOURCES]
-            g += self._of_centring / 2 * problem.weights[TARGETS]
+            f -= self._of_centring / 2 * problem.sides[SOURCES].shares()
+            g += self._of_centring / 2 * problem.sides[TARGETS].shares()
         for side, other in enumerate((g, f)):
             slopes = (1 - problem.growth(side)) * whole[side][self._dropped[side]]
-            if (padding := user.sides[side].padding) and slopes.any():
+            padding, kept, dual = (
+                user.sides[side].padding,
+                problem.sides[side],
+                user.plan.duals[side],
+            )
+            if padding and kept.is_capped and kept.offset is None:
+                has_room = padding.duals[SOURCES] == dual.max()  # and so follows the level
+                (f, g)[side][dual.argmax()] += slopes[has_room].sum()
+                slopes[has_room] = 0
+            if padding and slopes.any():
                 self._of_padding[side] = own = Pullback(_by_shares(padding), Cotangent())
                 own.multipliers = problem.reg * slopes, own.multipliers[TARGETS]
                 other -= own.product(TARGETS, slopes)

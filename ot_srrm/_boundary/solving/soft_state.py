@@ -24,7 +24,8 @@ def state_of(user: Gibbs) -> State:
         costs = {"dense": matrix}
     return costs | {
         "weights": problem.weights,
-        "rho": problem.rho,
+        # A plan only asks whether a side's loads follow from its potential, so capped is as free.
+        "rho": tuple(rho if problem.tells_loads(k) else 0.0 for k, rho in enumerate(problem.rho)),
         "reg": problem.reg,
         "duals": user.plan.duals,
         "tol": user.plan.tol,

@@ -12,6 +12,7 @@ import numpy as np
 from ..frameworks.protocol import Array
 from ..frameworks.tracing import lengthened
 from .gibbs import Gibbs
+from .stack import GibbsBatch
 
 
 class Listed(NamedTuple):
@@ -57,7 +58,7 @@ class Slopes(NamedTuple):
 
 
 class Solution(NamedTuple):
-    plan: Any  # `Listed`, or `Gibbs`
+    plan: Any  # `Listed`; or `Gibbs`, and for a batch a `GibbsBatch`
     value: Array  # the call's quantity, with any penalties
     linear: Array = None  # the cost without them
     duals: Any = None  # f and g, for padding too
@@ -87,7 +88,7 @@ def stacked(items: Sequence[Any]) -> Any:
     if any(item is None for item in items):
         return None
     if isinstance(first, Gibbs):
-        return list(items)
+        return GibbsBatch.of(items)
     if isinstance(first, Listed):
         return _stacked_entries(items)
     if not isinstance(first, tuple):

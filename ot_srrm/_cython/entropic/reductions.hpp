@@ -68,6 +68,16 @@ inline void average(const Softmin& softmin, const int32_t* asked, ptrdiff_t coun
     });
 }
 
+// Adds each query's shares to its row of `padded()` partners.
+inline void write_shares(const Softmin& softmin, const int32_t* asked, ptrdiff_t count,
+                         double* shares, double* log_sums) {
+    softmin.for_queries(asked, count, [&](ptrdiff_t k, const Listed& listed) {
+        log_sums[k] = listed.log_sum;
+        if (listed.sums.weights)
+            listed.spread(1 / listed.sums.weights, shares + k * softmin.padded());
+    });
+}
+
 // Each query's mean of (own[k] + theirs[j] + by_cost * cost) times the cost's gradient in the
 // query, and last its mean cost. Between points only.
 inline void pull(const Softmin& softmin, const int32_t* asked, ptrdiff_t count, const double* own,

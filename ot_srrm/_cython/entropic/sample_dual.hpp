@@ -3,10 +3,15 @@
 //
 // A source splits its mass by softmax(log_shares + x). Under a penalty, that mass grows as
 // exp(growth * the log of the sum), and a target wants exp(-softness * x) times what it did.
+//
+// Under caps the total mass is 1. A capped source sends its weight at most, and the others share
+// the rest by their sums. A capped target's x may not pass its cap, and is held there unless the
+// target is full.
 #pragma once
 #include "core/side.hpp"
 #include "core/team.hpp"
 #include "entropic/simd_paths.hpp"
+#include "entropic/water_level.hpp"
 
 namespace srrm::entropic {
 
@@ -18,6 +23,8 @@ class SampleDual {
     const int32_t* cols;
     const double *log_shares, *first_masses, *first_wanted;
     double growth, softness;
+    const double *limits = nullptr, *depths = nullptr;  // of capped sources, as in water_level.hpp
+    const double* caps = nullptr;                       // of capped targets
     std::vector<int32_t> parts;  // the first source of each, and the end
 
     // Added to x, so that each target's load in the sample is nearly its true one.
@@ -34,9 +41,12 @@ class SampleDual {
     std::vector<float> shares, slacks;  // a slack is how far the log lies below the source's best
     std::vector<double> log_sums, masses, loads, wanted, gradient;
     std::vector<int32_t> bests;
+    std::vector<bool> is_held;  // whether Sinkhorn's step would take a target to its cap
     double value = 0, rounding = 0, error = 0;
 
     int n_parts() const { return int(parts.size()) - 1; }
+
+    bool has_room(int32_t i) const { return limits && masses[i] < limits[i]; }
 
     double spring(int32_t j) const {
         return stiffness[j] +
@@ -50,7 +60,7 @@ class SampleDual {
                 int32_t(std::lower_bound(starts, starts + n, starts[n] * part / count) - starts));
         parts.push_back(n), sums.resize(count);
         shares.resize(starts[n]), slacks.resize(starts[n]), bests.resize(n);
-        log_sums.resize(n), masses.resize(n);
+        log_sums.resize(n), masses.resize(n), is_held.assign(m, false);
         for (auto* each : {&calibration, &calibrated, &unseen, &stiffness, &anchors, &x, &loads,
                            &wanted, &gradient})
             each->assign(m, 0);
@@ -58,13 +68,9 @@ class SampleDual {
 
     void evaluate(Team& team) {
         for (int32_t j = 0; j < m; ++j) calibrated[j] = x[j] + calibration[j];
-        team.run(n_parts(), [&](int part) {
-            Part& own = sums[part];
-            own.loads.assign(m, 0), own.value = 0;
-            for (int32_t i = parts[part]; i < parts[part + 1]; i += BLOCK)
-                send(i, std::min(i + BLOCK, parts[part + 1]), own);
-        });
         value = error = rounding = 0;
+        if (limits) send_all(team), fill_sources();  // their masses depend on all of their sums
+        send_all(team);
         std::fill(loads.begin(), loads.end(), 0.);
         for (const Part& own : sums) {
             value += own.value;
@@ -78,7 +84,7 @@ class SampleDual {
             const double beyond = stretch - std::clamp(stretch, -radius, radius);
             gradient[j] -= first_wanted[j] * beyond / radius;
             value -= first_wanted[j] * beyond * beyond / (2 * radius);
-            error += std::fabs(gradient[j]), rounding += 1e-14 * wanted[j] * (10 + std::fabs(x[j]));
+            error += miss_of(j), rounding += 1e-14 * wanted[j] * (10 + std::fabs(x[j]));
         }
     }
 
@@ -91,12 +97,50 @@ class SampleDual {
     };
     std::vector<Part> sums;
     std::vector<double> calibrated;
+    std::vector<Vessel> vessels;
 
     static double bounded(double exponent) { return std::clamp(exponent, -300., 300.); }
 
     // Of exp(rate * t), from 0 to the end.
     static double integral(double rate, double end) {
         return rate ? std::expm1(bounded(rate * end)) / rate : end;
+    }
+
+    double rise_of(int32_t i) const {
+        return first_log_sums.empty() ? 0 : log_sums[i] - first_log_sums[i];
+    }
+
+    // Below a cap, a target lacks only what it would gain on the way there.
+    double miss_of(int32_t j) {
+        if (!caps) return std::fabs(gradient[j]);
+        const double load = std::max(loads[j] + unseen[j], 0.) + 1e-130;
+        const double gain = load * std::expm1(bounded(caps[j] - x[j]));
+        if (!(is_held[j] = gain < gradient[j])) return std::fabs(gradient[j]);
+        wanted[j] = load + gain;
+        if (x[j] >= caps[j]) gradient[j] = 0;
+        return gain;
+    }
+
+    void fill_sources() {
+        vessels.resize(n);
+        for (int32_t i = 0; i < n; ++i) vessels[i] = {depths[i] - rise_of(i), limits[i]};
+        const double level = water_level(vessels, 1);
+        value += level;
+        for (int32_t i = 0; i < n; ++i) {
+            const double fall = rise_of(i) + level, dry = depths[i] - fall;
+            masses[i] = dry > 0 ? limits[i] * std::exp(-dry) : limits[i];
+            const double before = std::min(depths[i], 0.);
+            value += limits[i] * (dry < 0 && before < 0 ? -fall : std::min(dry, 0.) - before);
+        }
+    }
+
+    void send_all(Team& team) {
+        team.run(n_parts(), [&](int part) {
+            Part& own = sums[part];
+            own.loads.assign(m, 0), own.value = 0;
+            for (int32_t i = parts[part]; i < parts[part + 1]; i += BLOCK)
+                send(i, std::min(i + BLOCK, parts[part + 1]), own);
+        });
     }
 
     void send(int32_t first, int32_t last, Part& own) {
@@ -125,9 +169,11 @@ class SampleDual {
             double sum = 0;
             for (int64_t k = starts[i]; k < starts[i + 1]; ++k) sum += powers[k - begin];
             log_sums[i] += std::log(sum);
-            const double rise = first_log_sums.empty() ? 0 : log_sums[i] - first_log_sums[i];
-            masses[i] = first_masses[i] * (growth ? std::exp(bounded(growth * rise)) : 1);
-            own.value -= first_masses[i] * integral(growth, rise);
+            if (!limits) {
+                const double rise = rise_of(i);
+                masses[i] = first_masses[i] * (growth ? std::exp(bounded(growth * rise)) : 1);
+                own.value -= first_masses[i] * integral(growth, rise);
+            }
             const double per_sum = 1 / sum, mass = masses[i];
             for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
                 const double share = powers[k - begin] * per_sum;

@@ -28,7 +28,8 @@ class SampleNewton {
         dual.first_log_sums = dual.log_sums;
         std::vector<double> misses(m);
         for (int32_t j = 0; j < m; ++j) {
-            dual.unseen[j] = loads[j] - dual.loads[j], misses[j] = dual.wanted[j] - loads[j];
+            dual.unseen[j] = loads[j] - dual.loads[j];
+            misses[j] = dual.is_held[j] ? 0 : dual.wanted[j] - loads[j];
             const double noise = std::fabs(dual.unseen[j]) / (dual.wanted[j] + loads[j] + 1e-300);
             dual.stiffness[j] = 0.1 * std::fabs(misses[j]) * std::min(noise, 1.);
             dual.x[j] = dual.anchors[j] = first[j];
@@ -51,6 +52,7 @@ class SampleNewton {
     // Conjugate gradients leave this share of the misses. They are tuned for more iterations
     // than in exact transport, as these samples have more pairs and so dearer factors.
     static constexpr double LEFT = 0.3, ITERATIONS = 20;
+    static constexpr double HOLD = 1e4;  // a link to the ground that outweighs all of the mass
 
     std::vector<double> step, misses;
 
@@ -83,6 +85,7 @@ class SampleNewton {
                 const double anchor = dual.anchors[j], own = before[j] + length * step[j];
                 dual.x[j] =
                     length ? std::clamp(own, anchor - farthest, anchor + farthest) : before[j];
+                if (dual.caps) dual.x[j] = std::min(dual.x[j], dual.caps[j]);
                 promised += slopes[j] * (dual.x[j] - before[j]);
             }
             dual.evaluate(team);
@@ -102,17 +105,24 @@ class SampleNewton {
             // A rise ends where the sample alone would bring all that is wanted.
             if (step[j] > 0 && beside > 0) step[j] = std::min(step[j], std::log(wanted / load));
         }
-        search(team);
+        step_to_caps(), search(team);
+    }
+
+    void step_to_caps() {
+        for (int32_t j = 0; j < dual.m; ++j)
+            if (dual.is_held[j]) step[j] = dual.caps[j] - dual.x[j];
     }
 
     void newton_step(Team& team) {
         linearise(team);
         std::vector<double> pull = dual.gradient;
+        for (int32_t j = 0; j < dual.m; ++j) pull[j] *= !dual.is_held[j];
         pull.push_back(0);
         const double most_left = LEFT * dual.error;
         if (!needs_factors) needs_factors = !laplacian.solve(team, pull, false, step, most_left);
         if (needs_factors)
             laplacian.factor(team), laplacian.solve(team, pull, true, step, most_left);
+        step_to_caps();
         const double slope = newton::dot(dual.gradient, step);
         if (!(slope > 0 && slope < HUGE_VAL)) return;
         const double length = search(team);
@@ -126,14 +136,13 @@ class SampleNewton {
         const int64_t* const starts = dual.starts;
         const int32_t* const cols = dual.cols;
         const int32_t m = dual.m;
-        const double common = 0.3 * std::min(dual.error, 1.),
-                     ground = dual.growth / (1 - dual.growth + 1e-12);
+        const double common = 0.3 * std::min(dual.error, 1.);
         misses.resize(m), laplacian.conductances.resize(m), laplacian.grounds.resize(m);
         laplacian.stars.resize(dual.n), laplacian.weights.resize(starts[dual.n]);
         for (int32_t j = 0; j < m; ++j) {
             const double wanted = dual.wanted[j];
             misses[j] = damping * (std::min(std::fabs(dual.gradient[j]), wanted) + common * wanted);
-            laplacian.grounds[j] = dual.softness * wanted + dual.spring(j);
+            laplacian.grounds[j] = dual.is_held[j] ? HOLD : dual.softness * wanted + dual.spring(j);
             laplacian.conductances[j] = dual.loads[j] + laplacian.grounds[j] + 1e-290;
         }
         team.run(dual.n_parts(), [&](int part) {
@@ -141,6 +150,8 @@ class SampleNewton {
             for (int32_t i = dual.parts[part]; i < dual.parts[part + 1]; ++i) {
                 const double mass = dual.masses[i] + 1e-280, per_mass = 1 / mass;
                 const double own = misses[dual.bests[i]];
+                const double growth = dual.has_room(i) ? 1 : dual.growth;
+                const double ground = growth / (1 - growth + 1e-12);
                 const double each = std::min(1., 4 / double(starts[i + 1] - starts[i] + 1));
                 // The factors sample the pairs that are light beside this unit.
                 double unit = 0.2;
@@ -155,6 +166,16 @@ class SampleNewton {
                 }
                 laplacian.stars[i] = {mass * unit, ground / unit, pivot, dual.bests[i]};
             }
+        });
+        if (dual.limits) pool_sources(team);
+    }
+
+    // The sources that have room share one potential, and so act as one source.
+    void pool_sources(Team& team) {
+        laplacian.pool.assign(dual.m, 0);
+        laplacian.sum_over_sources(team, laplacian.pool, [&](int32_t i, double* sum, int) {
+            for (int64_t k = dual.starts[i]; dual.has_room(i) && k < dual.starts[i + 1]; ++k)
+                sum[dual.cols[k]] += laplacian.stars[i].unit * laplacian.weights[k];
         });
     }
 };

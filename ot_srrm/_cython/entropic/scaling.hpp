@@ -26,6 +26,7 @@ class Scaling {
     void start(double new_reg) {
         reg = new_reg, growth = reg / (rho_a + reg), softness = reg / rho_b;
         if (log_b.empty()) allocate();
+        for (ptrdiff_t j = 0; j < m; ++j) log_b[j] = std::log(b[j]);
         x.assign(m, 0), anderson.forget(), best = -HUGE_VAL, is_guess = false;
         build();
     }
@@ -85,8 +86,7 @@ class Scaling {
     Aligned<double> scalings, scratch;
 
     void allocate() {
-        for (ptrdiff_t j = 0; j < m; ++j) log_b.push_back(std::log(b[j]));
-        plain.resize(m), step.resize(m), wanted.resize(m), loads.resize(m);
+        log_b.resize(m), plain.resize(m), step.resize(m), wanted.resize(m), loads.resize(m);
         tops.resize(n), log_sums.resize(n), factors.assign(height(), 0);
         scalings.allocate(width()), scratch.allocate(width());
         std::fill(scalings.data, scalings.data + width(), 0.);

@@ -6,6 +6,7 @@
 
 #include "core/simd.hpp"
 #include "entropic/expansion.hpp"
+#include "entropic/grid.hpp"
 #include "entropic/partners.hpp"
 
 #if defined(__GNUC__)
@@ -19,6 +20,7 @@ namespace srrm::entropic {
 constexpr int DICE_BITS = 12;  // a tile takes its dice from one of so many places in a table
 constexpr int N_DICE = (1 << DICE_BITS) + TILE;
 constexpr int BAND = 4;  // rows of a stored kernel that are swept together
+constexpr int SLIVER = 6, PANEL = 32;  // rows and columns of a product that are summed together
 
 // Of 2**x.
 struct Taylor {
@@ -83,6 +85,17 @@ RowSteps<T> row_steps_for(int level) {
 inline DenseSteps dense_steps_for(int level) {
     if (level == AVX512) return avx512::dense_steps();
     return level == AVX2 ? avx2::dense_steps() : portable::dense_steps();
+}
+
+inline auto multiply_sliver_for(int level) {
+    if (level == AVX512) return avx512::multiply_sliver;
+    return level == AVX2 ? avx2::multiply_sliver : portable::multiply_sliver;
+}
+
+inline grid::Step grid_step_for(int level, bool spreads) {
+    if (level == AVX512) return spreads ? avx512::grid::spread : avx512::grid::gather;
+    if (level == AVX2) return spreads ? avx2::grid::spread : avx2::grid::gather;
+    return spreads ? portable::grid::spread : portable::grid::gather;
 }
 
 inline expansion::Steps expansion_steps_for(int level) {

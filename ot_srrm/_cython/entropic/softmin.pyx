@@ -61,6 +61,7 @@ cdef extern from "entropic/reductions.hpp" namespace "srrm::entropic" nogil:
     void average(
         const Softmin&, const int32_t*, Py_ssize_t, const double*, Py_ssize_t, double*, double*
     ) except +
+    void write_shares(const Softmin&, const int32_t*, Py_ssize_t, double*, double*) except +
     void pull(
         const Softmin&, const int32_t*, Py_ssize_t, const double*, const double*, double, double*
     ) except +
@@ -215,6 +216,14 @@ cdef class Kernel:
                 first += self.step
                 poll()
         return means.base, log_sums.base
+
+    def shares(self, const int32_t[::1] asked):
+        """For a few queries: a row of shares for each, and the log sums."""
+        cdef double[:, ::1] shares = np.zeros((asked.shape[0], self.softmin.padded()))
+        cdef double[::1] log_sums = np.empty(asked.shape[0])
+        with nogil:
+            write_shares(self.softmin, &asked[0], asked.shape[0], &shares[0, 0], &log_sums[0])
+        return shares.base[:, :self.cost.costs.m], log_sums.base
 
     def pull(
         self, const int32_t[::1] asked, const double[::1] own, const double[::1] theirs,

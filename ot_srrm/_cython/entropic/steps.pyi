@@ -16,12 +16,8 @@ def solve_on_sample(
     tuning: tuple[float, float],
     needs_factors: bool,
     n_threads: int,
+    limits: Floats | None,
+    depths: Floats | None,
+    caps: Floats | None,
 ) -> tuple[Floats, Floats, float, tuple[float, float], bool]: ...
-
-class StoredKernel:
-    n_iter: int
-    def __init__(
-        self, costs: Floats, a: Floats, b: Floats, rho_a: float, rho_b: float, g: Floats
-    ) -> None: ...
-    def solve(self, reg: float, tolerance: float, most_iter: int) -> float: ...
-    def finish(self) -> tuple[Floats, Floats, Floats, float, Floats, float]: ...
+def level_of(depths: Floats, weights: Floats) -> float: ...

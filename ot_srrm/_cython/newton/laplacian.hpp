@@ -33,6 +33,8 @@ class Laplacian {
     Vector grounds;
     Vector conductances;  // of all that meets at a target
     bool is_floating = false;
+    // Or none: the targets' links to the sources that are grounded, if those float as one.
+    Vector pool;
     int most_iterations = 30;  // a guard; each about halves the error
     double aim = 6;  // the iterations that `strong` is tuned for; a factorisation costs a dozen
     double strong =
@@ -169,6 +171,11 @@ class Laplacian {
         const float* weight = weights.data();
         for (size_t j = 0; j < m; ++j) product[j] = grounds[j] * (x[j] - x[m]);
         product[m] = is_floating ? -std::accumulate(product.begin(), product.end() - 1, 0.) : 0;
+        if (!pool.empty()) {
+            const double mean =
+                dot(pool, direction) / std::accumulate(pool.begin(), pool.end(), 1e-290);
+            for (size_t j = 0; j < m; ++j) product[j] -= pool[j] * mean;
+        }
         sum_over_sources(team, product, [&](int32_t i, double* sum, int) {
             const double unit = stars[i].unit;
             double mean = 0;

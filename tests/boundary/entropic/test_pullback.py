@@ -30,6 +30,7 @@ def first(plans):
 
 
 OUTPUTS = {
+    "value": lambda result, V, U: [result.value],
     "plan": lambda result, V, U: [result.plan],
     "apply": lambda result, V, U: [result.apply(V), result.apply(U, transpose=True)],
     "marginals": lambda result, V, U: result.marginals,
@@ -57,14 +58,18 @@ def weights(rng, shape, total, may_be_zero):
     return total * w, total * (way - w * way.sum(-1, keepdims=True)) / 5
 
 
-def draw(rng, on_clouds):
+def draw(rng, on_clouds, is_for_the_value=False):
     n, m, batch = *rng.integers(4, 9, 2), pick(rng, (), (), (2,))
-    rho = pick(rng, None, None, (0.7, 2.0), (np.inf, 1.0), (0.0, 1.0))
+    rho = pick(rng, None, None, None, (0.7, 2.0), (np.inf, 1.0), (0.0, 1.0))
     kind, total = pick(rng, "KL", "KL", "entropy"), pick(rng, 1, 3)
     options = {"reg": rng.uniform(0.1, 1), "reg_type": kind, "unbalanced": rho, "tol": 1e-12}
-    # Beside the plain entropy, a penalised weight of 0 has no finite slope.
+    # Beside the plain entropy, the value has no finite slope in a weight of 0, nor has a penalty.
+    may_be_zero = kind == "KL" or not (rho or is_for_the_value)
     shapes = pick(rng, (n,), (*batch, n)), (m,)
-    (a, of_a), (b, of_b) = (weights(rng, x, total, kind == "KL" or not rho) for x in shapes)
+    (a, of_a), (b, of_b) = (weights(rng, x, total, may_be_zero) for x in shapes)
+    if rho is None and rng.random() < 0.6:
+        options["mass"] = pick(rng, 0.3 * total, 0.85 * total, "max")
+        b, of_a, of_b = pick(rng, 0.9, 1.2) * b, of_a + a, of_b + b
     if not on_clouds:
         M = rng.random((*batch, n, m))
         return Drawn(solve, [M, a, b], [rng.standard_normal(M.shape), of_a, of_b], options)
@@ -107,7 +112,7 @@ def check(rng, drawn, name):
 @fewer
 @given(rngs)
 def test_against_differences(name, on_clouds, rng):
-    drawn = draw(rng, on_clouds)
+    drawn = draw(rng, on_clouds, name == "value")
     if name == "sparse_plan":  # it lists no row of zero weight
         drawn.ways[-2:] = [
             x * (w > 0).all() for x, w in zip(drawn.ways[-2:], drawn.arrays[-2:], strict=True)
@@ -120,7 +125,7 @@ def test_against_differences(name, on_clouds, rng):
 @given(rngs)
 def test_without_a_stored_plan(name, rng):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pullback, "MOST_STORED", 0)
+        patch.setattr(pullback, "MOST_BUILT", 0)
         check(rng, draw(rng, True), name)
 
 

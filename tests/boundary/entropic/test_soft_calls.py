@@ -227,7 +227,9 @@ def test_pot_runs_on_our_sinkhorn_only_when_asked():
     [
         ({"reg": -1}, "reg must be finite and at least 0"),
         ({"reg": np.nan}, "reg must be finite and at least 0"),
-        ({"reg": 1, "mass": 0.5}, "mass cannot go with reg"),
+        ({"reg": 1, "mass": 0}, "mass must be positive"),
+        ({"reg": 1, "mass": 1.5}, "mass must not exceed either total"),
+        ({"reg": 1, "mass": 0.5, "debias": True}, "debias cannot go with mass"),
         ({"reg": 1, "unbalanced": 1, "unbalanced_type": "TV"}, "'TV' cannot go with reg"),
         ({"reg": 1, "unbalanced": 1, "unbalanced_type": "L2"}, "'L2' cannot go with reg"),
         ({"reg": 1, "reg_type": "L2"}, "reg_type must be 'KL' or 'entropy'"),

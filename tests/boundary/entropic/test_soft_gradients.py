@@ -59,7 +59,7 @@ def test_between_clouds(torch, options, field):
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "chebyshev", "cosine", "haversine"])
 @pytest.mark.parametrize("field", ["value", "value_linear"])
 def test_under_each_metric_without_a_stored_plan(torch, monkeypatch, metric, field):
-    monkeypatch.setattr(pullback, "MOST_STORED", 0)
+    monkeypatch.setattr(pullback, "MOST_BUILT", 0)
 
     def function(x, y):
         return getattr(solve_sample(x, y, metric=metric, reg=0.2, tol=1e-12, debias=True), field)

@@ -17,6 +17,14 @@ _GAP_PER_STEP = 0.65  # the share of its mean epsilon that a phase leaves as gap
 # Shares of the allowed gap. Larger ones make a phase faster, and a second phase likelier.
 _STEP_SHARE = 0.4
 _STEP_AND_COMPLETION_SHARE = 0.85  # the rest is for edges that turn out to be missing
+_FREE_SHARE = 1 / 8  # of that budget, which a completion may use whatever the step leaves
+_STEP_SHARE_AFTER_A_MISS = 0.6  # steps that leave more are made finer
+_SHRINKING = 0.7  # of an aim that has been missed, so that the next phase has a margin
+_LEAST_SHARE = 0.05  # a completion within less is as dear as an exact one
+
+_EDGES_FIRST = 4  # times the steps' gap: missing edges that cost more are the cause to remove
+_LEAST_REFINING, _MOST_REFINING = 1 / 2, 1 / 16  # of a step; more at once starts price wars
+_ROUNDED_STEP = 1e-10  # a finer one is lost in the prices' rounding, and counts as 0
 
 
 def auction_phases(
@@ -36,7 +44,7 @@ def auction_phases(
     n_idle = 0
     while n_idle < 2:
         budget = share * min(tol, 1) * max(auction.known_bound(), 0)
-        if not (coupling := auction.clear(step, budget / 8, budget)):
+        if not (coupling := auction.clear(step, _FREE_SHARE * budget, budget)):
             return
         attempt = auction.certify(coupling)
         yield attempt
@@ -44,14 +52,15 @@ def auction_phases(
         from_steps, from_edges = auction.step_gap(), auction.known_bound() - attempt.lower_bound
         may_improve = auction.admit_better_edges() or auction.is_completed
         n_idle = 0 if may_improve or step else n_idle + 1
-        share = 0.7 * share if share > 0.05 else 0
-        allowed = 0.6 * tol * attempt.value
+        share = _SHRINKING * share if share > _LEAST_SHARE else 0
+        allowed = _STEP_SHARE_AFTER_A_MISS * tol * attempt.value
         if not may_improve or (
-            from_steps > allowed and (from_edges < 4 * from_steps or not attempt.lower_bound)
+            from_steps > allowed
+            and (from_edges < _EDGES_FIRST * from_steps or not attempt.lower_bound)
         ):
-            factor = min(0.5, 0.7 * allowed / max(from_steps, allowed, 1e-300))
-            step *= factor if step < _LAST_SCALED_STEP else max(factor, 1 / 16)
-            step *= step > 1e-10
+            factor = min(_LEAST_REFINING, _SHRINKING * allowed / max(from_steps, allowed, 1e-300))
+            step *= factor if step < _LAST_SCALED_STEP else max(factor, _MOST_REFINING)
+            step *= step > _ROUNDED_STEP
 
 
 def _step_for(auction: Auction, tol: float, finest: float, coarsest: float) -> float:

@@ -36,6 +36,8 @@ _NEAR, _CONVERGED = 0.1, 0.004  # shares of misplaced mass, at which to cool and
 _MOST_STEPS = 12  # in a row; five are usual
 _EXTRAPOLATION = 0.8  # of the straight way to no temperature, as the true one bends
 _FAR = 6  # times the allowed gap; from further, the first edges will not do
+_ILL_ROUNDED = 2  # times the temperature's gap; of a larger one, most comes from the rounding
+_NEARLY_ALL = 0.8  # of the allowed gap; the rest is kept for edges that are missing
 _KEPT = 6  # temperatures; an edge with a higher reduced cost carries next to nothing
 _TIED = 8  # times the allowed gap; edges that still miss so much are a few of many that tie
 
@@ -85,9 +87,9 @@ class Newton:
             return False
         # Flows far thinner than the errors, as of one row spread over all, need shortest paths.
         was_rounded = self._problem.is_balanced and flows is not None
-        if was_rounded and gap > max(2 * self._entropy_gap, allowed):
+        if was_rounded and gap > max(_ILL_ROUNDED * self._entropy_gap, allowed):
             return False
-        if gap > 0.8 * allowed:
+        if gap > _NEARLY_ALL * allowed:
             self._tighten(allowed, gap)
         return True
 

@@ -1,0 +1,9 @@
+from .. import Floats
+
+LEAST_EXPONENT: float
+BLOCK_SIZE: int
+
+class GridKernel:
+    def __init__(self, counts: list[int], spacing: float, n_columns: int) -> None: ...
+    def spread(self, points: Floats, values: Floats, part: slice) -> Floats: ...
+    def gather(self, points: Floats, values: Floats, part: slice, sums: Floats) -> None: ...
