@@ -78,10 +78,10 @@ def solve_sample(
         gradient.
     reg : float, optional
         Entropic transport: add ``reg * KL(plan | a b^T)``. It is in the cost's units. It takes
-        `unbalanced` with "KL", but neither `mass` nor the other penalties.
+        `mass`, or `unbalanced` with "KL", but not the other penalties.
     reg_type : {"KL", "entropy"}, default "KL"
         As in POT, "entropy" has 1 in place of ``a b^T``. That changes a balanced value, but not its
-        plan.
+        plan. With `mass`, it gives POT's entropic partial plan.
     debias : bool, default False
         With `reg`: the values are the Sinkhorn divergence's, which is 0 between equal clouds.
     mass : float or "max", optional
