@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 KERNELS := $(wildcard $(addprefix ot_srrm/_cython/*/*.,pyx pxd hpp))
 export PYTHON
 
-.PHONY: demo test docs lint bench sanitize sanitize-threads clean
+.PHONY: demo test docs lint bench sanitize sanitize-quick sanitize-threads clean
 .PHONY: check-syntax check-install check-lowest check-newest check-clang check-arm
 .NOTPARALLEL:
 
@@ -13,7 +13,7 @@ demo: $(VENV)/.has-demo $(VENV)/.built
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.has-test $(VENV)/.built
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
 
 docs: $(VENV)/.has-docs $(VENV)/.built
 	$(BIN)/sphinx-build -W docs docs/_build/html
@@ -34,6 +34,12 @@ check-syntax: $(VENV)/.built
 
 sanitize:
 	bash scripts/sanitize.sh $(ARGS)
+
+# A few problems through most kernels, on the path that every processor has.
+QUICK := test_properties.py exact/test_routes.py entropic/test_caps.py::test_small_clouds_converge
+sanitize-quick:
+	OT_SRRM_SANITIZE=quick OT_SRRM_SIMD=portable HYPOTHESIS_PROFILE=few \
+	    bash scripts/sanitize.sh $(addprefix tests/algorithms/,$(QUICK))
 
 sanitize-threads:
 	bash scripts/sanitize_threads.sh $(ARGS)

@@ -21,8 +21,12 @@ KERNELS = Path("ot_srrm", "_cython")
 # Cython's memoryviews and other helpers, compiled once. They are larger than most kernels,
 # and have no hot loop.
 UTILITIES = "ot_srrm._cython.core.cython_utilities"
-SANITIZERS = {"1": "address,undefined", "thread": "thread"}.get(os.environ.get("OT_SRRM_SANITIZE"))
-SANITIZE = SANITIZERS is not None
+CHECKS = {
+    "1": ["-O1", "-fsanitize=address,undefined"],
+    "quick": ["-O0", "-fsanitize=address"],  # compiles in a third of the time
+    "thread": ["-O1", "-fsanitize=thread"],
+}.get(os.environ.get("OT_SRRM_SANITIZE"), [])
+SANITIZE = bool(CHECKS)
 GENERATED = Path("build", "checked" if SANITIZE else "cython")
 
 
@@ -49,7 +53,7 @@ class BuildKernels(build_ext):
         self.translate()
         flags, link_flags = self.flags()
         for extension in self.extensions:
-            is_glue = extension.name == UTILITIES and self.compiler.compiler_type != "msvc"
+            is_glue = extension.name == UTILITIES and "-O3" in flags
             extension.extra_compile_args = [*flags, "-O1"] if is_glue else flags
             extension.extra_link_args = link_flags
             extension.depends = sorted(map(str, headers_of(Path(extension.sources[0]))))
@@ -93,13 +97,14 @@ class BuildKernels(build_ext):
         flags = ["-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
         # Python's own -fwrapv would keep indexed loops from being vectorised.
         flags += ["-fno-wrapv"]
+        # GCC takes time to find false alarms in Cython's code.
+        flags += ["-Wno-uninitialized"]
         if not SANITIZE:
             # What runs once, on import, is not optimised. Clang would warn that it ignores this.
             flags += ["-DCYTHON_SMALL_CODE=__attribute__((optimize(0)))", "-Wno-attributes"]
-            # GCC takes time to find false alarms in Cython's code.
-            return [*flags, "-O3", "-g0", "-Wno-uninitialized"], []
-        checks = [f"-fsanitize={SANITIZERS}", "-fno-sanitize-recover=all"]
-        return [*flags, "-O1", "-g1", "-D_GLIBCXX_ASSERTIONS", "-DSRRM_CHECKED", *checks], checks
+            return [*flags, "-O3", "-g0"], []
+        checks = [*CHECKS, "-fno-sanitize-recover=all"]
+        return [*flags, "-g1", "-D_GLIBCXX_ASSERTIONS", "-DSRRM_CHECKED", *checks], checks
 
 
 def is_older(extension: Extension, time: float) -> bool:

@@ -195,10 +195,8 @@ def solve(
     (3.5, 0.5)
     """
     given, reg, unbalanced = with_live_scalars(Arrays(a=a, b=b, costs=M), reg, unbalanced)
-    relaxed, regularisation = (
-        (mass, unbalanced, unbalanced_type),
-        Regularisation.check(reg, reg_type, c),
-    )
+    regularisation = Regularisation.check(reg, reg_type, c)
+    relaxed = mass, unbalanced, unbalanced_type
     settings = tol, max_iter, potentials_init, n_threads, verbose, grad
     return result_on_matrix(given, regularisation, relaxed, *settings)
 

@@ -57,7 +57,7 @@ CC=aarch64-linux-gnu-gcc CXX=aarch64-linux-gnu-g++ CXXFLAGS="-DNDEBUG -Wall" \
 
 # A loop that the compiler leaves scalar passes every test, at a fraction of the speed.
 for kernel in ot_srrm/_cython/{search/{product,scan,tree}_search,rrm/blocks,matrix/whole}.so \
-    ot_srrm/_cython/{entropic/{expansions,softmin,steps},alignment/small_gromov}.so; do
+    ot_srrm/_cython/{entropic/{expansions,grid,products,scaling,softmin,steps},alignment/small_gromov}.so; do
     count=$(aarch64-linux-gnu-objdump --disassemble "$kernel" |
         grep --count --extended-regexp '\sf(add|sub|mul|mla)\s+v[0-9]+\.(2d|4s)' || true)
     echo "$kernel: $count instructions of vector arithmetic"

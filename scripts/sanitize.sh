@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Runs the tests under bounds checks, AddressSanitizer and UBSan on every SIMD path (Linux, GCC).
+# Runs the tests under bounds checks, AddressSanitizer and UBSan (Linux, GCC),
+# on every SIMD path unless OT_SRRM_SIMD names one.
 source "$(dirname "$0")/scratch.sh"
 
 cd source
-OT_SRRM_SANITIZE=1 new_environment checked --editable . hypothesis pytest pytest-xdist
+OT_SRRM_SANITIZE=${OT_SRRM_SANITIZE:-1} new_environment checked --editable . hypothesis pytest pytest-xdist
 
 # Python itself is not instrumented, so the runtime must be loaded first, and libstdc++ with it
 # for C++ exceptions to be intercepted. CPython frees little at exit, hence no leak check.
@@ -18,7 +19,8 @@ for kernel in ot_srrm/_cython/*/*.so; do
     grep -q __asan_init "$kernel" || { echo "$kernel is not instrumented" >&2; exit 1; }
 done
 
-paths=$(checked_python -c "from ot_srrm._cython.core import simd; print(*simd.AVAILABLE)")
+paths=${OT_SRRM_SIMD:-$(checked_python -c "from ot_srrm._cython.core import simd
+print(*simd.AVAILABLE)")}
 for path in $paths; do
     echo "SIMD path: $path"
     # The default capture would swallow the report of a process that aborts.

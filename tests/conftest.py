@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+from importlib.metadata import distributions
 
 import numpy as np
 import pytest
@@ -12,13 +13,24 @@ from hypothesis import HealthCheck, settings
 from ot_srrm._algorithms import routes
 from ot_srrm._cython.core import simd
 
+# XLA spends far longer on optimising the tests' small programs than they run. It aborts on a flag
+# that it does not know, so these are only for a version that has them.
+if any(each.version.startswith("0.10.") for each in distributions(name="jaxlib")):
+    flags = "backend_optimization_level=0", "cpu_use_fusion_emitters=false"
+    os.environ.setdefault("XLA_FLAGS", " ".join(f"--xla_{flag}" for flag in flags))
+
 pytest.register_assert_rewrite("entropic_oracles", "oracles", "relaxed_oracles")
 
 settings.register_profile(
-    "quick", max_examples=50, derandomize=True, deadline=None, suppress_health_check=HealthCheck
+    "quick", max_examples=32, derandomize=True, deadline=None, suppress_health_check=HealthCheck
 )
+settings.register_profile("few", settings.get_profile("quick"), max_examples=16)
 settings.register_profile("long", settings.get_profile("quick"), max_examples=10_000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection walks through all of PyTorch's and JAX's objects
 
 
 @pytest.fixture

@@ -148,7 +148,8 @@ def solve_or_admit(X, Y, a=None, b=None, metric="sqeuclidean", tol=1e-2, **optio
         warnings.filterwarnings("always", "solve_sample")
         result = ot_srrm.solve_sample(X, Y, a, b, metric, tol=tol, **options)
     check_proof(result, X, Y, a, b, metric)
-    has_missed = bool(result.gap > (tol or 1e-9))
+    # A gap within tol may still be too large beside the gain, which test_gain.py checks.
+    has_missed = bool(result.gap > (tol or 1e-9)) or "gains on a random one" in result.status
     assert result.status.startswith("Not converged") == has_missed
     assert any(result.status in str(warning.message) for warning in caught) == has_missed
     return result

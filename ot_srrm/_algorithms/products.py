@@ -21,7 +21,7 @@ def product(left: Floats, right: Floats, n_threads: int) -> Floats:
 def product_by_rows(
     rows_of: Callable[[slice], Floats], count: int, right: Floats, n_threads: int
 ) -> Floats:
-    """The same for a left factor that is worked out a few rows at a time."""
+    """A product whose left factor is worked out a few rows at a time."""
     factor, found = RightFactor(right), np.empty((count, right.shape[1]))
 
     def fill(rows: slice) -> None:

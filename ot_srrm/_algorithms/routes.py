@@ -90,7 +90,7 @@ ITERATIVE = (
     Route("pivots", rounds.has_feasible_start, rounds.by_pivots),
 )
 
-# With reg: as it was given,
+# With reg. These see the points in the caller's order.
 SOFT_DIRECT = (
     Route("one fit", lambda run: not all(run.problem.rho), shortcuts.beside_a_free_side),
     Route(
@@ -101,7 +101,7 @@ SOFT_DIRECT = (
     ),
 )
 
-# and then as distinct points in median order.
+# These see each cloud as its distinct points, in median order.
 SOFT_ITERATIVE = (
     Route(
         "quadrature",

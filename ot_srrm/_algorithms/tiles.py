@@ -44,7 +44,7 @@ def rotations_for(method: RRM, dimension: int, largest: int) -> list[Floats]:
 def tile_costs(
     sources: list[Prepared], targets: list[Prepared], metric: Metric, upper: bool
 ) -> Floats:
-    """With `upper`, only the pairs above the diagonal; the others stay 0."""
+    """RRM's cost for each pair of clouds. With `upper`, those up to the diagonal stay 0."""
     clouds = sources + targets
     if len({len(x.points) for x in clouds}) == 1 and all(x.weights is None for x in clouds):
         xs, ys = (np.array([cloud.points for cloud in side]) for side in (sources, targets))

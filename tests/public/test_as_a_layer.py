@@ -18,7 +18,11 @@ torch, jax = pytest.importorskip("torch"), pytest.importorskip("jax")
 jnp = jax.numpy
 rngs = st.integers(0, 2**32).map(np.random.default_rng)
 fewer = settings(max_examples=settings().max_examples // 3)
-KINDS = {}, {"reg": 0.2}, {"mass": 0.5}, {"unbalanced": 1.0}, {"reg": 0.2, "unbalanced": 1.0}
+KINDS = [
+    soft | marginals
+    for soft in ({}, {"reg": 0.2})
+    for marginals in ({}, {"mass": 0.5}, {"unbalanced": 1.0})
+]
 
 
 @fewer

@@ -71,11 +71,9 @@ def barycentre(
         None if initial is None else centred(initial, terms[0].demand / terms[0].demand.sum())[0]
     )
     end = minimise(levels(), [Iterate(guess)], settings, 0)
-    support, plans, tol = (
-        end.state.support,
-        iter(end.state.plans),
-        _LOOSEST if settings.tol is None else settings.tol,
-    )
+    support = end.state.support
+    plans = iter(end.state.plans)
+    tol = _LOOSEST if settings.tol is None else settings.tol
     couplings = [
         next(plans) if weight else _solve(term, support, tol, settings.n_threads).plan
         for term, weight in zip(terms, weights, strict=True)
@@ -96,7 +94,7 @@ class _Sweeps(Resolution):
         self.scale = dot(weights, np.array([np.mean(term.points**2) for term in terms]))
 
     def tol(self, settings: Settings) -> float:
-        """By default it grows with the size, until one sweep is all that a level gets."""
+        """The levels' tol. By default it grows with the size, until a level gets only one sweep."""
         if settings.tol is not None:
             return settings.tol
         size = min(len(self._shares), max(len(term.points) for term in self._terms))

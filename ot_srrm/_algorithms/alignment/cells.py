@@ -19,7 +19,7 @@ class EqualCells:
         self.rows = self.rows[median_order(points[self.rows], 1)]
 
     def means(self, values: Floats, count: int) -> Floats:
-        """Of values by row, in each of `count` cells."""
+        """The mean of the rows of `values` in each of `count` cells."""
         runs = self.rows.reshape(count, -1)
         step = 1 + 2**20 // (runs.shape[1] * values.shape[1])  # a wide matrix is not copied whole
         sums = [np.einsum("ijk->ik", values[runs[k : k + step]]) for k in range(0, count, step)]

@@ -116,7 +116,7 @@ def contenders(
 
 
 def _may_win(runs: list[Iterate], level: Resolution) -> list[Iterate]:
-    """Of runs in ascending loss, those that may yet win. Of runs that have met, one."""
+    """The runs that may yet win, without duplicates. They come in ascending loss."""
     kept, worst = runs[:1], runs[0].loss + abs(runs[0].loss) * _NOISE / math.sqrt(level.size)
     for run in runs[1:]:
         if run.loss <= worst and not any(level.have_met(better, run) for better in kept):

@@ -62,7 +62,7 @@ class Factors(NamedTuple):
 
 
 def blocks(count: int) -> list[slice]:
-    """Of the rows of a square matrix, each of which fits the cache."""
+    """Cuts the rows of a square matrix into blocks that fit the cache."""
     step = 1 + 2**18 // count
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 

@@ -30,7 +30,7 @@ def loss_on_points(source: Floats, target: Floats, plan: SparsePlan) -> float:
 
 
 def _narrowed(points: Floats) -> Floats:
-    """The same distances in no more dimensions than there are points."""
+    """Points with the same distances, in no more dimensions than there are points."""
     return points if points.shape[1] <= len(points) else np.linalg.qr(points.T)[1].T
 
 

@@ -32,7 +32,7 @@ class Arrangement:
 
     @cached_property
     def places(self) -> Indices:
-        """Of each row."""
+        """The arranged point that stands for each of the caller's rows."""
         places = np.empty(len(self.rows if self.firsts is None else self.firsts), np.int32)
         places[self.rows] = indices(len(self.rows))
         return places if self.firsts is None else places[self.firsts]

@@ -52,7 +52,7 @@ class Certificate:
         g: Floats,
         value: float | None = None,
     ) -> Self:
-        """The same, where g is clipped but f may be too low for its marginal."""
+        """The certificate of potentials where g is clipped, but f may be too low."""
         clipped = problem.source.clipped(f)
         if (clipped > f).any():
             g = np.minimum(g, problem.geometry.c_transform(TARGETS, clipped))

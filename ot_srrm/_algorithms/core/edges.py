@@ -51,7 +51,7 @@ class Edges(NamedTuple):
         return edges
 
     def select(self, kept: NDArray) -> "Edges":
-        """By ascending numbers."""
+        """The edges with these numbers, which must ascend."""
         return Edges(kept.searchsorted(self.starts), *self.entries().select(kept), self.costs[kept])
 
     def entries(self) -> Coupling:

@@ -168,7 +168,7 @@ class IntegerProblem:
         return value / self.total
 
     def earned(self, coupling: Coupling) -> float:
-        """By negative costs. It may cancel the rest, so a gap is relative to it too."""
+        """What negative costs pay back. It may cancel the rest, so a gap is relative to it too."""
         if not self.least_cost:
             return 0.0
         return earned_by(coupling.masses, self.costs(*coupling[:2])) / self.total
@@ -179,7 +179,7 @@ class IntegerProblem:
         return sum(side.marginal.bound(h, side.units) for side, h in sides) / self.total
 
     def slack_for(self, share: float, value: float) -> float:
-        """By how much a search may miss, if that is to cost about this share of the value."""
+        """How far a search may miss, if that is to cost about this share of the value."""
         heavier = self.total if self.is_balanced else max(self.total, int(self.target.units.sum()))
         return share * value * (self.total / heavier) if share else 0.0
 
@@ -209,7 +209,7 @@ class IntegerProblem:
         return _corner(self.source.units, self.target.units, self.total)
 
     def pair_in_order(self, rows: Indices, cols: Indices) -> Coupling:
-        """The same along two orders."""
+        """The north-west corner plan along an order of the rows and one of the columns."""
         if self.is_assignment:
             return Coupling(rows, cols, self.source.units)
         units = self.source.units.take(rows), self.target.units.take(cols)

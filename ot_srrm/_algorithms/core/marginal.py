@@ -75,11 +75,11 @@ class Marginal:
         return np.inf
 
     def in_units(self, unit: float) -> "Marginal":
-        """The same for masses that count in this unit."""
+        """This marginal, for masses that count in this unit."""
         return self
 
     def merged(self, starts: Indices, n_points: int) -> "Marginal":
-        """The same for the runs of points from each start, each as one point."""
+        """This marginal, where the run of points from each start becomes one point."""
         return self
 
     def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:

@@ -98,7 +98,7 @@ def anchored_distance(sample: Floats, reference: Cuts) -> float:
 
 
 def _anchored_order(sample: Floats, reference: Cuts) -> Indices:
-    """By the reference's leaves; inside a leaf the sample's own medians take over."""
+    """The sample's order by the reference's leaves, and inside a leaf by its own medians."""
     leaves = reference.addresses(sample)
     order, counts = np.argsort(leaves, kind="stable").astype(np.int32), np.bincount(leaves)
     for end, count in zip(counts.cumsum()[counts > 1], counts[counts > 1], strict=True):

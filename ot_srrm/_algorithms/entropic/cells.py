@@ -35,7 +35,7 @@ class CellTree:
         return np.flatnonzero(self._splits[side] > radius**2).astype(np.int32)
 
     def even_starts(self, radius: float) -> list[Indices]:
-        """Of both sides. A tight cloud gets about as many cells as the wide one that it serves."""
+        """Both sides' cell starts. A tight cloud gets about as many cells as a wide partner."""
         cuts = [splits > radius**2 for splits in self._splits]
         most = max(map(np.count_nonzero, cuts))
         for is_start in cuts:

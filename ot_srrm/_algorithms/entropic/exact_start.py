@@ -45,7 +45,7 @@ def by_exact_start(run: SoftRun) -> Iterator[Estimate]:
 
 
 def _without_entropy(soft: SoftProblem) -> IntegerProblem | None:
-    """None if the exact solver's units could not hold it."""
+    """The problem without reg, or None if the exact solver's units cannot hold it."""
     if soft.has_fixed_total:
         return quantised(soft).problem
     totals = [float(weights.sum()) for weights in soft.weights]

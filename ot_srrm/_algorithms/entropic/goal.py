@@ -27,7 +27,7 @@ class SoftGoal:
         self.aim = self.tol  # the marginal error that meets both, as far as is known
 
     def allowed(self, problem: SoftProblem, duals: Duals, mass: float) -> float:
-        """The value's error."""
+        """The largest error that the value may have."""
         value = problem.dual(duals, mass)
         rounding = _ROUNDING * (abs(value) + mass * problem.size_of(duals))
         return max(value_tol(self.tol) * min(abs(value), abs(value + self.offset)), rounding)
@@ -38,7 +38,7 @@ class SoftGoal:
         return estimate.rounding <= NO_FLOATS or error <= value_tol(self.tol) * abs(estimate.linear)
 
     def judged(self, problem: SoftProblem, estimate: Estimate, is_symmetric: bool) -> Estimate:
-        """With its value's error, once it meets the marginals. Too large a one lowers the aim."""
+        """Adds the value's error, once the marginals are met. Too large a one lowers the aim."""
         if not estimate.error <= self.tol:
             return estimate
         problem = problem.at(estimate.reg)

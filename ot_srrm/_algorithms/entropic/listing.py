@@ -15,7 +15,7 @@ Ends = tuple[Indices, Indices]
 
 
 class TooManyEntries(Exception):
-    """With about their count."""
+    """A sparse plan would be too large. The argument is about how many entries it needs."""
 
 
 def heaviest_entries(plan: SoftPlan, most: int) -> tuple[Indices, Indices, Floats]:
@@ -41,7 +41,7 @@ def heaviest_entries(plan: SoftPlan, most: int) -> tuple[Indices, Indices, Float
 
 
 def _heaviest(plan: SoftPlan, side: int, asked: Indices, most: int) -> Ends:
-    """Of some arranged points of a side: their rows, and their partners'."""
+    """The heaviest pairs of some arranged points of a side, as their rows and their partners'."""
     at_once = 1 + _PAIRS_AT_ONCE // plan.problem.shape[1 - side]
     trial = asked[:: len(asked) // min(256, at_once) + 1].copy()
     (kept, _), n_listed = _of_some(plan, side, trial)
@@ -54,7 +54,7 @@ def _heaviest(plan: SoftPlan, side: int, asked: Indices, most: int) -> Ends:
 
 
 def _of_some(plan: SoftPlan, side: int, asked: Indices) -> tuple[Ends, int]:
-    """And how many pairs were looked at."""
+    """The heaviest pairs of a few points at once, and how many pairs were looked at."""
     share, rows = min(plan.tol, 0.5), [each.rows for each in plan.arranged.sides]
     softmin = plan.softmin(side, asked, min(_UNSEEN * share, 1e-7))  # floats lose light rows
     starts, partners, log_shares = softmin.run(budgets=np.full(len(asked), np.inf)).pairs

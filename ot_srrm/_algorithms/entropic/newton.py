@@ -183,7 +183,7 @@ class SampledNewton:
         if problem.has_fixed_total and not targets.is_capped:  # a constant would only cost digits
             centre = dot(iterate.wanted, g / reg + x)
             x, rises = x - centre, rises - centre
-        return problem.suited(SOURCES, iterate.log_sums + rises), g + reg * x
+        return problem.potential_for(SOURCES, iterate.log_sums + rises), g + reg * x
 
 
 def _demand(problem: SoftProblem, iterate: Measured) -> Floats:

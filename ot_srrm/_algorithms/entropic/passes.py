@@ -90,7 +90,7 @@ def _without_caps(
         found = softmin.run(log_a - log_asked, growth, budgets, seed)
         log_masses = log_a + growth * found.log_sums if growth else log_a
         if n_left > 1 and log_masses.max() > problem.log_most_mass + _TOO_MUCH:
-            f = problem.admissible(SOURCES, problem.suited(SOURCES, found.log_sums))
+            f = problem.admissible(SOURCES, problem.potential_for(SOURCES, found.log_sums))
             g = problem.admissible(TARGETS, problem.fitted(TARGETS, f, accuracy))
             continue
         log_sent = log_total(log_masses)
@@ -102,7 +102,7 @@ def _without_caps(
     loads = found.loads * math.exp(min(log_asked - log_sent, _FARTHEST_TOTAL))
     rounding = softmin.rounding(masses, loads)
     return Measured(
-        (problem.suited(SOURCES, found.log_sums + shift), g),
+        (problem.potential_for(SOURCES, found.log_sums + shift), g),
         log_sent + growth * shift,
         found.log_sums + shift,
         masses,
@@ -131,7 +131,7 @@ def _with_caps(
     wanted = np.exp(problem.log_wanted(TARGETS, g, theirs))
     rounding = softmin.rounding(masses, found.loads)
     return Measured(
-        (problem.suited(SOURCES, found.log_sums), g),
+        (problem.potential_for(SOURCES, found.log_sums), g),
         0.0,
         found.log_sums,
         masses,
@@ -147,7 +147,7 @@ def _with_caps(
 def measure_by_expansions(
     problem: SoftProblem, g: Floats, accuracy: float, is_symmetric: bool
 ) -> tuple[Estimate, Floats] | None:
-    """And the targets' log sums. None if neither expansions nor a grid pay.
+    """An estimate and the targets' log sums, or None if neither expansions nor a grid pay.
 
     They give no loads, so the targets take a pass of their own, unless they are the sources.
     """
@@ -155,7 +155,7 @@ def measure_by_expansions(
     if not softmin:
         return None
     log_sums, costs = softmin.with_costs()
-    f = g if is_symmetric else problem.suited(SOURCES, log_sums)
+    f = g if is_symmetric else problem.potential_for(SOURCES, log_sums)
     theirs = log_sums if is_symmetric else problem.bounded_softmin(TARGETS, f, accuracy).log_sums()
     log_masses = problem.log_weights[SOURCES] + f / problem.reg + log_sums
     log_loads = problem.log_weights[TARGETS] + g / problem.reg + theirs

@@ -36,7 +36,7 @@ class SoftPlan:
 
     @property
     def accuracy(self) -> float:
-        """Of the sums over all pairs."""
+        """The relative error of the sums over all pairs."""
         return _ROUNDING if self.problem.n_pairs <= _CHECKABLE else self.least_accuracy
 
     @property
@@ -56,15 +56,13 @@ class SoftPlan:
     def bounded_softmin(
         self, side: int, n_values: int = 0, accuracy: float = 0
     ) -> Softmin | ExpandedSoftmin | GridSoftmin:
-        """The same, where no single pairs are needed."""
-        other, problem = (
-            self.arranged.sides[1 - side].gather(self.duals[1 - side]),
-            self.arranged.problem,
-        )
+        """The fastest soft minimum, for callers that need no single pairs."""
+        other = self.arranged.sides[1 - side].gather(self.duals[1 - side])
+        problem = self.arranged.problem
         return problem.bounded_softmin(side, other, accuracy or self.accuracy, n_values)
 
     def loads(self, side: int, log_sums: Floats) -> Floats:
-        """Of a side's points, from their log sums."""
+        """The masses that a side's points carry, from their log sums."""
         logs = self.problem.log_weights[side] + self.duals[side] / self.problem.reg + log_sums
         return np.exp(np.minimum(logs, 700))
 
@@ -74,7 +72,7 @@ class SoftPlan:
         return self.loads(side, log_sums)[:, None] * means
 
     def means(self, values: Floats, side: int) -> tuple[Floats, Floats]:
-        """Of the other side's values in each of a side's rows of the plan, and the log sums."""
+        """The mean of the other side's values in each of a side's rows, and the log sums."""
         rows, places = self.arranged.sides[1 - side].rows, self.arranged.sides[side].places
         means, log_sums = self.bounded_softmin(side, n_values=values.shape[1]).means(values[rows])
         return means[places], log_sums[places]

@@ -55,14 +55,14 @@ class SoftProblem(Problem):
         return getattr(source, "rho", math.inf), getattr(target, "rho", math.inf)
 
     def with_side(self, side: int, other: "SoftProblem") -> "SoftProblem":
-        """With one of the two clouds taken from another problem."""
+        """This problem, with one of the two clouds taken from another."""
         source, target = (other, self) if side == SOURCES else (self, other)
         own, points = self.clouds, (source.clouds.points[0], target.clouds.points[1])
         clouds = PointGeometry(*points, own.metric, own.n_threads, in_median_order=True)
         return SoftProblem(clouds, (source.sides[0], target.sides[1]), self.reg)
 
     def growth(self, side: int) -> float:
-        """By how much the logarithm of a point's load follows its log sum."""
+        """The slope of the logarithm of a point's load in its log sum."""
         return self.reg / (self.rho[side] + self.reg)
 
     def softmin(
@@ -110,7 +110,7 @@ class SoftProblem(Problem):
         n_values: int = 0,
         factor: float = 1,
     ) -> ExpandedSoftmin | None:
-        """Likewise, and it can draw partners."""
+        """One by cells, if it beats a `Softmin` by the factor. It can also draw partners."""
         if not self._may_expand(self.shape[side] if among is None else len(among), side):
             return None
         logs = self.log_weights[1 - side]
@@ -127,14 +127,14 @@ class SoftProblem(Problem):
             and clouds.dimension <= MAX_DIMENSION
         )
 
-    def suited(self, side: int, log_sums: Floats) -> Floats:
+    def potential_for(self, side: int, log_sums: Floats) -> Floats:
         """The potential at which points with these log sums have the loads that they want."""
         if self.sides[side].is_capped:
             return caps.Filled.of(self.sides[side], log_sums, self.reg).potential
-        return self.suited_alone(side, log_sums)
+        return self.uncapped_potential_for(side, log_sums)
 
-    def suited_alone(self, side: int, log_sums: Floats) -> Floats:
-        """The same without caps, where no point's potential depends on another's."""
+    def uncapped_potential_for(self, side: int, log_sums: Floats) -> Floats:
+        """As `potential_for`, but without caps, so that no point's depends on another's."""
         factor = self.reg / (1 + self.reg / self.rho[side]) if self.rho[side] else 0.0
         if log_sums.min() > -np.inf:
             return -factor * log_sums
@@ -144,14 +144,14 @@ class SoftProblem(Problem):
 
     def fitted(self, side: int, other: Floats, accuracy: float) -> Floats:
         """Sinkhorn's step."""
-        return self.suited(side, self.bounded_softmin(side, other, accuracy).log_sums())
+        return self.potential_for(side, self.bounded_softmin(side, other, accuracy).log_sums())
 
     def tells_loads(self, side: int) -> bool:
         """Whether what a side wants follows from its potential. Not so if it is free or capped."""
         return bool(self.rho[side]) and not self.sides[side].is_capped
 
     def log_wanted(self, side: int, potential: Floats, log_sums: Floats | None = None) -> Floats:
-        """Not for a free side. A capped one needs its log sums."""
+        """The logarithms of the wanted loads. A free side has none; caps need the log sums."""
         if self.sides[side].is_capped:
             assert log_sums is not None
             return caps.Filled.of(self.sides[side], log_sums, self.reg).log_loads
@@ -160,7 +160,7 @@ class SoftProblem(Problem):
 
     @cached_property
     def log_most_mass(self) -> float:
-        """Of the optimal plan: what it would move if every cost were the least."""
+        """A bound on the log of the optimal plan's mass: that if every cost were the least."""
         if self.has_caps:
             return 0.0
         totals = [math.log(weights.sum()) for weights in self.weights]
@@ -213,8 +213,8 @@ class Estimate(NamedTuple):
     sent: Floats  # by the sources, as shares of the total
     wanted: Floats  # by the targets, likewise
     loads: Floats  # on them, likewise
-    rounding: float = 0.0  # the relative error of the kernel's entries, which both sides share
-    unseen: float = 0.0  # that of each side's sums, which they do not
+    rounding: float = 0.0  # the relative error of the plan's entries, the same for both sides
+    unseen: float = 0.0  # the relative error of the sums, which differs between the sides
     # Once it is judged:
     value_error: float = math.inf
     is_good: bool = False

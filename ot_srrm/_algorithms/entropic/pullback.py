@@ -62,10 +62,8 @@ class Pullback:
         tolerance = tolerance_for(plan.tol)
         if self._matrix is None:
             tolerance = max(tolerance, 10 * plan.accuracy)
-        responses, sums = (
-            (self._response(SOURCES), self._response(TARGETS)),
-            (of_sources, of_targets),
-        )
+        responses = (self._response(SOURCES), self._response(TARGETS))
+        sums = (of_sources, of_targets)
         self.multipliers, residual = multipliers(
             self.product, responses, sums, problem.has_fixed_total, tolerance
         )
@@ -92,13 +90,13 @@ class Pullback:
         return self.product(side, np.ones(self.plan.problem.shape[1 - side]))
 
     def product(self, side: int, values: Floats) -> Floats:
-        """Of P with the other side's values."""
+        """The product of P with the other side's values."""
         if self._matrix is None:
             return self.plan.apply(values[:, None], side)[:, 0]
         return (self._matrix.T if side else self._matrix) @ values
 
     def sums(self, side: int) -> Floats:
-        """Of P * W, for each point of a side."""
+        """The sum of P * W at each point of a side."""
         if side not in self._sums:
             self._sums[side] = self._sums_over_all_pairs(side)
             if listed := self._listed:

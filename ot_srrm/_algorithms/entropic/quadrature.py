@@ -43,7 +43,7 @@ class Nodes:
 
     @classmethod
     def of(cls, run: SoftRun) -> "Nodes | None":
-        """None if they would be too many."""
+        """The nodes of a run's cells, or None if they would be too many."""
         problem, cells = run.problem, run.cells
         starts = [cells.starts(side, _RADIUS * cells.radius_at(problem.reg)) for side in (0, 1)]
         counts = (int(cells.n_nodes(*each).sum()) for each in enumerate(starts))
@@ -114,7 +114,7 @@ def _estimates(run: SoftRun) -> Iterator[Estimate]:
         if not (found := measure_by_expansions(problem, g, accuracy, run.is_symmetric)):
             return
         estimate, log_sums = found
-        step = problem.suited(TARGETS, log_sums) - g
+        step = problem.potential_for(TARGETS, log_sums) - g
         run.count(problem, estimate.error)
         yield estimate
         if not estimate.error < _SLOW * last:
@@ -123,6 +123,6 @@ def _estimates(run: SoftRun) -> Iterator[Estimate]:
         if run.is_symmetric:
             g = g + step / 2
         elif nodes := nodes or Nodes.of(run):
-            g = problem.suited(TARGETS, log_sums + nodes.correction(estimate, step))
+            g = problem.potential_for(TARGETS, log_sums + nodes.correction(estimate, step))
         else:
             return

@@ -83,7 +83,7 @@ def of_starved(problem: SoftProblem, iterate: Measured, sampling: Sampling) -> t
     log_loads = own.log_sums + g[starved] / problem.reg - iterate.log_mass
     log_loads += problem.log_weights[TARGETS][starved]
     lacking = np.log(iterate.wanted[starved]) - log_loads
-    fitting = (g[starved] - problem.suited_alone(TARGETS, own.log_sums)) / -problem.reg
+    fitting = (g[starved] - problem.uncapped_potential_for(TARGETS, own.log_sums)) / -problem.reg
     step[starved] = np.where(lacking > 0, fitting, 0)
     rows, counts = own.pairs.partners, np.diff(own.pairs.starts)
     logs = own.pairs.log_shares + log_loads.repeat(counts) - np.log(iterate.masses[rows] + 1e-300)

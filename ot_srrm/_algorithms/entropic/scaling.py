@@ -49,7 +49,7 @@ def by_scaling(run: SoftRun) -> Iterator[Estimate]:
         if not error <= tol:
             break
         log_sums, wanted, loads, mass, plan, linear = kernel.finish()
-        duals, total = (problem.suited(SOURCES, log_sums), g.copy()), wanted.sum()
+        duals, total = (problem.potential_for(SOURCES, log_sums), g.copy()), wanted.sum()
         if problem.reg <= COLDEST * abs(duals[SOURCES]).max():
             return
         run.dense_plan = plan

@@ -23,7 +23,7 @@ def beside_a_free_side(run: SoftRun) -> Iterator[Estimate]:
         log_masses = log_a + growth * log_sums if growth else log_a
         log_mass = log_total(log_masses)
         found, masses = softmin.run(log_a - log_mass, growth), np.exp(log_masses - log_mass)
-        duals, loads = (problem.suited(SOURCES, log_sums), g), found.loads
+        duals, loads = (problem.potential_for(SOURCES, log_sums), g), found.loads
         rounding = softmin.rounding(masses, loads)
         known = rounding, rounding, dot(masses, found.entropies), found.pairs
         run.count(problem, rounding)

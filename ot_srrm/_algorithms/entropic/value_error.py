@@ -30,7 +30,7 @@ def rough_bound(problem: SoftProblem, estimate: Estimate, is_symmetric: bool) ->
 
 
 def close_bound(problem: SoftProblem, estimate: Estimate) -> float:
-    """By one way to mend them: along their order, full targets hand mass on to those that lack it.
+    """The cost of one way to mend the misses: in order, full targets hand mass to lacking ones.
 
     The mass comes from each full target's main source. It takes a search for those.
     """
@@ -54,7 +54,7 @@ def close_bound(problem: SoftProblem, estimate: Estimate) -> float:
 
 
 def mean_reduced_cost(problem: SoftProblem, estimate: Estimate) -> float:
-    """Of all pairs, by the masses that their ends want. Only under the squared distance."""
+    """The mean over all pairs, by the masses that their ends want. For squared distances."""
     centres, total = [], 0.0
     sides = zip(
         problem.clouds.points, estimate.duals, (estimate.sent, estimate.wanted), strict=True

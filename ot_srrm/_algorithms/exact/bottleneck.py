@@ -29,10 +29,8 @@ def through_the_bottleneck(run: Run) -> Iterator[Certificate]:
     problem, run.is_over, n = run.problem, True, len(run.problem.source)
     marginal = problem.source.marginal
     assert isinstance(marginal, Partial) and marginal.limiting is not None
-    is_full, units = (
-        np.concatenate(marginal.limiting),
-        np.r_[problem.source.units, problem.target.units],
-    )
+    is_full = np.concatenate(marginal.limiting)
+    units = np.r_[problem.source.units, problem.target.units]
     rows, cols, costs = allowed_pairs(problem.geometry.matrix())
     ends, points = np.array([rows, n + cols]), indices(len(units))  # the targets follow the sources
     is_closed = is_full[ends].all(0)

@@ -37,7 +37,7 @@ class Centred:
 
     @classmethod
     def of(cls, original: IntegerProblem, tol: float) -> Self | None:
-        """None if nothing can be taken out, or too little to matter at this `tol`."""
+        """The centred problem, or None if too little can be taken out to matter at this `tol`."""
         if not (isinstance(original, CloudProblem) and original.is_balanced):
             return None
         if not original.metric.is_squared or 1 in (original.dimension, *original.shape):

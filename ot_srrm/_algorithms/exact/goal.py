@@ -29,10 +29,8 @@ class Goal:
     negligible: float = 0.0  # an absolute gap that is small enough in any case
 
     def __post_init__(self) -> None:
-        problem, self.lost_gain = (
-            self.problem,
-            0.0,
-        )  # of the last certificate: its gap over its gain
+        problem = self.problem
+        self.lost_gain = 0.0  # of the last certificate: its gap over its gain
         self.aim = self.tol  # the share of the value that meets both, as far as is known
         self._rounding = _ROUNDING * (problem.dimension + 8)
         is_between_clouds = isinstance(problem, CloudProblem) and problem.is_balanced
@@ -56,7 +54,7 @@ class Goal:
             self.aim = min(self.aim, max(self.gain_tol * gain / value, self._rounding))
 
     def _guess(self) -> tuple[float, float]:
-        """Of the gain and the value, from what swaps between two pairs change."""
+        """Guesses the gain and the value, from what swaps between two pairs change."""
         rows, cols, weights, costs = self._product
         crossed = self.problem.costs(rows, cols.reshape(-1, 2)[:, ::-1].ravel())
         changes, both = abs((costs - crossed).reshape(-1, 2).sum(1)), weights[::2] * weights[1::2]

@@ -50,7 +50,7 @@ def by_matrix_levels(run: Run) -> Iterator[None]:
 
 
 def _start_from(problem: IntegerProblem, plan: Coupling, g: Floats) -> Start | None:
-    """None if neither is any use. Lines without a pattern tell nothing of their neighbours."""
+    """A start, or None if the coarse plan and g are no use, as on lines without a pattern."""
     zeros = np.zeros_like(g)
     bound = _bound(problem, zeros)
     if _bound(problem, g) > bound:

@@ -44,18 +44,18 @@ class Geometry(ABC):
     @property
     @abstractmethod
     def T(self) -> "Geometry":
-        """With the two sides swapped."""
+        """This geometry with the two sides swapped."""
 
     @abstractmethod
     def costs(self, rows: Indices, cols: Indices) -> Floats:
-        """Of the pairs ``(rows[k], cols[k])``."""
+        """The costs of the pairs ``(rows[k], cols[k])``."""
 
     @abstractmethod
     def matrix(self) -> Floats | tuple:
         """All costs, as the matrix kernels take them."""
 
     def soft_matrix(self) -> Floats | tuple:
-        """The same for entropic transport, which needs them only to 14 digits. It may be shared."""
+        """All costs, to the 14 digits that entropic transport needs. The array may be shared."""
         return self.matrix()
 
     @abstractmethod

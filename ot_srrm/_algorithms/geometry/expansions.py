@@ -25,7 +25,7 @@ _OF_A_CELL, _OF_A_PARTNER, _OF_A_SOFTMIN = 400, 30, 10
 
 
 class ExpandedSoftmin:
-    """With the arguments and the methods of a `Softmin`, between clouds in median order."""
+    """Stands in for a `Softmin` between clouds in median order, and sees no single pairs."""
 
     def __init__(
         self,

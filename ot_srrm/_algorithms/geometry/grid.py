@@ -26,7 +26,7 @@ _PART, _MOST_PARTS = 32 * BLOCK_SIZE, 64  # points that are worth a thread; each
 
 
 class GridSoftmin:
-    """With the methods of an `ExpandedSoftmin`, but for its draws. The dimension is up to 3."""
+    """Stands in for an `ExpandedSoftmin` in up to 3 dimensions, but draws no partners."""
 
     def __init__(
         self,

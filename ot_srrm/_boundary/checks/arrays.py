@@ -40,10 +40,8 @@ def _as_numpy(name: str, value: Any) -> Array:
     if any(np.ma.is_masked(row) for row in rows):
         raise ValueError(f"{name} has masked values; drop or fill them")
     if value is None or is_foreign(value):
-        kind, home = (
-            type(value).__name__,
-            "" if value is None else f" from {type(value).__module__}",
-        )
+        kind = type(value).__name__
+        home = "" if value is None else f" from {type(value).__module__}"
         raise TypeError(f"{name} must be a NumPy, PyTorch or JAX array, not {kind}{home}")
     try:
         return _real_numbers(name, value)
@@ -82,7 +80,7 @@ def _name_the_part_at_fault(name: str, value: Any) -> None:
 
 
 def as_weights(name: str, value: Any) -> Array | None:
-    """None if None or ``[]`` declares them equal."""
+    """The weights as an array, or None if they are given as None or ``[]``."""
     array = None if value is None else as_array(name, value)
     return None if array is None or array.shape == (0,) else array
 

@@ -190,7 +190,7 @@ def check_call(given: Arrays, options: Options) -> Call:
 def check_arrays(
     given: Arrays, names: Names = NAMES, may_be_empty: bool = False, is_soft: bool = False
 ) -> tuple[Arrays, Framework, tuple[int, ...], tuple[int, int]]:
-    """With their framework, the shape of the batch, and the sizes of the two sides."""
+    """The checked arrays, their framework, the batch's shape, and the two sides' sizes."""
     a, b = as_weights("a", given.a), as_weights("b", given.b)
     source = target = costs = ends = None
     if given.costs is None:

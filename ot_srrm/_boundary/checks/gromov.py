@@ -116,7 +116,7 @@ def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
 
 
 def check_inner_metric(metric: Any, p: Any, clouds: list[Array]) -> GroundCost:
-    """Of the costs within each cloud, which are asked for a block at a time."""
+    """Checks the metric within each cloud, whose costs are asked for a block at a time."""
     if (name := scipys_name(metric)) in (*STANDARDISED, *WHITENED):
         raise ValueError(f"for metric={name!r}, whiten each cloud and pass metric='euclidean'")
     cost = check_metric(metric, p, True)
@@ -148,7 +148,7 @@ def check_alpha(alpha: NDArray) -> float:
 
 
 def asymmetric_names(call: GromovCall, pair: GromovPair) -> list[str]:
-    """Of the two given matrices."""
+    """The names of those of the two given matrices that are not symmetric."""
     sides = zip(call.names, pair.sides, call.eps, strict=True)
     return [name for name, matrix, eps in sides if not is_symmetric(matrix, eps)]
 

@@ -40,7 +40,7 @@ def _is_read_in_place(costs: Array) -> bool:
 def compressed(
     costs: NDArray, ends: NDArray, shape: tuple[int, int]
 ) -> tuple[SparseCosts, NDArray]:
-    """And where each cost is stored. A repeated pair costs its least value, as in POT."""
+    """Sparse costs, and where each is stored. A repeated pair costs its least value, as in POT."""
     (n, m), (rows, cols) = shape, ends.astype(np.int64)
     keys = np.where(cols < m, rows * m + cols, n * m)  # JAX pads with indices beyond the shape
     places = np.argsort(keys, kind="stable")
@@ -60,7 +60,7 @@ def entries_at(matrix: SparseCosts, rows: Indices, cols: Indices) -> NDArray:
 
 
 def least_cost(matrix: Matrix) -> float:
-    """Or 0, if none is negative."""
+    """The least cost, or 0 if none is negative."""
     costs = matrix.costs if isinstance(matrix, SparseCosts) else matrix
     if not (least := float(costs.min(initial=0))) > -np.inf:
         raise ValueError("M must not hold NaN or -inf; only +inf is allowed, and forbids a pair")

@@ -69,9 +69,10 @@ def check_pair(call: Call, arrays: Arrays) -> Pair:
 
 
 def matrix_of(call: Call, pair: Pair) -> tuple[Matrix | None, float]:
-    """The costs between the kept points unless a kernel knows them, and the least if negative.
+    """The matrix between the kept points, and the smaller of 0 and its least cost.
 
-    Apart from the other checks, so that a batch holds only the matrices that are in use.
+    There is no matrix under a metric that a kernel works out itself.
+    This is apart from the other checks, so that a batch holds only the matrices in use.
     """
     if call.cost is GIVEN:
         least = least_cost(pair.arrays.costs)

@@ -23,7 +23,7 @@ def is_live(number: Any) -> bool:
 
 
 def with_live_scalars(given: Arrays, reg: Any, unbalanced: Any) -> tuple[Arrays, Any, Any]:
-    """And the two options, with stand-ins."""
+    """Moves a traced or learned `reg` or `unbalanced` into the arrays, leaving 1 in its place."""
     if type(reg) not in (float, type(None)) and is_live(reg):
         given, reg = given._replace(reg=reg), _STAND_IN
     if unbalanced is None:

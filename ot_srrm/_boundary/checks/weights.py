@@ -65,7 +65,7 @@ class Weights(NamedTuple):
         return self.positive
 
     def side(self, marginal: Marginal = FIXED) -> Side:
-        """Of the points of positive weight."""
+        """The `Side` of the points of positive weight."""
         return Side(self.amounts(), marginal, None, self.total, self.positive is None)
 
     def scaled_to(self, total: float) -> Self:

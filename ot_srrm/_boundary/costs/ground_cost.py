@@ -37,7 +37,7 @@ class GroundCost(NamedTuple):
 
 
 def safe_power(bases: Array, exponent: float) -> Array:
-    """With gradient 0 at 0."""
+    """A power whose gradient at 0 is 0."""
     is_zero = bases == 0
     return (bases + is_zero) ** exponent * ~is_zero
 

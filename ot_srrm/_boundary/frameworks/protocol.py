@@ -80,7 +80,7 @@ class Framework(ABC):
     def sparse(self, entries: Entries) -> Array: ...
 
     def widened(self) -> Self:
-        """With at least single precision. Half would round a dense plan's entries to 0."""
+        """This framework in at least single precision. Half would round a plan's entries to 0."""
         if self.dtype.itemsize >= 4:
             return self
         wide = copy(self)

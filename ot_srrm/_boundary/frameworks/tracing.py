@@ -72,7 +72,7 @@ def _paired(expected: Any, found: Any) -> Iterator[tuple[Layout, Any]]:
 
 
 def _filled(expected: Any, arrays: Iterator[Array]) -> Any:
-    """With the next array in place of each layout."""
+    """`expected`, with the next array in place of each layout."""
     if isinstance(expected, Layout):
         return next(arrays)
     if isinstance(expected, tuple | list):

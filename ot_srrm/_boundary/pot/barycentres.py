@@ -93,7 +93,7 @@ def _sweeps(clouds: Clouds, first: Any, options: dict[str, Any]) -> Found:
 
 
 def _value(transport: Any, a: Array, b: Array, options: dict[str, Any]) -> Array:
-    """With reg and KL penalties, POT's own leaves out the terms in the masses, and so is 0."""
+    """A transport's value. With reg and KL penalties, POT's own leaves terms out, and is 0."""
     kinds = {str(options[name]).lower() for name in ("reg_type", "unbalanced_type")}
     if not options["reg"] or options["unbalanced"] is None or kinds != {"kl"}:
         return transport.value

@@ -29,7 +29,7 @@ _NEEDED = {"a", "b", "M", "reg", "stopThr", "log"}
 
 
 def entropic_stand_ins() -> dict[tuple[str, str], Callable]:
-    """By the module and the name of what they replace."""
+    """Our Sinkhorn loops, by the module and the name of what they replace."""
     found: dict[tuple[str, str], Callable] = {}
     for name, (method, modules) in _WORKERS.items():
         original = getattr(sys.modules.get(modules[0]), name, None)

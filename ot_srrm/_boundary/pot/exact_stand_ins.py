@@ -50,7 +50,7 @@ def emd_c_lazy(
 
 
 def exact_stand_ins() -> dict[tuple[str, str], Kernel]:
-    """By the module and the name of what they replace."""
+    """Our exact kernels, by the module and the name of what they replace."""
     module = sys.modules.get(_MODULE)
     stand_ins: list[Kernel] = [emd_c, emd_c_sparse, emd_c_lazy]
     return {

@@ -168,7 +168,7 @@ def _for_pots_callers(solution: Solution, reach: float) -> tuple[Floats, Floats]
 
 
 def _exp(framework: Framework, logs: Array, reach: float) -> Array:
-    """With a reach it neither overflows nor vanishes, as POT's callers take its logarithm."""
+    """exp, kept finite and positive if there is a reach, as POT's callers take its logarithm."""
     xp = framework.xp if isinstance(framework, Differentiable) else np
     with np.errstate(over="ignore"):
         if not reach:

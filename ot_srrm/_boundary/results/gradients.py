@@ -127,10 +127,8 @@ def _of_weights(framework: Differentiable, call: Call, solution: Solution) -> Ar
     if solution.slopes.a is None:
         return zero
     # Without penalties the value is piecewise linear in the weights, so 0 is right for them alone.
-    others, subject = (
-        [arrays.source, arrays.target, arrays.costs],
-        f"the weights and {call.subject}",
-    )
+    others = [arrays.source, arrays.target, arrays.costs]
+    subject = f"the weights and {call.subject}"
     if call.is_penalised:
         others, subject = [*others, arrays.a, arrays.b], "the weights under a penalty"
     return zero + refusing_second_derivatives(framework, [arrays.a, arrays.b], others, subject)

@@ -282,15 +282,13 @@ def _pulling_back(names: list[str], cotangent: MakeCotangent) -> Work:
 
 
 def _of_a_product(side: int) -> MakeCotangent:
-    """With the other side's values, which are all 1 if none are given."""
+    """The cotangent of the plan's product with the other side's values, by default all 1."""
 
     def cotangent(own: OnHost, pull: Floats, values: Floats | None = None) -> Cotangent:
         batch, shape = own.plan.batch, own.plan.shape
         values = np.ones((*batch, shape[1 - side])) if values is None else values
-        pull, values = (
-            pull.reshape(*batch, shape[side], -1),
-            values.reshape(*batch, shape[1 - side], -1),
-        )
+        pull = pull.reshape(*batch, shape[side], -1)
+        values = values.reshape(*batch, shape[1 - side], -1)
         return Cotangent(factors=(values, pull) if side else (pull, values))
 
     return cotangent

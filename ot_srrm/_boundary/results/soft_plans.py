@@ -140,7 +140,7 @@ class SoftPlans(NamedTuple):
         return framework.with_pullback(output, [*inputs, *carried], with_arrays)
 
     def sample(self, count: int, seed: Seeding) -> tuple[Array, Array]:
-        """With the batch axis."""
+        """Draws pairs from each plan. The rows and the columns have the batch axis."""
 
         def draw(*values: Any) -> list[NDArray]:
             rng = seed.generator(values[-1])

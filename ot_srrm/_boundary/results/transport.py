@@ -116,7 +116,7 @@ class Transport(Outputs):
         return self.each(lambda _, x: x.notes.status or traced)
 
     def route(self) -> str | list[str] | None:
-        """None if it was traced."""
+        """The routes that ran, or None if the call was traced."""
         is_known = all(solution.notes.route for solution in self.solutions)
         return self.each(lambda _, x: x.notes.route) if is_known else None
 

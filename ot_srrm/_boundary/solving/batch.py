@@ -41,10 +41,8 @@ def solve_batch(call: Call, arrays: Arrays) -> Solution:
         if not left:
             return scaled.single()
     if is_batch and isinstance(call.method, Entropic) and getattr(arrays.costs, "ndim", 0) == 2:
-        call, arrays = (
-            call._replace(owns_matrix=True),
-            arrays._replace(costs=np.array(arrays.costs, float)),
-        )
+        call = call._replace(owns_matrix=True)
+        arrays = arrays._replace(costs=np.array(arrays.costs, float))
     is_cut = is_here and has_mostly_padding(call, arrays)
     known = fast_path.solve_call(call, arrays) if is_here and not is_cut else None
     if isinstance(known, Solution):
@@ -88,7 +86,7 @@ def solver_for(call: Call) -> Callable[[Call, Pair, int, Report], Solution]:
 
 
 def _moved_share(item: Item, solution: Solution) -> float:
-    """Of the lighter side's weight, or 1 if it has none."""
+    """The share of the lighter side's weight that moves, or 1 if it has no weight."""
     call, arrays = item
     sides = zip((arrays.a, arrays.b), call.shape, strict=True)
     total = min(

@@ -53,7 +53,7 @@ def distances_between(
 
 
 def soft_distances(call: Call, members: list[Member], n_sources: int, workers: Workers) -> Floats:
-    """The same with reg, under which a cloud has a value against itself."""
+    """The values between a collection's clouds with reg, where the diagonal is not 0."""
     assert isinstance(call.method, Entropic)
     is_debiased, own = call.method.is_debiased, []
     if is_debiased or (n_sources == len(members) and _is_symmetric(call)):
@@ -113,7 +113,7 @@ def _tiled(
 
 
 def _is_symmetric(call: Call) -> bool:
-    """And with a zero diagonal, which a tabulated cost need not give."""
+    """Whether the values are symmetric with a zero diagonal. A tabulated cost's may not be."""
     return not call.cost.matrix and not (call.relaxation and len(set(call.relaxation.rho)) > 1)
 
 
@@ -152,7 +152,7 @@ def _side(call: Call, members: list[Member]) -> int:
 
 
 def _solved_tile(call: Call, sources: list[Member], targets: list[Member], upper: bool) -> Tile:
-    """With `upper`, only the pairs above the diagonal; the others stay 0."""
+    """Solves a tile's pairs. With `upper`, those up to the diagonal stay 0."""
     distances, misses = np.zeros((len(sources), len(targets))), []
     is_open = ~np.tri(*distances.shape, dtype=bool) if upper else np.ones(distances.shape, bool)
     if fast_path.applies(call):

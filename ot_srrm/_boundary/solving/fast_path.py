@@ -154,7 +154,7 @@ def _solution(kernel: SmallProblems, k: int, call: Call) -> Solution | None:
 def _on_clouds(
     call: Call, plan: Listed, cost: Any, duals: Any, proof: Proof | None, notes: Notes
 ) -> Solution:
-    """Of one problem or a batch. SRRM's has no proof, as it has none on larger clouds."""
+    """The solution of one problem or a batch. SRRM's has no proof, as on larger clouds."""
     if isinstance(call.method, SRRM):
         duals = proof = None
     value = np.sqrt(cost) if call.is_rooted else cost if call.measure else 0 * cost

@@ -24,7 +24,7 @@ def unit_total(total: Any) -> Any:
 
 
 def times_power(values: Floats, exponent: int) -> Floats:
-    """Of two. Most exponents are 0, and `ldexp` is slow."""
+    """values * 2**exponent. Most exponents are 0, and `ldexp` is slow."""
     return np.ldexp(values, exponent) if exponent else values
 
 

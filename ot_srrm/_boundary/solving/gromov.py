@@ -148,7 +148,7 @@ def _normalised(arrays: list[Floats]) -> tuple[list[Floats], int]:
 
 
 def _owning(scaled: _Scaled) -> _Scaled:
-    """With copies of any matrices that may be the caller's, who may change them."""
+    """Copies any matrices that may be the caller's, who may change them."""
     pair = scaled.pair
     sides = pair.sides if scaled.exponent else [x.copy() for x in pair.sides]
     linear = pair.linear if scaled.linear_exponent else [x.copy() for x in pair.linear]
@@ -200,7 +200,7 @@ def _point_slope(call: GromovCall, scaled: _Scaled, plan: SparsePlan, side: int)
 
 
 def _potentials(call: GromovCall, scaled: _Scaled, plan: SparsePlan) -> Duals:
-    """Of the kept points."""
+    """The potentials of the kept points, in the user's units."""
     f, g = gromov_potentials(*_problem(call, scaled), plan, call.settings.n_threads)
     return f * scaled.unit, g * scaled.unit
 

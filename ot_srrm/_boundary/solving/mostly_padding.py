@@ -51,14 +51,14 @@ def solve_without_padding(call: Call, items: list[Arrays]) -> list[Solution | No
 
 
 def awaiting(solution: Solution, arrays: Arrays) -> Solution:
-    """With what its potentials will need: copies, as a result outlives the caller's arrays."""
+    """Keeps what the potentials will need. It copies, as a result outlives the caller's arrays."""
     if solution.duals is None:
         return solution
     return solution._replace(awaited=deepcopy(Arrays(*arrays[:4])))
 
 
 def completed(call: Call, solution: Solution) -> Solution:
-    """With the potentials of the padding."""
+    """Adds the potentials of the padding."""
     if (arrays := solution.awaited) is None:
         return solution
     f, g = map(np.copy, solution.duals)

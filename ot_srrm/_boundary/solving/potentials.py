@@ -19,7 +19,7 @@ _BEARABLE_LOSS = 1e-10  # the share of the bound that centring may cost; tol=0 a
 
 
 def centred(solution: Solution, pair: Pair) -> Solution:
-    """With ``a @ f == b @ g`` as in POT, unless rounding would then weaken the proof."""
+    """Shifts the potentials to ``a @ f == b @ g`` as in POT, unless that weakens the proof."""
     a, b = (side.padded(side.shares(), 0) for side in (pair.a, pair.b))
     with np.errstate(all="ignore"):
         f, g = solution.duals
@@ -42,7 +42,7 @@ def scaled(potential: Floats, exponent: int) -> Floats:
 
 
 def narrowed(solution: Solution, limits: Any) -> Solution:
-    """With a proof that stays true in a floating dtype of these limits."""
+    """Makes a proof stay true in a floating dtype of these limits."""
     if limits.bits >= 64 or not isinstance(solution.evidence, Proof):
         return solution
     eps, most = float(limits.eps), float(limits.max)

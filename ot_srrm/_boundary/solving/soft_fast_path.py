@@ -50,7 +50,7 @@ class Scaled(NamedTuple):
         return Solution(self.stack.item(0), float(value), float(linear), (f, g), fit, notes)
 
     def batch(self, others: dict[int, Solution]) -> Solution:
-        """With the solutions of the problems that were left."""
+        """The whole batch's solution, given those of the problems that were left."""
         count = len(self.n_iter)
         notes = Notes([CONVERGED] * count, [_ROUTE] * count, self.n_iter.tolist())
         for k, own in others.items():
@@ -63,7 +63,7 @@ class Scaled(NamedTuple):
 
 
 def solve_call(call: Call, arrays: Arrays) -> Scaled | None:
-    """None if it takes no problem of this kind."""
+    """Solves those of the call's problems that it can, or returns None if it takes none."""
     is_plain = isinstance(arrays.costs, np.ndarray) and not (call.relaxation or call.verbose)
     if not (is_plain and isinstance(call.method, Entropic) and is_open(_ROUTE)):
         return None
@@ -71,7 +71,7 @@ def solve_call(call: Call, arrays: Arrays) -> Scaled | None:
     assert isinstance(method, Entropic)
     if math.prod(call.shape) > _MOST_ENTRIES or not _PLAIN[0] < method.reg < _PLAIN[1]:
         return None
-    with np.errstate(all="ignore"):  # bad values only keep their problem from being asked
+    with np.errstate(all="ignore"):  # the general path refuses the problems with bad values
         return _solve(call, method, arrays)
 
 
@@ -82,7 +82,7 @@ def _solve(call: Call, method: Entropic, arrays: Arrays) -> Scaled:
     is_asked = abs(totals - of_b) <= call.total_tolerance * np.minimum(totals, of_b)
     totals, log_a, log_b = unit_total(totals), np.log(a), np.log(b)
     half = np.log(totals)[:, None] / 2
-    # What each logarithm of POT's has beside the potential over reg, and the value for each unit.
+    # POT's log u is f / reg + shift. The offsets are added to the value, per unit of mass.
     shifts = (log_a + half, log_b + half) if method.holds_weights(True) else (-half, -half)
     offsets = -2 * reg * half[:, 0]
     if not method.is_relative:
@@ -119,7 +119,7 @@ def _solve(call: Call, method: Entropic, arrays: Arrays) -> Scaled:
 
 
 def _shares(weights: NDArray | None, count: int, size: int) -> tuple[Floats, Floats]:
-    """And their totals, which are NaN where a weight is not plain."""
+    """The weights over their totals, and the totals: NaN where a weight is out of range."""
     if weights is None:
         return np.full((count, size), 1 / size), np.ones(count)
     shares = np.empty((count, size))

@@ -37,7 +37,7 @@ from .potentials import limiting_points
 from .solution import Fit, Notes, Solution
 from .status import words_for_soft
 
-_ROUNDING = 1e-11  # of a total: what whole units may take from the mass that it can carry
+_ROUNDING = 1e-11  # the share of the mass that rounding the weights to whole units may lose
 _MOST_KEPT = 2**23  # entries of the dense plans of a batch, if the solver has built them anyway
 _SLACK = 1.2  # times the error that a solve aims for, which is still less than is promised
 
@@ -217,7 +217,7 @@ class SoftPair:
         theirs = plan.duals[1 - side]
         padding = SoftPlan(problem, (sides[0].weights, theirs), plan.tol)
         log_sums = padding.softmin(SOURCES).log_sums()[padding.arranged.sides[SOURCES].places]
-        potential = problem.suited(SOURCES, log_sums)
+        potential = problem.potential_for(SOURCES, log_sums)
         # Else it is full: its offset is -inf, or the mass would grow with its weight.
         is_most = call.relaxation and call.relaxation.mass == MOST
         if kept.is_capped and kept.offset is None and not (is_most and is_full(kept)):
@@ -245,7 +245,7 @@ def _exponent_of(matrix: Matrix) -> int:
 
 
 def _divided(matrix: Matrix, exponent: int) -> Matrix:
-    """By a power of two."""
+    """The matrix over 2**exponent."""
     if isinstance(matrix, SparseCosts):
         return matrix._replace(costs=np.ldexp(matrix.costs, -exponent))
     return np.ldexp(matrix, -exponent)
@@ -254,7 +254,10 @@ def _divided(matrix: Matrix, exponent: int) -> Matrix:
 def _problem_of(
     call: Call, method: Entropic, pair: Pair, matrix: Matrix | None, total: float, n_threads: int
 ) -> tuple[SoftProblem, list[float]]:
-    """And the powers of its weights. It holds copies, as a result outlives the caller's arrays."""
+    """The problem, and the power that each side's weights were raised to.
+
+    It holds copies, as a result outlives the caller's arrays.
+    """
     is_read_later = call.measure or call.is_differentiated
     if (
         is_read_later
@@ -265,10 +268,8 @@ def _problem_of(
         is_shared = np.may_share_memory(matrix, pair.arrays.costs)
         matrix = np.array(matrix) if is_shared else matrix
     if pair.points:
-        sources, is_one = (
-            _unshared(pair.points[0], pair.arrays.source),
-            pair.points[0] is pair.points[1],
-        )
+        sources = _unshared(pair.points[0], pair.arrays.source)
+        is_one = pair.points[0] is pair.points[1]
         targets = sources if is_one else _unshared(pair.points[1], pair.arrays.target)
         pair = pair._replace(points=[sources, targets])
     given = problem_of(call, pair, matrix, n_threads)
@@ -294,7 +295,7 @@ def _unshared(points: Floats, given: Floats) -> Floats:
 
 
 def _total_of(call: Call, pair: Pair, matrix: Matrix | None) -> float:
-    """The mass that the solver's count in: the plan's, if that is fixed."""
+    """The mass that the solver treats as 1: the plan's, if that is fixed."""
     if call.is_penalised:
         return 1.0
     if not call.relaxation:

@@ -137,7 +137,7 @@ class _Gradients:
         )
 
     def _in_kept_duals(self) -> tuple[Floats, Floats] | None:
-        """With what reaches them through the centring, and through the duals of padding."""
+        """The kept duals' cotangent, with what reaches it through the centring and padding."""
         if self._given.duals is None:
             return None
         user, problem = self._user, self._user.plan.problem
@@ -149,11 +149,9 @@ class _Gradients:
             g += self._of_centring / 2 * problem.sides[TARGETS].shares()
         for side, other in enumerate((g, f)):
             slopes = (1 - problem.growth(side)) * whole[side][self._dropped[side]]
-            padding, kept, dual = (
-                user.sides[side].padding,
-                problem.sides[side],
-                user.plan.duals[side],
-            )
+            padding = user.sides[side].padding
+            kept = problem.sides[side]
+            dual = user.plan.duals[side]
             if padding and kept.is_capped and kept.offset is None:
                 has_room = padding.duals[SOURCES] == dual.max()  # and so follows the level
                 (f, g)[side][dual.argmax()] += slopes[has_room].sum()
@@ -166,11 +164,11 @@ class _Gradients:
 
 
 def _by_shares(padding: SoftPlan) -> SoftPlan:
-    """With rows that sum to 1, which under a penalty they would not."""
+    """The padding's plan with rows that sum to 1, which under a penalty they would not."""
     own, theirs = padding.problem.sides
     problem = replace(padding.problem, sides=(Side(own.weights), theirs))
     log_sums = padding.softmin(SOURCES).log_sums()[padding.arranged.sides[SOURCES].places]
-    duals = problem.suited(SOURCES, log_sums), padding.duals[TARGETS]
+    duals = problem.potential_for(SOURCES, log_sums), padding.duals[TARGETS]
     return SoftPlan(problem, duals, padding.tol)
 
 

@@ -62,7 +62,7 @@ class Stack:
 
     @cached_property
     def _plans(self) -> Floats:
-        """Of mass 1."""
+        """The dense plans, each of mass 1."""
         reg, sides = self.method.reg, zip(self.duals, self.shares, strict=True)
         f, g = (dual + reg * np.log(shares) for dual, shares in sides)
         logs = f[:, :, None] - self.costs

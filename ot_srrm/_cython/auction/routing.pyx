@@ -253,7 +253,7 @@ cdef class Router:
                     self.send(i)
 
     cdef void send(self, int32_t i) noexcept nogil:
-        """As far down its path as no other has gone; the last source to be moved is then free."""
+        """Moves a source down its path as far as no other has gone. The last one moved is free."""
         cdef int32_t outbid, j = self.offers.choices[i]
         while i != NONE and not self.is_walked[j] and self.distances[j] < INFINITY:
             outbid, self.is_walked[j] = self.offers.holders[j], True
@@ -261,7 +261,7 @@ cdef class Router:
             i, j = outbid, self.links[j]
 
     cdef void pull(self, int32_t j) noexcept nogil:
-        """Likewise; the last target to be left is then free."""
+        """As `send`, from a target; the last target to be left is then free."""
         cdef int32_t i, left
         while j != NONE and not self.is_walked[self.links[j]]:
             i = self.links[j]

@@ -56,7 +56,7 @@ MAX_DIMENSION, PACKET_SIZE, MOST_VALUES = AXES, PACKET, MOST_COLUMNS - 2
 
 @cython.final
 cdef class Expansions:
-    """Of the partners' terms, with the means of some `values` and perhaps of the cost over reg.
+    """Sums the partners' terms by cells, with the means of `values` and of the cost over reg.
 
     Both clouds are in median order. Each sum is true to a relative `accuracy`. Threads may
     share it.

@@ -47,7 +47,8 @@ cdef class GridKernel:
         shape.d, shape.spacing, shape.n_columns = len(counts), spacing, n_columns
         shape.counts = [*counts, 1, 1][:3]
         shape.width = (shape.counts[0] + CHUNK - 1) // CHUNK * CHUNK
-        shape.height = (n_columns * shape.counts[1] * shape.counts[2] + SLIVER - 1) // SLIVER * SLIVER
+        n_lines = n_columns * shape.counts[1] * shape.counts[2]
+        shape.height = (n_lines + SLIVER - 1) // SLIVER * SLIVER
 
     def spread(self, const double[:, ::1] points, double[:, ::1] values, slice part):
         """The sums at the nodes, from some of the points."""
@@ -56,7 +57,9 @@ cdef class GridKernel:
         self.run(True, points, values, part.start, part.stop, &room[skipped])
         return room.base[skipped:skipped + room.shape[0] - 8]
 
-    def gather(self, const double[:, ::1] points, double[:, ::1] values, slice part, double[::1] sums):
+    def gather(
+        self, const double[:, ::1] points, double[:, ::1] values, slice part, double[::1] sums
+    ):
         """Writes the values of some of the points."""
         self.run(False, points, values, part.start, part.stop, &sums[0])
 

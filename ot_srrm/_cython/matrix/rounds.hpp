@@ -26,7 +26,8 @@ class Rounds : public Pool {
             is_wide |= round >= USUAL_ROUNDS || pool.size() - before > 0.75 * CANDIDATES * n;
             const Totals totals = add_up();
             const bool is_stalled = pool.size() == before;
-            const double gap = totals.cost - totals.bound + 0x1p-51 * totals.potentials;
+            // A bound above the cost shows how much huge prices have lost to rounding.
+            const double gap = std::fabs(totals.cost - totals.bound) + 0x1p-51 * totals.potentials;
             if (totals.misplaced) {
                 const bool is_rounding = is_only_rounding(totals);
                 const bool is_final =

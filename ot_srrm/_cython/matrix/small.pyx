@@ -229,7 +229,7 @@ cdef class SmallProblems:
         return self.flags[1]
 
     def optimum(self, Py_ssize_t k):
-        """Of problem k, as `solve_weights` gives it."""
+        """The optimum of problem k, as `solve_weights` gives it."""
         if self.counts[0, k] < 0:
             return None
         cdef Py_ssize_t first = self.first_places[k], last = first + self.counts[0, k]

@@ -46,7 +46,9 @@ class Rows {
         if (whole.starts) columns.push_back(column);
     }
 
-    SRRM_APART void end_row(int64_t mass) { masses.push_back(mass), starts.push_back(costs.size()); }
+    SRRM_APART void end_row(int64_t mass) {
+        masses.push_back(mass), starts.push_back(costs.size());
+    }
 
   private:
     Matrix whole;

@@ -4,6 +4,7 @@
 #pragma once
 #include <cmath>
 
+#include "core/checked.hpp"
 #include "core/graphs.hpp"
 #include "core/memory.hpp"
 #include "core/team.hpp"
@@ -79,7 +80,9 @@ class Cholesky {
         pool.clear(), reserve_large(pool, size), heads.assign(n, NONE), places.assign(n, NONE),
             inverses.resize(n);
         for (const Part& part : graph)
-            for (const Link& link : part.links) pool.emplace_back(), store(link, pool.size() - 1);
+            for (const Link& link : part.links)
+                if (link.from != link.to)  // as where a source lists a target twice
+                    pool.emplace_back(), store(link, pool.size() - 1);
         columns.resize(n_runs + 1);
         team.run(n_runs, [&](int run) { eliminate(run, ground); });
         eliminate(n_runs, ground);
@@ -164,6 +167,7 @@ class Cholesky {
             }
             const double inverse = inverses[k] = pivot > 1e-290 ? 1 / pivot : 0;
             for (const Link& link : star) {
+                SRRM_ASSERT(ranks[link.to] > k);  // links lead only to nodes that are still there
                 places[link.to] = NONE, ground[link.to] += link.weight * inverse * ground[node];
                 column.push_back({link.weight * inverse, node, link.to});
             }

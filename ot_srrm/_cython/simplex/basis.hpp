@@ -43,6 +43,7 @@ class Basis {
 
     // Works out the potentials anew from the root down, which rids them of the pivots' rounding.
     void refresh() {
+        SRRM_ASSERT(is_sound());
         list_in_preorder();
         potentials[root] = 0;
         for (int32_t place = 1; place <= root; ++place)
@@ -107,6 +108,7 @@ class Basis {
         if (is_doubtful && !gains(arc, n_down, n_up)) return USELESS;
         const bool is_up = least_up <= least_down;
         const int64_t amount = std::min(least_up, least_down);
+        SRRM_ASSERT(amount >= 0);
         arc.room -= amount, carried += amount;
         const int32_t cut = is_up ? cut_up : cut_down;
         const int32_t* const stem = is_up ? up : down;
@@ -140,6 +142,17 @@ class Basis {
 
     Arc above(int32_t node) const {
         return {labels[node].cost, node, nodes[node].parent, nodes[node].up, labels[node].name};
+    }
+
+    // Whether each size counts its subtree, and no arc has a negative flow or room.
+    bool is_sound() const {
+        std::vector<int32_t> sizes(root + 1, 1);
+        for (int32_t node = 0; node < root; ++node) sizes[nodes[node].parent] += nodes[node].size;
+        for (int32_t node = 0; node <= root; ++node) {
+            const Node& own = nodes[node];
+            if (own.size != sizes[node] || own.up < 0 || own.down < 0) return false;
+        }
+        return nodes[root].size == root + 1;
     }
 
     void list_in_preorder() {

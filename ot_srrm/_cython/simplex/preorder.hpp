@@ -59,6 +59,7 @@ class Preorder {
         const int32_t *forward = next.data(), *backward = previous.data();
         for (; count > 1; count -= 2, from = forward[from], to = backward[to])
             potentials[from] += shift, potentials[to] += shift;
+        SRRM_ASSERT(count ? from == to : backward[from] == to);  // the two ends have met
         if (count) potentials[from] += shift;
     }
 };

@@ -2,6 +2,7 @@
 #pragma once
 #include <cmath>
 
+#include "core/checked.hpp"
 #include "core/graphs.hpp"
 #include "core/side.hpp"
 
@@ -65,6 +66,7 @@ class Repair {
     int32_t across(int32_t k, int32_t node) const { return rows[k] ^ (n + edges.cols[k]) ^ node; }
 
     void pass_on(int32_t node, int32_t k) {
+        SRRM_ASSERT(flows[k] >= 0 && (rows[k] == node || n + edges.cols[k] == node));
         const int64_t change = std::max(lacks[node], -flows[k]);
         flows[k] += change, lacks[node] -= change, lacks[across(k, node)] -= change;
     }

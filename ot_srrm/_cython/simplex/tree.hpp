@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "core/checked.hpp"
 #include "core/memory.hpp"
 
 namespace srrm::simplex {

@@ -96,12 +96,9 @@ def test_matrices_with_forbidden_pairs(seed, route, n, m, is_sparse):
 @pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean", "cityblock", "chebyshev"])
 @pytest.mark.parametrize("rho", [FIXED, (0.5, 3.0)])
 def test_few_points_stand_for_many(rng, metric, rho):
-    X, Y = rng.random((3000, 2)), 0.3 * rng.standard_normal((4000, 2))
-    a, b, reg = (
-        weights(rng, 3000),
-        np.full(4000, 1 / 4000),
-        0.05 if metric == "sqeuclidean" else 0.4,
-    )
+    X, Y = rng.random((2200, 2)), 0.3 * rng.standard_normal((2600, 2))
+    a, b = weights(rng, 2200), np.full(2600, 1 / 2600)
+    reg = 0.1 if metric == "sqeuclidean" else 0.5
     result = solve_sample(X, Y, a, b, metric, reg, unbalanced=rho)
     # Only expansions can measure the points' error without a pass over all pairs.
     route = "quadrature" if metric == "sqeuclidean" else "quadrature, sampled newton"

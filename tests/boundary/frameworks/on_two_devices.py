@@ -5,7 +5,7 @@ The first two checks need a JAX that has not started.
 
 import os
 
-os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=2"
+os.environ["XLA_FLAGS"] = os.getenv("XLA_FLAGS", "") + " --xla_force_host_platform_device_count=2"
 
 import jax
 import numpy as np

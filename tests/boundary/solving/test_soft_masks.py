@@ -4,7 +4,6 @@ import numpy as np
 import ot
 import pytest
 import scipy.sparse
-import torch
 from entropic_oracles import FIXED, log_domain_sinkhorn, objective
 from hypothesis import given
 from hypothesis import strategies as st
@@ -63,7 +62,7 @@ def test_the_remainder_of_float32_stays_unmoved(mask, rng):
     assert_allclose(result.value_linear, (plan * M).sum(), 1e-5)
 
 
-def test_gradients_beside_a_masked_column_and_padding(rng):
+def test_gradients_beside_a_masked_column_and_padding(rng, torch):
     M, a, b = problem(rng)
     a[1] += a[0]
     a[0] = 0
@@ -87,8 +86,9 @@ def test_totals_within_1e_4_are_made_equal(rng):
         sinkhorn2(a, b * (1 + 2e-4), M, 0.2)
 
 
-@pytest.mark.parametrize("convert", [np.asarray, torch.tensor])
-def test_a_plan_is_at_least_float32(rng, convert):
+@pytest.mark.parametrize("library", ["numpy", "torch"])
+def test_a_plan_is_at_least_float32(rng, library):
+    convert = pytest.importorskip(library).asarray
     result = solve_sample(*convert(rng.random((2, 400, 2)).astype(np.float16)), reg=1.0)
     for plan in result.plan, result.lazy_plan[:], result.sparse_plan:
         assert plan.dtype.itemsize == 4
@@ -103,7 +103,7 @@ def test_infinite_penalties_keep_the_unbalanced_log(rng, total):
     assert_allclose(np.outer(a, b) * np.exp(log["logu"][:, None] + log["logv"] - M / 0.2), plan)
 
 
-def test_a_matrix_may_be_overwritten_before_the_backward_pass(rng):
+def test_a_matrix_may_be_overwritten_before_the_backward_pass(rng, torch):
     M, a, b = problem(rng)
 
     def slope(factor):
@@ -115,7 +115,7 @@ def test_a_matrix_may_be_overwritten_before_the_backward_pass(rng):
     assert_allclose(slope(5), slope(1))
 
 
-def test_the_slope_in_padding_has_no_unit(rng):
+def test_the_slope_in_padding_has_no_unit(rng, torch):
     (X, Y), a = rng.random((2, 6, 2)), np.r_[0, ot.unif(5)]
 
     def slope(unit):

@@ -86,6 +86,6 @@ class Scans:
 
 
 def _has_distinct_axes(cloud: Sample) -> bool:
-    """Of a cloud in its own frame."""
+    """Whether a cloud, given in its own frame, has clearly different variances."""
     variances = mean(cloud.points**2, cloud.shares)
     return bool((variances[:-1] > _DISTINCT * variances[1:]).all())

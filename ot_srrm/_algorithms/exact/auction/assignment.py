@@ -43,10 +43,8 @@ class Auction:
         No edge is ever dropped, so those of the start keep a solution possible.
         """
         self.problem = problem
-        self._pricing, self._assignment = (
-            pricing_for(problem.geometry),
-            Assignment.of(problem, start.perm()),
-        )
+        self._pricing = pricing_for(problem.geometry)
+        self._assignment = Assignment.of(problem, start.perm())
         start_cost = float(self._assignment.paid.mean())
         self._search_tol, self._slack = search_tol, search_tol * start_cost
         self.prices = prices - np.median(prices)

@@ -56,7 +56,7 @@ class Dummies:
         ]
 
     def joined(self, edges: Edges, traded: int | None = None, cost: float = 0.0) -> Edges:
-        """With the dummies last, and flows that balance.
+        """The edges with the dummies added last, and with flows that balance.
 
         The points may move as much less as the dummies have `traded` with each other, at that cost.
         Under TV those always trade, which ties their potentials. With a given mass, they need not.
@@ -78,7 +78,7 @@ class Dummies:
         return np.delete(joined.flows[: joined.starts[-2]], joined.starts[1:-1] - 1)
 
     def potentials(self, f: Floats, g: Floats) -> tuple[Floats, Floats]:
-        """With those of the dummies, from clipped ones."""
+        """Clipped potentials, with those of the dummies appended."""
         of_source, of_target = (-g.max(), -f.max()) if self.mass else (0, 0)
         return np.r_[f, of_source], np.r_[g, of_target]
 

@@ -23,7 +23,7 @@ _STRICTER, _STRICTER_IF_IDLE = 0.7, 1 / 16  # factors on the tolerance, after ea
 
 
 class ColumnGeneration:
-    """By Newton's method if that is begun and until it gives up, and else by pivots."""
+    """Solves a restricted problem by Newton's method while that lasts, and then by pivots."""
 
     def __init__(self, restricted: Restricted) -> None:
         self.restricted = restricted

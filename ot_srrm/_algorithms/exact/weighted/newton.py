@@ -156,7 +156,7 @@ class Newton:
 
 
 def _first_temperatures(restricted: Restricted, allowed: float) -> list[Floats]:
-    """Of the sources and the targets: the reduced costs that the plan pays around each.
+    """For each source and target, the reduced costs that the plan pays around it.
 
     One for all would blur dense regions and freeze sparse ones.
     """

@@ -112,7 +112,7 @@ class Restricted:
         return len(self.edges.rows) > len(before.rows)
 
     def sharpen_searches(self) -> None:
-        """With less slack, and soon with none. A bound that was found with more is forgotten."""
+        """Gives the searches less slack, and soon none. The bound found with more is dropped."""
         if self.search_tol:
             self.search_tol = self.search_tol / 16 if self.search_tol > 1e-7 else 0
             self.bound = -np.inf

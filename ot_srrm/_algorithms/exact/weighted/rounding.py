@@ -15,7 +15,7 @@ from .restricted import Restricted
 
 
 class _Loads(NamedTuple):
-    """Of the sources and then the targets."""
+    """The loads of the sources and then of the targets."""
 
     loads: Units
     residuals: Units  # capacities: how much more each may take, and how much less

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pytest
 from cost_matrices import COSTS, WEIGHTS, as_sparse, assert_proven, by_linear_program, problem
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linear_sum_assignment
@@ -65,6 +65,7 @@ def test_cost_and_feasibility_are_a_linear_programs(costs, weights, n, seed):
 
 @pytest.mark.parametrize("penalty", [1e12, 1e30, 1e300, np.finfo(float).max, np.inf])
 @given(st.integers(1, 20), st.integers(1, 20), seeds)
+@example(7, 7, 1)  # the first prices are as huge as the penalty
 def test_blocks_that_balance_but_for_rounding_pay_no_penalty(penalty, n, m, seed):
     blocks = [problem("geometric", "random", n + k, m, seed + k) for k in range(3)]
     a, b = (np.concatenate([block[side] for block in blocks]) / 3 for side in (0, 1))
