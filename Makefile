@@ -12,8 +12,10 @@ export PYTHON
 demo: $(VENV)/.has-demo $(VENV)/.built
 	$(BIN)/python examples/demo.py
 
+# Idle threads of BLAS and PyTorch would spin on the other workers' cores.
 test: $(VENV)/.has-test $(VENV)/.built
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive \
+	    $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
 
 docs: $(VENV)/.has-docs $(VENV)/.built
 	$(BIN)/sphinx-build -W docs docs/_build/html
@@ -69,7 +71,8 @@ $(BIN)/pip:
 # Apart from the package, so that one more extra does not compile the kernels again.
 $(VENV)/.has-%: pyproject.toml scripts/constraints.txt | $(BIN)/pip
 	$(BIN)/python scripts/requirements.py $* > $@.txt
-	$(BIN)/python -m pip install --quiet --constraint scripts/constraints.txt --requirement $@.txt
+	$(BIN)/python -m pip install --quiet --no-compile \
+	    --constraint scripts/constraints.txt --requirement $@.txt
 	mv $@.txt $@
 
 $(VENV)/.built: $(KERNELS) setup.py pyproject.toml | $(BIN)/pip

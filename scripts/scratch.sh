@@ -20,5 +20,5 @@ cd "$scratch"
 # new_environment NAME PIP_ARGUMENTS...
 new_environment() {
     "$base_python" -m venv "$scratch/$1"
-    "$scratch/$1/bin/python" -m pip install --quiet "${@:2}"
+    "$scratch/$1/bin/python" -m pip install --quiet --no-compile "${@:2}"
 }
