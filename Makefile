@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(wildcard $(addprefix ot_srrm/_cython/*/*.,pyx pxd hpp))
 export PYTHON
+# Packages are installed without bytecode, so the first import must be free to write it.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test docs lint bench sanitize sanitize-quick sanitize-threads clean
 .PHONY: check-syntax check-install check-lowest check-newest check-clang check-arm
