@@ -21,6 +21,7 @@ from .geometry.base import SOURCES, TARGETS
 from .geometry.matrices import DenseGeometry
 from .geometry.metric import Kind
 from .routes import SOFT_DIRECT, SOFT_ITERATIVE, attempts
+from .threads import keeping_threads
 
 # Times the costs and the penalties. A larger reg changes the plan by less than its inverse, and
 # would drown the costs in the rounding of the potentials.
@@ -28,6 +29,7 @@ HOTTEST = 2.0**30
 _MOST_TABULATED = 2**25  # pairs
 
 
+@keeping_threads
 def entropic_transport(
     problem: SoftProblem,
     goal: SoftGoal,

@@ -14,10 +14,12 @@ from .exact.run import Run
 from .exact.weighted.dummies import Dummies
 from .exact.weighted.vertices import as_vertex
 from .routes import DIRECT, ITERATIVE, Route, attempts
+from .threads import keeping_threads
 
 _GAIN_TOL_IF_EXACT = 1e-6  # only where the gain is below 1e-4 of the value does it ask for more
 
 
+@keeping_threads
 def certified_transport(
     problem: IntegerProblem,
     tol: float,

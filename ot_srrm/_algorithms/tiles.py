@@ -67,5 +67,5 @@ def _pair_cost(source: Prepared, target: Prepared, metric: Metric) -> float:
     problem = CloudProblem(Cloud(source.points, supply), Cloud(target.points, demand), metric, 1)
     best = Best(problem, problem.pair_in_order(*map(indices, problem.shape)))
     for rows, cols in zip(source.orders, target.orders, strict=True):
-        best.merge(problem.pair_in_order(rows, cols))
+        best.merge(best.prepared(problem.pair_in_order(rows, cols)))
     return problem.mean_cost(best.coupling())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
-from ..._cython.core.median_tree import median_order
+from ..core.arrangement import median_order
 
 
 class EqualCells:
@@ -12,15 +12,17 @@ class EqualCells:
     def __init__(self, points: Floats, units: Units, finest: int) -> None:
         # Sorted first, so that the cells do not depend on the order of the rows.
         rows = np.argsort(points[:, 0])
-        rows = rows[median_order(points[rows], 1)]
+        rows = rows[median_order(points.take(rows, 0), 1)]
         count = 1 << (max(len(points), finest) - 1).bit_length()
         ends = units[rows].cumsum()
         self.rows: Indices = rows[ends.searchsorted((np.arange(count) + 0.5) / count * ends[-1])]
-        self.rows = self.rows[median_order(points[self.rows], 1)]
+        self.rows = self.rows[median_order(points.take(self.rows, 0), 1)]
 
     def means(self, values: Floats, count: int) -> Floats:
         """The mean of the rows of `values` in each of `count` cells."""
         runs = self.rows.reshape(count, -1)
         step = 1 + 2**20 // (runs.shape[1] * values.shape[1])  # a wide matrix is not copied whole
-        sums = [np.einsum("ijk->ik", values[runs[k : k + step]]) for k in range(0, count, step)]
+        sums = [
+            np.einsum("ijk->ik", values.take(runs[k : k + step], 0)) for k in range(0, count, step)
+        ]
         return np.concatenate(sums) / runs.shape[1]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..core.integer_problem import CloudProblem
 from ..core.outcome import Duals, Outcome, Report, report_nothing
 from ..exact_solver import certified_transport
-from ..threads import parallel_map
+from ..threads import keeping_threads, parallel_map
 
 _COARSEST = 32  # cells; fewer cannot tell a good start from a bad one
 _COARSENING = 4
@@ -66,8 +66,8 @@ class Resolution:
         return abs(other.loss - better.loss) <= 1e-5 * abs(other.loss)
 
     def steps(self, runs: list[Iterate], tol: float, n_threads: int) -> list[Iterate]:
-        across = min(n_threads, len(runs)) if self.size >= THREADED else 1
-        return parallel_map(lambda run: self.step(run, tol, n_threads // across), runs, across)
+        across = n_threads if self.size >= THREADED else 1
+        return parallel_map(lambda run: self.step(run, tol, n_threads), runs, across)
 
 
 def next_transport(problem: CloudProblem, tol: float, last: Duals | None) -> Outcome:
@@ -96,6 +96,7 @@ def minimise(
     return contenders(levels, starts, settings, budget)[0]
 
 
+@keeping_threads
 def contenders(
     levels: Iterable[Resolution], starts: list[Iterate], settings: Settings, budget: int
 ) -> list[Iterate]:

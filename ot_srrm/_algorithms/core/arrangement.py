@@ -1,14 +1,27 @@
 """A cloud's points in median order, which trees and cells need, and the way back to its rows."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..._cython import Floats, Indices
 from ..._cython.core.clouds import first_copies, take_rows
-from ..._cython.core.median_tree import median_order
-from ..arrays import indices
+from ..._cython.core.median_tree import order_by_medians
+from ..arrays import indices, take
+from ..threads import at_hand, parallel_map
+
+_SHARED = 2**13  # points whose ordering is worth a thread
+
+
+def median_order(points: Floats, leaf: int) -> Indices:
+    """The rows, such that each aligned run of `leaf` times a power of two is a compact cell."""
+    rows, size = indices(len(points)), 1 << (len(points) - 1).bit_length()
+    while size > leaf:
+        cells = [rows[first : first + size] for first in range(0, len(rows), size)]
+        size = size // 2 if size > _SHARED and len(cells) < 2 * at_hand() - 2 else leaf
+        parallel_map(partial(order_by_medians, points, leaf=size), cells, at_hand())
+    return rows
 
 
 @dataclass(frozen=True)
@@ -35,7 +48,7 @@ class Arrangement:
         """The arranged point that stands for each of the caller's rows."""
         places = np.empty(len(self.rows if self.firsts is None else self.firsts), np.int32)
         places[self.rows] = indices(len(self.rows))
-        return places if self.firsts is None else places[self.firsts]
+        return places if self.firsts is None else take(places, self.firsts)
 
     @cached_property
     def runs(self) -> tuple[Indices, Indices]:
@@ -47,7 +60,7 @@ class Arrangement:
         return keys.astype(np.int32), starts.astype(np.int32)
 
     def gather(self, by_row: Floats) -> Floats:
-        return by_row[self.rows]
+        return take(by_row, self.rows)
 
     def scatter(self, by_place: Floats) -> Floats:
-        return by_place[self.places]
+        return take(by_place, self.places)

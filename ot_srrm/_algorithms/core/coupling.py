@@ -8,8 +8,10 @@ from scipy.sparse import coo_array
 
 from ..._cython import Floats, Indices, Units
 from ..._cython.core.edges import joined_edges, sums_at
-from ..arrays import indices
+from ..arrays import indices, take
+from ..threads import at_hand, parallel_map
 
+_SHARED = 2**17  # entries whose sums are worth a thread
 _NO_LISTS = np.empty((0, 0), np.int32)
 
 
@@ -26,8 +28,8 @@ class Coupling(NamedTuple):
 
     def marginals(self, shape: tuple[int, int]) -> list[Units]:
         """What each source sends, and what each target gets."""
-        sides = zip(self[:2], shape, strict=True)
-        return [sums_at(ends, self.masses, size) for ends, size in sides]
+        n_threads = at_hand() if len(self.masses) >= _SHARED else 1
+        return parallel_map(lambda k: sums_at(self[k], self.masses, shape[k]), (0, 1), n_threads)
 
     def apply(self, values: Floats, n_sources: int) -> Floats:
         """``plan @ values``, for one value or one row of them at each target."""
@@ -45,10 +47,14 @@ class Coupling(NamedTuple):
         return perm
 
     def select(self, entries: NDArray | slice) -> "Coupling":
-        return Coupling(self.rows[entries], self.cols[entries], self.masses[entries])
+        """The entries of a slice, of a mask, or with these numbers."""
+        if isinstance(entries, slice):
+            return Coupling(self.rows[entries], self.cols[entries], self.masses[entries])
+        numbers = np.flatnonzero(entries) if entries.dtype == bool else entries
+        return Coupling(*(take(column, numbers) for column in self))
 
     def relabel(self, source_names: Indices, target_names: Indices) -> "Coupling":
-        return Coupling(source_names.take(self.rows), target_names.take(self.cols), self.masses)
+        return Coupling(take(source_names, self.rows), take(target_names, self.cols), self.masses)
 
     def transposed(self) -> "Coupling":
         return Coupling(self.cols, self.rows, self.masses)

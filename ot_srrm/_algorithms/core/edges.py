@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from ..._cython import Floats, Indices, Units
 from ..._cython.core.edges import joined_edges, least_values
-from ..threads import parallel_map
+from ..arrays import concatenated, take
+from ..threads import at_hand, for_slices, parallel_map
 from .coupling import Coupling
 from .integer_problem import IntegerProblem
 
@@ -41,8 +42,8 @@ class Edges(NamedTuple):
                 first, last, m, known.rows, known.cols, known.masses, listed, wanted, incoming
             )
 
-        columns = list(zip(*parallel_map(join, range(n_parts), n_parts), strict=True))
-        counts, rows, cols, flows = parallel_map(np.concatenate, columns, n_parts)
+        parts = parallel_map(join, range(n_parts), n_parts)
+        counts, rows, cols, flows = map(concatenated, zip(*parts, strict=True))
         starts = np.concatenate([[0], counts.cumsum()])
         costs = problem.costs(rows, cols)
         edges = cls(starts, rows, cols, flows, costs)
@@ -52,11 +53,18 @@ class Edges(NamedTuple):
 
     def select(self, kept: NDArray) -> "Edges":
         """The edges with these numbers, which must ascend."""
-        return Edges(kept.searchsorted(self.starts), *self.entries().select(kept), self.costs[kept])
+        entries = self.entries().select(kept)
+        return Edges(kept.searchsorted(self.starts), *entries, take(self.costs, kept))
 
     def entries(self) -> Coupling:
         return Coupling(self.rows, self.cols, self.flows)
 
     def c_transform(self, g: Floats) -> Floats:
         """For each source, the least of cost - g over its edges."""
-        return least_values(self.starts, self.cols, self.costs, -g)
+        f, prices = np.empty(len(self.starts) - 1), -g
+
+        def fill(part: slice) -> None:
+            least_values(self.starts[part.start :], self.cols, self.costs, prices, f[part])
+
+        for_slices(fill, len(f), _PART, at_hand())
+        return f

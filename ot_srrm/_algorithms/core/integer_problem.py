@@ -250,8 +250,12 @@ class CloudProblem(IntegerProblem):
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> list[Result]:
         """Map work of about a sort of one cloud each, on threads where that pays."""
+        return parallel_map(function, items, self.sorting_threads)
+
+    @property
+    def sorting_threads(self) -> int:
         is_large = max(self.source.points.size, self.target.points.size) >= THREADED_SIZE
-        return parallel_map(function, items, self.n_threads if is_large else 1)
+        return self.n_threads if is_large else 1
 
 
 class MatrixProblem(IntegerProblem):

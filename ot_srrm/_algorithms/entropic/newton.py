@@ -18,6 +18,7 @@ from ..._cython.entropic.steps import solve_on_sample
 from ..arrays import dot
 from ..core.outcome import Duals
 from ..geometry.base import SOURCES, TARGETS
+from ..threads import free_of
 from .caps import Filled, headroom
 from .passes import Measured, Sampling, measure
 from .problem import Estimate, SoftProblem
@@ -174,7 +175,7 @@ class SampledNewton:
             _MOST_STEPS,
             self._tuning,
             self._needs_factors,
-            problem.geometry.n_threads,
+            free_of(problem.geometry.n_threads),
             limits,
             depths,
             rooms,

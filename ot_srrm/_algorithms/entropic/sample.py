@@ -5,15 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._cython import Floats, Indices
+from ..._cython.core.edges import real_sums_at
 from ..arrays import indices
 from ..geometry.base import TARGETS
 from ..geometry.softmin import Pairs
+from ..threads import for_slices
 from .caps import has_room
 from .passes import Measured, Sampling
 from .problem import SoftProblem
 
 _LIGHT = -7  # the logarithm of a share that can join the sample without a bias that matters
 _STARVED = 0.25  # of what a target wants
+_SHARED = 2048  # sources whose pairs are worth a thread
 
 
 class Extra(NamedTuple):
@@ -70,9 +73,8 @@ def of_starved(problem: SoftProblem, iterate: Measured, sampling: Sampling) -> t
 
     Also returns Sinkhorn's step, over reg, for those of them that lack mass.
     """
-    (starts, cols, log_shares), (f, g), m = iterate.pairs, iterate.duals, problem.shape[TARGETS]
-    seen = np.bincount(cols, np.exp(log_shares) * iterate.masses.repeat(np.diff(starts)), m)
-    is_starved = seen < _STARVED * iterate.wanted
+    (f, g), m = iterate.duals, problem.shape[TARGETS]
+    is_starved = _drawn_loads(iterate, problem.geometry.n_threads) < _STARVED * iterate.wanted
     if problem.sides[TARGETS].is_capped:
         is_starved &= ~has_room(problem.sides[TARGETS], g)
     starved, step = np.flatnonzero(is_starved).astype(np.int32), np.zeros(m)
@@ -88,3 +90,16 @@ def of_starved(problem: SoftProblem, iterate: Measured, sampling: Sampling) -> t
     rows, counts = own.pairs.partners, np.diff(own.pairs.starts)
     logs = own.pairs.log_shares + log_loads.repeat(counts) - np.log(iterate.masses[rows] + 1e-300)
     return Extra(rows, starved.repeat(counts), logs), step
+
+
+def _drawn_loads(iterate: Measured, n_threads: int) -> Floats:
+    """What each target gets from the drawn pairs."""
+    starts, cols, log_shares = iterate.pairs
+    flows, counts = np.empty(len(cols)), np.diff(starts)
+
+    def fill(rows: slice) -> None:
+        part = slice(starts[rows.start], starts[rows.stop])
+        flows[part] = np.exp(log_shares[part]) * iterate.masses[rows].repeat(counts[rows])
+
+    for_slices(fill, len(counts), _SHARED, n_threads)
+    return real_sums_at(cols, flows, len(iterate.wanted))

@@ -18,8 +18,9 @@ import numpy as np
 from ..._cython import Floats
 from ..arrays import dot
 from ..core.certificate import EXACT, Certificate
-from ..core.integer_problem import CloudProblem, IntegerProblem
+from ..core.integer_problem import Cloud, CloudProblem, IntegerProblem
 from ..core.outcome import Duals
+from ..geometry.base import SOURCES, TARGETS
 from .dense import fits_a_matrix
 
 _AFFORDABLE = 0.01  # of the gap that the constant allows, for rounding on the way back
@@ -42,7 +43,7 @@ class Centred:
             return None
         if not original.metric.is_squared or 1 in (original.dimension, *original.shape):
             return None  # a sort finds those plans, whatever the costs' rounding
-        source, target = (cloud.moments() for cloud in original.clouds)
+        source, target = original.side_by_side(Cloud.moments, original.clouds)
         variances, shift = (source.variance, target.variance), source.mean - target.mean
         ratio, distance = _ratio_of_units(original, variances), dot(shift, shift)  # r squared
         constant = distance + (1 - ratio) * variances[0] + (1 - 1 / ratio) * variances[1]
@@ -54,19 +55,21 @@ class Centred:
             return None
         if fits_a_matrix(original) and constant < most_gain:
             return None  # it will be solved exactly, and keeps its digits
-        u, v = original.source.points - source.mean, original.target.points - target.mean
-        squares = _squares(u), _squares(v)
-        of_f, of_g = (precision * (factors[k] * squares[k] + distance) for k in (0, 1))
-        to_f = np.einsum("ij,j->i", u, 2 * shift) + distance
-        to_g = np.einsum("ij,j->i", v, -2 * shift)
-        if ratio != 1:
-            to_f += (1 - ratio) * squares[0]
-            to_g += (1 - 1 / ratio) * squares[1]
-            u *= math.sqrt(ratio)
-            v /= math.sqrt(ratio)
-        problem = original.between(
-            replace(original.source, points=u), replace(original.target, points=v)
-        )
+
+        def centre(side: int) -> tuple[Cloud, Floats, Floats]:
+            """The centred cloud, the terms for its potential, and their errors."""
+            cloud = original.clouds[side]
+            points = cloud.points - (source, target)[side].mean
+            squares = _squares(points)
+            terms = np.einsum("ij,j->i", points, (2, -2)[side] * shift) + (distance, 0)[side]
+            if ratio != 1:
+                terms += (1 - (ratio, 1 / ratio)[side]) * squares
+                (np.multiply, np.divide)[side](points, math.sqrt(ratio), points)
+            errors = precision * (factors[side] * squares + distance)
+            return replace(cloud, points=points), terms, errors
+
+        (u, to_f, of_f), (v, to_g, of_g) = original.side_by_side(centre, (SOURCES, TARGETS))
+        problem = original.between(u, v)
         negligible = min(lost, EXACT * most_gain)
         return cls(original, problem, (to_f, to_g), (of_f, of_g), negligible)
 

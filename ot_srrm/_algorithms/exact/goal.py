@@ -14,7 +14,7 @@ import numpy as np
 from ..._cython import Floats, Indices, Units
 from ..arrays import dot
 from ..core.certificate import Certificate
-from ..core.integer_problem import CloudProblem, IntegerProblem
+from ..core.integer_problem import Cloud, CloudProblem, IntegerProblem
 
 _PAIRS = 4096  # drawn from the product; its cost is then known to a few percent of the gain
 _LEFT_OUT = _PAIRS // 128  # the dearest of them, so that no lucky draw can inflate the gain
@@ -80,7 +80,7 @@ class Goal:
         problem = self.problem
         if not (isinstance(problem, CloudProblem) and problem.metric.is_squared):
             return None
-        first, second = (cloud.moments() for cloud in problem.clouds)
+        first, second = problem.side_by_side(Cloud.moments, problem.clouds)
         shift = first.mean - second.mean
         return first.variance + second.variance + dot(shift, shift)
 

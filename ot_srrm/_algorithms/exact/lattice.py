@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from ..._cython import Floats, Units
-from ..._cython.core.median_tree import median_order
 from ..._cython.simplex.graph import follow_flow, improve_flow
 from ..arrays import dot, indices
+from ..core.arrangement import median_order
 from ..core.certificate import Certificate
 from ..core.coupling import Coupling
 from ..core.integer_problem import CloudProblem

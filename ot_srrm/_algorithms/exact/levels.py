@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._cython import Indices
 from ..._cython.core.cells import centroids, cut_inertias
-from ..arrays import indices
+from ..arrays import dot, indices
 from ..core.arrangement import Arrangement
 from ..core.coupling import Coupling
 from ..core.integer_problem import Cloud, CloudProblem
@@ -110,13 +110,17 @@ def coarse_to_fine(problem: CloudProblem) -> Iterator[Level]:
 
     The large levels of an assignment have even cells.
     """
-    sides = zip(problem.clouds, zip(*run_lengths(problem.shape), strict=True), strict=True)
+    lengths = run_lengths(problem.shape)
+    sides = list(map(_partitions, problem.clouds, zip(*lengths, strict=True)))
     is_even = False
-    for source, target in zip(*(_partitions(*side) for side in sides), strict=True):
+    for _ in lengths:
+        source, target = problem.side_by_side(next, sides)
         is_coarse = len(source.even.starts) < len(problem.source)
         is_even = problem.is_assignment and is_coarse and (is_even or _suits_bids(source, target))
         cells = (source.even, target.even) if is_even else (source.fitted, target.fitted)
-        yield Level(problem.between(*map(Cells.centres, cells, problem.clouds)), *cells, is_even)
+        jobs = list(zip(cells, problem.clouds, strict=True))
+        centres = problem.side_by_side(lambda job: Cells.centres(*job), jobs)
+        yield Level(problem.between(*centres), *cells, is_even)
 
 
 class _Choice(NamedTuple):
@@ -146,12 +150,12 @@ def _partitions(cloud: Cloud, runs: tuple[int, ...]) -> Iterator[_Choice]:
         others, n_cells = np.flatnonzero(~is_start), np.count_nonzero(is_start)
         budget = min(max(len(cloud) // run, _COARSEST), len(others))
         if budget:
-            widest = others[np.argpartition(inertias[others], -budget)[-budget:]]
+            widest = others[np.argpartition(inertias.take(others), -budget)[-budget:]]
             widest = widest[np.argsort(-inertias[widest])]
             is_start[widest] = True
-            left = gains.sum(where=~is_start) + gains[widest[::-1]].cumsum()[::-1]
+            left = dot(gains, ~is_start) + gains[widest[::-1]].cumsum()[::-1]
             is_wide = inertias[widest] * (n_cells + np.arange(budget)) > _WIDE * left
             is_start[widest] = np.logical_and.accumulate(is_wide)
-        fitted = Cells(np.flatnonzero(is_start).astype(np.int32), float(gains.sum(where=~is_start)))
+        fitted = Cells(np.flatnonzero(is_start).astype(np.int32), dot(gains, ~is_start))
         by_cuts = gains.take(fitted.starts).sum(where=fitted.starts % run > 0)
         yield _Choice(fitted, Cells(indices(len(cloud), run), fitted.variance + float(by_cuts)))

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._cython import Floats, Indices
-from ..._cython.core.median_tree import median_order
 from ..arrays import indices
+from ..core.arrangement import median_order
 from ..core.coupling import Coupling
 from ..core.integer_problem import Histogram, IntegerProblem, MatrixProblem, Measure
 from ..geometry.base import SOURCES, TARGETS

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._cython import Floats, Indices
 from ..._cython.core.clouds import first_copies, take_rows
-from ..._cython.core.median_tree import median_order
 from ..._cython.search.product_search import ProductSearch
 from ..._cython.search.scan_search import ScanSearch
 from ..._cython.search.tree_search import LEAF_SIZE, MAX_DIMENSION, PACKET_SIZE, TreeSearch
-from ..arrays import indices
+from ..arrays import indices, take
+from ..core.arrangement import median_order
 from ..threads import for_slices, parallel_map
 from .base import Shortlists
 from .metric import SQEUCLIDEAN, Metric
@@ -55,9 +55,9 @@ class Search:
         if isinstance(self._kernel, ProductSearch):
             self._kernel.set_prices(prices, np.median(queries[:: count // 16 + 1], axis=0))
         elif isinstance(self._kernel, TreeSearch):
-            n_parts = min(self._n_threads, 1 + len(prices) // (4 * _SLICE))
+            n_parts = 1 + len(prices) // (2 * _SLICE)
             fit = partial(self._kernel.set_prices, prices, n_parts=n_parts)
-            parallel_map(fit, range(n_parts), n_parts)
+            parallel_map(fit, range(n_parts), self._n_threads)
         else:
             self._kernel.set_prices(prices)
         for_slices(fill, count, self._step, self._n_threads)
@@ -75,7 +75,8 @@ def search_once(
     found = search.best(take_rows(queries, asked), prices[order], k)
     places = np.empty_like(asked)
     places[asked] = indices(len(asked))
-    return Shortlists(order[found.points[places]], found.least[places], found.last[places])
+    lists, least, last = (take(column, places) for column in found)
+    return Shortlists(order.take(lists), least, last)
 
 
 def nearest(points: Floats, queries: Floats, n_threads: int, k: int = 1) -> Indices:

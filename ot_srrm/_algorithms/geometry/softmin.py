@@ -13,11 +13,13 @@ import numpy as np
 
 from ..._cython import Floats, Indices, Units
 from ..._cython.entropic.softmin import TILE_SIZE, Cost, Kernel
+from ..arrays import concatenated
 from ..products import product_by_rows
-from ..threads import Result, parallel_map
+from ..threads import Result, map_and_fold, parallel_map
 
 _PAIRS_PER_PART = 2**20  # enough to be worth a thread
-_MOST_PARTS = 16  # each has loads of its own
+_PRUNED_PER_PART = 512  # likewise, of queries for which a tree skips most pairs
+_MOST_PARTS = 128  # two for each of 64 cores
 _WIDE = 12  # values for each pair; to weigh so many takes as long as to write its share down
 
 
@@ -51,6 +53,7 @@ class Softmin:
         n_threads: int,
     ) -> None:
         self._asked, self._n_partners, self._n_threads = asked, len(potential), n_threads
+        self._n_tiles, self._is_pruned = -(-len(potential) // TILE_SIZE), cost.has_tree
         # All the terms that are left out then come to less than half the accuracy.
         depth = max(depth, math.log(2 * len(potential) / max(accuracy, 1e-18)))
         self.lightest = math.exp(-depth)  # of the shares that are sure to count
@@ -71,22 +74,35 @@ class Softmin:
         seed: int = 0,
     ) -> Pass:
         """A query sends ``exp(log_mass + growth * log_sum)``, and draws its budget of pairs."""
+        loads = np.zeros((self._n_tiles, TILE_SIZE))
+        blanks: list[Floats] = []  # like those, for the parts to use in turn
+        found: list[list] = []
 
         def run_part(part: slice) -> tuple:
             masses, drawn = (x if x is None else x[part] for x in (log_masses, budgets))
-            return self._kernel.run(self._asked[part], masses, growth, drawn, seed)
+            try:
+                blank = blanks.pop()
+            except IndexError:
+                blank = np.zeros(loads.shape)
+            answer = self._kernel.run(self._asked[part], masses, growth, drawn, seed, blank)
+            blanks.append(blank)
+            return answer
 
-        log_sums, entropies, loads, counts, *pairs = zip(*self._in_parts(run_part), strict=True)
-        starts = np.concatenate([[0], np.concatenate(counts).cumsum(dtype=np.int64)])
-        drawn = Pairs(starts, *map(np.concatenate, pairs))
-        total = sum(loads[1:], loads[0])
-        return Pass(np.concatenate(log_sums), np.concatenate(entropies), total, drawn)
+        def add(answer: tuple) -> None:
+            tiles, own, *rest = answer
+            loads[tiles] += own
+            found.append(rest)
+
+        map_and_fold(run_part, add, self._parts, self._n_threads)
+        log_sums, entropies, counts, *pairs = map(concatenated, zip(*found, strict=True))
+        drawn = Pairs(np.concatenate([[0], counts.cumsum(dtype=np.int64)]), *pairs)
+        return Pass(log_sums, entropies, loads.ravel()[: self._n_partners], drawn)
 
     def means(self, values: Floats) -> tuple[Floats, Floats]:
         """The means by share of the partners' rows of values, and the log sums."""
         if self._is_wide(values.shape[1]):
             return self._means_by_product(values)
-        n_tiles = -(-self._n_partners // TILE_SIZE)
+        n_tiles = self._n_tiles
         padded = np.zeros((n_tiles * TILE_SIZE, values.shape[1]))
         padded[: len(values)] = values
         tiles = np.ascontiguousarray(padded.reshape(n_tiles, TILE_SIZE, -1).transpose(0, 2, 1))
@@ -134,9 +150,14 @@ class Softmin:
         return chosen
 
     def _in_parts(self, work: Callable[[slice], Result]) -> list[Result]:
-        """The parts depend on the sizes alone, and so no result depends on the threads."""
+        return parallel_map(work, self._parts, self._n_threads)
+
+    @property
+    def _parts(self) -> list[slice]:
+        """They depend on the sizes alone, and so no result depends on the threads."""
         count = len(self._asked)
         n_parts = min(_MOST_PARTS, 1 + count * self._n_partners // _PAIRS_PER_PART)
+        if self._is_pruned:
+            n_parts = min(n_parts, 1 + count // _PRUNED_PER_PART)
         step = 8 * -(-count // (8 * n_parts))
-        parts = [slice(start, start + step) for start in range(0, count, step)]
-        return parallel_map(work, parts, self._n_threads)
+        return [slice(start, start + step) for start in range(0, count, step)]

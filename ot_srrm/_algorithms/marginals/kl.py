@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import kl_div, xlog1py
+from scipy.special import kl_div
 
 from ..._cython import Floats, Units
 from ..arrays import dot
@@ -20,7 +20,8 @@ class KL(Penalised):
 
     def penalty(self, loads: Units, units: Units) -> float:
         changes = (loads - units) / units
-        return self.rho * dot(xlog1py(1 + changes, changes) - changes, units)
+        logs = np.log1p(changes, np.zeros(len(loads)), where=changes > -1)
+        return self.rho * dot((1 + changes) * logs - changes, units)
 
     def bound(self, potential: Floats, units: Units) -> float:
         return -self.rho * dot(np.expm1(-potential / self.rho), units)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._cython import Floats, Indices, Units
+from ..._cython.core.cells import weighted_quantile
 from ..arrays import dot
 from ..core.marginal import KernelMarginal, Marginal, MarginalKind
 
@@ -32,8 +33,7 @@ class Partial(Marginal):
 
     def clipped(self, potential: Floats, units: Units) -> Floats:
         """Cut off at the last point that is needed, if the lowest go first."""
-        order = np.argsort(potential)
-        return potential.clip(max=potential[order[units[order].cumsum().searchsorted(self.mass)]])
+        return potential.clip(max=weighted_quantile(potential, units, self.mass))
 
     def for_kernels(self, potential: Floats, units: Units) -> KernelMarginal:
         kind = MarginalKind.CAPPED if self.mass < units.sum() else MarginalKind.FIXED

@@ -1,15 +1,24 @@
 """Merged RRM: rank matching after random rotations, keeping the best of each."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..._cython import Floats
 from ..._cython.rrm.components import winning_entries
 from ..._cython.rrm.exchange import exchange_mass
 from ..._cython.rrm.merge import Merger
 from ..core.coupling import Coupling
 from ..core.integer_problem import CloudProblem
+from ..threads import keeping_threads, map_and_fold
 from .ordering import both_orders, draw_seeds, random_axes, rotated_order
 
 _ORDERED_POINTS = 2**22  # how many rows of rotated orders may wait to be merged
+
+
+class Rival(NamedTuple):
+    coupling: Coupling
+    costs: Floats  # of its entries
 
 
 class Ranked:
@@ -24,16 +33,16 @@ class Ranked:
         best = Best(problem, problem.pair_as_listed())
         seeds = rotation_seeds(rng, n_plans, problem.dimension)
         step = max(1, min(_ORDERED_POINTS // problem.size, 16))
+
+        def plan(seed: int) -> Rival:
+            axes = random_axes(seed, problem.dimension, problem.size)
+            orders = problem.side_by_side(
+                lambda cloud: rotated_order(cloud.points, cloud.weights, axes), problem.clouds
+            )
+            return best.prepared(problem.pair_in_order(*orders))
+
         for first in range(0, len(seeds), step):
-            jobs = [
-                (cloud.points, cloud.weights, axes)
-                for seed in seeds[first : first + step]
-                for axes in [random_axes(seed, problem.dimension, problem.size)]
-                for cloud in (problem.source, problem.target)
-            ]
-            orders = problem.side_by_side(lambda job: rotated_order(*job), jobs)
-            for rows, cols in zip(orders[::2], orders[1::2], strict=True):
-                best.merge(problem.pair_in_order(rows, cols))
+            map_and_fold(plan, best.merge, seeds[first : first + step], problem.sorting_threads)
         return best.coupling()
 
     def restore(self, coupling: Coupling) -> Coupling:
@@ -45,6 +54,7 @@ def rotation_seeds(rng: np.random.Generator, n_plans: int, dimension: int) -> li
     return draw_seeds(rng, n_plans - 1) if dimension > 1 else []
 
 
+@keeping_threads
 def merged_rrm(problem: CloudProblem, n_plans: int, seed: int | np.random.Generator) -> Coupling:
     if n_plans == 1:
         return problem.pair_in_order(*both_orders(problem))
@@ -56,7 +66,7 @@ def merge(problem: CloudProblem, first: Coupling, *others: Coupling) -> Coupling
     """A coupling no dearer than any of those given."""
     best = Best(problem, first)
     for other in others:
-        best.merge(other)
+        best.merge(best.prepared(other))
     return best.coupling()
 
 
@@ -71,11 +81,16 @@ class Best:
             Merger(*self._points, problem.metric, first.perm()) if problem.is_assignment else None
         )
 
-    def merge(self, other: Coupling) -> None:
+    def prepared(self, other: Coupling) -> Rival:
+        """The part of a merge that needs no other coupling, and so may run on any thread."""
+        other = Coupling.of_perm(other.perm()) if self._merger else other
+        return Rival(other, self._problem.costs(other.rows, other.cols))
+
+    def merge(self, rival: Rival) -> None:
         if self._merger:
-            self._merger.merge(other.rows, other.cols)
+            self._merger.merge(rival.coupling.cols, rival.costs)
             return
-        kept, lost = _cheaper_components(self._problem, self._coupling, other)
+        kept, lost = _cheaper_components(self._problem, self.prepared(self._coupling), rival)
         room = max(len(kept.rows), self._problem.entry_budget)
         entries = exchange_mass(*self._points, self._problem.metric, kept, *lost[:2], room)
         self._coupling = Coupling(*entries).coalesced()
@@ -85,12 +100,12 @@ class Best:
 
 
 def _cheaper_components(
-    problem: CloudProblem, first: Coupling, second: Coupling
+    problem: CloudProblem, first: Rival, second: Rival
 ) -> tuple[Coupling, Coupling]:
     """The entries that win and that lose. Each component of the union can take either side."""
-    both = Coupling.joined(first, second)
-    costs = problem.costs(both.rows, both.cols)
+    both = Coupling.joined(first.coupling, second.coupling)
+    costs = np.concatenate([first.costs, second.costs])
     wins = winning_entries(
-        *problem.shape, both.rows, both.cols, both.masses, costs, len(first.rows)
+        *problem.shape, both.rows, both.cols, both.masses, costs, len(first.costs)
     )
     return both.select(wins), both.select(~wins)

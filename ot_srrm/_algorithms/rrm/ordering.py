@@ -1,5 +1,7 @@
 """Tree orders, plain and rotated."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._cython import Floats, Indices
@@ -8,11 +10,12 @@ from ..._cython.rrm.order import order_cell, order_runs
 from ..._cython.rrm.weighted_order import order_weighted
 from ..arrays import indices
 from ..core.integer_problem import CloudProblem
-from ..threads import parallel_map
+from ..threads import keeping_threads, parallel_map
 
-_SMALLEST_SHARED_CELL = 2**15  # a smaller one is ordered before another thread has started
+_SMALLEST_SHARED_CELL = 2**13  # a smaller one is ordered before another thread has started
 
 
+@keeping_threads
 def tree_order(points: Floats, weights: Floats | None = None, n_threads: int = 1) -> Indices:
     """The order of points whose weights are positive, or None if equal."""
     rows = indices(len(points))
@@ -23,11 +26,12 @@ def tree_order(points: Floats, weights: Floats | None = None, n_threads: int = 1
         return rows
     cells, depth = [rows], 0
     while len(cells) < n_threads and len(cells[-1]) >= 2 * _SMALLEST_SHARED_CELL:
+        parallel_map(
+            partial(order_cell, points, depth=depth, last_depth=depth + 1), cells, n_threads
+        )
         cells = [half for cell in cells for half in np.array_split(cell, 2)]
         depth += 1
-    order_cell(points, rows, 0, depth or -1)
-    if depth:
-        parallel_map(lambda cell: order_cell(points, cell, depth), cells, n_threads)
+    parallel_map(partial(order_cell, points, depth=depth), cells, n_threads)
     return rows
 
 

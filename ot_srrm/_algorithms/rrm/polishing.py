@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._cython.core.clouds import project, take_rows
+from ..._cython.core.clouds import project
 from ..._cython.rrm.blocks import BLOCK_SIZE, solve_blocks
+from ..arrays import take
 from ..core.coupling import Coupling
 from ..core.integer_problem import CloudProblem
 from ..threads import for_slices
@@ -47,9 +48,9 @@ def polish(
     """Sweeps that group the entries by source, midpoint and target in turn, while they gain."""
     cost = problem.mean_cost(coupling)
     for sweep, seed in enumerate(draw_seeds(rng, most_sweeps)):
-        positions = take_rows(problem.source.points, coupling.rows) if sweep % 3 < 2 else 0
+        positions = take(problem.source.points, coupling.rows) if sweep % 3 < 2 else 0
         if sweep % 3:
-            positions = positions + take_rows(problem.target.points, coupling.cols)
+            positions = positions + take(problem.target.points, coupling.cols)
         axes = random_axes(seed, problem.dimension, len(coupling.rows))
         order = tree_order(project(np.asarray(positions), axes), None, problem.n_threads)
         coupling = solve(problem, coupling.select(order))

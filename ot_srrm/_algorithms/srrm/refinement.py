@@ -18,7 +18,7 @@ from ..routes import is_open
 from ..rrm.merging import Ranked, merge
 from ..rrm.ordering import draw_seeds
 from ..rrm.polishing import polish
-from ..threads import for_slices
+from ..threads import for_slices, keeping_threads
 from .screening import Screening, fix_mutual_neighbours, low_views, nearest_in_view
 
 # More cells give a cheaper plan, and a coarse match whose time grows faster than their count.
@@ -35,6 +35,7 @@ _MOST_EXACT_PAIRS = 1024**2  # up to here, the optimum is found sooner
 _SPLIT_GAIN_TOL = 0.003  # between unlike clouds; with more, a colour transfer shows bands
 
 
+@keeping_threads
 def refined_srrm(
     original: CloudProblem,
     n_rounds: int,

@@ -1,8 +1,11 @@
-"""Moments of the cells of a cloud that is in median order."""
+"""Moments of the cells of a cloud that is in median order, and quantiles by mass."""
 
 import numpy as np
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
+from libcpp.algorithm cimport nth_element
+from libcpp.vector cimport vector
 
 from ..costs.ground cimport SQEUCLIDEAN, ground_cost
 from .interrupts cimport poll
@@ -27,7 +30,7 @@ def centroids(const double[:, ::1] points, const int64_t[::1] masses, const int3
                     centre[cell, k] += masses[i] * (points[i, k] - points[first, k])
             for k in range(d):
                 centre[cell, k] = points[first, k] + centre[cell, k] / total[cell]
-            if first * d // POLL_WORK != last * d // POLL_WORK:
+            if (first * d ^ last * d) >= POLL_WORK:
                 poll()
     return centres, totals
 
@@ -36,13 +39,14 @@ def variance_about(
     const double[:, ::1] points, const int64_t[::1] masses, const double[::1] centre
 ):
     """The mean by mass of the squared distance from the centre."""
-    cdef Py_ssize_t i, d = points.shape[1], step = 1 + POLL_WORK // d
+    cdef Py_ssize_t i, d = points.shape[1], due = POLL_WORK
     cdef double inertia = 0, total = 0
     with nogil:
         for i in range(points.shape[0]):
             inertia += masses[i] * ground_cost((SQEUCLIDEAN, 0.0), &points[i, 0], &centre[0], d)
             total += masses[i]
-            if (i + 1) % step == 0:
+            if i * d > due:
+                due += POLL_WORK
                 poll()
     return inertia / total
 
@@ -93,3 +97,33 @@ def cut_inertias(const double[:, ::1] points, const int64_t[::1] masses):
     with nogil:
         measure(&points[0, 0], &masses[0], n, d, &centres[0], &out[0, 0], &out[1, 0], &whole)
     return moments
+
+
+cdef struct Weighed:
+    double value
+    int64_t mass
+
+
+cdef bint is_lower(const Weighed& first, const Weighed& second) noexcept nogil:
+    return first.value < second.value
+
+
+def weighted_quantile(const double[:] values, const int64_t[:] masses, int64_t wanted):
+    """The least value at which the masses up to it come to the wanted one."""
+    cdef Py_ssize_t k, middle, low = 0, high = values.shape[0]
+    cdef int64_t below
+    cdef vector[Weighed] items
+    with nogil:
+        items.reserve(high)
+        for k in range(high):  # a NaN would lead the selection astray
+            items.push_back(Weighed(values[k] if values[k] < INFINITY else INFINITY, masses[k]))
+        while high - low > 1:
+            middle, below = (low + high) // 2, 0
+            nth_element(items.begin() + low, items.begin() + middle, items.begin() + high, is_lower)
+            for k in range(low, middle):
+                below += items[k].mass
+            if below >= wanted:
+                high = middle
+            else:
+                low, wanted = middle, wanted - below
+    return items[low].value

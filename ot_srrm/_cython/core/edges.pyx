@@ -71,11 +71,9 @@ def joined_edges(
 
 def least_values(
     const int64_t[::1] starts, const int32_t[::1] cols, const double[::1] costs,
-    const double[::1] prices,
+    const double[::1] prices, double[::1] out,
 ):
-    """For each source, the least cost + price over its edges."""
-    values = np.empty(starts.shape[0] - 1)
-    cdef double[::1] out = values
+    """For each of the first sources, the least cost + price over its edges."""
     cdef Py_ssize_t i, k
     cdef double least
     with nogil:
@@ -84,13 +82,38 @@ def least_values(
             for k in range(starts[i], starts[i + 1]):
                 least = min(least, costs[k] + prices[cols[k]])
             out[i] = least
-    return values
+
+
+def means_over(const double[::1] values, const int32_t[:, ::1] lists):
+    """values[lists].mean(1)"""
+    means = np.empty(lists.shape[0])
+    cdef double[::1] out = means
+    cdef Py_ssize_t i, k
+    cdef double total
+    with nogil:
+        for i in range(lists.shape[0]):
+            total = 0
+            for k in range(lists.shape[1]):
+                total += values[lists[i, k]]
+            out[i] = total / lists.shape[1]
+    return means
 
 
 def sums_at(const int32_t[::1] places, const int64_t[::1] amounts, Py_ssize_t size):
     """np.bincount in whole numbers."""
     sums = np.zeros(size, np.int64)
     cdef int64_t[::1] out = sums
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(places.shape[0]):
+            out[places[k]] += amounts[k]
+    return sums
+
+
+def real_sums_at(const int32_t[::1] places, const double[::1] amounts, Py_ssize_t size):
+    """np.bincount without its copy of the places, and without the GIL."""
+    sums = np.zeros(size)
+    cdef double[::1] out = sums
     cdef Py_ssize_t k
     with nogil:
         for k in range(places.shape[0]):

@@ -3,8 +3,6 @@
 Unlike the paper's tree, this one splits the widest axis, so cells stay round on any data.
 """
 
-import numpy as np
-
 from libc.stdint cimport int32_t, uint64_t
 from libcpp.vector cimport vector
 
@@ -94,19 +92,16 @@ cdef int split(
     return split(points, d, entries + n_left, size - n_left, leaf, moments)
 
 
-def median_order(const double[:, ::1] points, Py_ssize_t leaf):
-    """The rows, ordered down to runs of `leaf`, a power of two."""
-    cdef Py_ssize_t i, size = points.shape[0], d = points.shape[1]
+def order_by_medians(const double[:, ::1] points, int32_t[::1] rows, Py_ssize_t leaf):
+    """Orders some rows in place, down to runs of `leaf`, a power of two."""
+    cdef Py_ssize_t i, size = rows.shape[0], d = points.shape[1]
     cdef vector[Entry] entries
     cdef vector[double] moments
     entries.resize(size)
     moments.resize(2 * d)
-    order = np.empty(size, np.int32)
-    cdef int32_t[::1] rows = order
     with nogil:
         for i in range(size):
-            entries[i].row = <int32_t>i
+            entries[i].row = rows[i]
         split(&points[0, 0], d, entries.data(), size, leaf, moments.data())
         for i in range(size):
             rows[i] = entries[i].row
-    return order

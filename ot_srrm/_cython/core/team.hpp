@@ -14,14 +14,31 @@
 namespace srrm {
 
 // Work is cut by its size alone, so results do not depend on the count of threads.
-inline int parts_for(int64_t size) {
-    return size < 1 << 15 ? 1 : size < 1 << 21 ? 4 : 8;
+constexpr int PART_BITS = 13;       // of a part's edges, which take some ten microseconds
+constexpr int MOST_PARTS_BITS = 8;  // four parts for each of 64 cores
+
+inline int parts_for(int64_t n_edges) {
+    return int(std::clamp<int64_t>(n_edges >> PART_BITS, 1, 1 << MOST_PARTS_BITS));
 }
+
+// Several sums that are taken in one loop.
+template <int N>
+struct Tally {
+    double at[N] = {};
+
+    double& operator[](int k) { return at[k]; }
+
+    void operator+=(const Tally& other) {
+        for (int k = 0; k < N; ++k) at[k] += other.at[k];
+    }
+};
 
 class Team {
   public:
-    explicit Team(int n_threads) {
-        helpers.reserve(n_threads);
+    // For work on so many edges. A thread takes about as long to start as a part to finish.
+    Team(int n_threads, int64_t n_edges) {
+        n_threads = std::min(n_threads, parts_for(n_edges / 2));
+        helpers.reserve(n_threads - 1);
         try {
             for (int k = 1; k < n_threads; ++k) helpers.emplace_back([this] { help(); });
         } catch (const std::system_error&) {  // the system has no more threads to give
@@ -33,7 +50,12 @@ class Team {
         for (std::thread& helper : helpers) helper.join();
     }
 
+    // A single part stays on the calling thread.
     void run(int n_parts, const std::function<void(int)>& function) {
+        if (n_parts == 1 || helpers.empty()) {
+            for (int part = 0; part < n_parts; ++part) function(part);
+            return;
+        }
         job = &function, unfinished = n_parts;
         announce(n_parts);
         work();
@@ -41,8 +63,44 @@ class Team {
         if (failure) std::rethrow_exception(failure);
     }
 
+    // Adds up what the parts return, in their order.
+    template <class Part>
+    auto sum(int n_parts, Part part) {
+        std::vector<decltype(part(0))> sums(n_parts);
+        run(n_parts, [&](int k) { sums[k] = part(k); });
+        for (int k = 1; k < n_parts; ++k) sums[0] += sums[k];
+        return sums[0];
+    }
+
+    // Calls visit(first, last) for ranges that make up the nodes below `count`.
+    template <class Visit>
+    void for_ranges(int64_t count, Visit visit) {
+        const int n_parts = parts_for(EDGES_PER_NODE * count);
+        run(n_parts, [&](int k) { visit(count * k / n_parts, count * (k + 1) / n_parts); });
+    }
+
+    template <class Visit>
+    void for_each(int64_t count, Visit visit) {
+        for_ranges(count, [&](int64_t first, int64_t last) {
+            for (int64_t k = first; k < last; ++k) visit(k);
+        });
+    }
+
+    // Adds up term(k) for the nodes below `count`.
+    template <class Term>
+    auto sum_each(int64_t count, Term term) {
+        const int n_parts = parts_for(EDGES_PER_NODE * count);
+        return sum(n_parts, [&](int part) {
+            decltype(term(0)) total{};
+            const int64_t last = count * (part + 1) / n_parts;
+            for (int64_t k = count * part / n_parts; k < last; ++k) total += term(k);
+            return total;
+        });
+    }
+
   private:
     static constexpr int SPINS = 200;  // about as long as waking a thread takes
+    static constexpr int EDGES_PER_NODE = 4;  // that take as long
 
     std::vector<std::thread> helpers;
     const std::function<void(int)>* job = nullptr;

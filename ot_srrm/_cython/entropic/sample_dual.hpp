@@ -8,10 +8,9 @@
 // the rest by their sums. A capped target's x may not pass its cap, and is held there unless the
 // target is full.
 #pragma once
-#include "core/side.hpp"
-#include "core/team.hpp"
 #include "entropic/simd_paths.hpp"
 #include "entropic/water_level.hpp"
+#include "newton/scatter.hpp"
 
 namespace srrm::entropic {
 
@@ -25,7 +24,7 @@ class SampleDual {
     double growth, softness;
     const double *limits = nullptr, *depths = nullptr;  // of capped sources, as in water_level.hpp
     const double* caps = nullptr;                       // of capped targets
-    std::vector<int32_t> parts;  // the first source of each, and the end
+    newton::Scatter scatter;                            // of the pairs
 
     // Added to x, so that each target's load in the sample is nearly its true one.
     std::vector<double> calibration;
@@ -38,13 +37,11 @@ class SampleDual {
     std::vector<double> first_log_sums, x;
 
     // What `evaluate` leaves.
-    std::vector<float> shares, slacks;  // a slack is how far the log lies below the source's best
+    Buffer<float> shares, slacks;  // a slack is how far the log lies below the source's best
     std::vector<double> log_sums, masses, loads, wanted, gradient;
     std::vector<int32_t> bests;
-    std::vector<bool> is_held;  // whether Sinkhorn's step would take a target to its cap
+    std::vector<uint8_t> is_held;  // whether Sinkhorn's step would take a target to its cap
     double value = 0, rounding = 0, error = 0;
-
-    int n_parts() const { return int(parts.size()) - 1; }
 
     bool has_room(int32_t i) const { return limits && masses[i] < limits[i]; }
 
@@ -53,12 +50,8 @@ class SampleDual {
                (std::fabs(x[j] - anchors[j]) > radius ? first_wanted[j] / radius : 0);
     }
 
-    void allocate() {
-        const int count = parts_for(starts[n]);
-        for (int part = 0; part < count; ++part)
-            parts.push_back(
-                int32_t(std::lower_bound(starts, starts + n, starts[n] * part / count) - starts));
-        parts.push_back(n), sums.resize(count);
+    void allocate(Team& team) {
+        scatter.build(team, {starts, cols, nullptr}, n, m);
         shares.resize(starts[n]), slacks.resize(starts[n]), bests.resize(n);
         log_sums.resize(n), masses.resize(n), is_held.assign(m, false);
         for (auto* each : {&calibration, &calibrated, &unseen, &stiffness, &anchors, &x, &loads,
@@ -67,35 +60,21 @@ class SampleDual {
     }
 
     void evaluate(Team& team) {
-        for (int32_t j = 0; j < m; ++j) calibrated[j] = x[j] + calibration[j];
-        value = error = rounding = 0;
+        team.for_each(m, [&](int64_t j) { calibrated[j] = x[j] + calibration[j]; });
+        value = 0;
         if (limits) send_all(team), fill_sources();  // their masses depend on all of their sums
         send_all(team);
-        std::fill(loads.begin(), loads.end(), 0.);
-        for (const Part& own : sums) {
-            value += own.value;
-            for (int32_t j = 0; j < m; ++j) loads[j] += own.loads[j];
-        }
-        for (int32_t j = 0; j < m; ++j) {
-            const double worth = integral(-softness, x[j]), stretch = x[j] - anchors[j];
-            wanted[j] = first_wanted[j] * (softness ? std::exp(bounded(-softness * x[j])) : 1);
-            gradient[j] = wanted[j] - loads[j] - unseen[j] - stiffness[j] * stretch;
-            value += first_wanted[j] * worth - (unseen[j] + stiffness[j] * stretch / 2) * stretch;
-            const double beyond = stretch - std::clamp(stretch, -radius, radius);
-            gradient[j] -= first_wanted[j] * beyond / radius;
-            value -= first_wanted[j] * beyond * beyond / (2 * radius);
-            error += miss_of(j), rounding += 1e-14 * wanted[j] * (10 + std::fabs(x[j]));
-        }
+        Totals all = team.sum_each(m, [&](int64_t j) { return receive(int32_t(j)); });
+        value += all[VALUE], error = all[MISSED], rounding = all[ROUNDING];
     }
 
   private:
     static constexpr int32_t BLOCK = 32;  // sources whose pairs stay in the nearest cache
 
-    struct alignas(128) Part {
-        std::vector<double> loads, powers;
-        double value;
-    };
-    std::vector<Part> sums;
+    enum { VALUE, MISSED, ROUNDING, N_TOTALS };
+    using Totals = Tally<N_TOTALS>;
+
+    Buffer<double> sums;
     std::vector<double> calibrated;
     std::vector<Vessel> vessels;
 
@@ -134,19 +113,39 @@ class SampleDual {
         }
     }
 
-    void send_all(Team& team) {
-        team.run(n_parts(), [&](int part) {
-            Part& own = sums[part];
-            own.loads.assign(m, 0), own.value = 0;
-            for (int32_t i = parts[part]; i < parts[part + 1]; i += BLOCK)
-                send(i, std::min(i + BLOCK, parts[part + 1]), own);
-        });
+    // Finds the target's gradient, and returns its part of the totals.
+    Totals receive(int32_t j) {
+        const double worth = integral(-softness, x[j]), stretch = x[j] - anchors[j];
+        const double beyond = stretch - std::clamp(stretch, -radius, radius);
+        wanted[j] = first_wanted[j] * (softness ? std::exp(bounded(-softness * x[j])) : 1);
+        gradient[j] = wanted[j] - loads[j] - unseen[j] - stiffness[j] * stretch;
+        gradient[j] -= first_wanted[j] * beyond / radius;
+        Totals total;
+        total[VALUE] = first_wanted[j] * worth - (unseen[j] + stiffness[j] * stretch / 2) * stretch;
+        total[VALUE] -= first_wanted[j] * beyond * beyond / (2 * radius);
+        total[MISSED] = miss_of(j);
+        total[ROUNDING] = 1e-14 * wanted[j] * (10 + std::fabs(x[j]));
+        return total;
     }
 
-    void send(int32_t first, int32_t last, Part& own) {
+    void send_all(Team& team) {
+        std::vector<double> values(scatter.n_parts());
+        std::fill(loads.begin(), loads.end(), 0.);
+        scatter.add(team, sums, loads.data(), [&](int part, double* into) {
+            std::vector<double> room;
+            const int32_t last = scatter.first_source(part + 1);
+            for (int32_t i = scatter.first_source(part); i < last; i += BLOCK)
+                values[part] += send(i, std::min(i + BLOCK, last), room, into);
+        });
+        value += std::accumulate(values.begin(), values.end(), 0.);
+    }
+
+    // Returns these sources' part of the value.
+    double send(int32_t first, int32_t last, std::vector<double>& room, double* into) {
         const int64_t begin = starts[first], size = (starts[last] - begin + TILE - 1) / TILE * TILE;
-        own.powers.resize(std::max<size_t>(own.powers.size(), size));
-        double *const powers = own.powers.data(), *const into = own.loads.data();
+        room.resize(std::max<size_t>(room.size(), size));
+        double *const powers = room.data(), worth = 0;
+        const int32_t* const slots = scatter.slots.data();
         const double* const change = calibrated.data();
         for (int32_t i = first; i < last; ++i) {
             double top = -HUGE_VAL;
@@ -172,14 +171,15 @@ class SampleDual {
             if (!limits) {
                 const double rise = rise_of(i);
                 masses[i] = first_masses[i] * (growth ? std::exp(bounded(growth * rise)) : 1);
-                own.value -= first_masses[i] * integral(growth, rise);
+                worth -= first_masses[i] * integral(growth, rise);
             }
             const double per_sum = 1 / sum, mass = masses[i];
             for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
                 const double share = powers[k - begin] * per_sum;
-                into[cols[k]] += mass * share, shares[k] = float(share + 1e-30);
+                into[slots[k]] += mass * share, shares[k] = float(share + 1e-30);
             }
         }
+        return worth;
     }
 };
 

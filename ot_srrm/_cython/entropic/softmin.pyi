@@ -4,6 +4,7 @@ TILE_SIZE: int
 MAX_DIMENSION: int
 
 class Cost:
+    has_tree: bool
     @staticmethod
     def of_points(
         queries: Floats, partners: Floats, metric: tuple[int, float], has_tree: bool
@@ -28,7 +29,8 @@ class Kernel:
         growth: float,
         budgets: Floats | None,
         seed: int,
-    ) -> tuple[Floats, Floats, Floats, Indices, Indices, Floats]: ...
+        blank: Floats,
+    ) -> tuple[Indices, Floats, Floats, Floats, Indices, Indices, Floats]: ...
     def average(self, asked: Indices, tiles: Floats) -> tuple[Floats, Floats]: ...
     def shares(self, asked: Indices) -> tuple[Floats, Floats]: ...
     def pull(self, asked: Indices, own: Floats, theirs: Floats, by_cost: float) -> Floats: ...

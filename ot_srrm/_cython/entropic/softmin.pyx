@@ -79,13 +79,33 @@ cdef enum:
 TILE_SIZE, MAX_DIMENSION = TILE, MAX_AXES
 
 
+cdef tuple taken_out(double[:, ::1] loads):
+    """The tiles that have any load, and their loads, which become 0."""
+    cdef int32_t[::1] tiles = np.empty(loads.shape[0], np.int32)
+    cdef Py_ssize_t tile, k, count = 0
+    cdef int is_loaded
+    with nogil:
+        for tile in range(loads.shape[0]):
+            is_loaded = 0
+            for k in range(TILE):
+                is_loaded |= loads[tile, k] != 0
+            tiles[count] = <int32_t>tile
+            count += is_loaded
+    cdef double[:, ::1] taken = np.empty((count, TILE))
+    with nogil:
+        for tile in range(count):
+            for k in range(TILE):
+                taken[tile, k], loads[tiles[tile], k] = loads[tiles[tile], k], 0
+    return tiles.base[:count], taken.base
+
+
 @cython.final
 cdef class Cost:
     """The costs from queries to partners. It is not changed by use, so threads may share it."""
 
     cdef Costs costs
     cdef Tree tree
-    cdef bint has_tree
+    cdef readonly bint has_tree
     cdef object arrays  # the kernel points into them
 
     @staticmethod
@@ -169,13 +189,15 @@ cdef class Kernel:
 
     def run(
         self, const int32_t[::1] asked, const double[::1] log_masses, double growth,
-        const double[::1] budgets, uint32_t seed,
+        const double[::1] budgets, uint32_t seed, double[:, ::1] blank,
     ):
-        """As `run_pass`: log sums, entropies and loads, then the three arrays of `Drawn`."""
+        """As `run_pass`. It takes a zero for each place of each tile, and leaves them zero.
+
+        Returns the tiles with a load, their loads, the log sums and entropies, and `Drawn`.
+        """
         cdef Py_ssize_t k, first = 0, count = asked.shape[0]
         cdef double[:, ::1] sums = np.empty((2, count))
-        cdef double[::1] loads = np.zeros(1 if log_masses is None else self.softmin.padded())
-        cdef Pass job = Pass(NULL, NULL, NULL, growth, &loads[0], NULL, seed)
+        cdef Pass job = Pass(NULL, NULL, NULL, growth, &blank[0, 0], NULL, seed)
         cdef Drawn drawn
         if budgets is not None:
             room = int(np.minimum(budgets, self.cost.costs.m).sum() * 1.05)
@@ -199,8 +221,7 @@ cdef class Kernel:
                 counts[k] = drawn.counts[k]
             for k in range(partners.shape[0]):
                 partners[k], log_shares[k] = drawn.partners[k], drawn.log_shares[k]
-        pairs = counts.base, partners.base, log_shares.base
-        return *sums.base, loads.base[:self.cost.costs.m], *pairs
+        return *taken_out(blank), *sums.base, counts.base, partners.base, log_shares.base
 
     def average(self, const int32_t[::1] asked, const double[:, :, ::1] tiles):
         """As `average`: the means, and the log sums."""

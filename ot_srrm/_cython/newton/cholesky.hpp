@@ -5,9 +5,8 @@
 #include <cmath>
 
 #include "core/checked.hpp"
-#include "core/graphs.hpp"
+#include "core/dissection.hpp"
 #include "core/memory.hpp"
-#include "core/team.hpp"
 
 namespace srrm::newton {
 
@@ -25,9 +24,10 @@ struct Random {
     }
 };
 
-// The links that one thread has made.
+// The links that one part of the sources has made, by region.
 struct alignas(128) Part {
-    std::vector<Link> links, star;
+    std::vector<std::vector<Link>> links;
+    std::vector<Link> star;
     Random random{1};
 };
 
@@ -67,116 +67,136 @@ void sample_clique(Link* star, int count, double pivot, Random& random, Add add)
     }
 }
 
-// The nodes are cut into runs. Those with no link out of their run are eliminated run by run on
-// threads, and the others after them.
+// A node is eliminated in the smallest region that holds all of its neighbours.
 class Cholesky {
   public:
+    Dissection regions;
+
     // `ground` is what the diagonal has beyond the links' weights; it is used up.
     void factor(Team& team, const std::vector<Part>& graph, std::vector<double>& ground) {
-        n = int32_t(ground.size()), n_runs = int(graph.size());
-        order_nodes(graph);
-        size_t size = 0;
-        for (const Part& part : graph) size += part.links.size();
-        pool.clear(), reserve_large(pool, size), heads.assign(n, NONE), places.assign(n, NONE),
-            inverses.resize(n);
-        for (const Part& part : graph)
-            for (const Link& link : part.links)
-                if (link.from != link.to)  // as where a source lists a target twice
-                    pool.emplace_back(), store(link, pool.size() - 1);
-        columns.resize(n_runs + 1);
-        team.run(n_runs, [&](int run) { eliminate(run, ground); });
-        eliminate(n_runs, ground);
+        rank_nodes(team, graph, int32_t(ground.size()));
+        regions.upward(team, [&](Region region) {
+            size_t slot = first_slots[region.number];
+            for (const Part& part : graph)
+                for (const Link& link : part.links[region.number]) store(link, slot++);
+            eliminate(region, ground);
+        });
     }
 
     // In place. A part of the graph without ground has its last node held at 0.
     void solve(Team& team, double* x) const {
-        const auto forward = [&](int run) {
-            for (const Entry& entry : columns[run]) x[entry.to] += entry.share * x[entry.from];
-            for (int32_t k = bounds[run]; k < bounds[run + 1]; ++k) x[order[k]] *= inverses[k];
-        };
-        const auto backward = [&](int run) {
-            for (auto entry = columns[run].rbegin(); entry != columns[run].rend(); ++entry)
+        regions.upward(team, [&](Region region) {
+            const Factor& own = factors[region.number];
+            for (const Entry& entry : own.entries) x[entry.to] += entry.share * x[entry.from];
+            for (size_t k = 0; k < own.order.size(); ++k) x[own.order[k]] *= own.inverses[k];
+        });
+        regions.downward(team, [&](Region region) {
+            const std::vector<Entry>& entries = factors[region.number].entries;
+            for (auto entry = entries.rbegin(); entry != entries.rend(); ++entry)
                 x[entry->from] += entry->share * x[entry->to];
-        };
-        team.run(n_runs, forward);
-        forward(n_runs), backward(n_runs);
-        team.run(n_runs, backward);
+        });
     }
 
   private:
+    using Region = Dissection::Region;
     static constexpr int32_t NONE = -1, CLASSES = 64;
 
+    struct Node {
+        int32_t rank;   // by level, and then by class; of equal ones, the first goes first
+        int32_t head;   // of its list of links
+        int32_t place;  // in the star at hand
+        int32_t degree;
+    };
     struct Entry {
         double share;
         int32_t from, to;
     };
+    struct alignas(128) Factor {  // of one region
+        std::vector<int32_t> order;
+        std::vector<double> inverses;
+        std::vector<Entry> entries;
+    };
 
-    int32_t n = 0, n_runs = 0;
-    std::vector<int32_t> order, ranks, bounds, heads, places;
-    std::vector<Link> pool;  // each in the list of its earlier node; `from` leads to the next
-    std::vector<double> inverses;
-    std::vector<std::vector<Entry>> columns;
+    Buffer<Node> nodes;
+    Buffer<Link> pool;  // each in the list of its earlier node; `from` leads to the next
+    std::vector<size_t> first_slots;  // in the pool, of each region's links
+    std::vector<Factor> factors;
 
     // At random, but nodes of few links sooner. Nodes of one class stay in order, for the cache.
-    void order_nodes(const std::vector<Part>& graph) {
-        std::vector<int32_t>&degrees = heads, &runs = places, starts((n_runs + 1) * CLASSES + 1);
-        degrees.assign(n, 0), runs.resize(n), ranks.resize(n), order.resize(n);
-        for (int32_t node = 0; node < n; ++node) ranks[node] = int64_t(node) * n_runs / n;
-        runs = ranks;
-        for (const Part& part : graph)
-            for (const Link& link : part.links) {
-                ++degrees[link.from], ++degrees[link.to];
-                if (ranks[link.from] != ranks[link.to]) runs[link.from] = runs[link.to] = n_runs;
+    void rank_nodes(Team& team, const std::vector<Part>& graph, int32_t n) {
+        nodes.resize(n), factors.resize(regions.n_regions());
+        first_slots.assign(regions.n_regions() + 1, 0);
+        team.for_each(n, [&](int64_t node) { nodes[node] = {0, NONE, NONE, 0}; });
+        regions.upward(team, [&](Region region) {
+            size_t count = 0;
+            for (const Part& part : graph) {
+                count += part.links[region.number].size();
+                for (const Link& link : part.links[region.number])
+                    for (int32_t end : {link.from, link.to})
+                        ++nodes[end].degree, nodes[end].rank = region.level * CLASSES;
             }
-        Random random{1};
-        for (int32_t node = 0; node < n; ++node) {
-            const double degree = degrees[node], score = 1 + degree * degree / (random() + 1e-9);
-            runs[node] =
-                runs[node] * CLASSES + std::min<int>((bits_of(score) >> 51) - 2046, CLASSES - 1);
-            ++starts[runs[node] + 1];
-        }
-        for (size_t k = 1; k < starts.size(); ++k) starts[k] += starts[k - 1];
-        bounds.resize(n_runs + 2);
-        for (int run = 0; run < n_runs + 2; ++run) bounds[run] = starts[run * CLASSES];
-        for (int32_t node = 0; node < n; ++node) order[ranks[node] = starts[runs[node]]++] = node;
+            first_slots[region.number + 1] = count;
+        });
+        std::partial_sum(first_slots.begin(), first_slots.end(), first_slots.begin());
+        pool.resize(first_slots.back());
+        team.for_ranges(n, [&](int64_t first, int64_t last) {
+            Random random{uint64_t(first) + 1};
+            for (Node* node = &nodes[first]; node < nodes.data() + last; ++node) {
+                const double degree = node->degree, score = 1 + degree * degree / (random() + 1e-9);
+                node->rank += std::min<int>((bits_of(score) >> 51) - 2046, CLASSES - 1);
+            }
+        });
+    }
+
+    bool is_before(int32_t one, int32_t other) const {
+        return nodes[one].rank < nodes[other].rank + (one < other);
     }
 
     void store(const Link& link, size_t slot) {
-        const int32_t first = ranks[link.from] < ranks[link.to] ? link.from : link.to;
-        pool[slot] = {link.weight, heads[first], link.from ^ link.to ^ first};
-        heads[first] = int32_t(slot);
+        const int32_t first = is_before(link.from, link.to) ? link.from : link.to;
+        pool[slot] = {link.weight, nodes[first].head, link.from ^ link.to ^ first};
+        nodes[first].head = int32_t(slot);
     }
 
-    void eliminate(int run, std::vector<double>& ground) {
+    void list_in_order(Region region, std::vector<int32_t>& order) const {
+        std::vector<int32_t> own;
+        for (int32_t node = region.first; node < region.last; ++node)
+            if (nodes[node].rank / CLASSES == region.level) own.push_back(node);
+        const auto class_of = [&](int64_t k) { return nodes[own[k]].rank % CLASSES; };
+        order = Buckets(own.size(), CLASSES, class_of).order;
+        for (int32_t& each : order) each = own[each];
+    }
+
+    void eliminate(Region region, std::vector<double>& ground) {
+        auto& [order, inverses, entries] = factors[region.number];
         std::vector<Link> star;
         std::vector<int32_t> slots;
-        std::vector<Entry> column = std::move(columns[run]);
-        Random random{uint64_t(run)};
-        column.clear(), reserve_large(column, pool.size() / 2);
-        for (int32_t k = bounds[run]; k < bounds[run + 1]; ++k) {
-            const int32_t node = order[k];
+        Random random{uint64_t(region.number)};
+        list_in_order(region, order), inverses.clear(), entries.clear();
+        for (const int32_t node : order) {
             double pivot = ground[node];
             star.clear(), slots.clear();
-            for (int32_t slot = heads[node]; slot != NONE; slot = pool[slot].from) {
+            for (int32_t slot = nodes[node].head; slot != NONE; slot = pool[slot].from) {
                 const Link& link = pool[slot];
                 slots.push_back(slot), pivot += link.weight;
-                if (places[link.to] == NONE)
-                    places[link.to] = int32_t(star.size()), star.push_back(link);
+                if (int32_t& place = nodes[link.to].place; place == NONE)
+                    place = int32_t(star.size()), star.push_back(link);
                 else
-                    star[places[link.to]].weight += link.weight;
+                    star[place].weight += link.weight;
             }
-            const double inverse = inverses[k] = pivot > 1e-290 ? 1 / pivot : 0;
+            const double inverse = inverses.emplace_back(pivot > 1e-290 ? 1 / pivot : 0);
             for (const Link& link : star) {
-                SRRM_ASSERT(ranks[link.to] > k);  // links lead only to nodes that are still there
-                places[link.to] = NONE, ground[link.to] += link.weight * inverse * ground[node];
-                column.push_back({link.weight * inverse, node, link.to});
+                SRRM_ASSERT(is_before(node, link.to));  // links lead only to nodes still there
+                SRRM_ASSERT(region.first <= link.to && link.to < region.last);
+                nodes[link.to].place = NONE;
+                ground[link.to] += link.weight * inverse * ground[node];
+                entries.push_back({link.weight * inverse, node, link.to});
             }
             int used = 0;
             if (inverse)
                 sample_clique(star.data(), int(star.size()), pivot, random,
                               [&](const Link& link) { store(link, slots[used++]); });
         }
-        columns[run] = std::move(column);
     }
 };
 

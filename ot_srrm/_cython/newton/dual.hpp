@@ -1,12 +1,10 @@
 // The dual on candidate edges, smoothed by entropy, as a function of the targets' potentials g.
 // An edge carries w_i exp((f_i + g_j - cost) / eps_i), and each f_i is the one that suits its load.
 #pragma once
-#include <array>
 #include <cmath>
 #include <cstring>
 
-#include "core/side.hpp"
-#include "core/team.hpp"
+#include "newton/scatter.hpp"
 
 namespace srrm::newton {
 
@@ -37,6 +35,8 @@ class Dual {
     };
     struct Target {
         double load, conductance;
+
+        void operator+=(Target other) { load += other.load, conductance += other.conductance; }
     };
     // Its weight and any mass that it creates, against its load and any mass that it destroys.
     struct Balance {
@@ -45,17 +45,17 @@ class Dual {
 
     Side sources, targets;
     Edges edges;
+    Scatter scatter;  // of those edges
     const double *source_scales, *target_scales;  // their temperatures at the start
     double temperature = 1;  // as a share of those
     double spare = -1;      // what capped targets must leave, if their caps move together
     std::vector<double> g;  // and, last, that move
 
     // What `evaluate` leaves.
-    std::vector<float> slacks,
-        shares;  // beside the source's best edge; slacks over the temperature
-    std::vector<Source> rows;
-    std::vector<Target> columns;
-    std::vector<Balance> balances;
+    Buffer<float> slacks, shares;  // beside the source's best edge; slacks over the temperature
+    Buffer<Source> rows;
+    Buffer<Target> columns;
+    Buffer<Balance> balances;
     std::vector<double> gradient;
     double value = 0;  // but for a constant
     double gap = 0;    // between these flows and the unsmoothed dual
@@ -63,87 +63,90 @@ class Dual {
 
     double as_good() const { return value - 1e-3 * gap; }  // but for rounding
 
-    int n_parts() const { return parts_for(edges.starts[sources.size]); }
-
-    int32_t first_row(int part) const {
-        const int64_t *starts = edges.starts, *end = starts + sources.size;
-        if (part == n_parts()) return sources.size;
-        return int32_t(std::lower_bound(starts, end, *end * part / n_parts()) - starts);
-    }
+    int64_t n_edges() const { return edges.starts[sources.size]; }
 
     void evaluate(Team& team) {
-        const int32_t n = sources.size, m = targets.size, count = n_parts();
-        slacks.resize(edges.starts[n]), shares.resize(edges.starts[n]), rows.resize(n);
-        columns.resize(m), balances.resize(m), gradient.resize(m + 1), sums.resize(count);
-        if (targets.kind == CAPPED)  // beyond its cap, a target would keep more than its weight
-            for (int32_t j = 0; j < m; ++j) g[j] = std::min(g[j], targets.parameter[j] + g[m]);
-        team.run(count, [&](int part) {
-            Sums& own = sums[part];
-            own.columns.assign(m, {0, 0}), own.totals = {};
-            for (int32_t i = first_row(part), last = first_row(part + 1); i < last; i += BLOCK)
-                send(i, std::min(i + BLOCK, last), own.columns.data(), own.totals);
+        const int32_t n = sources.size, m = targets.size;
+        slacks.resize(n_edges()), shares.resize(n_edges()), rows.resize(n);
+        columns.resize(m), balances.resize(m), gradient.resize(m + 1);
+        team.for_each(m, [&](int64_t j) {
+            columns[j] = {1e-250, 0};
+            // Beyond its cap, a target would keep more than its weight.
+            if (targets.kind == CAPPED) g[j] = std::min(g[j], targets.parameter[j] + g[m]);
         });
-        team.run(count,
-                 [&](int part) { receive(first_column(part), first_column(part + 1), part); });
-        Totals all{};
-        for (const Sums& own : sums)
-            for (int k = 0; k < N_TOTALS; ++k) all[k] += own.totals[k];
+        std::vector<Totals> sent(scatter.n_parts());
+        scatter.add(team, sums, columns.data(), [&](int part, Target* loads) {
+            const int32_t last = scatter.first_source(part + 1);
+            for (int32_t i = scatter.first_source(part); i < last; i += BLOCK)
+                send(i, std::min(i + BLOCK, last), loads, sent[part]);
+        });
+        Totals all = team.sum_each(m, [&](int64_t j) { return receive(int32_t(j)); });
+        for (const Totals& own : sent) all += own;
         value = all[VALUE] - spare * g[m], gap = all[GAP];
         gradient[m] = spare < 0 ? 0 : all[LEFT] - spare;
         error = std::max((all[MISPLACED] + std::fabs(gradient[m])) / all[MOVED],
                          all[MISPLACED_BY_EPS] / all[MOVED_BY_EPS]);
     }
 
-    // The flows, and for the sources and then the targets the loads that suit their potentials and
-    // by how much these may differ at a small share of the temperature.
-    void write_plan(double* flows, double* loads, double* residuals) const {
-        const auto write = [&](const Side& side, int32_t k, double load, double give,
-                               double margin) {
-            const double w = side.weight(k), capped = w / 50 / (1 + std::fabs(margin));
-            *loads++ = load = std::clamp(load, 0., side.kind == CAPPED ? w : HUGE_VAL);
-            *residuals++ = side.kind == CAPPED ? std::min(load, w - load) + capped
-                                           : std::sqrt(load * give / 10);
-        };
-        for (int32_t i = 0; i < sources.size; ++i) {
-            double load = 0;
+    // In whole units, so many to each of the weights'.
+    void write_flows(Team& team, double scale, int64_t* flows) const {
+        scatter.for_sources(team, [&](int32_t i) {
             for (int64_t k = edges.starts[i]; k < edges.starts[i + 1]; ++k) {
                 const double flow = rows[i].flow * shares[k];
                 const double end = std::min(rows[i].flow, columns[edges.cols[k]].load);
-                flows[k] = flow > NEGLIGIBLE * end ? flow : 0, load += flow;
+                flows[k] = int64_t(flow > NEGLIGIBLE * end ? flow * scale : 0);
             }
+        });
+    }
+
+    // For the sources and then the targets: the loads that suit their potentials, and by how much
+    // these may differ at a small share of the temperature.
+    void write_loads(Team& team, double* loads, double* residuals) const {
+        const auto write = [&](const Side& side, int32_t k, double load, double give,
+                               double margin) {
+            const double w = side.weight(k), capped = w / 50 / (1 + std::fabs(margin));
+            const int32_t node = &side == &sources ? k : sources.size + k;
+            loads[node] = load = std::clamp(load, 0., side.kind == CAPPED ? w : HUGE_VAL);
+            residuals[node] = side.kind == CAPPED ? std::min(load, w - load) + capped
+                                                  : std::sqrt(load * give / 10);
+        };
+        scatter.for_sources(team, [&](int32_t i) {
+            double load = 0;
+            for (int64_t k = edges.starts[i]; k < edges.starts[i + 1]; ++k)
+                load += rows[i].flow * shares[k];
             write(sources, i, load, rows[i].ground * temperature * source_scales[i],
                   rows[i].margin);
-        }
-        for (int32_t j = 0; j < targets.size; ++j) {
-            const double eps = temperature * target_scales[j],
-                         cap = targets.parameter[j] + g.back();
+        });
+        team.for_each(targets.size, [&](int64_t j) {
+            const double eps = temperature * target_scales[j];
+            const double cap = targets.parameter[j] + g.back();
             const double slope = balances[j].wanted_slope + balances[j].taken_slope;
             write(targets, j, columns[j].load + gradient[j], slope * eps, (cap - g[j]) / eps);
-        }
+        });
     }
 
     // Sinkhorn's step, which mends what is local.
     void rescale(Team& team) {
-        const std::vector<double> before = g;
         const double enough = as_good();
-        team.run(n_parts(), [&](int part) {
-            for (int32_t j = first_column(part), last = first_column(part + 1); j < last; ++j) {
-                const Balance& own = balances[j];
-                const double slope = (columns[j].conductance + own.taken_slope) / own.taken +
-                                     own.wanted_slope / own.wanted;
-                if (!(slope > 0)) continue;
-                const auto [load, conductance] = columns[j];
-                double change = std::clamp(std::log(own.wanted / own.taken), -30., 30.) / slope;
-                // A rise ends where the edges alone would bring all that is wanted.
-                if (change > 0 && conductance > 0 && own.taken_slope)
-                    change = std::min(change, std::log(own.wanted / load) * load / conductance);
-                g[j] += change;
-            }
+        before.resize(targets.size);
+        team.for_each(targets.size, [&](int64_t j) {
+            const Balance& own = balances[j];
+            const auto [load, conductance] = columns[j];
+            const double slope =
+                (conductance + own.taken_slope) / own.taken + own.wanted_slope / own.wanted;
+            before[j] = g[j];
+            if (!(slope > 0)) return;
+            double change = std::clamp(std::log(own.wanted / own.taken), -30., 30.) / slope;
+            // A rise ends where the edges alone would bring all that is wanted.
+            if (change > 0 && conductance > 0 && own.taken_slope)
+                change = std::min(change, std::log(own.wanted / load) * load / conductance);
+            g[j] += change;
         });
         // It can overshoot where the temperatures around a target differ.
         for (int halvings = 0; evaluate(team), !(value >= enough) && halvings < 2; ++halvings)
-            for (size_t j = 0; j < g.size(); ++j)
+            team.for_each(targets.size, [&](int64_t j) {
                 g[j] = halvings ? before[j] : (g[j] + 3 * before[j]) / 4;
+            });
     }
 
   private:
@@ -151,18 +154,15 @@ class Dual {
     static constexpr int32_t BLOCK = 128;       // sources whose edges stay in the nearest cache
 
     enum { VALUE, GAP, LEFT, MISPLACED, MOVED, MISPLACED_BY_EPS, MOVED_BY_EPS, N_TOTALS };
-    using Totals = std::array<double, N_TOTALS>;
-    struct Sums {
-        std::vector<Target> columns;
-        Totals totals;
-    };
-    std::vector<Sums> sums;
+    using Totals = Tally<N_TOTALS>;
 
-    int32_t first_column(int part) const { return int64_t(targets.size) * part / n_parts(); }
+    Buffer<Target> sums;
+    Buffer<double> before;
 
     void send(int32_t first, int32_t last, Target* loads, Totals& totals) {
         const auto [starts, cols, costs] = edges;
         float *const slack = slacks.data(), *const share = shares.data();
+        const int32_t* const slots = scatter.slots.data();
         double least[BLOCK];
         Totals total = totals;
         for (int32_t i = first; i < last; ++i) {
@@ -192,8 +192,7 @@ class Dual {
             total[GAP] += rows[i].flow * mean * eps;
             const double flow = rows[i].flow, conductance = flow / eps;
             for (int64_t k = starts[i]; k < starts[i + 1]; ++k) {
-                loads[cols[k]].load += flow * share[k];
-                loads[cols[k]].conductance += conductance * share[k];
+                loads[slots[k]] += {flow * share[k], conductance * share[k]};
             }
         }
         totals = total;
@@ -235,38 +234,32 @@ class Dual {
         total[GAP] += loss * std::min(load, row.ground * loss / 2);
     }
 
-    void receive(int32_t first, int32_t last, int part) {
-        Totals total = sums[part].totals;
-        for (int32_t j = first; j < last; ++j) {
-            Target column{1e-250, 0};
-            for (const Sums& other : sums)
-                column.load += other.columns[j].load,
-                    column.conductance += other.columns[j].conductance;
-            const double w = targets.weight(j), rho = targets.parameter[j];
-            const double eps = temperature * target_scales[j];
-            Balance own{w, column.load, 0, 0, 0};
-            double worth = w * g[j];
-            if (targets.kind == KL) {
-                own.wanted *= bounded_exp(-g[j] / rho), own.wanted_slope = own.wanted / rho;
-                worth = rho * (w - own.wanted);
-            } else if (targets.kind == L2) {
-                (g[j] > 0 ? own.taken : own.wanted) += std::fabs(g[j]) / rho;
-                (g[j] > 0 ? own.taken_slope : own.wanted_slope) = 1 / rho;
-                worth -= g[j] * g[j] / (2 * rho);
-            } else if (targets.kind == CAPPED) {
-                const double margin = std::clamp((rho + g.back() - g[j]) / eps, -DEEPEST, DEEPEST);
-                const double kept = w * std::exp(-margin);
-                own.taken += kept, own.taken_slope = kept / eps, own.drift = kept * margin;
-                worth -= eps * kept;
-                total[LEFT] += kept, total[GAP] += std::min(kept, w) * std::fabs(margin) * eps;
-            }
-            columns[j] = column, balances[j] = own, gradient[j] = own.wanted - own.taken;
-            const double wrong = std::fabs(gradient[j]);
-            total[MISPLACED] += wrong, total[MISPLACED_BY_EPS] += wrong * target_scales[j];
-            total[VALUE] += worth;
-            total[MOVED] += column.load, total[MOVED_BY_EPS] += column.load * target_scales[j];
+    // Finds the target's balance, and returns its marginal's part of the totals.
+    Totals receive(int32_t j) {
+        const double w = targets.weight(j), rho = targets.parameter[j], load = columns[j].load;
+        const double eps = temperature * target_scales[j];
+        Totals total;
+        Balance own{w, load, 0, 0, 0};
+        total[VALUE] = w * g[j];
+        if (targets.kind == KL) {
+            own.wanted *= bounded_exp(-g[j] / rho), own.wanted_slope = own.wanted / rho;
+            total[VALUE] = rho * (w - own.wanted);
+        } else if (targets.kind == L2) {
+            (g[j] > 0 ? own.taken : own.wanted) += std::fabs(g[j]) / rho;
+            (g[j] > 0 ? own.taken_slope : own.wanted_slope) = 1 / rho;
+            total[VALUE] -= g[j] * g[j] / (2 * rho);
+        } else if (targets.kind == CAPPED) {
+            const double margin = std::clamp((rho + g.back() - g[j]) / eps, -DEEPEST, DEEPEST);
+            const double kept = w * std::exp(-margin);
+            own.taken += kept, own.taken_slope = kept / eps, own.drift = kept * margin;
+            total[VALUE] -= eps * kept;
+            total[LEFT] = kept, total[GAP] = std::min(kept, w) * std::fabs(margin) * eps;
         }
-        sums[part].totals = total;
+        balances[j] = own, gradient[j] = own.wanted - own.taken;
+        const double wrong = std::fabs(gradient[j]);
+        total[MISPLACED] = wrong, total[MISPLACED_BY_EPS] = wrong * target_scales[j];
+        total[MOVED] = load, total[MOVED_BY_EPS] = load * target_scales[j];
+        return total;
     }
 };
 

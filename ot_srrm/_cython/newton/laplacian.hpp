@@ -1,19 +1,15 @@
 // The Laplacian of the candidate edges with the sources eliminated, and conjugate gradients on it.
 #pragma once
-#include "core/side.hpp"
 #include "newton/cholesky.hpp"
+#include "newton/scatter.hpp"
 
 namespace srrm::newton {
 
 using Vector = std::vector<double>;
 
-inline double dot(const Vector& a, const Vector& b) {
-    double sums[4] = {};
-    size_t j = 0;
-    for (; j + 4 <= a.size(); j += 4)
-        for (int lane = 0; lane < 4; ++lane) sums[lane] += a[j + lane] * b[j + lane];
-    for (; j < a.size(); ++j) sums[0] += a[j] * b[j];
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+// Over the length of the first.
+inline double dot(Team& team, const Vector& a, const Vector& b) {
+    return team.sum_each(a.size(), [&](int64_t j) { return a[j] * b[j]; });
 }
 
 class Laplacian {
@@ -26,9 +22,9 @@ class Laplacian {
     };
 
     Edges edges;
-    std::vector<int32_t> parts;  // the first source of each, and the end
-    std::vector<Star> stars;
-    std::vector<float> weights;
+    const Scatter* scatter;  // of those edges
+    Buffer<Star> stars;
+    Buffer<float> weights;
     // The targets' links to the ground. If that floats, it is the last of the m + 1 unknowns.
     Vector grounds;
     Vector conductances;  // of all that meets at a target
@@ -37,53 +33,118 @@ class Laplacian {
     Vector pool;
     int most_iterations = 30;  // a guard; each about halves the error
     double aim = 6;  // the iterations that `strong` is tuned for; a factorisation costs a dozen
-    double strong =
-        0.2;  // a lighter edge, beside its source's best, may be left out of the factors
+    double strong = 0.2;  // of its source's best: a lighter edge may be left out of the factors
 
-    int n_parts() const { return int(parts.size()) - 1; }
-
-    // Adds up what visit(source, sums) adds to the targets.
+    // Adds to the total what visit(source, sums, part) adds to its edges' slots among the sums.
     template <class Visit>
     void sum_over_sources(Team& team, Vector& total, Visit visit) {
-        sums.resize(n_parts());
-        team.run(n_parts(), [&](int part) {
-            sums[part].assign(grounds.size(), 0);
-            for (int32_t i = parts[part]; i < parts[part + 1]; ++i)
-                visit(i, sums[part].data(), part);
+        scatter->add(team, sums, total.data(), [&](int part, double* own) {
+            const int32_t last = scatter->first_source(part + 1);
+            for (int32_t i = scatter->first_source(part); i < last; ++i) visit(i, own, part);
         });
-        for (const Vector& own : sums)
-            for (size_t j = 0; j < own.size(); ++j) total[j] += own[j];
     }
 
     // The preconditioner samples the weak edges. Between groups that strong edges do not join, it
     // goes by how much leaves the group, since one that is cut off would be sent anywhere.
     void factor(Team& team) {
-        const int64_t* const starts = edges.starts;
-        const int32_t* const cols = edges.cols;
-        const int32_t m = int32_t(grounds.size());
-        Components components(m);
-        for (int32_t i = 0; i < parts.back(); ++i)
-            for (int64_t k = starts[i]; k < starts[i + 1]; ++k)
-                if (weights[k] > strong && cols[k] != stars[i].best)
-                    components.join(cols[k], stars[i].best);
-        groups.resize(m), cuts.assign(m, 0), graph.resize(n_parts());
-        for (int32_t j = 0; j < m; ++j) groups[j] = components.leader(j);
+        find_groups(team), measure_cuts(team), sample_links(team);
+        if (is_floating) lags = z;
+        team.for_each(grounds.size(), [&](int64_t j) { z[j] += grounds[j]; });
+        cholesky.factor(team, graph, z), has_factors = true;
+        if (is_floating) cholesky.solve(team, lags.data()), stiffness = dot(team, lags, grounds);
+    }
+
+    // Roughly: the steps that follow mend what is left. It goes on while the residual's absolute
+    // values sum to more than `most_left`, and returns whether it got there. Before any `factor`,
+    // the conductances precondition.
+    bool solve(Team& team, const Vector& right, bool is_tuning, Vector& x,
+               double most_left = HUGE_VAL) {
+        const size_t size = grounds.size() + 1;
+        for (Vector* each : {&x, &residual, &z, &direction, &product}) each->resize(size);
+        double left = team.sum_each(size, [&](int64_t j) {
+            x[j] = direction[j] = 0;
+            return std::fabs(z[j] = residual[j] = right[j]);
+        });
+        double first = 0, previous = 1;
+        int count = 0;
+        for (; count < most_iterations; ++count) {
+            precondition(team);
+            const double energy = dot(team, z, residual), carried = energy / previous;
+            first = count ? first : energy, previous = energy;
+            if (!(energy > TOLERANCE * TOLERANCE * first || left > most_left)) break;
+            team.for_each(size, [&](int64_t j) { direction[j] = z[j] + carried * direction[j]; });
+            multiply(team);
+            const double length = energy / dot(team, direction, product);
+            if (!(length > 0 && length < HUGE_VAL)) break;
+            left = team.sum_each(size, [&](int64_t j) {
+                x[j] += length * direction[j];
+                return std::fabs(z[j] = residual[j] -= length * product[j]);
+            });
+        }
+        if (is_tuning)
+            strong = std::clamp(strong * std::clamp(aim / (count + .5), .25, 2.), .01, .8);
+        return !(left > most_left);
+    }
+
+  private:
+    static constexpr double TOLERANCE = 0.2;
+
+    Cholesky cholesky;
+    bool has_factors = false;
+    std::vector<Part> graph;
+    // When a floating ground moves by 1: how far each target stays behind, and the force needed.
+    Vector lags;
+    double stiffness = 0;
+    std::vector<int32_t> groups;  // each target's leader
+    Vector cuts;                  // at the leaders
+    Buffer<double> sums;
+    Vector residual, z, direction, product;
+
+    void find_groups(Team& team) {
+        Components components(int32_t(grounds.size()));
+        scatter->for_sources(team, [&](int32_t i) {
+            for (int64_t k = edges.starts[i]; k < edges.starts[i + 1]; ++k)
+                if (weights[k] > strong && edges.cols[k] != stars[i].best)
+                    components.join(edges.cols[k], stars[i].best);
+        });
+        groups.resize(grounds.size());
+        team.for_each(groups.size(), [&](int64_t j) { groups[j] = components.leader(int32_t(j)); });
+    }
+
+    void measure_cuts(Team& team) {
+        const int32_t *const cols = edges.cols, *const slots = scatter->slots.data();
+        cuts.assign(groups.size(), 0);
         sum_over_sources(team, cuts, [&](int32_t i, double* cut, int) {
             const int32_t own = groups[stars[i].best];
+            int64_t inside = -1;
             double leaving = 0;
-            for (int64_t k = starts[i]; k < starts[i + 1]; ++k)
-                if (const int32_t other = groups[cols[k]]; other != own)
-                    cut[other] += stars[i].unit * weights[k], leaving += weights[k];
-            cut[own] += stars[i].unit * leaving;
+            for (int64_t k = edges.starts[i]; k < edges.starts[i + 1]; ++k)
+                if (groups[cols[k]] == own)
+                    inside = k;
+                else
+                    cut[slots[k]] += stars[i].unit * weights[k], leaving += weights[k];
+            if (inside >= 0) cut[slots[inside]] += stars[i].unit * leaving;
         });
-        for (Part& part : graph) part.links.clear();
-        z.assign(m, 0);
+        for (int32_t j = 0; j < int32_t(groups.size()); ++j)
+            if (cuts[j] && groups[j] != j) cuts[groups[j]] += cuts[j];
+    }
+
+    // Leaves in z what the sources' links to the ground become at the targets.
+    void sample_links(Team& team) {
+        const int64_t* const starts = edges.starts;
+        const int32_t *const cols = edges.cols, *const slots = scatter->slots.data();
+        const Dissection& regions = cholesky.regions = Dissection(int32_t(grounds.size()));
+        graph.resize(scatter->n_parts()), z.assign(grounds.size(), 0);
+        team.run(scatter->n_parts(), [&](int part) {
+            graph[part].links.resize(regions.n_regions());
+            for (std::vector<Link>& links : graph[part].links) links.clear();
+        });
         sum_over_sources(team, z, [&](int32_t i, double* ground, int part) {
             const Star& star = stars[i];
             auto& [links, kept, random] = graph[part];
             const int32_t own = groups[star.best];
-            const double per_unit = 0.7 * strong / star.unit,
-                         grounded = star.unit * star.ground / star.pivot;
+            const double per_unit = 0.7 * strong / star.unit;
+            const double grounded = star.unit * star.ground / star.pivot;
             double pivot = star.unit * star.ground, drawn = random();
             kept.resize(std::max<size_t>(kept.size(), starts[i + 1] - starts[i]));
             int count = 0;
@@ -98,83 +159,41 @@ class Laplacian {
                 drawn -= is_kept, pivot += is_kept * kept[count].weight, count += is_kept;
             }
             for (int64_t k = starts[i]; grounded && k < starts[i + 1]; ++k)
-                ground[cols[k]] += grounded * weights[k];
-            sample_clique(kept.data(), count, pivot, random,
-                          [&links = links](const Link& link) { links.push_back(link); });
+                ground[slots[k]] += grounded * weights[k];
+            sample_clique(kept.data(), count, pivot, random, [&, &links = links](const Link& link) {
+                if (link.from != link.to)  // as where a source lists a target twice
+                    links[regions.region_of(link.from, link.to)].push_back(link);
+            });
         });
-        if (is_floating) lags = z;
-        for (int32_t j = 0; j < m; ++j) z[j] += grounds[j];
-        cholesky.factor(team, graph, z), has_factors = true;
-        if (is_floating) cholesky.solve(team, lags.data()), stiffness = dot(lags, grounds);
     }
 
-    // Roughly: the steps that follow mend what is left. It goes on while the residual's absolute
-    // values sum to more than `most_left`, and returns whether it got there. Before any `factor`,
-    // the conductances precondition.
-    bool solve(Team& team, Vector residual, bool is_tuning, Vector& x,
-               double most_left = HUGE_VAL) {
+    // In place on z, which holds the residual.
+    void precondition(Team& team) {
         const size_t m = grounds.size();
-        x.assign(m + 1, 0), direction.assign(m + 1, 0), product.resize(m + 1);
-        double first = 0, previous = 1;
-        int count = 0;
-        for (; count < most_iterations; ++count) {
-            z = residual;
-            if (has_factors)
-                cholesky.solve(team, z.data());
-            else
-                for (size_t j = 0; j < m; ++j) z[j] /= conductances[j];
-            z[m] = 0;
-            if (is_floating && stiffness > 0) {
-                const double pull = std::accumulate(residual.begin(), residual.end(), 0.);
-                z[m] = (pull - dot(lags, residual)) / stiffness;
-                for (size_t j = 0; j < m; ++j) z[j] += (1 - lags[j]) * z[m];
-            }
-            const double energy = dot(z, residual), carried = energy / previous;
-            first = count ? first : energy, previous = energy;
-            if (!(energy > TOLERANCE * TOLERANCE * first || exceeds(residual, most_left))) break;
-            for (size_t j = 0; j <= m; ++j) direction[j] = z[j] + carried * direction[j];
-            multiply(team);
-            const double length = energy / dot(direction, product);
-            if (!(length > 0 && length < HUGE_VAL)) break;
-            for (size_t j = 0; j <= m; ++j)
-                x[j] += length * direction[j], residual[j] -= length * product[j];
-        }
-        if (is_tuning)
-            strong = std::clamp(strong * std::clamp(aim / (count + .5), .25, 2.), .01, .8);
-        return !exceeds(residual, most_left);
-    }
-
-  private:
-    static constexpr double TOLERANCE = 0.2;
-
-    Cholesky cholesky;
-    bool has_factors = false;
-    std::vector<Part> graph;
-    // When a floating ground moves by 1: how far each target stays behind, and the force needed.
-    Vector lags;
-    double stiffness = 0;
-    std::vector<int32_t> groups;
-    std::vector<Vector> sums;
-    Vector cuts, z, direction, product;
-
-    static bool exceeds(const Vector& values, double most) {
-        if (most == HUGE_VAL) return false;
-        for (double value : values) most -= std::fabs(value);
-        return most < 0;
+        if (has_factors)
+            cholesky.solve(team, z.data());
+        else
+            team.for_each(m, [&](int64_t j) { z[j] /= conductances[j]; });
+        z[m] = 0;
+        if (!(is_floating && stiffness > 0)) return;
+        const auto pull = [&](int64_t j) { return (1 - lags[j]) * residual[j]; };
+        const double move = z[m] = (team.sum_each(m, pull) + residual[m]) / stiffness;
+        team.for_each(m, [&](int64_t j) { z[j] += (1 - lags[j]) * move; });
     }
 
     void multiply(Team& team) {
         const int64_t* const starts = edges.starts;
-        const int32_t* const cols = edges.cols;
+        const int32_t *const cols = edges.cols, *const slots = scatter->slots.data();
         const size_t m = grounds.size();
         const double* x = direction.data();
         const float* weight = weights.data();
-        for (size_t j = 0; j < m; ++j) product[j] = grounds[j] * (x[j] - x[m]);
-        product[m] = is_floating ? -std::accumulate(product.begin(), product.end() - 1, 0.) : 0;
+        const double grounded =
+            team.sum_each(m, [&](int64_t j) { return product[j] = grounds[j] * (x[j] - x[m]); });
+        product[m] = is_floating ? -grounded : 0;
         if (!pool.empty()) {
-            const double mean =
-                dot(pool, direction) / std::accumulate(pool.begin(), pool.end(), 1e-290);
-            for (size_t j = 0; j < m; ++j) product[j] -= pool[j] * mean;
+            const double total = team.sum_each(m, [&](int64_t j) { return pool[j]; });
+            const double mean = dot(team, pool, direction) / (total + 1e-290);
+            team.for_each(m, [&](int64_t j) { product[j] -= pool[j] * mean; });
         }
         sum_over_sources(team, product, [&](int32_t i, double* sum, int) {
             const double unit = stars[i].unit;
@@ -182,7 +201,7 @@ class Laplacian {
             for (int64_t k = starts[i]; k < starts[i + 1]; ++k) mean += weight[k] * x[cols[k]];
             mean /= stars[i].pivot;
             for (int64_t k = starts[i]; k < starts[i + 1]; ++k)
-                sum[cols[k]] += unit * weight[k] * (x[cols[k]] - mean);
+                sum[slots[k]] += unit * weight[k] * (x[cols[k]] - mean);
         });
     }
 };

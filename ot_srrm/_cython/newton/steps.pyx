@@ -4,12 +4,17 @@ cimport cython
 
 import numpy as np
 
+from libc.stdint cimport int64_t
 from libcpp.vector cimport vector
 
 from ..core.side cimport Edges, Side, edges_of, side_of
 
 
 cdef extern from "newton/newton.hpp" namespace "srrm::newton" nogil:
+    cdef cppclass Slacks "srrm::Buffer<float>":
+        size_t size()
+        float* data()
+
     cdef cppclass Dual:
         Side sources, targets
         Edges edges
@@ -17,8 +22,7 @@ cdef extern from "newton/newton.hpp" namespace "srrm::newton" nogil:
         const double* target_scales
         double temperature, spare, gap, error
         vector[double] g
-        vector[float] slacks
-        void write_plan(double* flows, double* loads, double* residuals)
+        Slacks slacks
 
     cdef cppclass Newton:
         Dual dual
@@ -26,6 +30,8 @@ cdef extern from "newton/newton.hpp" namespace "srrm::newton" nogil:
         void start() except +
         void step(double cooling) except +
         void write_tangent(double* tangent) except +
+        void write_flows(double scale, int64_t* flows) except +
+        void write_loads(double* loads, double* residuals) except +
 
 
 @cython.final
@@ -58,14 +64,20 @@ cdef class SmoothedDual:
         with nogil:
             self.newton.step(cooling)
 
-    def plan(self):
-        """Flows, loads and residuals, as in dual.hpp."""
+    def flows(self, double scale):
+        """Rounded down to whole units, so many to each of the weights'. They must fit."""
+        cdef int64_t[::1] flows = np.empty(self.newton.dual.slacks.size(), np.int64)
+        with nogil:
+            self.newton.write_flows(scale, &flows[0])
+        return flows.base
+
+    def loads(self):
+        """The loads and their residuals, as in dual.hpp."""
         cdef Dual* dual = &self.newton.dual
-        cdef double[::1] flows = np.empty(dual.slacks.size())
         cdef double[:, ::1] nodes = np.empty((2, dual.sources.size + dual.targets.size))
         with nogil:
-            dual.write_plan(&flows[0], &nodes[0, 0], &nodes[1, 0])
-        return flows.base, *nodes.base
+            self.newton.write_loads(&nodes[0, 0], &nodes[1, 0])
+        return nodes.base
 
     def tangent(self):
         """After a step: how g would change on a straight way to eps = 0."""

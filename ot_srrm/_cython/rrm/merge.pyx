@@ -53,10 +53,14 @@ cdef class Merger:
         with nogil:
             self.restart(&sources[0, 0], &targets[0, 0], &perm[0])
 
-    def merge(self, const int32_t[::1] rows, const int32_t[::1] cols):
-        """Merge in the bijection that sends rows[k] to cols[k]."""
+    def merge(self, const int32_t[::1] perm, const double[::1] costs):
+        """Merge in the bijection that sends i to perm[i], at these costs."""
+        cdef int32_t i
         with nogil:
-            self.absorb(&rows[0], &cols[0])
+            for i in range(self.n):
+                self.offers[i] = Offer(costs[i], perm[i], self.source_of[perm[i]])
+            self.keep_cheaper_cycles(self.offers.data())
+            self.swap_partners(self.offers.data())
 
     def perm(self):
         return np.array(<int32_t[:self.n]>self.target_of.data())
@@ -81,6 +85,7 @@ cdef class Merger:
             self.assign(i, perm[i], self.cost(i, perm[i]))
 
     cdef int absorb(self, const int32_t* rows, const int32_t* cols) except -1 nogil:
+        """As `merge`, for the bijection that sends rows[k] to cols[k]."""
         cdef Offer* offers = self.offers.data()
         cdef int32_t i
         for i in range(self.n):

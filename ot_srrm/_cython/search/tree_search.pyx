@@ -105,26 +105,36 @@ cdef class TreeSearch:
 
     cdef void lay_out(self) noexcept nogil:
         """Points and boxes that only fill up the last leaf or node have an infinite price."""
-        cdef Py_ssize_t i, index, span = LEAF
-        cdef int k, height
-        cdef double low, high
-        cdef double* axis
+        cdef Py_ssize_t i
+        cdef int k
+        cdef double ends[2]
         for i in range(self.priced.shape[0]):
             for k in range(self.d):
                 self.priced[i, k] = self.points[min(i, self.n - 1), k]
             self.priced[i, self.d] = INFINITY
         for i in range(self.boxes.shape[0]):
             self.boxes[i, <int>OFFSET] = INFINITY
-        for height in range(<int>self.first_box.size()):
-            for index in range((self.n + span - 1) // span):
-                for k in range(self.d):
-                    low, high = INFINITY, -INFINITY
-                    for i in range(index * span, min(self.n, (index + 1) * span)):
-                        low, high = min(low, self.points[i, k]), max(high, self.points[i, k])
-                    axis = self.box(height, index) + BOX_HEAD + PER_AXIS * k
-                    axis[CENTRE] = low + (high - low) / 2
-                    axis[RADIUS] = max(high - axis[CENTRE], axis[CENTRE] - low)
+        for k in range(self.d):
+            self.enclose(k, <int>self.first_box.size(), 0, ends)
+
+    cdef void enclose(self, int k, int height, Py_ssize_t index, double* ends) noexcept nogil:
+        """Sets the boxes below a node along axis k, and finds its least and greatest value."""
+        cdef Py_ssize_t i, span = LEAF
+        cdef double own[2]
+        cdef double* axis
+        for i in range(height - 1):
             span *= FAN
+        ends[0], ends[1] = INFINITY, -INFINITY
+        if not height:
+            for i in range(index * LEAF, min(self.n, (index + 1) * LEAF)):
+                ends[0], ends[1] = min(ends[0], self.points[i, k]), max(ends[1], self.points[i, k])
+            return
+        for i in range(index * FAN, min((self.n + span - 1) // span, (index + 1) * FAN)):
+            self.enclose(k, height - 1, i, own)
+            axis = self.box(height - 1, i) + BOX_HEAD + PER_AXIS * k
+            axis[CENTRE] = own[0] + (own[1] - own[0]) / 2
+            axis[RADIUS] = max(own[1] - axis[CENTRE], axis[CENTRE] - own[0])
+            ends[0], ends[1] = min(ends[0], own[0]), max(ends[1], own[1])
 
     def set_prices(self, const double[::1] prices, Py_ssize_t part, Py_ssize_t n_parts):
         """Each part may run on a thread of its own."""
@@ -141,8 +151,6 @@ cdef class TreeSearch:
                         &prices[index * span], min(span, self.n - index * span),
                     )
                 span *= FAN
-                if self.n > POLL_VISITS:
-                    poll()
 
     cdef void fit(
         self, double* box, const double* points, const double* prices, Py_ssize_t size

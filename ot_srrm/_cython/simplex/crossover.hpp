@@ -1,7 +1,7 @@
 // Cancels a plan's cycles, each in its cheaper direction, until its entries form a forest.
 #pragma once
-#include "core/graphs.hpp"
-#include "core/team.hpp"
+#include "core/dissection.hpp"
+#include "core/memory.hpp"
 
 namespace srrm::simplex {
 
@@ -11,38 +11,39 @@ struct Entries {
     int64_t size;
 };
 
-// Entries between neighbours come first, which keeps most cycles short and lets runs of targets
+// Entries between neighbours come first, which keeps most cycles short and lets regions of targets
 // work on threads. A source counts as lying at its place among the targets.
 class Crossover {
   public:
     int (*poll)();
 
-    // Returns false if interrupted.
-    bool run(Entries entries, const double* costs, const int32_t* places, int32_t n, int32_t m,
-             int n_threads) {
-        plan = entries, n_sources = n, nodes.assign(n + m, {0, 0, NONE, NONE, NONE});
-        const int bits = bit_length(m), low = std::max(bits - RUN_BITS, 0), runs = 1 << RUN_BITS;
-        const Buckets sorted(plan.size, 32 * (runs + 1), [&](int64_t k) {
-            const int distance = bit_length(places[plan.rows[k]] ^ plan.cols[k]);
-            return 32 * (distance > low ? runs : plan.cols[k] >> low) + distance;
+    // The first `n_shared` entries end at nodes that are near all others. They go in before the
+    // rest, and leave no regions apart.
+    void run(Entries entries, const double* costs, const int32_t* places, int32_t n, int32_t m,
+             int64_t n_shared, int n_threads) {
+        Team team(n_threads, entries.size);
+        const Dissection regions(m, n_shared ? 0 : MOST_PARTS_BITS);
+        plan = entries, n_sources = n, nodes.resize(n + m);
+        team.for_each(n + m, [&](int64_t node) { nodes[node] = {0, 0, NONE, NONE, NONE}; });
+        const Buckets sorted = by_region_and_distance(team, regions, places, n_shared);
+        bool is_stopped = false;
+        for (int level = 0; level <= regions.top() && !is_stopped && !poll(); ++level)
+            regions.on_level(team, level, [&](Dissection::Region region) {
+                std::vector<int32_t> paths[2];
+                const int32_t* const starts = &sorted.starts[DISTANCES * region.number];
+                for (int32_t k = starts[0]; k < starts[DISTANCES]; ++k) {
+                    insert(sorted.order[k], costs[sorted.order[k]], paths);
+                    // Only the calling thread, which has the top region, may poll.
+                    if (level == regions.top() && k % 4096 == 4095 && (is_stopped = poll())) return;
+                }
+            });
+        team.for_each(n + m, [&](int64_t k) {
+            if (nodes[k].parent != NONE) plan.masses[nodes[k].entry] = nodes[k].mass;
         });
-        const auto insert_run = [&](int run) {
-            std::vector<int32_t> paths[2];
-            for (int32_t k = sorted.starts[32 * run]; k < sorted.starts[32 * run + 32]; ++k) {
-                insert(sorted.order[k], costs[sorted.order[k]], paths);
-                if (run == runs && k % 4096 == 4095 && poll()) return false;
-            }
-            return true;
-        };
-        Team(std::min(n_threads, parts_for(plan.size))).run(runs, insert_run);
-        if (!insert_run(runs)) return false;
-        for (const Node& node : nodes)
-            if (node.parent != NONE) plan.masses[node.entry] = node.mass;
-        return true;
     }
 
   private:
-    static constexpr int32_t NONE = -1, RUN_BITS = 2;
+    static constexpr int32_t NONE = -1, DISTANCES = 33;
 
     struct Node {  // with the entry above it
         int64_t mass;
@@ -52,7 +53,21 @@ class Crossover {
 
     Entries plan;
     int32_t n_sources;
-    std::vector<Node> nodes;
+    Buffer<Node> nodes;
+
+    // Empty entries go to region 0, which is none.
+    Buckets by_region_and_distance(Team& team, const Dissection& regions, const int32_t* places,
+                                   int64_t n_shared) const {
+        Buffer<uint16_t> keys;
+        keys.resize(plan.size);
+        team.for_each(plan.size, [&](int64_t k) {
+            const int32_t place = places[plan.rows[k]], col = plan.cols[k];
+            const int distance = k < n_shared ? 0 : 1 + bit_length(place ^ col);
+            const int key = DISTANCES * regions.region_of(place, col) + distance;
+            keys[k] = uint16_t(plan.masses[k] ? key : k % DISTANCES);
+        });
+        return {plan.size, DISTANCES * regions.n_regions(), [&](int64_t k) { return keys[k]; }};
+    }
 
     void insert(int32_t entry, double cost, std::vector<int32_t>* paths) {
         int32_t ends[2] = {plan.rows[entry], n_sources + plan.cols[entry]};

@@ -1,153 +1,208 @@
 // Makes whole flows that nearly give each node its load do so exactly, on the edges given.
+//
+// A sweep orders the nodes by their distance from a few roots. From the far end on, each node hands
+// its error to one that is still to come, and most errors cancel on the way. Where a flow is too
+// thin for that, a short search finds a way round. One sweep is usual. More take what one root
+// could not keep to another, far away.
 #pragma once
 #include <cmath>
 
-#include "core/checked.hpp"
-#include "core/graphs.hpp"
-#include "core/side.hpp"
+#include "simplex/paths.hpp"
 
 namespace srrm::simplex {
 
 class Repair {
   public:
-    Edges edges;
-    const int32_t* rows;
-    const float* slacks;  // reduced costs, in units of what a typical edge with flow has
-    int64_t* flows;
+    Paths paths;
     // Of the n sources and then the m targets: what each lacks, and how much more (residuals[0]) or
     // less (residuals[1]) it may take.
     int64_t *lacks, *residuals[2];
     int64_t missing;  // from a required total, in the sources' loads
     bool has_total;
-    int32_t n, m;
+    double tolerated;  // what may be left lacking
     int (*poll)();
 
-    // Returns whether at most so much is left lacking.
-    bool run(double tolerated) {
-        along_heavy_forest();
-        const Buckets columns(edges.starts[n], m, [&](int64_t k) { return edges.cols[k]; });
-        double least = HUGE_VAL;
-        for (int round = 0, n_idle = 0; round < MOST_ROUNDS && n_idle < 4 && !poll(); ++round) {
-            int32_t counts[2] = {};
-            double total = 0;
-            for (int32_t node = 0; node < n + m; ++node)
-                if (absorb(node)) ++counts[excess(node) > 0], total += std::abs(lacks[node]);
-            if (total <= tolerated && !(has_total && missing)) return true;
-            n_idle = total < 0.97 * least ? 0 : n_idle + 1;
-            least = total ? std::min(least, total) : HUGE_VAL;
-            const int more = counts[1] > counts[0] || (counts[1] == counts[0] && round % 2);
-            const int sign = (total ? more : missing > 0) ? 1 : -1;
-            along_shortest_paths(columns, sign, counts[more], total / std::max(counts[more], 1));
+    // Returns whether it has succeeded.
+    bool run() {
+        n = paths.n, count = n + paths.m, typical = int64_t(SMALL * paths.mean_flow());
+        for (int32_t node = 0; node < count; ++node) absorb(node);
+        if (lacking() <= tolerated && !missing) return true;
+        paths.prepare(), states.resize(count);
+        pass = paths.edges.starts[n] + count + LEAST_PASS, most_work = MOST_PASSES * pass;
+        if (lacking() > tolerated) sweep(first_order());
+        for (double now, before = HUGE_VAL; (now = lacking()) > tolerated; before = now) {
+            if (!(now < before && may_go_on())) return false;
+            sweep(order_by_takers());
         }
-        return false;
+        if (missing) find_ways(TOTAL, most_work);
+        return !missing;
     }
 
   private:
-    // A round halves the count of unbalanced nodes, unless flows are too thin for what must pass.
-    static constexpr int MOST_ROUNDS = 60, LONGEST = 1023;
-    static constexpr int THIN = 64;  // the length of a flow, for each bit that it is too thin
+    using Order = std::vector<Paths::Step>;
 
-    std::vector<int32_t> distances, ways, roots, settled, waiting[LONGEST + 1];
+    static constexpr double SMALL = 1. / 8;  // of the mean flow: what a node typically hands on
+    static constexpr int CRUMB = 16;         // times less room than is needed
+    static constexpr int MOST_PASSES = 64;   // over the edges; three are usual
+    static constexpr int64_t LEAST_PASS = 1 << 12, POLL_WORK = 1 << 21;
+    static constexpr int32_t TOTAL = -1;
+    static constexpr uint8_t WAITING = 1;
 
+    // The state of a node from which an excess of this sign has no way out.
+    static uint8_t stuck(int sign) { return sign > 0 ? 2 : 4; }
+
+    static int sign_of(int64_t amount) { return amount > 0 ? 1 : -1; }
+
+    int32_t n, count;
+    int64_t typical, pass, most_work, next_poll = POLL_WORK;
+    std::vector<uint8_t> states;
+
+    bool may_go_on() {
+        if (paths.work > next_poll) {
+            next_poll = paths.work + POLL_WORK;
+            if (poll()) most_work = 0;
+        }
+        return paths.work < most_work;
+    }
+
+    int64_t left(int32_t origin) const {
+        return std::abs(origin == TOTAL ? missing : lacks[origin]);
+    }
+
+    double lacking() const {
+        double total = 0;
+        for (int32_t node = 0; node < count; ++node) total += double(left(node));
+        return total;
+    }
+
+    int32_t worst_node() const {
+        const auto is_less = [](int64_t a, int64_t b) { return std::abs(a) < std::abs(b); };
+        return int32_t(std::max_element(lacks, lacks + count, is_less) - lacks);
+    }
+
+    // What a source has yet to send, or what a target got too much.
     int64_t excess(int32_t node) const { return node < n ? lacks[node] : -lacks[node]; }
 
-    void raise_load(int32_t node, int64_t amount) {
-        lacks[node] += amount, residuals[0][node] -= amount, residuals[1][node] += amount;
-        missing -= node < n ? amount : 0;
+    void add_excess(int32_t node, int64_t amount) { lacks[node] += node < n ? amount : -amount; }
+
+    // How much of an excess of this sign the node may keep.
+    int64_t room(int32_t node, int sign) const { return residuals[(node < n) == (sign > 0)][node]; }
+
+    // Crumbs of room are a last resort: what many have kept would have to be undone one by one.
+    int64_t least_room(int64_t amount) const { return std::min(amount, typical) / CRUMB + 1; }
+
+    // Changes the node's load so that its excess falls by so much.
+    void keep(int32_t node, int64_t amount) {
+        const int64_t rise = node < n ? -amount : amount;
+        lacks[node] += rise, residuals[0][node] -= rise, residuals[1][node] += rise;
+        missing -= has_total && node < n ? rise : 0;
     }
 
-    // Returns what the node still lacks.
-    int64_t absorb(int32_t node) {
-        if (lacks[node])
-            raise_load(node, std::clamp(-lacks[node], -residuals[1][node], residuals[0][node]));
-        return lacks[node];
+    void absorb(int32_t node) {
+        const int sign = sign_of(excess(node));
+        if (lacks[node] && room(node, sign) >= least_room(left(node)))
+            keep(node, sign * std::min(left(node), room(node, sign)));
     }
 
-    int32_t across(int32_t k, int32_t node) const { return rows[k] ^ (n + edges.cols[k]) ^ node; }
-
-    void pass_on(int32_t node, int32_t k) {
-        SRRM_ASSERT(flows[k] >= 0 && (rows[k] == node || n + edges.cols[k] == node));
-        const int64_t change = std::max(lacks[node], -flows[k]);
-        flows[k] += change, lacks[node] -= change, lacks[across(k, node)] -= change;
+    void pass_on(int32_t node, int32_t edge) {
+        const int64_t change = std::max(lacks[node], -paths.flows[edge]);
+        paths.flows[edge] += change;
+        lacks[node] -= change, lacks[paths.across(edge, node)] -= change;
     }
 
-    // Most errors cancel on a spanning forest of the heaviest edges.
-    void along_heavy_forest() {
-        std::vector<int32_t> used, degrees(n + m), incident(n + m);
-        for (int32_t k = 0; k < edges.starts[n]; ++k)
-            if (flows[k]) used.push_back(k);
-        const auto lightness = [&](int64_t place) { return 64 - bit_length(flows[used[place]]); };
-        Components components(n + m);
-        for (int32_t place : Buckets(used.size(), 64, lightness).order)
-            if (const int32_t k = used[place]; components.join(rows[k], n + edges.cols[k]))
-                for (int32_t end : {rows[k], n + edges.cols[k]}) ++degrees[end], incident[end] ^= k;
-        // A leaf knows its edge from the xor of those that are left.
-        for (int32_t first = 0; first < n + m; ++first)
-            for (int32_t node = first; degrees[node] == 1;) {
-                const int32_t k = incident[node], parent = across(k, node);
-                absorb(node), pass_on(node, k);
-                degrees[node] = 0, --degrees[parent], incident[parent] ^= k, node = parent;
-                if (node > first) break;
+    // From the nodes with room or, if there are none, from the one that is furthest off.
+    Order first_order() {
+        const int32_t worst = worst_node();
+        paths.reset(sign_of(excess(worst)), typical);
+        for (int32_t node = 0; node < count; ++node)
+            if (std::max(room(node, 1), room(node, -1)) >= least_room(typical))
+                paths.start_at(node);
+        if (paths.reached_nodes().empty()) paths.start_at(worst);
+        return nearest_first();
+    }
+
+    // From the nodes that can take some of the largest excess.
+    Order order_by_takers() {
+        const int32_t worst = worst_node();
+        const int sign = sign_of(excess(worst));
+        paths.reset(-sign, std::min(left(worst), typical));
+        for (int32_t node = 0; node < count; ++node)
+            if (room(node, sign) - sign * excess(node) >= least_room(left(worst)))
+                paths.start_at(node);
+        return nearest_first();
+    }
+
+    // Each node with the edge on which it was reached. Those that no root reaches become roots.
+    Order nearest_first() {
+        Order order;
+        order.reserve(count);
+        for (int32_t node = -1; node < count; ++node)
+            if (node < 0 || paths.start_at(node))
+                paths.search([](int32_t) { return false; },
+                             [&](Paths::Step step) { return order.push_back(step), true; });
+        return order;
+    }
+
+    void sweep(const Order& order) {
+        std::fill(states.begin(), states.end(), WAITING);
+        for (auto step = order.rbegin(); step != order.rend() && may_go_on(); ++step) {
+            const auto [node, edge] = *step;
+            states[node] = 0;
+            if (absorb(node); lacks[node] && edge != Paths::NONE) pass_on(node, edge);
+            // The last node would search all edges for the rounding of the totals.
+            if (left(node) > (node == order[0].node ? tolerated : 0))
+                find_ways(node, paths.work + pass);
+        }
+    }
+
+    // Takes a node's excess to nodes that wait or have room. For `TOTAL`, it takes what the total
+    // lacks from sources with room to targets with room. It ends soon after the deadline.
+    void find_ways(int32_t origin, int64_t deadline) {
+        const int sign = sign_of(origin == TOTAL ? missing : excess(origin));
+        int64_t least = least_room(left(origin));
+        while (left(origin) && may_go_on()) {
+            if (carry_some(origin, sign, least)) {
+                if (paths.work > deadline) return;
+            } else if (least > 1 && !tolerated) {
+                least = 1;
+            } else {
+                for (int32_t node : paths.reached_nodes()) states[node] |= stuck(sign);
+                return;
             }
+        }
     }
 
-    // Each node whose excess has this sign passes it to the nearest with the other sign, however
-    // little that needs, or with room. Without such nodes, the sources and targets that are nearest
-    // make up the total. Dijkstra's search runs on buckets, as lengths are small integers.
-    void along_shortest_paths(const Buckets& columns, int sign, int32_t n_movers, double amount) {
-        const int wide = bit_length(int64_t(amount)) + 2;
-        distances.assign(n + m, INT32_MAX), ways.assign(n + m, -1), roots.resize(n + m);
-        for (auto& bucket : waiting) bucket.clear();
-        settled.clear();
-        const bool is_for_total = !n_movers;
-        for (int32_t node = is_for_total ? n : 0; node < n + m; ++node) {
-            const int64_t room = residuals[(node < n) == (sign > 0)][node];
-            if (sign * excess(node) < 0 || room > amount / 8)
-                distances[node] = 0, roots[node] = node, waiting[0].push_back(node);
-        }
-        for (int32_t distance = 0, last = 0; distance <= last; ++distance) {
-            if (is_for_total ? !missing : !n_movers) break;
-            auto& bucket = waiting[distance % (LONGEST + 1)];
-            for (int32_t node : bucket) {
-                if (distances[node] != distance) continue;
-                settled.push_back(node), n_movers -= sign * excess(node) > 0;
-                if (const int64_t* room = residuals[sign < 0]; is_for_total && node < n) {
-                    const int64_t more = std::min({sign * missing, room[node], room[roots[node]]});
-                    raise_load(node, sign * more), raise_load(roots[node], sign * more);
-                }
-                const bool adds = (node >= n) == (sign > 0);
-                const auto reach = [&](int32_t k, int32_t other) {
-                    if (!adds && !flows[k]) return;
-                    const int length = adds ? int(std::min<float>(slacks[k], LONGEST))
-                                            : THIN * std::max(wide - bit_length(flows[k]), 0);
-                    const int32_t further = distance + std::min(1 + length, LONGEST);
-                    if (further >= distances[other]) return;
-                    distances[other] = further, ways[other] = k, roots[other] = roots[node];
-                    last = std::max(last, further);
-                    waiting[further % (LONGEST + 1)].push_back(other);
-                };
-                for_edges(columns, node, reach);
+    // One search, whose ends have at least this room. Returns whether it has carried anything. As
+    // its paths fill up it ends, once it has worked as long in vain as it had to any purpose.
+    bool carry_some(int32_t origin, int sign, int64_t least) {
+        const bool is_total = origin == TOTAL;
+        const int64_t first_work = paths.work;
+        int64_t useful_work = -1;
+        paths.reset(sign, std::min(left(origin), typical));
+        if (!is_total) paths.start_at(origin);
+        for (int32_t i = 0; is_total && i < n; ++i, ++paths.work)
+            if (room(i, -sign) >= least) paths.start_at(i);
+        const auto capacity = [&](int32_t node) {
+            if (states[node] & WAITING) return INT64_MAX;
+            return (is_total && node < n) || room(node, sign) < least ? 0 : room(node, sign);
+        };
+        const auto is_end = [&](int32_t node) {
+            return capacity(node) || states[node] & stuck(sign);
+        };
+        paths.search(is_end, [&](Paths::Step step) {
+            if (int64_t amount = std::min(capacity(step.node), left(origin))) {
+                const auto [start, most] = paths.trace(step);
+                amount = std::min({amount, most, is_total ? room(start, -sign) : most});
+                if (is_total) keep(start, -sign * amount);
+                paths.carry(step, amount), add_excess(start, -sign * amount);
+                add_excess(step.node, sign * amount);
+                if (!(states[step.node] & WAITING)) keep(step.node, sign * amount);
+                if (amount) useful_work = paths.work - first_work;
             }
-            bucket.clear();
-        }
-        // What a thin flow cannot take goes to any other node that is nearer.
-        for (auto node = settled.rbegin(); node != settled.rend(); ++node) {
-            if (ways[*node] >= 0 && lacks[*node]) pass_on(*node, ways[*node]);
-            if (lacks[*node] < 0 && sign * excess(*node) > 0)
-                for_edges(columns, *node, [&](int32_t k, int32_t other) {
-                    if (distances[other] < distances[*node]) pass_on(*node, k);
-                });
-        }
-    }
-
-    template <class Visit>
-    void for_edges(const Buckets& columns, int32_t node, Visit visit) const {
-        if (node < n)
-            for (int32_t k = edges.starts[node]; k < edges.starts[node + 1]; ++k)
-                visit(k, n + edges.cols[k]);
-        else
-            for (int32_t k = columns.starts[node - n]; k < columns.starts[node - n + 1]; ++k)
-                visit(columns.order[k], rows[columns.order[k]]);
+            const bool pays = useful_work < 0 || paths.work - first_work <= 2 * useful_work;
+            return left(origin) && pays && may_go_on();
+        });
+        return useful_work >= 0;
     }
 };
 

@@ -7,18 +7,22 @@ from ..core.side cimport Edges, Side, edges_of, side_of
 
 
 cdef extern from "simplex/repair.hpp" namespace "srrm::simplex" nogil:
-    cdef cppclass Repair:
+    cdef cppclass Paths:
         Edges edges
         const int32_t* rows
         const float* slacks
         int64_t* flows
+        int32_t n, m
+
+    cdef cppclass Repair:
+        Paths paths
         int64_t* lacks
         int64_t* residuals[2]
         int64_t missing
         bint has_total
-        int32_t n, m
+        double tolerated
         int (*poll)() except -1 nogil
-        bint run(double tolerated) except +*
+        bint run() except +*
 
 
 cdef extern from "simplex/crossover.hpp" namespace "srrm::simplex" nogil:
@@ -30,7 +34,9 @@ cdef extern from "simplex/crossover.hpp" namespace "srrm::simplex" nogil:
 
     cdef cppclass Crossover:
         int (*poll)() except -1 nogil
-        bint run(Entries, const double*, const int32_t*, int32_t n, int32_t m, int) except +*
+        void run(
+            Entries, const double*, const int32_t*, int32_t n, int32_t m, int64_t n_shared, int
+        ) except +*
 
 
 cdef extern from "simplex/forest.hpp" namespace "srrm::simplex" nogil:
@@ -54,21 +60,26 @@ def repair_marginals(
     cdef const int32_t[::1] rows = edges.rows
     cdef int64_t[::1] flows = edges.flows
     cdef bint is_done
-    repair.edges = edges_of(edges.starts, edges.cols, edges.costs)
-    repair.rows, repair.flows, repair.slacks, repair.poll = &rows[0], &flows[0], &slacks[0], poll
-    repair.n, repair.m = len(edges.starts) - 1, lacks.shape[0] + 1 - len(edges.starts)
-    repair.lacks = &lacks[0]
+    cdef Paths* paths = &repair.paths
+    paths.edges = edges_of(edges.starts, edges.cols, edges.costs)
+    paths.rows, paths.flows, paths.slacks = &rows[0], &flows[0], &slacks[0]
+    paths.n, paths.m = len(edges.starts) - 1, lacks.shape[0] + 1 - len(edges.starts)
+    repair.lacks, repair.tolerated, repair.poll = &lacks[0], tolerated, poll
     repair.residuals[0], repair.residuals[1] = &residuals[0, 0], &residuals[1, 0]
     repair.missing, repair.has_total = missing or 0, missing is not None
     with nogil:
-        is_done = repair.run(tolerated)
+        is_done = repair.run()
     return is_done
 
 
 def cancel_cycles(
-    plan, const double[::1] costs, const int32_t[::1] places, int32_t m, int n_threads
+    plan, const double[::1] costs, const int32_t[::1] places, int32_t m, int n_threads,
+    int64_t n_shared=0,
 ):
-    """In place, at no higher cost. Source i lies near target ``places[i]``."""
+    """In place, at no higher cost. Source i lies near target ``places[i]``.
+
+    The first `n_shared` entries end at dummies, which are near all points.
+    """
     cdef const int32_t[::1] rows = plan.rows, cols = plan.cols
     cdef int64_t[::1] masses = plan.masses
     cdef Crossover crossover
@@ -77,7 +88,7 @@ def cancel_cycles(
         with nogil:
             crossover.run(
                 Entries(&rows[0], &cols[0], &masses[0], rows.shape[0]), &costs[0], &places[0],
-                <int32_t>places.shape[0], m, n_threads,
+                <int32_t>places.shape[0], m, n_shared, n_threads,
             )
 
 

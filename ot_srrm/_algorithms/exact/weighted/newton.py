@@ -12,13 +12,14 @@ Each step may also lower all temperatures. At the end the flows are rounded to a
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...._cython import Floats, Indices
+from ...._cython import Floats
+from ...._cython.core.edges import means_over, real_sums_at, sums_at
 from ...._cython.core.interrupts import checkpoint
 from ...._cython.newton.steps import SmoothedDual
 from ...core.integer_problem import IntegerProblem
 from ...core.marginal import MarginalKind
+from ...threads import free_of
 from .dummies import Dummies
 from .restricted import Restricted
 from .rounding import rounded
@@ -61,7 +62,8 @@ class Newton:
         has_fixed_caps = targets.kind == MarginalKind.CAPPED and spare < 0
         self._caps = targets.parameter if has_fixed_caps else np.inf
         temperatures = _first_temperatures(restricted, allowed)
-        self._dual = SmoothedDual(sources, targets, temperatures, spare, self._problem.n_threads)
+        n_threads = free_of(self._problem.n_threads)
+        self._dual = SmoothedDual(sources, targets, temperatures, spare, n_threads)
         self._start_from(restricted.g)
         is_near = restricted.opening_gap <= _FAR * allowed
         if not (is_near or self._problem.geometry.computes_all_pairs):
@@ -161,17 +163,15 @@ def _first_temperatures(restricted: Restricted, allowed: float) -> list[Floats]:
     One for all would blur dense regions and freeze sparse ones.
     """
     edges, f, g = restricted.edges, restricted.f, restricted.g
-    used, m = np.flatnonzero(edges.flows), len(g)
+    used, m = np.flatnonzero(edges.flows > 0), len(g)
     rows, cols, flows = edges.entries().select(used)
     most = min(side.marginal.stiffness(side.units) for side in restricted.problem.measures)
-    reduced = (edges.costs[used] - g[cols] - f[rows]).clip(0, most)
-    lost, loads = np.bincount(cols, reduced * flows, m), np.bincount(cols, flows, m) + 1.0
-    near_sources = _means(lost, restricted.best_targets) / _means(loads, restricted.best_targets)
-    of_targets = _means(near_sources, restricted.best_sources)
+    reduced = (edges.costs.take(used) - g.take(cols) - f.take(rows)).clip(0, most)
+    lost, loads = real_sums_at(cols, reduced * flows, m), sums_at(cols, flows, m) + 1.0
+    near_sources = means_over(lost, restricted.best_targets) / means_over(
+        loads, restricted.best_targets
+    )
+    of_targets = means_over(near_sources, restricted.best_sources)
     of_targets += (lost.sum() / loads.sum() + min(allowed, most)) / 10
     of_targets *= _FIRST_TEMPERATURE
-    return [_means(of_targets, restricted.best_targets), of_targets]
-
-
-def _means(values: NDArray, lists: Indices) -> Floats:
-    return np.einsum("ij->i", values.take(lists)) / lists.shape[1]
+    return [means_over(of_targets, restricted.best_targets), of_targets]

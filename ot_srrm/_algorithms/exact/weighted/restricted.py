@@ -80,7 +80,7 @@ class Restricted:
 
     def set_flows(self, flows: Units, only_if_cheaper: bool = False) -> None:
         """Makes the plan of these flows on the edges."""
-        used = np.flatnonzero(flows)
+        used = np.flatnonzero(flows > 0)
         plan = self.edges._replace(flows=flows).entries().select(used)
         if self.dummies:
             plan = self.dummies.within_weights(plan)

@@ -11,6 +11,7 @@ from ...._cython.simplex.vertices import cancel_cycles, repair_marginals
 from ...core.edges import Edges
 from ...core.integer_problem import IntegerProblem
 from ...core.marginal import MOST_UNITS, MarginalKind
+from ...threads import free_of
 from .restricted import Restricted
 
 
@@ -26,22 +27,20 @@ class _Loads(NamedTuple):
 def rounded(restricted: Restricted, dual: SmoothedDual, allowed: float) -> Units | None:
     """The dual's flows on the edges as whole ones, unless the repair fails."""
     problem, edges, dummies = restricted.problem, restricted.edges, restricted.dummies
-    flows, real_loads, real_residuals = dual.plan()
-    if not max(flows.sum(), real_loads[len(problem.source) :].sum()) < 2 * MOST_UNITS:
+    (n, m), (real_loads, real_residuals) = problem.shape, dual.loads()
+    if not max(real_loads[:n].sum(), real_loads[n:].sum()) < 2 * MOST_UNITS:
         return None
     # Coarse units are cut finer. On a forest with whole marginals the flows are whole again.
     scale = max(MOST_UNITS // problem.total, 1) if problem.is_balanced else 1
     units = np.concatenate([side.units for side in problem.measures]) * scale
     mass = dummies.mass if dummies else None
     wanted = _whole_loads(problem, dual, units, real_loads, real_residuals, mass)
-    edges = edges._replace(flows=(flows * scale).astype(np.int64))
+    edges = edges._replace(flows=dual.flows(scale))
     if not _repair(problem, edges, dual.slacks, wanted, mass, allowed):
         return None
-    forest = edges.select(used := np.flatnonzero(edges.flows))
     places = restricted.best_targets[:, 0].copy()
-    cancel_cycles(forest.entries(), forest.costs, places, len(problem.target), problem.n_threads)
-    edges.flows[used] = forest.flows // scale
-    return edges.flows
+    cancel_cycles(edges.entries(), edges.costs, places, m, free_of(problem.n_threads))
+    return edges.flows // scale if scale > 1 else edges.flows
 
 
 def _whole_loads(

@@ -17,7 +17,7 @@ from ...marginals.tv import TV
 def as_vertex(problem: IntegerProblem, plan: Coupling) -> Coupling:
     """A point that takes more than its weight keeps its load. It is fastest in median order."""
     n, m = problem.shape
-    terms, costs = [plan], [problem.costs(plan.rows, plan.cols)]
+    terms, costs = [], []
     for side, (measure, loads) in enumerate(
         zip(problem.measures, problem.loads(plan), strict=True)
     ):
@@ -27,8 +27,9 @@ def as_vertex(problem: IntegerProblem, plan: Coupling) -> Coupling:
         terms.append(to_dummy.transposed() if side else to_dummy)
         marginal = measure.marginal
         costs.append(np.full(len(points), marginal.rho if isinstance(marginal, TV) else 0.0))
-    joined = Coupling.joined(*terms)
-    places = np.full(n + 1, 2**30, np.int32)  # the dummy is near no target
+    joined, places = Coupling.joined(*terms, plan), np.zeros(n + 1, np.int32)
     places[plan.rows] = plan.cols
-    cancel_cycles(joined, np.concatenate(costs), places, m + 1, problem.n_threads)
-    return joined.select(np.flatnonzero(joined.masses[: len(plan.masses)]))
+    costs.append(problem.costs(plan.rows, plan.cols))
+    n_shared = len(joined.rows) - len(plan.rows)
+    cancel_cycles(joined, np.concatenate(costs), places, m + 1, problem.n_threads, n_shared)
+    return joined.select(n_shared + np.flatnonzero(joined.masses[n_shared:]))
