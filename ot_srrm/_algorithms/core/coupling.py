@@ -12,7 +12,7 @@ from ..arrays import indices, take
 from ..threads import at_hand, parallel_map
 
 _SHARED = 2**17  # entries whose sums are worth a thread
-_NO_LISTS = np.empty((0, 0), np.int32)
+NO_LISTS = np.empty((0, 0), np.int32)
 
 
 class Coupling(NamedTuple):
@@ -64,7 +64,7 @@ class Coupling(NamedTuple):
         rows, cols, masses = self.select(np.flatnonzero(self.masses))
         n, m = int(rows.max(initial=0)) + 1, int(cols.max(initial=0)) + 1
         joined = Coupling(
-            *joined_edges(0, n, m, rows, cols, masses, rows[:0], _NO_LISTS, _NO_LISTS)[1:]
+            *joined_edges(0, n, m, rows, cols, masses, rows[:0], NO_LISTS, NO_LISTS)[1:]
         )
         return joined.select(np.flatnonzero(joined.masses))
 

@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from ..._cython import Floats, Indices, Units
 from ..._cython.core.edges import joined_edges, least_values
-from ..arrays import concatenated, take
+from ..arrays import concatenated, indices, take
 from ..threads import at_hand, for_slices, parallel_map
-from .coupling import Coupling
+from .coupling import NO_LISTS, Coupling
 from .integer_problem import IntegerProblem
 
 _PART = 8192  # sources that are worth a thread
+_NO_ROWS = indices(0)
 
 
 class Edges(NamedTuple):
@@ -29,9 +30,9 @@ class Edges(NamedTuple):
         cls,
         problem: IntegerProblem,
         known: Coupling,
-        listed: Indices,
-        wanted: Indices,
-        incoming: Indices,
+        listed: Indices = _NO_ROWS,
+        wanted: Indices = NO_LISTS,
+        incoming: Indices = NO_LISTS,
     ) -> "Edges":
         """The known ones, from ``listed[k]`` to ``wanted[k]``, and from ``incoming[j]`` to j."""
         (n, m), n_parts = problem.shape, min(problem.n_threads, 1 + problem.shape[0] // _PART)

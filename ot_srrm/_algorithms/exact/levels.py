@@ -17,9 +17,9 @@ from ..rrm.ordering import orders_of_runs
 
 COARSENING = 4  # cells in a cell; 2 starts each level nearer, but doubles the coarse levels' time
 _COARSEST = 64  # cells; so few are solved from any start at once
-# Bids need even cells. Pivots can take cells that fit the cloud, but their time grows faster.
+# Bids need even cells. Pivots and Newton's steps can take cells that fit the cloud.
 _FEWEST_BIDDERS = 512  # cells; on fewer, pivots are as fast
-_MOST_PIVOTED = 2**15  # cells; on more, bids are faster however ill their cells fit
+_MOST_BIDDERS = 2**13  # cells; on more, Newton's steps are as fast, and leave better prices
 _EVEN_LOSS = 8  # times the fitted cells' variance; a Gaussian's tails make 3, and gaps hundreds
 _WIDE = 6  # times the mean inertia; less makes more cells, and more keeps misleading ones
 
@@ -108,15 +108,14 @@ def run_lengths(counts: tuple[int, int]) -> list[tuple[int, int]]:
 def coarse_to_fine(problem: CloudProblem) -> Iterator[Level]:
     """The levels of a problem in median order; the last is the problem itself.
 
-    The large levels of an assignment have even cells.
+    The middle levels of an assignment have even cells.
     """
     lengths = run_lengths(problem.shape)
     sides = list(map(_partitions, problem.clouds, zip(*lengths, strict=True)))
-    is_even = False
     for _ in lengths:
         source, target = problem.side_by_side(next, sides)
         is_coarse = len(source.even.starts) < len(problem.source)
-        is_even = problem.is_assignment and is_coarse and (is_even or _suits_bids(source, target))
+        is_even = problem.is_assignment and is_coarse and _suits_bids(source, target)
         cells = (source.even, target.even) if is_even else (source.fitted, target.fitted)
         jobs = list(zip(cells, problem.clouds, strict=True))
         centres = problem.side_by_side(lambda job: Cells.centres(*job), jobs)
@@ -131,7 +130,7 @@ class _Choice(NamedTuple):
 def _suits_bids(*sides: _Choice) -> bool:
     count = len(sides[0].even.starts)
     fit = all(side.even.variance <= _EVEN_LOSS * side.fitted.variance for side in sides)
-    return count > (_FEWEST_BIDDERS if fit else _MOST_PIVOTED)
+    return fit and _FEWEST_BIDDERS < count <= _MOST_BIDDERS
 
 
 def _partitions(cloud: Cloud, runs: tuple[int, ...]) -> Iterator[_Choice]:

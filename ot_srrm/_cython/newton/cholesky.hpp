@@ -86,14 +86,22 @@ class Cholesky {
     // In place. A part of the graph without ground has its last node held at 0.
     void solve(Team& team, double* x) const {
         regions.upward(team, [&](Region region) {
-            const Factor& own = factors[region.number];
-            for (const Entry& entry : own.entries) x[entry.to] += entry.share * x[entry.from];
-            for (size_t k = 0; k < own.order.size(); ++k) x[own.order[k]] *= own.inverses[k];
+            const auto& [columns, shares, ends] = factors[region.number];
+            size_t k = 0;
+            for (const Column& column : columns) {
+                const double own = x[column.node];
+                for (; k < column.end; ++k) x[ends[k]] += shares[k] * own;
+                x[column.node] = own * column.inverse;
+            }
         });
         regions.downward(team, [&](Region region) {
-            const std::vector<Entry>& entries = factors[region.number].entries;
-            for (auto entry = entries.rbegin(); entry != entries.rend(); ++entry)
-                x[entry->from] += entry->share * x[entry->to];
+            const auto& [columns, shares, ends] = factors[region.number];
+            for (size_t place = columns.size(); place--;) {
+                double sum = x[columns[place].node];
+                for (size_t k = place ? columns[place - 1].end : 0; k < columns[place].end; ++k)
+                    sum += shares[k] * x[ends[k]];
+                x[columns[place].node] = sum;
+            }
         });
     }
 
@@ -107,14 +115,15 @@ class Cholesky {
         int32_t place;  // in the star at hand
         int32_t degree;
     };
-    struct Entry {
-        double share;
-        int32_t from, to;
+    struct Column {
+        double inverse;  // of the pivot
+        int32_t node;
+        uint32_t end;  // of its entries
     };
     struct alignas(128) Factor {  // of one region
-        std::vector<int32_t> order;
-        std::vector<double> inverses;
-        std::vector<Entry> entries;
+        std::vector<Column> columns;
+        std::vector<double> shares;
+        std::vector<int32_t> ends;  // the later node of each entry
     };
 
     Buffer<Node> nodes;
@@ -158,22 +167,23 @@ class Cholesky {
         nodes[first].head = int32_t(slot);
     }
 
-    void list_in_order(Region region, std::vector<int32_t>& order) const {
+    std::vector<int32_t> in_order(Region region) const {
         std::vector<int32_t> own;
         for (int32_t node = region.first; node < region.last; ++node)
             if (nodes[node].rank / CLASSES == region.level) own.push_back(node);
         const auto class_of = [&](int64_t k) { return nodes[own[k]].rank % CLASSES; };
-        order = Buckets(own.size(), CLASSES, class_of).order;
+        std::vector<int32_t> order = Buckets(own.size(), CLASSES, class_of).order;
         for (int32_t& each : order) each = own[each];
+        return order;
     }
 
     void eliminate(Region region, std::vector<double>& ground) {
-        auto& [order, inverses, entries] = factors[region.number];
+        auto& [columns, shares, ends] = factors[region.number];
         std::vector<Link> star;
         std::vector<int32_t> slots;
         Random random{uint64_t(region.number)};
-        list_in_order(region, order), inverses.clear(), entries.clear();
-        for (const int32_t node : order) {
+        columns.clear(), shares.clear(), ends.clear();
+        for (const int32_t node : in_order(region)) {
             double pivot = ground[node];
             star.clear(), slots.clear();
             for (int32_t slot = nodes[node].head; slot != NONE; slot = pool[slot].from) {
@@ -184,14 +194,15 @@ class Cholesky {
                 else
                     star[place].weight += link.weight;
             }
-            const double inverse = inverses.emplace_back(pivot > 1e-290 ? 1 / pivot : 0);
+            const double inverse = pivot > 1e-290 ? 1 / pivot : 0;
             for (const Link& link : star) {
                 SRRM_ASSERT(is_before(node, link.to));  // links lead only to nodes still there
                 SRRM_ASSERT(region.first <= link.to && link.to < region.last);
                 nodes[link.to].place = NONE;
                 ground[link.to] += link.weight * inverse * ground[node];
-                entries.push_back({link.weight * inverse, node, link.to});
+                shares.push_back(link.weight * inverse), ends.push_back(link.to);
             }
+            columns.push_back({inverse, node, uint32_t(ends.size())});
             int used = 0;
             if (inverse)
                 sample_clique(star.data(), int(star.size()), pivot, random,

@@ -3,6 +3,8 @@
 // A positive excess goes from a source to a target by adding to their flow, and back by taking from
 // it. A negative one does the reverse. Lengths are small integers, so Dijkstra's queue is buckets.
 #pragma once
+#include <cmath>
+
 #include "core/checked.hpp"
 #include "core/graphs.hpp"
 #include "core/side.hpp"
@@ -20,7 +22,9 @@ class Paths {
 
     Edges edges;
     const int32_t* rows;
-    const float* slacks;  // reduced costs, in units of what a typical edge with flow has
+    // Reduced costs, in units of what a typical edge with flow has. No path adds to an infinite
+    // one.
+    const float* slacks;
     int64_t* flows;
     int32_t n, m;
     int64_t work = 0;  // edges looked at so far
@@ -132,7 +136,8 @@ class Paths {
         };
         if (adds_from(node))
             for_edges(node, [&](int32_t edge, int32_t other) {
-                reach(edge, other, 1 + int32_t(std::min<float>(slacks[edge], LONGEST - 1)));
+                const int32_t length = 1 + int32_t(std::min<float>(slacks[edge], LONGEST - 1));
+                reach(edge, other, slacks[edge] < HUGE_VALF ? length : UNREACHED);
             });
         else
             for_edges(node, [&](int32_t edge, int32_t other) {

@@ -20,6 +20,7 @@ class Repair {
     int64_t missing;  // from a required total, in the sources' loads
     bool has_total;
     double tolerated;  // what may be left lacking
+    int most_passes;   // over the edges, for all searches together; three are usual
     int (*poll)();
 
     // Returns whether it has succeeded.
@@ -28,13 +29,14 @@ class Repair {
         for (int32_t node = 0; node < count; ++node) absorb(node);
         if (lacking() <= tolerated && !missing) return true;
         paths.prepare(), states.resize(count);
-        pass = paths.edges.starts[n] + count + LEAST_PASS, most_work = MOST_PASSES * pass;
+        const int64_t pass = paths.edges.starts[n] + count + LEAST_PASS;
+        most_work = most_passes * pass;
         if (lacking() > tolerated) sweep(first_order());
         for (double now, before = HUGE_VAL; (now = lacking()) > tolerated; before = now) {
-            if (!(now < before && may_go_on())) return false;
+            if (!(now < before && paths.work < most_work && !is_stopped)) return false;
             sweep(order_by_takers());
         }
-        if (missing) find_ways(TOTAL, most_work);
+        if (missing) find_ways(TOTAL, most_work + pass);
         return !missing;
     }
 
@@ -43,7 +45,8 @@ class Repair {
 
     static constexpr double SMALL = 1. / 8;  // of the mean flow: what a node typically hands on
     static constexpr int CRUMB = 16;         // times less room than is needed
-    static constexpr int MOST_PASSES = 64;   // over the edges; three are usual
+    // A node may use a share of the work that is left, and always enough for a short way round.
+    static constexpr int64_t SHARES = 8, LEAST_WORK = 512;
     static constexpr int64_t LEAST_PASS = 1 << 12, POLL_WORK = 1 << 21;
     static constexpr int32_t TOTAL = -1;
     static constexpr uint8_t WAITING = 1;
@@ -54,15 +57,14 @@ class Repair {
     static int sign_of(int64_t amount) { return amount > 0 ? 1 : -1; }
 
     int32_t n, count;
-    int64_t typical, pass, most_work, next_poll = POLL_WORK;
+    int64_t typical, most_work, next_poll = POLL_WORK;
+    bool is_stopped = false;
     std::vector<uint8_t> states;
 
-    bool may_go_on() {
-        if (paths.work > next_poll) {
-            next_poll = paths.work + POLL_WORK;
-            if (poll()) most_work = 0;
-        }
-        return paths.work < most_work;
+    bool is_before(int64_t deadline) {
+        if (paths.work > next_poll && !is_stopped)
+            next_poll = paths.work + POLL_WORK, is_stopped = poll();
+        return paths.work < deadline && !is_stopped;
     }
 
     int64_t left(int32_t origin) const {
@@ -145,25 +147,25 @@ class Repair {
 
     void sweep(const Order& order) {
         std::fill(states.begin(), states.end(), WAITING);
-        for (auto step = order.rbegin(); step != order.rend() && may_go_on(); ++step) {
+        for (auto step = order.rbegin(); step != order.rend() && !is_stopped; ++step) {
             const auto [node, edge] = *step;
             states[node] = 0;
             if (absorb(node); lacks[node] && edge != Paths::NONE) pass_on(node, edge);
             // The last node would search all edges for the rounding of the totals.
             if (left(node) > (node == order[0].node ? tolerated : 0))
-                find_ways(node, paths.work + pass);
+                find_ways(node,
+                          paths.work + std::max((most_work - paths.work) / SHARES, LEAST_WORK));
         }
     }
 
     // Takes a node's excess to nodes that wait or have room. For `TOTAL`, it takes what the total
-    // lacks from sources with room to targets with room. It ends soon after the deadline.
+    // lacks from sources with room to targets with room. The deadline is in work.
     void find_ways(int32_t origin, int64_t deadline) {
         const int sign = sign_of(origin == TOTAL ? missing : excess(origin));
         int64_t least = least_room(left(origin));
-        while (left(origin) && may_go_on()) {
-            if (carry_some(origin, sign, least)) {
-                if (paths.work > deadline) return;
-            } else if (least > 1 && !tolerated) {
+        while (left(origin) && is_before(deadline)) {
+            if (carry_some(origin, sign, least, deadline) || !is_before(deadline)) continue;
+            if (least > 1 && !tolerated) {
                 least = 1;
             } else {
                 for (int32_t node : paths.reached_nodes()) states[node] |= stuck(sign);
@@ -174,7 +176,7 @@ class Repair {
 
     // One search, whose ends have at least this room. Returns whether it has carried anything. As
     // its paths fill up it ends, once it has worked as long in vain as it had to any purpose.
-    bool carry_some(int32_t origin, int sign, int64_t least) {
+    bool carry_some(int32_t origin, int sign, int64_t least, int64_t deadline) {
         const bool is_total = origin == TOTAL;
         const int64_t first_work = paths.work;
         int64_t useful_work = -1;
@@ -200,7 +202,7 @@ class Repair {
                 if (amount) useful_work = paths.work - first_work;
             }
             const bool pays = useful_work < 0 || paths.work - first_work <= 2 * useful_work;
-            return left(origin) && pays && may_go_on();
+            return left(origin) && pays && is_before(deadline);
         });
         return useful_work >= 0;
     }

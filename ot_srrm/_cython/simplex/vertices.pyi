@@ -9,6 +9,7 @@ def repair_marginals(
     residuals: Units,
     missing: int | None,
     tolerated: float,
+    most_passes: int,
 ) -> bool: ...
 def cancel_cycles(
     plan: tuple, costs: Floats, places: Indices, m: int, n_threads: int, n_shared: int = 0

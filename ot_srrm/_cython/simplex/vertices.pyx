@@ -21,6 +21,7 @@ cdef extern from "simplex/repair.hpp" namespace "srrm::simplex" nogil:
         int64_t missing
         bint has_total
         double tolerated
+        int most_passes
         int (*poll)() except -1 nogil
         bint run() except +*
 
@@ -53,7 +54,7 @@ cdef extern from "simplex/forest.hpp" namespace "srrm::simplex" nogil:
 
 def repair_marginals(
     edges, const float[::1] slacks, int64_t[::1] lacks, int64_t[:, ::1] residuals, missing,
-    double tolerated,
+    double tolerated, int most_passes,
 ):
     """In place, as in repair.hpp; says if it succeeded. `missing` is None if any total will do."""
     cdef Repair repair
@@ -66,6 +67,7 @@ def repair_marginals(
     paths.n, paths.m = len(edges.starts) - 1, lacks.shape[0] + 1 - len(edges.starts)
     repair.lacks, repair.tolerated, repair.poll = &lacks[0], tolerated, poll
     repair.residuals[0], repair.residuals[1] = &residuals[0, 0], &residuals[1, 0]
+    repair.most_passes = most_passes
     repair.missing, repair.has_total = missing or 0, missing is not None
     with nogil:
         is_done = repair.run()

@@ -9,7 +9,7 @@ import numpy as np
 from ...._cython import Floats, Indices
 from ...arrays import indices
 from ...core.certificate import Certificate, without_idle_gaps
-from ...core.coupling import Coupling
+from ...core.coupling import NO_LISTS, Coupling
 from ...core.edges import Edges
 from ...core.integer_problem import CloudProblem
 from ...geometry.base import Shortlists
@@ -143,7 +143,7 @@ class Auction:
         if len(asked) < len(values):
             ends = incoming.ravel(), asked.repeat(incoming.shape[1])
             known = Coupling.joined(known, Coupling(*ends, np.zeros(incoming.size, np.int64)))
-            incoming = np.empty((0, 0), np.int32)
+            incoming = NO_LISTS
         self._edges = Edges.of(self.problem, known, rows, wanted, incoming)
         # A price above what any source would pay only hides its target.
         self.prices[asked] = np.minimum(self.prices[asked], -found.least)

@@ -82,6 +82,12 @@ class Dummies:
         of_source, of_target = (-g.max(), -f.max()) if self.mass else (0, 0)
         return np.r_[f, of_source], np.r_[g, of_target]
 
+    def dearest(self, f: Floats, g: Floats) -> float:
+        """The cost above which no pair is worth moving, at potentials like these."""
+        if self.mass:
+            return self._problem.source.clipped(f).max() + g.max()
+        return self.costs[0].max() + self.costs[1].max()
+
     def g_of_points(self, g: Floats) -> Floats:
         """Without the dummy's. Under TV that must be 0, as a constant changes the bound there."""
         return g[:-1] if self.mass else g[:-1] - g[-1]

@@ -38,7 +38,7 @@ def solve_by_pivots(restricted: Restricted, allowed: float, is_first: bool) -> N
         if not is_cold:
             g = network_simplex(problem, edges, f, g, slack, is_first)
         flows, g = _active_set(restricted, np.r_[f, g], _ACTIVE_SET_SHARE * allowed, is_cold)
-    restricted.set_flows(flows)
+    restricted.set_flows(edges._replace(flows=flows))
     restricted.set_g(g)
     restricted.update_bound()
 

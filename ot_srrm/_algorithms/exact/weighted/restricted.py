@@ -8,7 +8,7 @@ and g on the edges, and generation.py takes turns between that and the searches 
 
 import numpy as np
 
-from ...._cython import Floats, Indices, Units
+from ...._cython import Floats, Indices
 from ...arrays import indices
 from ...core.certificate import Certificate
 from ...core.coupling import Coupling
@@ -78,17 +78,17 @@ class Restricted:
             g = np.minimum(g, self.dummies.costs[TARGETS])
         self.g = self.problem.target.clipped(g)
 
-    def set_flows(self, flows: Units, only_if_cheaper: bool = False) -> None:
-        """Makes the plan of these flows on the edges."""
-        used = np.flatnonzero(flows > 0)
-        plan = self.edges._replace(flows=flows).entries().select(used)
+    def set_flows(self, edges: Edges, only_if_cheaper: bool = False) -> None:
+        """Takes these edges, and makes the plan of their flows."""
+        used = np.flatnonzero(edges.flows > 0)
+        plan = edges.entries().select(used)
         if self.dummies:
             plan = self.dummies.within_weights(plan)
-            flows[used] = plan.masses
+            edges.flows[used] = plan.masses
             plan = self.dummies.with_created_mass(plan)
         value = self.problem.value(plan)
         if value <= (self.value if only_if_cheaper else np.inf):
-            self.edges, self.plan, self.value = self.edges._replace(flows=flows), plan, value
+            self.edges, self.plan, self.value = edges, plan, value
 
     def update_bound(self) -> float:
         """Searches all pairs for f, and returns the bound of g."""

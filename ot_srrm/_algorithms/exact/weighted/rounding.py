@@ -8,11 +8,19 @@ from numpy.typing import NDArray
 from ...._cython import Floats, Units
 from ...._cython.newton.steps import SmoothedDual
 from ...._cython.simplex.vertices import cancel_cycles, repair_marginals
+from ...core.coupling import Coupling
 from ...core.edges import Edges
-from ...core.integer_problem import IntegerProblem
+from ...core.integer_problem import Cloud, CloudProblem, IntegerProblem
 from ...core.marginal import MOST_UNITS, MarginalKind
+from ...marginals.partial import filled_in_turn
+from ...rrm.merging import merged_rrm
 from ...threads import free_of
 from .restricted import Restricted
+
+
+# Over the edges, for a repair. Where mass can also be sent directly, it gives up sooner.
+_MOST_PASSES, _FEW_PASSES = 64, 12
+_N_PLANS = 8  # of merged RRM, for that mass; more hardly make it cheaper
 
 
 class _Loads(NamedTuple):
@@ -24,8 +32,8 @@ class _Loads(NamedTuple):
     is_narrow: NDArray[np.bool_]
 
 
-def rounded(restricted: Restricted, dual: SmoothedDual, allowed: float) -> Units | None:
-    """The dual's flows on the edges as whole ones, unless the repair fails."""
+def rounded(restricted: Restricted, dual: SmoothedDual, allowed: float) -> Edges | None:
+    """The edges with the dual's flows as whole ones, unless the repair fails. Some may be new."""
     problem, edges, dummies = restricted.problem, restricted.edges, restricted.dummies
     (n, m), (real_loads, real_residuals) = problem.shape, dual.loads()
     if not max(real_loads[:n].sum(), real_loads[n:].sum()) < 2 * MOST_UNITS:
@@ -36,11 +44,34 @@ def rounded(restricted: Restricted, dual: SmoothedDual, allowed: float) -> Units
     mass = dummies.mass if dummies else None
     wanted = _whole_loads(problem, dual, units, real_loads, real_residuals, mass)
     edges = edges._replace(flows=dual.flows(scale))
-    if not _repair(problem, edges, dual.slacks, wanted, mass, allowed):
+    if problem.is_balanced and isinstance(problem, CloudProblem):
+        lacks = wanted.loads - np.concatenate(problem.loads(edges.entries()))
+        if not repair_marginals(edges, dual.slacks, lacks, wanted.residuals, None, 0, _FEW_PASSES):
+            edges = _sent_directly(problem, edges, wanted.loads)
+    elif not _repair(restricted, edges, dual.slacks, wanted, allowed):
         return None
     places = restricted.best_targets[:, 0].copy()
     cancel_cycles(edges.entries(), edges.costs, places, m, free_of(problem.n_threads))
-    return edges.flows // scale if scale > 1 else edges.flows
+    return edges._replace(flows=edges.flows // scale) if scale > 1 else edges
+
+
+def _sent_directly(problem: CloudProblem, edges: Edges, loads: Units) -> Edges:
+    """Adds edges from the sources that have mass left to the targets that lack it."""
+    wanted = np.split(loads, [len(problem.source)])
+    for side, ends in enumerate((edges.rows, edges.cols)):
+        surplus = problem.loads(edges.entries())[side] - wanted[side]
+        entries = np.flatnonzero((surplus > 0).take(ends))
+        entries = entries[np.argsort(ends[entries], kind="stable")]
+        points, firsts = np.unique(ends[entries], return_index=True)
+        edges.flows[entries] -= filled_in_turn(surplus[points], firsts, edges.flows[entries])
+    lacks = list(map(np.subtract, wanted, problem.loads(edges.entries())))
+    rows, cols = (np.flatnonzero(each).astype(np.int32) for each in lacks)
+    if not len(rows):
+        return edges
+    clouds = zip(problem.clouds, lacks, strict=True)
+    rest = problem.between(*(Cloud(c.points, left, left.astype(float)) for c, left in clouds))
+    direct = merged_rrm(rest.select(rows, cols), _N_PLANS, 0).relabel(rows, cols)
+    return Edges.of(problem, Coupling.joined(edges.entries(), direct))
 
 
 def _whole_loads(
@@ -70,25 +101,25 @@ def _whole_loads(
 
 
 def _repair(
-    problem: IntegerProblem,
-    edges: Edges,
-    slacks: NDArray[np.float32],
-    wanted: _Loads,
-    mass: int | None,
-    allowed: float,
+    restricted: Restricted, edges: Edges, slacks: NDArray[np.float32], wanted: _Loads, allowed: float
 ) -> bool:
     """Changes the flows until they give the loads, and says whether they are feasible."""
+    problem, dummies = restricted.problem, restricted.dummies
     (loads, residuals, is_fixed, is_narrow), n = wanted, len(problem.source)
+    mass, first_slacks = None, slacks
+    if dummies:  # an edge that costs far more than its ends would pay to stay is a last resort
+        mass, dearest = dummies.mass, dummies.dearest(restricted.f, restricted.g)
+        first_slacks = np.where(edges.costs > dearest + abs(dearest), np.float32(np.inf), slacks)
     # A penalised point may miss its load, at about its stiffness for each unit.
     stiffness = max(side.marginal.stiffness(side.units) for side in problem.measures)
     tolerated = allowed * problem.total / stiffness / 16
-    for is_last in problem.is_balanced, True:
+    for is_last in False, True:
         lacks = loads - np.concatenate(problem.loads(edges.entries()))
         missing = mass and mass - int(loads[:n].sum())
-        if (
-            repair_marginals(edges, slacks, lacks, residuals, missing, tolerated)
-            or stiffness < np.inf
-        ):
+        lengths = slacks if is_last else first_slacks
+        if repair_marginals(edges, lengths, lacks, residuals, missing, tolerated, _MOST_PASSES):
+            return True
+        if stiffness < np.inf:
             return True
         if is_last:
             break
