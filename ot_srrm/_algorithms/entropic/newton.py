@@ -134,7 +134,10 @@ class SampledNewton:
         length, ends = float(np.ptp(step)) / 2 / problem.reg, [self._remembered[:2]]
         if length > _LONG:
             ends.append(heaviest(left.pairs))
-        elif end.error > start.error / 2:  # so short a step can only fail by the sample's noise
+        # A step that is short for most of the mass can only fail by the sample's noise.
+        offsets = abs(step - dot(start.wanted, step))
+        is_short = length <= _LONG or dot(start.wanted, offsets) <= problem.reg
+        if is_short and end.error > start.error / 2:
             self.widen(problem)
         self._remembered = self._undrawn(problem, kept, *ends)
 

@@ -58,13 +58,16 @@ def undrawn(problem: SoftProblem, iterate: Measured, rows: Indices, cols: Indice
     exponents = (iterate.duals[TARGETS][cols] - problem.geometry.costs(rows, cols)) / problem.reg
     log_shares = exponents + problem.log_weights[TARGETS][cols] - iterate.log_sums[rows]
     light = np.flatnonzero(log_shares < _LIGHT)
-    keys = rows[light].astype(np.int64) * problem.shape[TARGETS] + cols[light]
-    light = light[np.unique(keys, return_index=True)[1]]
-    starts, partners, _ = iterate.pairs
-    firsts, counts = starts[rows[light]], starts[rows[light] + 1] - starts[rows[light]]
-    places = np.arange(counts.sum()) + (firsts - counts.cumsum() + counts).repeat(counts)
-    owners = light.repeat(counts)
-    kept = np.setdiff1d(light, owners[partners[places] == cols[owners]])
+    m, (starts, partners, _) = problem.shape[TARGETS], iterate.pairs
+    keys, firsts = np.unique(rows[light].astype(np.int64) * m + cols[light], return_index=True)
+    owners = np.unique(keys // m)
+    counts = starts[owners + 1] - starts[owners]
+    places = np.arange(counts.sum()) + (starts[owners] - counts.cumsum() + counts).repeat(counts)
+    drawn = (owners * m).repeat(counts) + partners.take(places)
+    is_drawn = np.zeros(len(keys) + 1, bool)
+    found = keys.searchsorted(drawn)
+    is_drawn[found[np.r_[keys, -1].take(found) == drawn]] = True
+    kept = light[firsts[~is_drawn[:-1]]]
     return Extra(rows[kept], cols[kept], log_shares[kept])
 
 

@@ -33,13 +33,13 @@ _NEARLY_EXACT = 1e-6
 _FIRST_TEMPERATURE = 0.3  # of the local reduced costs; much less needs more steps than it saves
 _COOLING = 0.5  # in one step, which its predictor can still follow
 _COLDEST = 1 / 200  # of the first temperature; from there pivots are faster
-_NEAR, _CONVERGED = 0.1, float(__import__("os").environ.get("CV",.004))  # shares of misplaced mass, at which to cool and to round
+_NEAR, _CONVERGED = 0.1, 0.008  # shares of misplaced mass, at which to cool and to round
 _MOST_STEPS = 12  # in a row; five are usual
 _EXTRAPOLATION = 0.8  # of the straight way to no temperature, as the true one bends
-import os
-_FAR = float(os.environ.get("FAR",6))  # times the allowed gap; from further, the first edges will not do
+_FAR = 12  # times the allowed gap; from further, the first edges will not do
 _ILL_ROUNDED = 2  # times the temperature's gap; of a larger one, most comes from the rounding
 _NEARLY_ALL = 0.8  # of the allowed gap; the rest is kept for edges that are missing
+_WITHIN_REACH = 1.25  # times the allowed gap; from there two searches may save a round
 _KEPT = 6  # temperatures; an edge with a higher reduced cost carries next to nothing
 _TIED = 8  # times the allowed gap; edges that still miss so much are a few of many that tie
 
@@ -83,14 +83,18 @@ class Newton:
         if edges := rounded(restricted, dual, allowed):
             restricted.set_flows(edges, only_if_cheaper=True)
         gap = restricted.value - bound_on_edges
+        may_prove = gap < _WITHIN_REACH * allowed and not self._problem.geometry.computes_all_pairs
+        if may_prove and restricted.value - restricted.bound > allowed:
+            restricted.bound_by_lowering()
 
         may_miss = 1 if not self._has_converged else np.inf if is_first else _TIED
         if self._is_at_its_limit or not missed < may_miss * allowed:
             return False
         # Flows far thinner than the errors, as of one row spread over all, need shortest paths.
-        was_rounded = self._problem.is_balanced and edges is not None
-        if was_rounded and gap > max(_ILL_ROUNDED * self._entropy_gap, allowed):
-            return False
+        if self._problem.is_balanced and edges and gap > allowed:
+            is_torn = np.count_nonzero(dual.slacks < _KEPT) < sum(self._problem.shape) - 1
+            if is_torn or gap > _ILL_ROUNDED * self._entropy_gap:
+                return False
         if gap > _NEARLY_ALL * allowed:
             self._tighten(allowed, gap)
         return True

@@ -74,9 +74,7 @@ class Restricted:
         return self.dummies.capped(own) if self.dummies else own
 
     def set_g(self, g: Floats) -> None:
-        if self.dummies and not self.dummies.mass:
-            g = np.minimum(g, self.dummies.costs[TARGETS])
-        self.g = self.problem.target.clipped(g)
+        self.g = self._admissible(g)
 
     def set_flows(self, edges: Edges, only_if_cheaper: bool = False) -> None:
         """Takes these edges, and makes the plan of their flows."""
@@ -93,6 +91,15 @@ class Restricted:
     def update_bound(self) -> float:
         """Searches all pairs for f, and returns the bound of g."""
         return self._bound_of(self._search(SOURCES, self.g, 1))
+
+    def bound_by_lowering(self) -> None:
+        """Tries the bound of a g that is lowered until no missing edge beats a source's own.
+
+        A few targets whose potentials are too high draw many sources, and lower the f of all.
+        """
+        f = self.problem.source.clipped(self.edges.c_transform(self.g))
+        g = self._admissible(self.problem.geometry.c_transform(TARGETS, f, self._slack))
+        self._keep_if_best(self._search(SOURCES, g, 1).least, g)
 
     def list_edges(self, kept: Coupling) -> Shortlists:
         """Makes the edges anew: the kept ones, and each point's best partners."""
@@ -128,10 +135,18 @@ class Restricted:
     def _bound_of(self, found: Shortlists) -> float:
         """Takes f from a search for all sources, and keeps the duals if they are the best yet."""
         self.f = found.least
-        bound = self.problem.bound(self.problem.source.clipped(self.f), self.g)
+        return self._keep_if_best(self.f, self.g)
+
+    def _keep_if_best(self, f: Floats, g: Floats) -> float:
+        bound = self.problem.bound(self.problem.source.clipped(f), g)
         if bound >= self.bound or not self.bound > -np.inf:
-            self.bound, self.duals = bound, (self.f - self._slack, self.g)
+            self.bound, self.duals = bound, (f - self._slack, g)
         return bound
+
+    def _admissible(self, g: Floats) -> Floats:
+        if self.dummies and not self.dummies.mass:
+            g = np.minimum(g, self.dummies.costs[TARGETS])
+        return self.problem.target.clipped(g)
 
     def _set_edges(self, kept: Coupling, rows: Indices, lists: Indices, f: Floats) -> Indices:
         """Besides the kept edges and the rows' lists, each target gets its best sources under f.

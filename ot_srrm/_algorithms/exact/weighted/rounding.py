@@ -17,7 +17,6 @@ from ...rrm.merging import merged_rrm
 from ...threads import free_of
 from .restricted import Restricted
 
-
 # Over the edges, for a repair. Where mass can also be sent directly, it gives up sooner.
 _MOST_PASSES, _FEW_PASSES = 64, 12
 _N_PLANS = 8  # of merged RRM, for that mass; more hardly make it cheaper
@@ -101,7 +100,11 @@ def _whole_loads(
 
 
 def _repair(
-    restricted: Restricted, edges: Edges, slacks: NDArray[np.float32], wanted: _Loads, allowed: float
+    restricted: Restricted,
+    edges: Edges,
+    slacks: NDArray[np.float32],
+    wanted: _Loads,
+    allowed: float,
 ) -> bool:
     """Changes the flows until they give the loads, and says whether they are feasible."""
     problem, dummies = restricted.problem, restricted.dummies
