@@ -33,17 +33,17 @@ lint: $(VENV)/.has-lint
 bench: $(VENV)/.has-bench $(VENV)/.built
 	$(BIN)/python -m benchmarks $(ARGS)
 
-check-syntax: $(VENV)/.built
-	PYTHON=$(BIN)/python bash scripts/check_syntax.sh
+check-syntax:
+	bash scripts/check_syntax.sh
 
 sanitize:
 	bash scripts/sanitize.sh $(ARGS)
 
 # A few problems through most kernels, on the path that every processor has.
 QUICK := test_properties.py exact/test_routes.py entropic/test_caps.py::test_small_clouds_converge
-sanitize-quick:
-	OT_SRRM_SANITIZE=quick OT_SRRM_SIMD=portable HYPOTHESIS_PROFILE=few \
-	    bash scripts/sanitize.sh $(addprefix tests/algorithms/,$(QUICK))
+sanitize-quick: $(VENV)/.has-test $(VENV)/.built
+	PYTHON=$(BIN)/python OT_SRRM_SANITIZE=quick OT_SRRM_SIMD=portable HYPOTHESIS_PROFILE=few \
+	    bash scripts/sanitize.sh --numprocesses=0 $(addprefix tests/algorithms/,$(QUICK))
 
 sanitize-threads:
 	bash scripts/sanitize_threads.sh $(ARGS)

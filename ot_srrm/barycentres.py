@@ -69,7 +69,8 @@ def solve_bary_sample(
         The most sweeps over the clouds on each level.
     tol_bary : float, optional
         Stop when a sweep gains less than this share of the cost. If it is left out, it grows
-        with the size: 6 % at 1,000 points, and one sweep from 16,384 on.
+        with the size: 6 % at 1,000 points, and one sweep from 16,384 on. For a small support it
+        is at least 1e-9 times the points of the largest cloud.
     verbose : bool, default False
         Show a progress bar.
     **kwargs

@@ -1,18 +1,17 @@
 #!/usr/bin/env bash
-# Has Clang read the C++ of the last build, with libc++ as on macOS. It generates no code.
+# Has Clang read the kernels' C++ headers, with libc++ as on macOS. It generates no code.
 set -euo pipefail
-cd "$(dirname "$0")/.."
+cd "$(dirname "$0")/../ot_srrm/_cython"
 
-headers=$("${PYTHON:-python3}" -c "import sysconfig; print(sysconfig.get_path('include'))")
-
-# check KERNEL_PATTERN FLAGS...
+# check FOLDER FLAGS... reads the headers that the folder's kernels name, as one file.
 check() {
-    find ot_srrm/_cython -path "$1" | sed 's|.*|build/cython/&|; s|pyx$|cpp|' |
-        xargs -n 1 -P "$(getconf _NPROCESSORS_ONLN)" "${CLANG:-clang++}" -fsyntax-only \
-            -std=c++17 -stdlib=libc++ -Wuninitialized \
-            -I ot_srrm/_cython -isystem "$headers" "${@:2}"
+    grep -hoP '(?<=extern from )"[^"]+\.hpp"' "$1"/*.p[yx][xd] | sort -u | sed 's/^/#include /' |
+        "${CLANG:-clang++}" -fsyntax-only -std=c++17 -stdlib=libc++ -Wuninitialized -I . "${@:2}" \
+            -x c++ -
 }
 
-check "*.pyx"
+for folder in $(dirname ./*/*.hpp | sort -u); do
+    check "$folder"
+done
 # Without vector types, as MSVC compiles them.
-check "*/entropic/*.pyx" -DSRRM_SCALAR
+check entropic -DSRRM_SCALAR

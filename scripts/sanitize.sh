@@ -4,7 +4,16 @@
 source "$(dirname "$0")/scratch.sh"
 
 cd source
-OT_SRRM_SANITIZE=${OT_SRRM_SANITIZE:-1} new_environment checked --editable . hypothesis pytest pytest-xdist
+export OT_SRRM_SANITIZE=${OT_SRRM_SANITIZE:-1}
+if [ "$OT_SRRM_SANITIZE" = quick ]; then
+    # PYTHON has the tests' packages already. It imports this copy, which is where it runs.
+    python=$base_python
+    "$python" setup.py --quiet build_ext --inplace
+    export POT_BACKEND_DISABLE_PYTORCH=1 POT_BACKEND_DISABLE_JAX=1 PYTHONPATH=$PWD
+else
+    new_environment checked --editable . hypothesis pytest pytest-xdist
+    python=$scratch/checked/bin/python
+fi
 
 # Python itself is not instrumented, so the runtime must be loaded first, and libstdc++ with it
 # for C++ exceptions to be intercepted. CPython frees little at exit, hence no leak check.
@@ -12,7 +21,7 @@ compiler=${CXX:-g++}
 runtime="$($compiler -print-file-name=libasan.so) $($compiler -print-file-name=libstdc++.so)"
 checked_python() {
     LD_PRELOAD=$runtime ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 \
-        UBSAN_OPTIONS=print_stacktrace=1 "$scratch/checked/bin/python" "$@"
+        UBSAN_OPTIONS=print_stacktrace=1 "$python" "$@"
 }
 
 for kernel in ot_srrm/_cython/*/*.so; do

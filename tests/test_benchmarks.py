@@ -54,7 +54,9 @@ def test_the_entropic_benchmark_judges_plans_and_potentials_alike():
         assert solvers.marginal_error(problem, doubled) == pytest.approx(1, abs=0.01)
 
 
-def test_the_entropic_benchmark_times_a_peer_or_stops_it():
+def test_the_entropic_benchmark_times_a_peer_or_stops_it(monkeypatch):
+    for framework in "PYTORCH", "JAX":  # the peer starts sooner without them
+        monkeypatch.setenv(f"POT_BACKEND_DISABLE_{framework}", "1")
     entropic = import_module("benchmarks.entropic")
     problem = entropic.on_matrix(np.random.default_rng(0), 400)
     assert float(entropic.score("POT", sys.executable, problem, 60).split(", ")[1]) <= problem.tol

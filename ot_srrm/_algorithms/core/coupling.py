@@ -29,7 +29,8 @@ class Coupling(NamedTuple):
     def marginals(self, shape: tuple[int, int]) -> list[Units]:
         """What each source sends, and what each target gets."""
         n_threads = at_hand() if len(self.masses) >= _SHARED else 1
-        return parallel_map(lambda k: sums_at(self[k], self.masses, shape[k]), (0, 1), n_threads)
+        sides = (self.rows, shape[0]), (self.cols, shape[1])
+        return parallel_map(lambda side: sums_at(side[0], self.masses, side[1]), sides, n_threads)
 
     def apply(self, values: Floats, n_sources: int) -> Floats:
         """``plan @ values``, for one value or one row of them at each target."""

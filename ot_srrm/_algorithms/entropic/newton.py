@@ -36,6 +36,7 @@ _AT_FLOOR = 3  # idle passes that one counts as, where rounding may be all of th
 _LONG = 5  # a step that can change which pairs matter
 _PATIENCE = 8  # passes that may go by without halving the error
 _GAIN = 0.9  # of the least error so far; a step that leaves more is a setback
+_BY_NOISE = 0.5  # of a setback, if a wider sample may mend it; no other start would
 _MOST_STEPS = 4  # of Newton's on one sample; a pass then corrects it for less than another
 _FIRST_TUNING = 0.2, 0.4  # the damping, and the share of a strong pair; the kernel adapts both
 _MOST_EVENINGS = 3  # steps within the tolerance; each takes a pass, for no promise
@@ -106,11 +107,13 @@ class SampledNewton:
         """The first iterate within `near`, or else the best. The steps aim at `tol`."""
         best, mark, n_idle = iterate, iterate.error, 0
         while best.error > near and n_idle < _PATIENCE and self._run.may_go_on:
-            before, iterate = best.error, self._advance(problem, iterate, near, tol)
+            before, width = best.error, self._sampling.per_point
+            iterate = self._advance(problem, iterate, near, tol)
             best = min(best, iterate, key=lambda each: each.error)
             mark, n_idle = (best.error, 0) if best.error < mark / 2 else (mark, n_idle + 1)
             n_idle += (_AT_FLOOR - 1) * (is_at_floor := best.error < problem.floor(best.duals))
-            self._setbacks -= not (is_at_floor or iterate.error < _GAIN * before)
+            if not (is_at_floor or iterate.error < _GAIN * before):
+                self._setbacks -= 1 if self._sampling.per_point == width else _BY_NOISE
             if self.has_given_up:
                 break
         return best

@@ -119,10 +119,10 @@ cdef class TreeSearch:
 
     cdef void enclose(self, int k, int height, Py_ssize_t index, double* ends) noexcept nogil:
         """Sets the boxes below a node along axis k, and finds its least and greatest value."""
-        cdef Py_ssize_t i, span = LEAF
+        cdef Py_ssize_t i, _level, span = LEAF
         cdef double own[2]
         cdef double* axis
-        for i in range(height - 1):
+        for _level in range(height - 1):
             span *= FAN
         ends[0], ends[1] = INFINITY, -INFINITY
         if not height:

@@ -12,7 +12,7 @@ from ot_srrm._algorithms.exact.auction.assignment import Auction
 @pytest.fixture(autouse=True)
 def _bids_on_small_levels(monkeypatch):
     monkeypatch.setattr(levels, "_FEWEST_BIDDERS", 0)
-    monkeypatch.setattr(levels, "_MOST_PIVOTED", 100)
+    monkeypatch.setattr(levels, "_EVEN_LOSS", 1e300)  # even across gaps
 
 
 @pytest.mark.parametrize("metric", METRICS)

@@ -62,7 +62,9 @@ def _sent_directly(problem: CloudProblem, edges: Edges, loads: Units) -> Edges:
         entries = np.flatnonzero((surplus > 0).take(ends))
         entries = entries[np.argsort(ends[entries], kind="stable")]
         points, firsts = np.unique(ends[entries], return_index=True)
-        edges.flows[entries] -= filled_in_turn(surplus[points], firsts, edges.flows[entries])
+        edges.flows[entries] -= filled_in_turn(
+            surplus[points], firsts.astype(np.int32), edges.flows[entries]
+        )
     lacks = list(map(np.subtract, wanted, problem.loads(edges.entries())))
     rows, cols = (np.flatnonzero(each).astype(np.int32) for each in lacks)
     if not len(rows):
