@@ -137,10 +137,7 @@ class SampledNewton:
         length, ends = float(np.ptp(step)) / 2 / problem.reg, [self._remembered[:2]]
         if length > _LONG:
             ends.append(heaviest(left.pairs))
-        # A step that is short for most of the mass can only fail by the sample's noise.
-        offsets = abs(step - dot(start.wanted, step))
-        is_short = length <= _LONG or dot(start.wanted, offsets) <= problem.reg
-        if is_short and end.error > start.error / 2:
+        if end.error > start.error / 2 and self._is_short(step / problem.reg, start.wanted):
             self.widen(problem)
         self._remembered = self._undrawn(problem, kept, *ends)
 
@@ -152,6 +149,11 @@ class SampledNewton:
         elif length > self._radius / 2:
             self._radius *= 4
         return kept
+
+    def _is_short(self, step: Floats, masses: Floats) -> bool:
+        """Whether only the sample's noise can make it fail: next to no mass is on a long way."""
+        length, typical = np.ptp(step) / 2, dot(masses, abs(step - dot(masses, step)))
+        return bool(length <= _LONG or (typical <= 1 and length < self._radius / 4))
 
     def _undrawn(self, problem: SoftProblem, iterate: Measured, *ends: tuple) -> Extra:
         rows, cols = map(np.concatenate, zip(self._links[:2], *ends, strict=True))

@@ -171,9 +171,9 @@ def _first_temperatures(restricted: Restricted, allowed: float) -> list[Floats]:
     rows, cols, flows = edges.entries().select(used)
     most = min(side.marginal.stiffness(side.units) for side in restricted.problem.measures)
     reduced = (edges.costs.take(used) - g.take(cols) - f.take(rows)).clip(0, most)
-    lost, loads = real_sums_at(cols, reduced * flows, m), sums_at(cols, flows, m) + 1.0
+    lost, loads = real_sums_at(cols, reduced * flows, m), sums_at(cols, flows, m) + np.ones(m)
     lists = restricted.best_targets
-    near_sources: Floats = np.divide(means_over(lost, lists), means_over(loads, lists))
+    near_sources = means_over(lost, lists) / means_over(loads, lists)
     of_targets = means_over(near_sources, restricted.best_sources)
     of_targets += (lost.sum() / loads.sum() + min(allowed, most)) / 10
     of_targets *= _FIRST_TEMPERATURE
