@@ -17,6 +17,8 @@ def indices(count: int, step: int = 1) -> Indices:
 
 def take(values: NDArray, rows: NDArray) -> NDArray:
     """``values[rows]``, on the threads at hand."""
+    if not values.flags.c_contiguous:  # NumPy's faster way would copy all of it first
+        return values[rows]
     step = 1 + _SHARED * len(values) // (values.size + 1)
     if len(rows) < 2 * step or at_hand() == 1:
         return values.take(rows, 0)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
+from ..arrays import take
 from ..core.arrangement import median_order
 
 
@@ -22,7 +23,9 @@ class EqualCells:
         """The mean of the rows of `values` in each of `count` cells."""
         runs = self.rows.reshape(count, -1)
         step = 1 + 2**20 // (runs.shape[1] * values.shape[1])  # a wide matrix is not copied whole
+        blocks = (runs[k : k + step] for k in range(0, count, step))
         sums = [
-            np.einsum("ijk->ik", values.take(runs[k : k + step], 0)) for k in range(0, count, step)
+            np.einsum("ijk->ik", take(values, block.ravel()).reshape(*block.shape, -1))
+            for block in blocks
         ]
         return np.concatenate(sums) / runs.shape[1]

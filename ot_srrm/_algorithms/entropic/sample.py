@@ -64,7 +64,7 @@ def undrawn(problem: SoftProblem, iterate: Measured, rows: Indices, cols: Indice
     counts = starts[owners + 1] - starts[owners]
     places = np.arange(counts.sum()) + (starts[owners] - counts.cumsum() + counts).repeat(counts)
     drawn = (owners * m).repeat(counts) + partners.take(places)
-    is_drawn = np.zeros(len(keys) + 1, bool)
+    is_drawn = np.zeros(len(keys) + 1, bool)  # np.isin would sort all of the drawn pairs
     found = keys.searchsorted(drawn)
     is_drawn[found[np.r_[keys, -1].take(found) == drawn]] = True
     kept = light[firsts[~is_drawn[:-1]]]

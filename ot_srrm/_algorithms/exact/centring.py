@@ -61,10 +61,12 @@ class Centred:
             cloud = original.clouds[side]
             points = cloud.points - (source, target)[side].mean
             squares = _squares(points)
-            terms = np.einsum("ij,j->i", points, (2, -2)[side] * shift) + (distance, 0)[side]
+            along = np.einsum("ij,j->i", points, 2 * shift)
+            terms = along + distance if side == SOURCES else -along
             if ratio != 1:
-                terms += (1 - (ratio, 1 / ratio)[side]) * squares
-                (np.multiply, np.divide)[side](points, math.sqrt(ratio), points)
+                root = math.sqrt(ratio)
+                terms += (1 - (ratio if side == SOURCES else 1 / ratio)) * squares
+                points = points * root if side == SOURCES else points / root
             errors = precision * (factors[side] * squares + distance)
             return replace(cloud, points=points), terms, errors
 

@@ -102,10 +102,9 @@ class Softmin:
         """The means by share of the partners' rows of values, and the log sums."""
         if self._is_wide(values.shape[1]):
             return self._means_by_product(values)
-        n_tiles = self._n_tiles
-        padded = np.zeros((n_tiles * TILE_SIZE, values.shape[1]))
+        padded = np.zeros((self._n_tiles * TILE_SIZE, values.shape[1]))
         padded[: len(values)] = values
-        tiles = np.ascontiguousarray(padded.reshape(n_tiles, TILE_SIZE, -1).transpose(0, 2, 1))
+        tiles = padded.reshape(self._n_tiles, TILE_SIZE, -1).transpose(0, 2, 1).copy()
         parts = self._in_parts(lambda part: self._kernel.average(self._asked[part], tiles))
         means, log_sums = map(np.concatenate, zip(*parts, strict=True))
         return means, log_sums

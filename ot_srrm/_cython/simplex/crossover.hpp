@@ -55,7 +55,7 @@ class Crossover {
     int32_t n_sources;
     Buffer<Node> nodes;
 
-    // Empty entries go to region 0, which is none.
+    // Empty entries go to region 0, which is none. They spread over its keys to count faster.
     Buckets by_region_and_distance(Team& team, const Dissection& regions, const int32_t* places,
                                    int64_t n_shared) const {
         Buffer<uint16_t> keys;

@@ -22,8 +22,7 @@ class Paths {
 
     Edges edges;
     const int32_t* rows;
-    // Reduced costs, in units of what a typical edge with flow has. No path adds to an infinite
-    // one.
+    // Reduced costs, in units of a typical one with flow. An infinite one closes its edge.
     const float* slacks;
     int64_t* flows;
     int32_t n, m;
