@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from ot_srrm._algorithms.arrays import concatenated, take
-from ot_srrm._algorithms.core.arrangement import median_order
+from ot_srrm._algorithms.geometry.median_order import median_order
 from ot_srrm._algorithms.threads import free_of, keeping_threads, map_and_fold, parallel_map
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._cython import Floats, Indices, Units
 from ..arrays import take
-from ..core.arrangement import median_order
+from ..geometry.median_order import median_order
 
 
 class EqualCells:

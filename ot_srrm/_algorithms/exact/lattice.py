@@ -13,10 +13,10 @@ import numpy as np
 from ..._cython import Floats, Units
 from ..._cython.simplex.graph import follow_flow, improve_flow
 from ..arrays import dot, indices
-from ..core.arrangement import median_order
 from ..core.certificate import Certificate
 from ..core.coupling import Coupling
 from ..core.integer_problem import CloudProblem
+from ..geometry.median_order import median_order
 from ..geometry.metric import CITYBLOCK
 from .weighted.stages import for_regions, stage_sizes
 

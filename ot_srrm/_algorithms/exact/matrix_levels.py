@@ -11,11 +11,11 @@ import numpy as np
 
 from ..._cython import Floats, Indices
 from ..arrays import indices
-from ..core.arrangement import median_order
 from ..core.coupling import Coupling
 from ..core.integer_problem import Histogram, IntegerProblem, MatrixProblem, Measure
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.matrices import DenseGeometry
+from ..geometry.median_order import median_order
 from .levels import run_lengths
 from .run import Run, Start
 from .weighted.generation import ColumnGeneration

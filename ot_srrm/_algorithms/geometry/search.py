@@ -10,9 +10,9 @@ from ..._cython.search.product_search import ProductSearch
 from ..._cython.search.scan_search import ScanSearch
 from ..._cython.search.tree_search import LEAF_SIZE, MAX_DIMENSION, PACKET_SIZE, TreeSearch
 from ..arrays import indices, take
-from ..core.arrangement import median_order
 from ..threads import for_slices, parallel_map
 from .base import Shortlists
+from .median_order import median_order
 from .metric import SQEUCLIDEAN, Metric
 
 _SLICE = 2048  # queries to a tree that are worth a thread

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ot_srrm
-from ot_srrm._algorithms.core.arrangement import median_order
+from ot_srrm._algorithms.geometry.median_order import median_order
 
 _rng = np.random.default_rng(0)
 RECTIFIED = _rng.normal(size=(2, 1500, 3)).clip(0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._cython import Floats
-from ...core.arrangement import median_order
+from ...geometry.median_order import median_order
 from ...geometry.metric import SQEUCLIDEAN
 from ...geometry.search import Search
 from ..descent import Settings

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._cython import Floats
 from ...._cython.core.clouds import first_copies
-from ...core.arrangement import median_order
+from ...geometry.median_order import median_order
 from ..frames import centred, mean
 
 _LEAST_SHARE = 1 / 3  # smaller overlaps get no more effort, which bounds the time
