@@ -5,7 +5,7 @@ cd "$(dirname "$0")/../ot_srrm/_cython"
 
 # check FOLDER FLAGS... reads the headers that the folder's kernels name, as one file.
 check() {
-    grep -hoP '(?<=extern from )"[^"]+\.hpp"' "$1"/*.p[yx][xd] | sort -u | sed 's/^/#include /' |
+    sed -n 's/.*extern from \("[^"]*\.hpp"\).*/#include \1/p' "$1"/*.p[yx][xd] | sort -u |
         "${CLANG:-clang++}" -fsyntax-only -std=c++17 -stdlib=libc++ -Wuninitialized -I . "${@:2}" \
             -x c++ -
 }

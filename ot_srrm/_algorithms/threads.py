@@ -100,6 +100,7 @@ class _Crew:
     def __init__(self) -> None:
         self.n_threads = 1  # the most that a map has allowed
         self.working = {threading.get_ident()}
+        self.lock = threading.Lock()  # held to join or leave those that are working
         self._helpers: list[threading.Thread] = []
         self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
 
@@ -128,8 +129,7 @@ class _Crew:
     def _serve(self) -> None:
         _own.crew = self
         while job := self._jobs.get():
-            if len(self.working) < self.n_threads:
-                job.help()
+            job.help()
 
 
 class _Job:
@@ -137,7 +137,7 @@ class _Job:
 
     def __init__(self, work: Callable[[], None], crew: _Crew) -> None:
         self._work: Callable[[], None] | None = work
-        self._working = crew.working
+        self._crew, self._leader = crew, threading.get_ident()
         self._stop = threading.Event()
         self._events = (*watched.events, self._stop)
         self._failures: list[BaseException] = []
@@ -152,12 +152,19 @@ class _Job:
             raise min(self._failures, key=lambda failure: isinstance(failure, Cancelled))
 
     def help(self) -> None:
-        own = threading.get_ident()
-        self._helpers.add(own)
-        self._working.add(own)
+        """Joins in if the crew has room. The last to leave hands its place to the leader."""
+        own, crew = threading.get_ident(), self._crew
+        with crew.lock:
+            if not (self._work and len(crew.working) < crew.n_threads):
+                return
+            self._helpers.add(own)
+            crew.working.add(own)
         self._take_part()
-        self._working.discard(own)
-        self._helpers.remove(own)
+        with crew.lock:
+            self._helpers.remove(own)
+            crew.working.discard(own)
+            if not self._helpers:
+                crew.working.add(self._leader)
         self._departures.put(None)
 
     def close(self) -> None:
@@ -166,11 +173,12 @@ class _Job:
         self._failures.clear()  # their tracebacks would hold the call's arrays in a cycle
 
     def _wait(self) -> None:
-        self._work = None  # for a helper that comes too late
+        with self._crew.lock:
+            self._work = None  # for a helper that comes too late
+            if self._helpers:
+                self._crew.working.discard(self._leader)
         while self._helpers:
-            self._working.discard(threading.get_ident())
             self._departures.get()
-        self._working.add(threading.get_ident())
 
     def _take_part(self) -> None:
         before = watched.events

@@ -246,6 +246,17 @@ class CloudProblem(IntegerProblem):
         source, target = self.side_by_side(lambda job: Cloud.select(*job), jobs)
         return CloudProblem(source, target, self.metric, self.n_threads)
 
+    def coupled_rest(
+        self, lefts: Sequence[Units], couple: Callable[["CloudProblem"], Coupling]
+    ) -> Coupling:
+        """A coupling of the units that each side has left. `couple` sees only those points."""
+        rows, cols = (np.flatnonzero(left).astype(np.int32) for left in lefts)
+        if not len(rows):
+            return Coupling(rows, cols, lefts[0][:0])
+        sides = zip(self.clouds, lefts, strict=True)
+        rest = self.between(*(Cloud(c.points, left, left.astype(float)) for c, left in sides))
+        return couple(rest.select(rows, cols)).relabel(rows, cols)
+
     def side_by_side(
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> list[Result]:

@@ -5,17 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._cython import Floats, Indices
-from ..._cython.core.edges import real_sums_at
+from ..._cython.core.edges import sums_at
 from ..arrays import indices
 from ..geometry.base import TARGETS
 from ..geometry.softmin import Pairs
 from ..threads import for_slices
 from .caps import has_room
-from .passes import Measured, Sampling
+from .passes import Measured, Sampling, measure
 from .problem import SoftProblem
 
 _LIGHT = -7  # the logarithm of a share that can join the sample without a bias that matters
 _STARVED = 0.25  # of what a target wants
+_WAKING = 12  # times reg: a step of this length makes a pair at 1e-10 as likely to be drawn as any
+_WOKEN = 2  # the logarithm of the factor by which it has then raised a pair's share, at least
 _SHARED = 2048  # sources whose pairs are worth a thread
 
 
@@ -51,6 +53,23 @@ def heaviest(pairs: Pairs) -> tuple[Indices, Indices]:
     tops = np.maximum.reduceat(pairs.log_shares, pairs.starts[rows])
     places = np.flatnonzero(pairs.log_shares == tops.repeat(counts[rows]))
     return rows, pairs.partners[places[places.searchsorted(pairs.starts[rows])]]
+
+
+def bridges(
+    problem: SoftProblem, iterate: Measured, step: Floats, sampling: Sampling
+) -> tuple[Indices, Indices]:
+    """The rows and columns of the pairs between groups that a step moves against each other.
+
+    They are too light to be drawn, so two passes draw them far along the step, one each way.
+    """
+    g, reg, found = iterate.duals[TARGETS], problem.reg, []
+    for length in _WAKING, -_WAKING:
+        far = measure(problem, g + step * (2 * length * reg / np.ptp(step)), 1e-2, sampling)
+        rows, cols = indices(len(far.masses)).repeat(np.diff(far.pairs.starts)), far.pairs.partners
+        rises = ((far.duals[TARGETS] - g) / reg)[cols] - (far.log_sums - iterate.log_sums)[rows]
+        found.append(np.stack([rows, cols])[:, rises > _WOKEN])
+    rows, cols = np.concatenate(found, axis=1)
+    return rows, cols
 
 
 def undrawn(problem: SoftProblem, iterate: Measured, rows: Indices, cols: Indices) -> Extra:
@@ -105,4 +124,4 @@ def _drawn_loads(iterate: Measured, n_threads: int) -> Floats:
         flows[part] = np.exp(log_shares[part]) * iterate.masses[rows].repeat(counts[rows])
 
     for_slices(fill, len(counts), _SHARED, n_threads)
-    return real_sums_at(cols, flows, len(iterate.wanted))
+    return sums_at(cols, flows, len(iterate.wanted))

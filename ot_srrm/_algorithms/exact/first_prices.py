@@ -9,7 +9,7 @@ from ..._cython.core.clouds import take_rows
 from ..._cython.core.edges import take_greedily
 from ..arrays import indices
 from ..core.coupling import Coupling
-from ..core.integer_problem import Cloud, CloudProblem
+from ..core.integer_problem import CloudProblem
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.search import Search
 
@@ -40,12 +40,7 @@ def first_come_first_served(
     lefts = [cloud.units.copy() for cloud in problem.clouds]
     taken = take_greedily(wanted, *lefts).ravel()
     plan = Coupling(indices(len(wanted)).repeat(wanted.shape[1]), wanted.ravel(), taken)
-    rows, cols = (np.flatnonzero(left).astype(np.int32) for left in lefts)
-    if not len(rows):
-        return plan.coalesced()
-    clouds = zip(problem.clouds, lefts, strict=True)
-    rest = problem.between(*(Cloud(c.points, left, left.astype(float)) for c, left in clouds))
-    return Coupling.summed(plan, couple_rest(rest.select(rows, cols)).relabel(rows, cols))
+    return Coupling.summed(plan, problem.coupled_rest(lefts, couple_rest))
 
 
 def are_close(targets: Search, problem: CloudProblem) -> bool:

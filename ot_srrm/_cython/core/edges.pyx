@@ -5,6 +5,10 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
+ctypedef fused Amount:
+    int64_t
+    double
+
 
 def joined_edges(
     int32_t first, int32_t last, Py_ssize_t m, const int32_t[::1] rows, const int32_t[::1] cols,
@@ -99,21 +103,10 @@ def means_over(const double[::1] values, const int32_t[:, ::1] lists):
     return means
 
 
-def sums_at(const int32_t[::1] places, const int64_t[::1] amounts, Py_ssize_t size):
-    """np.bincount in whole numbers."""
-    sums = np.zeros(size, np.int64)
-    cdef int64_t[::1] out = sums
-    cdef Py_ssize_t k
-    with nogil:
-        for k in range(places.shape[0]):
-            out[places[k]] += amounts[k]
-    return sums
-
-
-def real_sums_at(const int32_t[::1] places, const double[::1] amounts, Py_ssize_t size):
-    """np.bincount without its copy of the places, and without the GIL."""
-    sums = np.zeros(size)
-    cdef double[::1] out = sums
+def sums_at(const int32_t[::1] places, const Amount[::1] amounts, Py_ssize_t size):
+    """np.bincount in the amounts' type, without its copy of the places, and without the GIL."""
+    sums = np.zeros(size, np.float64 if Amount is double else np.int64)
+    cdef Amount[::1] out = sums
     cdef Py_ssize_t k
     with nogil:
         for k in range(places.shape[0]):

@@ -63,15 +63,6 @@ class Team {
         if (failure) std::rethrow_exception(failure);
     }
 
-    // Adds up what the parts return, in their order.
-    template <class Part>
-    auto sum(int n_parts, Part part) {
-        std::vector<decltype(part(0))> sums(n_parts);
-        run(n_parts, [&](int k) { sums[k] = part(k); });
-        for (int k = 1; k < n_parts; ++k) sums[0] += sums[k];
-        return sums[0];
-    }
-
     // Calls visit(first, last) for ranges that make up the nodes below `count`.
     template <class Visit>
     void for_ranges(int64_t count, Visit visit) {
@@ -86,16 +77,19 @@ class Team {
         });
     }
 
-    // Adds up term(k) for the nodes below `count`.
+    // Adds up term(k) for the nodes below `count`, in an order that the threads cannot change.
     template <class Term>
     auto sum_each(int64_t count, Term term) {
         const int n_parts = parts_for(EDGES_PER_NODE * count);
-        return sum(n_parts, [&](int part) {
+        std::vector<decltype(term(0))> sums(n_parts);
+        run(n_parts, [&](int part) {
             decltype(term(0)) total{};
             const int64_t last = count * (part + 1) / n_parts;
             for (int64_t k = count * part / n_parts; k < last; ++k) total += term(k);
-            return total;
+            sums[part] = total;
         });
+        for (int part = 1; part < n_parts; ++part) sums[0] += sums[part];
+        return sums[0];
     }
 
   private:

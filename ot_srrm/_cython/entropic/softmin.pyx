@@ -221,6 +221,8 @@ cdef class Kernel:
                 counts[k] = drawn.counts[k]
             for k in range(partners.shape[0]):
                 partners[k], log_shares[k] = drawn.partners[k], drawn.log_shares[k]
+        if log_masses is None:
+            blank = blank[:0]
         return *taken_out(blank), *sums.base, counts.base, partners.base, log_shares.base
 
     def average(self, const int32_t[::1] asked, const double[:, :, ::1] tiles):

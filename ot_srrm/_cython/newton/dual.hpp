@@ -102,10 +102,9 @@ class Dual {
     // For the sources and then the targets: the loads that suit their potentials, and by how much
     // these may differ at a small share of the temperature.
     void write_loads(Team& team, double* loads, double* residuals) const {
-        const auto write = [&](const Side& side, int32_t k, double load, double give,
+        const auto write = [&](const Side& side, int32_t k, int32_t node, double load, double give,
                                double margin) {
             const double w = side.weight(k), capped = w / 50 / (1 + std::fabs(margin));
-            const int32_t node = &side == &sources ? k : sources.size + k;
             loads[node] = load = std::clamp(load, 0., side.kind == CAPPED ? w : HUGE_VAL);
             residuals[node] = side.kind == CAPPED ? std::min(load, w - load) + capped
                                                   : std::sqrt(load * give / 10);
@@ -114,14 +113,15 @@ class Dual {
             double load = 0;
             for (int64_t k = edges.starts[i]; k < edges.starts[i + 1]; ++k)
                 load += rows[i].flow * shares[k];
-            write(sources, i, load, rows[i].ground * temperature * source_scales[i],
+            write(sources, i, i, load, rows[i].ground * temperature * source_scales[i],
                   rows[i].margin);
         });
         team.for_each(targets.size, [&](int64_t j) {
             const double eps = temperature * target_scales[j];
             const double cap = targets.parameter[j] + g.back();
             const double slope = balances[j].wanted_slope + balances[j].taken_slope;
-            write(targets, j, columns[j].load + gradient[j], slope * eps, (cap - g[j]) / eps);
+            write(targets, j, sources.size + j, columns[j].load + gradient[j], slope * eps,
+                  (cap - g[j]) / eps);
         });
     }
 

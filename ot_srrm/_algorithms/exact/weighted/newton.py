@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...._cython import Floats
-from ...._cython.core.edges import means_over, real_sums_at, sums_at
+from ...._cython.core.edges import means_over, sums_at
 from ...._cython.core.interrupts import checkpoint
 from ...._cython.newton.steps import SmoothedDual
 from ...core.integer_problem import IntegerProblem
@@ -171,7 +171,7 @@ def _first_temperatures(restricted: Restricted, allowed: float) -> list[Floats]:
     rows, cols, flows = edges.entries().select(used)
     most = min(side.marginal.stiffness(side.units) for side in restricted.problem.measures)
     reduced = (edges.costs.take(used) - g.take(cols) - f.take(rows)).clip(0, most)
-    lost, loads = real_sums_at(cols, reduced * flows, m), sums_at(cols, flows, m) + np.ones(m)
+    lost, loads = sums_at(cols, reduced * flows, m), sums_at(cols, flows, m) + np.ones(m)
     lists = restricted.best_targets
     near_sources = means_over(lost, lists) / means_over(loads, lists)
     of_targets = means_over(near_sources, restricted.best_sources)

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...._cython import Floats, Units
+from ...._cython.core.edges import sums_at
 from ...._cython.newton.steps import SmoothedDual
 from ...._cython.simplex.vertices import cancel_cycles, repair_marginals
 from ...core.coupling import Coupling
 from ...core.edges import Edges
-from ...core.integer_problem import Cloud, CloudProblem, IntegerProblem
+from ...core.integer_problem import CloudProblem, IntegerProblem
 from ...core.marginal import MOST_UNITS, MarginalKind
 from ...marginals.partial import filled_in_turn
 from ...rrm.merging import merged_rrm
@@ -44,9 +45,7 @@ def rounded(restricted: Restricted, dual: SmoothedDual, allowed: float) -> Edges
     wanted = _whole_loads(problem, dual, units, real_loads, real_residuals, mass)
     edges = edges._replace(flows=dual.flows(scale))
     if problem.is_balanced and isinstance(problem, CloudProblem):
-        lacks = wanted.loads - np.concatenate(problem.loads(edges.entries()))
-        if not repair_marginals(edges, dual.slacks, lacks, wanted.residuals, None, 0, _FEW_PASSES):
-            edges = _sent_directly(problem, edges, wanted.loads)
+        edges = _balanced(problem, edges, dual.slacks, wanted)
     elif not _repair(restricted, edges, dual.slacks, wanted, allowed):
         return None
     places = restricted.best_targets[:, 0].copy()
@@ -54,11 +53,21 @@ def rounded(restricted: Restricted, dual: SmoothedDual, allowed: float) -> Edges
     return edges._replace(flows=edges.flows // scale) if scale > 1 else edges
 
 
+def _balanced(
+    problem: CloudProblem, edges: Edges, slacks: NDArray[np.float32], wanted: _Loads
+) -> Edges:
+    """Between balanced clouds a repair cannot fail, as any pair can take what it leaves."""
+    lacks = wanted.loads - np.concatenate(problem.loads(edges.entries()))
+    if repair_marginals(edges, slacks, lacks, wanted.residuals, None, 0, _FEW_PASSES):
+        return edges
+    return _sent_directly(problem, edges, wanted.loads)
+
+
 def _sent_directly(problem: CloudProblem, edges: Edges, loads: Units) -> Edges:
     """Adds edges from the sources that have mass left to the targets that lack it."""
     wanted = np.split(loads, [len(problem.source)])
     for side, ends in enumerate((edges.rows, edges.cols)):
-        surplus = problem.loads(edges.entries())[side] - wanted[side]
+        surplus = sums_at(ends, edges.flows, len(wanted[side])) - wanted[side]
         entries = np.flatnonzero((surplus > 0).take(ends))
         entries = entries[np.argsort(ends[entries], kind="stable")]
         points, firsts = np.unique(ends[entries], return_index=True)
@@ -66,12 +75,7 @@ def _sent_directly(problem: CloudProblem, edges: Edges, loads: Units) -> Edges:
             surplus[points], firsts.astype(np.int32), edges.flows[entries]
         )
     lacks = list(map(np.subtract, wanted, problem.loads(edges.entries())))
-    rows, cols = (np.flatnonzero(each).astype(np.int32) for each in lacks)
-    if not len(rows):
-        return edges
-    clouds = zip(problem.clouds, lacks, strict=True)
-    rest = problem.between(*(Cloud(c.points, left, left.astype(float)) for c, left in clouds))
-    direct = merged_rrm(rest.select(rows, cols), _N_PLANS, 0).relabel(rows, cols)
+    direct = problem.coupled_rest(lacks, lambda rest: merged_rrm(rest, _N_PLANS, 0))
     return Edges.of(problem, Coupling.joined(edges.entries(), direct))
 
 

@@ -12,6 +12,7 @@ from ...arrays import indices
 from ...core.coupling import Coupling
 from ...core.integer_problem import IntegerProblem
 from ...marginals.tv import TV
+from ...threads import free_of
 
 
 def as_vertex(problem: IntegerProblem, plan: Coupling) -> Coupling:
@@ -30,6 +31,6 @@ def as_vertex(problem: IntegerProblem, plan: Coupling) -> Coupling:
     joined, places = Coupling.joined(*terms, plan), np.zeros(n + 1, np.int32)
     places[plan.rows] = plan.cols
     costs.append(problem.costs(plan.rows, plan.cols))
-    n_shared = len(joined.rows) - len(plan.rows)
-    cancel_cycles(joined, np.concatenate(costs), places, m + 1, problem.n_threads, n_shared)
+    n_shared, n_threads = len(joined.rows) - len(plan.rows), free_of(problem.n_threads)
+    cancel_cycles(joined, np.concatenate(costs), places, m + 1, n_threads, n_shared)
     return joined.select(n_shared + np.flatnonzero(joined.masses[n_shared:]))

@@ -14,8 +14,9 @@ from ot_srrm._cython.core.cells import weighted_quantile
 from ot_srrm._cython.simplex.vertices import repair_marginals
 
 
-def drawn_edges(rng):
-    """Some edges with flows of all sizes, and the loads of other flows on a few more."""
+def drawn_edges(seed):
+    """Edges with flows and slacks of all sizes, and the loads of other flows on a few more."""
+    rng = np.random.default_rng(seed)
     n, m = rng.integers(1, 60, 2)
     is_edge = rng.random((n, m)) < rng.uniform(0.02, 0.3)
     is_edge[rng.integers(n), rng.integers(m)] = True
@@ -25,31 +26,30 @@ def drawn_edges(rng):
     loads = np.r_[np.bincount(rows, exact, n), np.bincount(cols, exact, m)].astype(np.int64)
     loads[[rng.integers(n), n + rng.integers(m)]] += rng.choice([0, 0, 300])
     edges = Edges(rows.searchsorted(np.arange(n + 1)), rows, cols, flows, np.zeros(len(rows)))
-    return edges, loads, (n, m)
+    return edges, rng.lognormal(1, 3, len(rows)).astype(np.float32), loads, (n, m)
 
 
 def loads_of(edges, shape):
     return np.concatenate(edges.entries().marginals(shape))
 
 
-def is_feasible(edges, loads, shape):
+def most_mass(edges, loads, shape):
+    """That the edges can carry, if no point has more than its load."""
     n, m = shape
     tails = np.r_[edges.rows, np.full(n, n + m), n + np.arange(m)]
     heads = np.r_[n + edges.cols, np.arange(n), np.full(m, n + m + 1)]
     capacities = np.r_[np.full(len(edges.rows), loads.sum()), loads].astype(np.int32)
     graph = csr_array((capacities, (tails, heads)), (n + m + 2,) * 2)
-    return maximum_flow(graph, n + m, n + m + 1).flow_value == loads[:n].sum()
+    return maximum_flow(graph, n + m, n + m + 1).flow_value
 
 
 @settings(max_examples=200)
 @given(st.integers(0, 2**32))
 def test_fixed_loads_are_met_whenever_the_edges_allow_it(seed):
-    rng = np.random.default_rng(seed)
-    edges, loads, shape = drawn_edges(rng)
-    slacks = rng.lognormal(1, 3, len(edges.rows)).astype(np.float32)
+    edges, slacks, loads, shape = drawn_edges(seed)
     lacks, residuals = loads - loads_of(edges, shape), np.zeros((2, len(loads)), np.int64)
     is_met = repair_marginals(edges, slacks, lacks, residuals, None, 0, 1000)
-    assert is_met == is_feasible(edges, loads, shape)
+    assert is_met == (most_mass(edges, loads, shape) == loads[: shape[0]].sum())
     assert edges.flows.min() >= 0
     assert_array_equal(loads_of(edges, shape) + lacks, loads)
     assert is_met == (not lacks.any())
@@ -58,9 +58,7 @@ def test_fixed_loads_are_met_whenever_the_edges_allow_it(seed):
 @settings(max_examples=200)
 @given(st.integers(0, 2**32))
 def test_loads_stay_within_their_residuals_and_make_up_the_total(seed):
-    rng = np.random.default_rng(seed)
-    edges, loads, shape = drawn_edges(rng)
-    slacks = rng.lognormal(1, 3, len(edges.rows)).astype(np.float32)
+    edges, slacks, loads, shape = drawn_edges(seed)
     residuals = np.stack([np.full(len(loads), 1000), loads])
     total = int(loads[: shape[0]].sum()) // 2
     missing, most = total - int(loads[: shape[0]].sum()), loads + residuals[0]
@@ -68,7 +66,7 @@ def test_loads_stay_within_their_residuals_and_make_up_the_total(seed):
     is_met = repair_marginals(edges, slacks, lacks, residuals, missing, 0, 1000)
     found = loads_of(edges, shape)
     assert edges.flows.min() >= 0
-    assert is_met or total > edges.flows.sum()
+    assert is_met == (most_mass(edges, most, shape) >= total)
     if is_met:
         assert edges.flows.sum() == total
         assert (found <= most).all()
