@@ -9,6 +9,7 @@ from .problem import Estimate, SoftProblem
 from .value_error import close_bound, rough_bound
 
 _ROUNDING = 2.0**-44  # of a value's terms
+_LEAST_COST = 1e-4  # of the value; between copies of a cloud, the plan may cost nothing at all
 _AT_FLOOR = 8  # times an estimate's floor: a miss that stands for no mass at all
 _CHEAP_PAIRS, _CHEAP_FACTOR = 2**21, 1e3  # more steps on so few pairs are faster than a search
 
@@ -26,11 +27,18 @@ class SoftGoal:
     def __post_init__(self) -> None:
         self.aim = self.tol  # the marginal error that meets both, as far as is known
 
-    def allowed(self, problem: SoftProblem, duals: Duals, mass: float) -> float:
-        """The largest error that the value may have."""
+    def allowed(
+        self, problem: SoftProblem, duals: Duals, mass: float, linear: float = math.inf
+    ) -> float:
+        """The largest error that the value may have.
+
+        A value that is nearly all entropy hides where mass goes, and so what its gradient is. So
+        the error must also be small beside the plan's cost.
+        """
         value = problem.dual(duals, mass)
         rounding = _ROUNDING * (abs(value) + mass * problem.size_of(duals))
-        return max(value_tol(self.tol) * min(abs(value), abs(value + self.offset)), rounding)
+        cost = max(abs(linear), _LEAST_COST * abs(value))
+        return max(value_tol(self.tol) * min(abs(value), abs(value + self.offset), cost), rounding)
 
     def knows_cost(self, estimate: Estimate) -> bool:
         """Rounding moves each cost by a share of reg, which may be far above the plan's mean."""
@@ -42,7 +50,7 @@ class SoftGoal:
         if not estimate.error <= self.tol:
             return estimate
         problem = problem.at(estimate.reg)
-        allowed = self.allowed(problem, estimate.duals, estimate.mass)
+        allowed = self.allowed(problem, estimate.duals, estimate.mass, estimate.linear)
         bound = rough_bound(problem, estimate, is_symmetric)
         if bound > allowed and estimate.error <= _AT_FLOOR * problem.floor(estimate.duals):
             bound = allowed

@@ -5,7 +5,8 @@ method moves the loads by what the true ones lack. The next pass shows what is l
 has few pairs that matter, the sample holds them all, and one pass can be enough.
 
 A long step may wake pairs that were too light to be drawn. It is then taken back, and those pairs
-join the sample. All lengths here are changes of the potential in units of reg.
+join the sample. So do the pairs between groups that the sample has let drift apart. All lengths
+here are changes of the potential in units of reg.
 """
 
 import math
@@ -23,7 +24,7 @@ from .caps import Filled, headroom
 from .passes import Measured, Sampling, measure
 from .problem import Estimate, SoftProblem
 from .run import SoftRun
-from .sample import NO_EXTRA, Extra, heaviest, joined, of_starved, undrawn
+from .sample import NO_EXTRA, Extra, bridges, heaviest, joined, of_starved, undrawn
 
 _PER_POINT = 32  # pairs of a first sample; with 24, hard problems took twice the passes
 _MOST_PAIRS = 2**24  # that a sample grows to
@@ -34,9 +35,10 @@ _LEAST_RADIUS = 0.1  # so short a step changes no share by more than a tenth
 _FIRST_FORCING, _LEAST_FORCING, _MOST_FORCING = 0.05, 0.02, 0.3
 _AT_FLOOR = 3  # idle passes that one counts as, where rounding may be all of the error
 _LONG = 5  # a step that can change which pairs matter
+_ADRIFT = 1000  # times the error: a typical move of groups that next to nothing holds together
 _PATIENCE = 8  # passes that may go by without halving the error
 _GAIN = 0.9  # of the least error so far; a step that leaves more is a setback
-_BY_NOISE = 0.5  # of a setback, if a wider sample may mend it; no other start would
+_BY_NOISE = 0.5  # of a setback, if a better sample may mend it; no other start would
 _MOST_STEPS = 4  # of Newton's on one sample; a pass then corrects it for less than another
 _FIRST_TUNING = 0.2, 0.4  # the damping, and the share of a strong pair; the kernel adapts both
 _MOST_EVENINGS = 3  # steps within the tolerance; each takes a pass, for no promise
@@ -51,7 +53,7 @@ class SampledNewton:
         self._setbacks, self._links = setbacks, links
         self.has_struggled = False  # whether the steps on a sample have ever run out
         self._run, self._sampling = run, Sampling(_PER_POINT, _DEPTHS[0], 0)
-        self._tuning = _FIRST_TUNING
+        self._tuning, self._n_mendings = _FIRST_TUNING, 0  # of the sample, after failed steps
         # These hold for one reg.
         self._radius, self._remembered = _FIRST_RADIUS, NO_EXTRA
         self._forcing, self._needs_factors = _FIRST_FORCING, False
@@ -65,6 +67,7 @@ class SampledNewton:
         size, count = max(problem.shape), self._sampling.per_point
         wider = max(count, min(2 * count, 2 * size, _MOST_PAIRS / size))
         self._sampling = self._sampling._replace(per_point=wider)
+        self._n_mendings += wider > count
 
     def approach(self, problem: SoftProblem, g: Floats, near: float, tol: float) -> Duals:
         """Potentials one step beyond an error of `near`, or the best if the steps stall before."""
@@ -107,13 +110,13 @@ class SampledNewton:
         """The first iterate within `near`, or else the best. The steps aim at `tol`."""
         best, mark, n_idle = iterate, iterate.error, 0
         while best.error > near and n_idle < _PATIENCE and self._run.may_go_on:
-            before, width = best.error, self._sampling.per_point
+            before, n_mendings = best.error, self._n_mendings
             iterate = self._advance(problem, iterate, near, tol)
             best = min(best, iterate, key=lambda each: each.error)
             mark, n_idle = (best.error, 0) if best.error < mark / 2 else (mark, n_idle + 1)
             n_idle += (_AT_FLOOR - 1) * (is_at_floor := best.error < problem.floor(best.duals))
             if not (is_at_floor or iterate.error < _GAIN * before):
-                self._setbacks -= 1 if self._sampling.per_point == width else _BY_NOISE
+                self._setbacks -= 1 if self._n_mendings == n_mendings else _BY_NOISE
             if self.has_given_up:
                 break
         return best
@@ -137,8 +140,13 @@ class SampledNewton:
         length, ends = float(np.ptp(step)) / 2 / problem.reg, [self._remembered[:2]]
         if length > _LONG:
             ends.append(heaviest(left.pairs))
-        if end.error > start.error / 2 and self._is_short(step / problem.reg, start.wanted):
-            self.widen(problem)
+        if end.error > start.error / 2:
+            typical = dot(start.wanted, abs(step - dot(start.wanted, step))) / problem.reg
+            if start.error < self._run.goal.tol and typical > _ADRIFT * start.error:
+                ends.append(bridges(problem, start, step, self._sampling))
+                self._n_mendings += 1
+            elif length <= _LONG or (typical <= 1 and length < self._radius / 4):
+                self.widen(problem)  # next to no mass was on a long way, so noise is the cause
         self._remembered = self._undrawn(problem, kept, *ends)
 
         # A sample is solved only a little more closely than the last one proved to be true.
@@ -149,11 +157,6 @@ class SampledNewton:
         elif length > self._radius / 2:
             self._radius *= 4
         return kept
-
-    def _is_short(self, step: Floats, masses: Floats) -> bool:
-        """Whether only the sample's noise can make it fail: next to no mass is on a long way."""
-        length, typical = np.ptp(step) / 2, dot(masses, abs(step - dot(masses, step)))
-        return bool(length <= _LONG or (typical <= 1 and length < self._radius / 4))
 
     def _undrawn(self, problem: SoftProblem, iterate: Measured, *ends: tuple) -> Extra:
         rows, cols = map(np.concatenate, zip(self._links[:2], *ends, strict=True))

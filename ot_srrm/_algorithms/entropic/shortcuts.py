@@ -42,7 +42,7 @@ def by_averaging(run: SoftRun) -> Iterator[Estimate]:
         run.count(problem, iterate.error)
         g = (iterate.duals[SOURCES] + iterate.duals[TARGETS]) / 2
         is_last = iterate.error <= problem.floor(iterate.duals) or not run.may_go_on
-        if is_last or iterate.error <= run.tol:
+        if is_last or iterate.error <= run.goal.tol:
             yield iterate.estimate(problem)
         if is_last:
             return

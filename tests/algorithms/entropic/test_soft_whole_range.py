@@ -111,6 +111,28 @@ def test_a_little_mass_that_must_go_far_is_paid_for(rng, n):
     assert 0.99 * exact <= solve_sample(X, Y, a, b, reg=0.3).value <= exact + 0.3 * np.log(n)
 
 
+def test_where_mass_goes_is_known_if_the_value_is_all_entropy(rng):
+    """Each point keeps its mass, but for a little that must cross and makes the gradient."""
+    X, a = rng.standard_normal((300, 10)) + 3 * (np.arange(300)[:, None] % 2), ot.unif(300)
+    b, M = a * (1 + 1e-4 * (-1) ** np.arange(300)), cdist(X, X, "sqeuclidean")
+    closer = solve_sample(X, X, a, b, reg=0.3, tol=1e-10)
+    right = a[:, None] * X - assert_solved(closer, M, a, b, 0.3, tol=1e-10) @ X
+    with routes.choosing("sampled newton"):
+        found = a[:, None] * X - solve_sample(X, X, a, b, reg=0.3).apply(X)
+    assert np.linalg.norm(found - right) <= 0.1 * np.linalg.norm(right)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_that_next_to_nothing_holds_together_need_no_other_start(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((400, 10)) + 14 * np.eye(10)[np.arange(400) % 4] / 2**0.5
+    Y, a = X + 1e-3 * rng.standard_normal(X.shape), ot.unif(400)
+    with routes.choosing("sampled newton"):
+        result = solve_sample(X, Y, reg=3.0, debias=True)
+    assert result.log["route"] == "sampled newton" and result.status == "Converged"
+    assert_allclose(plan_of(result.duals, cdist(X, Y, "sqeuclidean"), a, a, 3.0).sum(0), a, 1e-4)
+
+
 def test_a_value_that_is_not_known_is_not_converged(rng):
     X, Y, a, b = two_towns(rng, 100)
     start = solve_sample(X, Y, reg=0.3, tol=1e-6).potentials
