@@ -108,12 +108,14 @@ class Cholesky {
   private:
     using Region = Dissection::Region;
     static constexpr int32_t NONE = -1, CLASSES = 64;
+    static constexpr size_t WIDE = 16;  // links of a star; with 10, some solves take far longer
 
     struct Node {
         int32_t rank;   // by level, and then by class; of equal ones, the first goes first
         int32_t head;   // of its list of links
         int32_t place;  // in the star at hand
         int32_t degree;
+        double weight;  // of the links that it has left
     };
     struct Column {
         double inverse;  // of the pivot
@@ -135,7 +137,7 @@ class Cholesky {
     void rank_nodes(Team& team, const std::vector<Part>& graph, int32_t n) {
         nodes.resize(n), factors.resize(regions.n_regions());
         first_slots.assign(regions.n_regions() + 1, 0);
-        team.for_each(n, [&](int64_t node) { nodes[node] = {0, NONE, NONE, 0}; });
+        team.for_each(n, [&](int64_t node) { nodes[node] = {0, NONE, NONE, 0, 0}; });
         regions.upward(team, [&](Region region) {
             size_t count = 0;
             for (const Part& part : graph) {
@@ -165,6 +167,7 @@ class Cholesky {
         const int32_t first = is_before(link.from, link.to) ? link.from : link.to;
         pool[slot] = {link.weight, nodes[first].head, link.from ^ link.to ^ first};
         nodes[first].head = int32_t(slot);
+        nodes[link.from].weight += link.weight, nodes[link.to].weight += link.weight;
     }
 
     std::vector<int32_t> in_order(Region region) const {
@@ -175,6 +178,23 @@ class Cholesky {
         std::vector<int32_t> order = Buckets(own.size(), CLASSES, class_of).order;
         for (int32_t& each : order) each = own[each];
         return order;
+    }
+
+    // Samples the links that are light beside both of their ends, or the last nodes would each get
+    // hundreds. Returns the weight that is left.
+    double thin_out(std::vector<Link>& star, double pivot, Random& random) const {
+        double drawn = random(), total = 0;
+        size_t count = 0;
+        for (Link link : star) {
+            if (const double least = std::min(pivot, nodes[link.to].weight) / WIDE;
+                link.weight < least) {
+                if ((drawn += link.weight / least) < 1) continue;
+                drawn -= 1, link.weight = least;
+            }
+            star[count++] = link, total += link.weight;
+        }
+        star.resize(count);
+        return total;
     }
 
     void eliminate(Region region, std::vector<double>& ground) {
@@ -194,11 +214,13 @@ class Cholesky {
                 else
                     star[place].weight += link.weight;
             }
+            for (const Link& link : star)
+                nodes[link.to].place = NONE, nodes[link.to].weight -= link.weight;
+            if (star.size() > WIDE) pivot = ground[node] + thin_out(star, pivot, random);
             const double inverse = pivot > 1e-290 ? 1 / pivot : 0;
             for (const Link& link : star) {
                 SRRM_ASSERT(is_before(node, link.to));  // links lead only to nodes still there
                 SRRM_ASSERT(region.first <= link.to && link.to < region.last);
-                nodes[link.to].place = NONE;
                 ground[link.to] += link.weight * inverse * ground[node];
                 shares.push_back(link.weight * inverse), ends.push_back(link.to);
             }
