@@ -15,3 +15,4 @@ for folder in $(dirname ./*/*.hpp | sort -u); do
 done
 # Without vector types, as MSVC compiles them.
 check entropic -DSRRM_SCALAR
+check search -DSRRM_SCALAR

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._cython import Floats, Indices
 from ..._cython.entropic.softmin import Cost
 from ..arrays import indices
@@ -17,6 +19,10 @@ class Shortlists(NamedTuple):
     points: Indices
     least: Floats
     last: Floats
+
+    @classmethod
+    def empty(cls, count: int, k: int) -> "Shortlists":
+        return cls(np.empty((count, k), np.int32), np.empty(count), np.empty(count))
 
 
 class Geometry(ABC):
@@ -38,7 +44,7 @@ class Geometry(ABC):
 
     @property
     def computes_all_pairs(self) -> bool:
-        """Whether each search works out the costs of all pairs anew."""
+        """Whether a first search from either side works out the costs of all pairs."""
         return False
 
     @property

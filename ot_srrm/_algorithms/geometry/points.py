@@ -14,6 +14,7 @@ from ..threads import for_slices, parallel_map
 from .base import Geometry, Shortlists
 from .matrices import DenseGeometry
 from .metric import Kind, Metric
+from .scans import RepeatedScan
 from .search import Search, search_once, tree_pays
 
 THREADED_SIZE = 8192  # coordinates; a smaller cloud is sorted before a thread has started
@@ -70,6 +71,12 @@ class PointGeometry(Geometry):
             self.points,
             self.n_threads if is_large else 1,
         )
+
+    @cached_property
+    def _scans(self) -> list[RepeatedScan]:
+        """Among the sources, and among the targets."""
+        sides = self.points, self.points[::-1]
+        return [RepeatedScan(*clouds, self.metric, self.n_threads) for clouds in sides]
 
     @cached_property
     def _table(self) -> DenseGeometry | None:
@@ -144,6 +151,8 @@ class PointGeometry(Geometry):
     ) -> Shortlists:
         if among is None and self._table:
             return self._table.candidates(side, potential, min(k, len(potential)))
+        if self.in_median_order and not tree_pays(len(potential), self.dimension):
+            return self._scans[1 - side].best(-potential, k, slack, among)
         queries = self.points[side] if among is None else take_rows(self.points[side], among)
         if self.in_median_order:
             return self.searches[1 - side].best(queries, -potential, k, slack)

@@ -6,17 +6,15 @@ import numpy as np
 
 from ..._cython import Floats, Indices
 from ..._cython.core.clouds import first_copies, take_rows
-from ..._cython.search.product_search import ProductSearch
-from ..._cython.search.scan_search import ScanSearch
 from ..._cython.search.tree_search import LEAF_SIZE, MAX_DIMENSION, PACKET_SIZE, TreeSearch
 from ..arrays import indices, take
 from ..threads import for_slices, parallel_map
 from .base import Shortlists
 from .median_order import median_order
 from .metric import SQEUCLIDEAN, Metric
+from .scans import Scan
 
 _SLICE = 2048  # queries to a tree that are worth a thread
-_SCANNED_SLICE = 260  # the same without a tree; two of the kernel's batches
 
 
 def tree_pays(n_points: int, dimension: int) -> bool:
@@ -27,40 +25,26 @@ class Search:
     """A search over points that are in median order. It is fastest if the queries are too."""
 
     def __init__(self, points: Floats, metric: Metric, n_threads: int) -> None:
-        self.is_quadratic = not tree_pays(*points.shape)
-        self._kernel: TreeSearch | ProductSearch | ScanSearch
-        if not self.is_quadratic:
-            self._kernel = TreeSearch(points, metric)
-        else:
-            self._kernel = (
-                ProductSearch(points) if metric.is_squared else ScanSearch(points, metric)
-            )
-        self._step = _SCANNED_SLICE if self.is_quadratic else _SLICE
-        self._n_points = len(points)
-        self._n_threads = n_threads
+        self._points, self._metric, self._n_threads = points, metric, n_threads
+        self._tree = TreeSearch(points, metric) if tree_pays(*points.shape) else None
 
     def best(self, queries: Floats, prices: Floats, k: int = 1, slack: float = 0) -> Shortlists:
         """The k best, up to 8 with a tree and else 16. No other is below ``last - slack``."""
-        count = len(queries)
-        points = np.empty((count, min(k, self._n_points)), np.int32)
-        found = Shortlists(points, np.empty(count), np.empty(count))
+        tree, count, k = self._tree, len(queries), min(k, len(self._points))
+        if not count:
+            return Shortlists.empty(0, k)
+        if tree is None:
+            return Scan(self._points, prices, self._metric, self._n_threads).sweep(
+                queries, k, slack
+            )
+        found, n_parts = Shortlists.empty(count, k), 1 + len(prices) // (2 * _SLICE)
 
         def fill(part: slice) -> None:
-            self._kernel.query(
-                queries[part], slack, points[part], found.least[part], found.last[part]
-            )
+            tree.query(queries[part], slack, *(column[part] for column in found))
 
-        if not count:
-            return found
-        if isinstance(self._kernel, ProductSearch):
-            self._kernel.set_prices(prices, np.median(queries[:: count // 16 + 1], axis=0))
-        elif isinstance(self._kernel, TreeSearch):
-            n_parts = 1 + len(prices) // (2 * _SLICE)
-            fit = partial(self._kernel.set_prices, prices, n_parts=n_parts)
-            parallel_map(fit, range(n_parts), self._n_threads)
-        else:
-            self._kernel.set_prices(prices)
-        for_slices(fill, count, self._step, self._n_threads)
+        fit = partial(tree.set_prices, prices, n_parts=n_parts)
+        parallel_map(fit, range(n_parts), self._n_threads)
+        for_slices(fill, count, _SLICE, self._n_threads)
         return found
 
 
@@ -68,6 +52,9 @@ def search_once(
     points: Floats, prices: Floats, queries: Floats, metric: Metric, n_threads: int, k: int = 1
 ) -> Shortlists:
     """A search over points and queries in any order."""
+    if not tree_pays(*points.shape):
+        points, queries = np.ascontiguousarray(points), np.ascontiguousarray(queries)
+        return Search(points, metric, n_threads).best(queries, np.ascontiguousarray(prices), k)
     jobs = (points, LEAF_SIZE), (queries, PACKET_SIZE)
     is_large = len(queries) >= _SLICE
     order, asked = parallel_map(lambda job: median_order(*job), jobs, n_threads if is_large else 1)

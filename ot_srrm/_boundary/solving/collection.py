@@ -177,7 +177,7 @@ def _solve_small(
     clouds = [[member.embedded.values for member in side] for side in sides]
     n_entries = np.outer(list(map(len, clouds[0])), list(map(len, clouds[1])))
     pairs = np.argwhere(
-        is_open & fast_path.is_small(n_entries, clouds[0][0].shape[1], False)
+        is_open & fast_path.is_small(call, n_entries, clouds[0][0].shape[1], False)
     ).copy()
     if not len(pairs):
         return

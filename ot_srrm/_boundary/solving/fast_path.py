@@ -18,7 +18,7 @@ from ..._algorithms.methods import SRRM, Certified
 from ..._algorithms.routes import is_open
 from ..._algorithms.threads import for_slices, parallel_map
 from ..._cython import Floats
-from ..._cython.matrix.small import SmallProblems
+from ..._cython.matrix.small import SmallProblems, terms_of_a_cost
 from ..._cython.matrix.whole import solve_weights
 from ..checks.call import Arrays, Call
 from ..checks.matrix import Matrix, entries_at, least_cost
@@ -50,11 +50,11 @@ def applies(call: Call) -> bool:
     return is_plain and (call.cost is GIVEN or is_open(_ROUTE))
 
 
-def is_small(n_entries: Any, dimension: int, is_alone: bool) -> Any:
+def is_small(call: Call, n_entries: Any, dimension: int, is_alone: bool) -> Any:
     """For one count of entries, or an array of them."""
     most_terms = _MOST_TERMS_ALONE if is_alone else _MOST_TERMS_AMONG_MANY
     most = _MOST_ENTRIES if dimension > 1 else _MOST_ENTRIES_ON_A_LINE
-    return n_entries <= min(most, most_terms // dimension)
+    return n_entries <= min(most, most_terms // terms_of_a_cost(call.cost.metric, dimension))
 
 
 def takes_clouds(call: Call, arrays: Arrays) -> bool:
@@ -64,7 +64,7 @@ def takes_clouds(call: Call, arrays: Arrays) -> bool:
 
 def _is_small_call(call: Call, arrays: Arrays, is_alone: bool) -> bool:
     n, m = call.shape
-    return takes_clouds(call, arrays) and is_small(n * m, arrays.source.shape[-1], is_alone)
+    return takes_clouds(call, arrays) and is_small(call, n * m, arrays.source.shape[-1], is_alone)
 
 
 def problems_per_job(n_entries: int, dimension: int) -> int:

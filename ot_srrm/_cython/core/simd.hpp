@@ -9,12 +9,16 @@
 #include <immintrin.h>
 #define SRRM_AVX2 __attribute__((target("avx2,fma,popcnt")))
 #define SRRM_AVX512 __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,fma,popcnt")))
+#define SRRM_VNNI \
+    __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx512vnni,fma,popcnt")))
 #endif
 
 #if defined(__GNUC__)
 #define SRRM_INLINE inline __attribute__((always_inline))
+#define SRRM_RARELY(condition) __builtin_expect(condition, 0)
 #else
 #define SRRM_INLINE inline
+#define SRRM_RARELY(condition) (condition)
 #endif
 
 // A loop over vector lanes. GCC would otherwise unroll it first and then fail to vectorise it.
@@ -28,14 +32,14 @@
 
 namespace srrm {
 
-enum Level { PORTABLE, AVX2, AVX512 };
+enum Level { PORTABLE, AVX2, AVX512, VNNI };  // each has all that those before it have
 
 inline int best_level() {
 #ifdef SRRM_X86
     if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return PORTABLE;
     bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
                 __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
-    return wide ? AVX512 : AVX2;
+    return !wide ? AVX2 : __builtin_cpu_supports("avx512vnni") ? VNNI : AVX512;
 #else
     return PORTABLE;
 #endif

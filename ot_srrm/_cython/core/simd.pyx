@@ -4,7 +4,7 @@ import os
 
 cdef int level = best_level()
 
-AVAILABLE = ("portable", "avx2", "avx512")[:level + 1]
+AVAILABLE = ("portable", "avx2", "avx512", "vnni")[:level + 1]
 
 
 cdef int active_level() noexcept nogil:

@@ -78,28 +78,28 @@ namespace avx512 = portable;
 
 template <class T>
 RowSteps<T> row_steps_for(int level) {
-    if (level == AVX512) return avx512::row_steps<T>();
+    if (level >= AVX512) return avx512::row_steps<T>();
     return level == AVX2 ? avx2::row_steps<T>() : portable::row_steps<T>();
 }
 
 inline DenseSteps dense_steps_for(int level) {
-    if (level == AVX512) return avx512::dense_steps();
+    if (level >= AVX512) return avx512::dense_steps();
     return level == AVX2 ? avx2::dense_steps() : portable::dense_steps();
 }
 
 inline auto multiply_sliver_for(int level) {
-    if (level == AVX512) return avx512::multiply_sliver;
+    if (level >= AVX512) return avx512::multiply_sliver;
     return level == AVX2 ? avx2::multiply_sliver : portable::multiply_sliver;
 }
 
 inline grid::Step grid_step_for(int level, bool spreads) {
-    if (level == AVX512) return spreads ? avx512::grid::spread : avx512::grid::gather;
+    if (level >= AVX512) return spreads ? avx512::grid::spread : avx512::grid::gather;
     if (level == AVX2) return spreads ? avx2::grid::spread : avx2::grid::gather;
     return spreads ? portable::grid::spread : portable::grid::gather;
 }
 
 inline expansion::Steps expansion_steps_for(int level) {
-    if (level == AVX512) return {avx512::expansion::add_moments, avx512::expansion::sum};
+    if (level >= AVX512) return {avx512::expansion::add_moments, avx512::expansion::sum};
     if (level == AVX2) return {avx2::expansion::add_moments, avx2::expansion::sum};
     return {portable::expansion::add_moments, portable::expansion::sum};
 }

@@ -1,6 +1,8 @@
 from .. import Floats, Indices, Units
 from .whole import Solved
 
+def terms_of_a_cost(metric: tuple[int, float], dimension: int) -> int: ...
+
 class SmallProblems:
     ends: Indices
     masses: Floats

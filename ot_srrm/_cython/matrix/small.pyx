@@ -16,13 +16,20 @@ from libcpp.vector cimport vector
 
 from ..core.interrupts cimport poll
 from ..costs.ground cimport CITYBLOCK, SQEUCLIDEAN, Metric, ground_cost
+from ..search.scan_bounds cimport Cloud
 from .parts cimport Answer, Exact, Filler, Matrix
+from .rough cimport solve_roughly, suits_rough_costs
 from .whole cimport fill, new_exact, new_filler, solve_exact
 
 cdef enum:
     POLL_WORK = 1 << 22
 
 cdef double LEAST_GAIN = 1e-3  # of the value; the solver proves 1e-11 of that
+
+
+def terms_of_a_cost(Metric metric, Py_ssize_t dimension):
+    """How many terms of a plain sum take as long. Rough costs are about 16 times as fast."""
+    return dimension // 16 if suits_rough_costs(metric, dimension) else dimension
 
 
 cdef struct Member:
@@ -277,9 +284,6 @@ cdef class SmallProblems:
             return 0
         scratch.costs.resize(size + 2 * room)
         cdef double* costs = scratch.costs.data()
-        fill(filler, x.points, x.size, y.points, y.size, self.d, costs)
-        if not has_plain_costs(costs, x.size, y.size):
-            return 0
         cdef Answer out
         if self.keeps_plans:
             place = self.first_places[k]
@@ -292,7 +296,16 @@ cdef class SmallProblems:
         out.g = out.f + source.size
         cdef Matrix matrix
         matrix.costs, matrix.n, matrix.m = costs, x.size, y.size
-        if not solve_exact(exact, matrix, 0, (self.d + 8) * 2.0 ** -52, out):
+        cdef double rounding = (self.d + 8) * 2.0 ** -52
+        cdef bint is_solved = solve_roughly(
+            exact, Cloud(x.points, x.size), Cloud(y.points, y.size), self.d, self.metric, costs,
+            rounding, out,
+        )
+        if not is_solved:
+            fill(filler, x.points, x.size, y.points, y.size, self.d, costs)
+        if not has_plain_costs(costs, x.size, y.size):
+            return 0
+        if not (is_solved or solve_exact(exact, matrix, 0, rounding, out)):
             return 0
         if not out.bound > 0:
             out.bound = 0

@@ -162,7 +162,7 @@ SRRM_COUNTING(SRRM_AVX512, avx512)
 
 inline Partition partition_for(int level) {
 #ifdef SRRM_X86
-    if (level == AVX512) return {split_avx512, rank_avx512, break_ties_avx512, descend_avx512};
+    if (level >= AVX512) return {split_avx512, rank_avx512, break_ties_avx512, descend_avx512};
     if (level == AVX2) return {split_avx2, rank_avx2, break_ties_avx2, descend_avx2};
 #endif
     return {split_plain, rank_plain, break_ties_plain, descend_plain};

@@ -1,8 +1,35 @@
 from .. import Floats, Indices
 
+PANEL_SIZE: int
+BATCH_SIZE: int
+
 class ScanSearch:
-    def __init__(self, points: Floats, metric: tuple[int, float]) -> None: ...
-    def set_prices(self, prices: Floats) -> None: ...
-    def query(
-        self, queries: Floats, slack: float, found: Indices, least: Floats, last: Floats
+    def __init__(
+        self,
+        points: Floats,
+        prices: Floats,
+        panels: Indices,
+        queries: Floats,
+        metric: tuple[int, float],
     ) -> None: ...
+    def fill(self, first: int, last: int) -> None: ...
+    def sweep(
+        self,
+        queries: Floats,
+        slack: float,
+        found: Indices,
+        least: Floats,
+        last: Floats,
+        floors: Floats | None = None,
+    ) -> None: ...
+    def revisit(
+        self,
+        queries: Floats,
+        slack: float,
+        found: Indices,
+        least: Floats,
+        last: Floats,
+        listed: Indices,
+        floors: Floats,
+        rises: Floats,
+    ) -> int: ...

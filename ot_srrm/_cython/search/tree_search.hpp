@@ -322,7 +322,7 @@ inline Steps steps_of(int metric, int d) {
 
 inline Steps steps_for(int level, int metric, int d) {
 #ifdef SRRM_X86
-    if (level == AVX512) return steps_of<Avx512>(metric, d);
+    if (level >= AVX512) return steps_of<Avx512>(metric, d);
     if (level == AVX2) return steps_of<Avx2>(metric, d);
 #endif
     return steps_of<Portable>(metric, d);

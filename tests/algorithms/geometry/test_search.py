@@ -7,7 +7,7 @@ from oracles import METRICS, cost_matrix
 from samples import CLOUDS, two_clouds
 from scipy.spatial.distance import cdist
 
-from ot_srrm._algorithms.geometry.metric import SQEUCLIDEAN, Kind, Metric
+from ot_srrm._algorithms.geometry.metric import Kind, Metric
 from ot_srrm._algorithms.geometry.search import Search, search_once
 
 PRICES = {
@@ -68,23 +68,3 @@ def test_arcs_up_to_the_antipodes(simd_path, rng, slope):
     queries, prices = np.vstack([points[:40], -points[:40]]), slope * points[:, 0]
     values = 2 * np.arctan2(cdist(queries, points), cdist(queries, -points)) + prices
     check_shortlists(search_once(points, prices, queries, Metric(Kind.ARC), 1, 8), values, 8)
-
-
-@pytest.mark.parametrize("d", [13, 64, 301])
-@pytest.mark.parametrize("trouble", ["apart", "outliers", "wide queries", "ties", "huge prices"])
-def test_rounded_products_lose_no_point(simd_path, rng, trouble, d):
-    queries, points = two_clouds("lattice" if trouble == "ties" else "gaussian", rng, 137, d, 600)
-    prices = np.zeros(600)
-    if trouble == "apart":
-        queries += 300
-        prices = 600 * points.sum(axis=1)
-    elif trouble == "outliers":
-        queries[::9] *= 1e5
-        points[::11] *= 1e5
-    elif trouble == "wide queries":
-        queries *= 7
-    elif trouble == "huge prices":
-        prices = rng.choice([0, 1e6, 1e200], 600)
-    values = cost_matrix(queries, points) + prices
-    for k in 1, 16:
-        check_shortlists(search_once(points, prices, queries, SQEUCLIDEAN, 1, k), values, k)

@@ -9,14 +9,14 @@ import numpy as np
 from ...._cython import Floats, Indices
 from ...arrays import indices
 from ...core.certificate import Certificate, without_idle_gaps
-from ...core.coupling import NO_LISTS, Coupling
+from ...core.coupling import Coupling
 from ...core.edges import Edges
 from ...core.integer_problem import CloudProblem
-from ...geometry.base import Shortlists
+from ...geometry.base import SOURCES, Shortlists
 from ...geometry.search import tree_pays
+from ..listing import best_sources, list_length
 from .bids import Assignment, Phase
 from .completion import Completion
-from .pricing import pricing_for
 
 # Chosen on two samples of one distribution. More bids leave fewer routes, which are dearer.
 WARM_UP = (1 / 4, 1 / 16)  # steps
@@ -24,6 +24,7 @@ WARM_UP_PASSES = 3
 PASSES = 2  # over the edges, between two routes
 PASSES_AFTER_FORWARD = 0.5  # such a route shows the way from free sources, but not to targets
 STALLED = 0.55  # if a backward route leaves this share of the free sources, a forward one is due
+_CANDIDATES = 8  # for each source
 _LOST = 0.5  # of the sources; if more lack their best edge in a long phase, pivots do better
 _SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
 
@@ -43,7 +44,6 @@ class Auction:
         No edge is ever dropped, so those of the start keep a solution possible.
         """
         self.problem = problem
-        self._pricing = pricing_for(problem.geometry)
         self._assignment = Assignment.of(problem, start.perm())
         start_cost = float(self._assignment.paid.mean())
         self._search_tol, self._slack = search_tol, search_tol * start_cost
@@ -60,7 +60,7 @@ class Auction:
         """Coarse phases, left unfinished: they mend local errors, and their ends are dear."""
         for step in WARM_UP:
             self._phase(step).bid(WARM_UP_PASSES)
-        if not self._pricing.is_incremental:
+        if not self.problem.geometry.computes_all_pairs:
             self._admit_all_shortlists(self._edges.entries())
 
     def clear(self, step: float, free_budget: float = 0, gap_budget: float = 0) -> Coupling | None:
@@ -121,8 +121,9 @@ class Auction:
         """Add the edges that the last search showed to be missing; say if there were any."""
         rows, edges = np.flatnonzero(self._values < self._known).astype(np.int32), self._edges
         if len(rows):
-            rows, wanted = self._pricing.new_edges(rows, self.prices, self._slack)
-            self._admit(edges.entries(), rows, wanted, self._known)
+            wanted = self._search(_CANDIDATES, rows).points
+            incoming = best_sources(self.problem.geometry, self._known, self._slack)
+            self._admit(edges.entries(), rows, wanted, incoming)
         return len(self._edges.cols) > len(edges.cols)
 
     def _phase(self, step: float) -> Phase:
@@ -130,23 +131,22 @@ class Auction:
 
     def _look(self) -> None:
         self._known = self._edges.c_transform(-self.prices)
-        self._values = self._pricing.least_values(self.prices, self._known, self._slack)
+        self._values = self._search(1).least
+
+    def _search(self, k: int, among: Indices | None = None) -> Shortlists:
+        return self.problem.geometry.candidates(SOURCES, -self.prices, k, self._slack, among)
 
     def _admit_all_shortlists(self, known: Coupling) -> Shortlists:
-        found = self._pricing.shortlists(self.prices, self._slack)
-        self._admit(known, indices(self.problem.size), found.points, found.least)
+        geometry = self.problem.geometry
+        found = self._search(list_length(geometry, _CANDIDATES))
+        incoming = best_sources(geometry, found.least, self._slack, found.points)
+        self._admit(known, indices(self.problem.size), found.points, incoming)
         return found
 
-    def _admit(self, known: Coupling, rows: Indices, wanted: Indices, values: Floats) -> None:
-        asked, found = self._pricing.incoming(values, self._slack)
-        incoming = found.points
-        if len(asked) < len(values):
-            ends = incoming.ravel(), asked.repeat(incoming.shape[1])
-            known = Coupling.joined(known, Coupling(*ends, np.zeros(incoming.size, np.int64)))
-            incoming = NO_LISTS
-        self._edges = Edges.of(self.problem, known, rows, wanted, incoming)
+    def _admit(self, known: Coupling, rows: Indices, wanted: Indices, incoming: Shortlists) -> None:
+        self._edges = Edges.of(self.problem, known, rows, wanted, incoming.points)
         # A price above what any source would pay only hides its target.
-        self.prices[asked] = np.minimum(self.prices[asked], -found.least)
+        np.minimum(self.prices, -incoming.least, out=self.prices)
 
 
 def _typical_move(problem: CloudProblem, shortlists: Shortlists) -> tuple[float, float]:

@@ -17,12 +17,11 @@ from ...core.integer_problem import IntegerProblem
 from ...core.marginal import KernelMarginal
 from ...core.outcome import Duals
 from ...geometry.base import SOURCES, TARGETS, Shortlists
+from ..listing import best_sources, list_length
 from .dummies import Dummies
 
-# How many partners a search lists. Longer lists save searches, and slow every step on the edges.
-_TARGETS_PER_SOURCE = 8
+_TARGETS_PER_SOURCE = 8  # that a search lists
 _TARGETS_AMONG_FEW = 3  # if the sources are so many times more, few targets are near the best
-_SOURCES_PER_TARGET = 4
 _ROUGHER = 20  # times the slack, for the targets' lists, on which no bound rests
 
 
@@ -90,7 +89,7 @@ class Restricted:
 
     def update_bound(self) -> float:
         """Searches all pairs for f, and returns the bound of g."""
-        return self._bound_of(self._search(SOURCES, self.g, 1))
+        return self._bound_of(self._search(self.g, 1))
 
     def bound_by_lowering(self) -> None:
         """Tries the bound of a g that is lowered until no missing edge beats a source's own.
@@ -99,14 +98,15 @@ class Restricted:
         """
         f = self.problem.source.clipped(self.edges.c_transform(self.g))
         g = self._admissible(self.problem.geometry.c_transform(TARGETS, f, self._slack))
-        self._keep_if_best(self._search(SOURCES, g, 1).least, g)
+        self._keep_if_best(self._search(g, 1).least, g)
 
     def list_edges(self, kept: Coupling) -> Shortlists:
         """Makes the edges anew: the kept ones, and each point's best partners."""
-        found = self._search(SOURCES, self.g, self._n_listed)
+        found = self._search(self.g, self._n_listed)
         self._bound_of(found)
-        self.best_targets = found.points
-        self.best_sources = self._set_edges(kept, indices(len(self.f)), found.points, self.f)
+        incoming = self._best_sources(self.f, found.points)
+        self.best_targets, self.best_sources = found.points, incoming.points
+        self._set_edges(kept, indices(len(self.f)), found.points, incoming)
         return found
 
     def admit_better_edges(self) -> bool:
@@ -114,8 +114,8 @@ class Restricted:
         before, f_on_edges = self.edges, self.edges.c_transform(self.g)
         is_active = self.f <= self.problem.source.clipped(self.f)  # the others send nothing
         rows = indices(len(self.f))[(self.f < f_on_edges) & is_active]
-        found = self._search(SOURCES, self.g, self._n_listed, rows)
-        self._set_edges(before.entries(), rows, found.points, f_on_edges)
+        found = self._search(self.g, self._n_listed, rows)
+        self._set_edges(before.entries(), rows, found.points, self._best_sources(f_on_edges))
         return len(self.edges.rows) > len(before.rows)
 
     def sharpen_searches(self) -> None:
@@ -128,9 +128,14 @@ class Restricted:
     def _slack(self) -> float:
         return self.problem.slack_for(self.search_tol, self.value)
 
-    def _search(self, side: int, other: Floats, k: int, among: Indices | None = None) -> Shortlists:
-        slack = self._slack * (_ROUGHER if side == TARGETS else 1)
-        return self.problem.geometry.candidates(side, other, k, slack, among)
+    def _search(self, g: Floats, k: int, among: Indices | None = None) -> Shortlists:
+        return self.problem.geometry.candidates(SOURCES, g, k, self._slack, among)
+
+    def _best_sources(self, f: Floats, lists: Indices | None = None) -> Shortlists:
+        problem = self.problem
+        return best_sources(
+            problem.geometry, problem.source.clipped(f), _ROUGHER * self._slack, lists
+        )
 
     def _bound_of(self, found: Shortlists) -> float:
         """Takes f from a search for all sources, and keeps the duals if they are the best yet."""
@@ -148,22 +153,18 @@ class Restricted:
             g = np.minimum(g, self.dummies.costs[TARGETS])
         return self.problem.target.clipped(g)
 
-    def _set_edges(self, kept: Coupling, rows: Indices, lists: Indices, f: Floats) -> Indices:
-        """Besides the kept edges and the rows' lists, each target gets its best sources under f.
-
-        It returns those.
-        """
-        found = self._search(TARGETS, self.problem.source.clipped(f), _SOURCES_PER_TARGET)
-        self.edges = Edges.of(self.problem, kept, rows, lists, found.points)
+    def _set_edges(
+        self, kept: Coupling, rows: Indices, lists: Indices, incoming: Shortlists
+    ) -> None:
+        self.edges = Edges.of(self.problem, kept, rows, lists, incoming.points)
         # A potential below the c-transform of f only hides its target from the sources.
-        self.set_g(np.maximum(self.g, found.least))
-        return found.points
+        self.set_g(np.maximum(self.g, incoming.least))
 
 
 def _list_length(problem: IntegerProblem) -> int:
     n, m = problem.shape
     length = _TARGETS_PER_SOURCE if n < _TARGETS_AMONG_FEW * m else _TARGETS_AMONG_FEW
-    return 2 * length if problem.geometry.computes_all_pairs else length  # searches are dear there
+    return list_length(problem.geometry, length)
 
 
 def _typical_spread(found: Shortlists) -> float:
