@@ -55,7 +55,8 @@ class Restricted:
         self.plan, self.value, self.bound = plan, problem.value(plan), -np.inf
         self._n_listed = _list_length(problem)
         self.set_g(g)
-        found = self.list_edges(self.dummies.within_weights(plan) if self.dummies else plan)
+        kept = self.dummies.within_weights(plan) if self.dummies else plan
+        found = self.list_edges(_with_neighbours(kept, problem.shape) if search_tol else kept)
         self.spread = _typical_spread(found)
         self.opening_gap = self.value - self.bound
 
@@ -159,6 +160,19 @@ class Restricted:
         self.edges = Edges.of(self.problem, kept, rows, lists, incoming.points)
         # A potential below the c-transform of f only hides its target from the sources.
         self.set_g(np.maximum(self.g, incoming.least))
+
+
+def _with_neighbours(plan: Coupling, shape: tuple[int, int]) -> Coupling:
+    """Adds empty entries from each end of an entry to two neighbours of the other, in median order.
+
+    Where costs tie along whole rays, a list holds a few ties from anywhere. On those alone a plan
+    could not be mended locally, and Newton's steps would send the potentials astray.
+    """
+    (rows, cols, masses), (n, m) = plan, shape
+    empty = np.zeros_like(masses)
+    near = [Coupling(rows, (cols + step).clip(0, m - 1), empty) for step in (-2, 2)]
+    near += [Coupling((rows + step).clip(0, n - 1), cols, empty) for step in (-2, 2)]
+    return Coupling.joined(plan, *near)
 
 
 def _list_length(problem: IntegerProblem) -> int:
