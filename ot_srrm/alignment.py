@@ -8,12 +8,14 @@ from ._boundary.checks.alignment import check_settings
 from ._boundary.checks.call import Arrays
 from ._boundary.checks.gromov import CLOUDS, GromovArrays, GromovOptions
 from ._boundary.checks.options import Seed, either_seed
+from ._boundary.checks.variation import Variation
 from ._boundary.entry_points.gromov import gromov_on_matrices
 from ._boundary.entry_points.procrustes import align_rigidly
 from ._boundary.frameworks.door import entry_point
 from ._boundary.frameworks.protocol import Array
 from ._boundary.pipeline import gromov
 from ._boundary.results.alignment import PlanResult as PlanResult
+from ._boundary.results.soft_result import EntropicPlanResult as EntropicPlanResult
 
 __all__ = ["solve_gromov", "solve_gromov_sample", "solve_procrustes"]
 
@@ -29,6 +31,12 @@ def solve_gromov_sample(
     F_a: Array = None,
     F_b: Array = None,
     alpha: float = 0.5,
+    reg: float | None = None,
+    mass: float | str | None = None,
+    unbalanced: float | tuple[float, float] | None = None,
+    unbalanced_type: str = "KL",
+    feature_metric: Any = "sqeuclidean",
+    scale_cost: str | None = None,
     plan_init: Array = None,
     n_init: int | None = None,
     max_iter: int | None = None,
@@ -99,7 +107,11 @@ def solve_gromov_sample(
     """
     given = GromovArrays(X_a, X_b, a, b, F_a, F_b, alpha=alpha, plan=plan_init)
     settings = check_settings(n_init, max_iter, tol, either_seed(seed, random_state, 0), n_threads)
-    return gromov(given, GromovOptions(CLOUDS, settings, verbose, metric))
+    variation = Variation.check(reg, mass, unbalanced, unbalanced_type)
+    options = GromovOptions(
+        CLOUDS, settings, verbose, metric, variation, feature_metric, scale_cost
+    )
+    return gromov(given, options)
 
 
 @entry_point

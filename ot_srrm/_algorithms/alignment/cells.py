@@ -29,3 +29,8 @@ class EqualCells:
             for block in blocks
         ]
         return np.concatenate(sums) / runs.shape[1]
+
+    def middles(self, count: int) -> Indices:
+        """One row from each of `count` cells: a sample by mass that is spread evenly."""
+        size = len(self.rows) // count
+        return self.rows[size // 2 :: size]

@@ -61,6 +61,13 @@ class Resolution:
         """Solve the transport at the last state, and refit the state to its plan."""
         raise NotImplementedError
 
+    def followed(self, last: Iterate, new: Iterate, tol: float) -> Iterate:
+        """The run after a step."""
+        if new.loss >= last.loss:  # the transport's own tolerance hides what is left
+            return last._replace(is_converged=True)
+        is_converged = bool(new.gain <= tol * abs(new.loss) + _ROUNDING * self.scale)
+        return new._replace(is_converged=is_converged, losses=(*last.losses, new.loss))
+
     def have_met(self, better: Iterate, other: Iterate) -> bool:
         """Whether the two runs would end alike on the next level."""
         return abs(other.loss - better.loss) <= 1e-5 * abs(other.loss)
@@ -129,7 +136,7 @@ def descend(
     level: Resolution, runs: list[Iterate], n_steps: int, settings: Settings
 ) -> list[Iterate]:
     """The runs after so many more steps at most, within `max_iter` in all, in ascending loss."""
-    runs, tol, floor = list(runs), level.tol(settings), _ROUNDING * level.scale
+    runs, tol = list(runs), level.tol(settings)
     for _ in range(n_steps):
         going = [
             k
@@ -140,12 +147,6 @@ def descend(
             break
         stepped = level.steps([runs[k] for k in going], tol, settings.n_threads)
         for k, new in zip(going, stepped, strict=True):
-            if new.loss >= runs[k].loss:  # the transport's own tolerance hides what is left
-                runs[k] = runs[k]._replace(is_converged=True)
-            else:
-                is_converged = bool(new.gain <= tol * abs(new.loss) + floor)
-                runs[k] = new._replace(
-                    is_converged=is_converged, losses=(*runs[k].losses, new.loss)
-                )
+            runs[k] = level.followed(runs[k], new, tol)
         settings.report(f"{level.size} points, {len(going)} of {len(runs)} starts")
     return sorted(runs, key=lambda run: run.loss)

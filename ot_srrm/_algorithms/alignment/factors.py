@@ -31,6 +31,13 @@ class Factors(NamedTuple):
     mean: float  # of all costs
 
     @classmethod
+    def of(cls, costs: Floats | Costs, shares: Floats, n_threads: int) -> Self:
+        """From a function of the costs, or from points."""
+        if callable(costs):
+            return cls.of_costs(costs, shares, n_threads)
+        return cls.of_points(costs, shares)
+
+    @classmethod
     def of_points(cls, points: Floats, shares: Floats) -> Self:
         """Under the squared distance."""
         offsets = centred(points, shares)[0]

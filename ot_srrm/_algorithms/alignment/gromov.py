@@ -95,10 +95,7 @@ class _FactoredSpace:
     @classmethod
     def of(cls, space: Space, n_threads: int) -> "_FactoredSpace":
         shares = space.units / space.units.sum()
-        if callable(space.costs):
-            factors = Factors.of_costs(space.costs, shares, n_threads)
-        else:
-            factors = Factors.of_points(space.costs, shares)
+        factors = Factors.of(space.costs, shares, n_threads)
         features = [np.sqrt(2) * factors.eccentricities, np.full(len(shares), factors.mean)]
         if space.features is not None:
             features.append(space.features)

@@ -1,13 +1,15 @@
 """The quadratic term of Gromov-Wasserstein at a plan, with no cancellation near zero."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._cython import Floats
-from ..arrays import dot
-from ..geometry.metric import Kind, Metric
+from ..._cython import Floats, Indices
+from ..._cython.entropic.softmin import Cost
+from ..arrays import dot, indices
+from ..geometry.metric import Metric
 from ..threads import parallel_map
 from .factors import ALL, Costs, blocks
 from .frames import centred, mapped, mean, moments
@@ -34,11 +36,12 @@ def _narrowed(points: Floats) -> Floats:
     return points if points.shape[1] <= len(points) else np.linalg.qr(points.T)[1].T
 
 
-def loss_on_costs(source: Costs, target: Costs, plan: SparsePlan, n_threads: int) -> float:
+def loss_on_costs(
+    source: Costs, target: Costs, shape: tuple[int, int], plan: SparsePlan, n_threads: int
+) -> float:
     rows, cols, shares = plan
-    n, m = int(rows.max()) + 1, int(cols.max()) + 1
-    if len(shares) > 4 * (n + m):  # a mixture of many plans, which comes only with full matrices
-        table, C, D = csr_array((shares, (rows, cols))), source(ALL, ALL), target(ALL, ALL)
+    if len(shares) > 4 * sum(shape):  # a mixture of many plans, which comes only with full matrices
+        table, C, D = csr_array((shares, (rows, cols)), shape), source(ALL, ALL), target(ALL, ALL)
         a, b = table.sum(1), table.sum(0)
         squares = a @ C**2 @ a + b @ D**2 @ b
         table = table.toarray()
@@ -51,31 +54,46 @@ def loss_on_costs(source: Costs, target: Costs, plan: SparsePlan, n_threads: int
     return math.fsum(parallel_map(of_block, blocks(len(shares)), n_threads))
 
 
+def sampled_loss(
+    source: Costs, target: Costs, rows: Indices, cols: Indices, n_threads: int
+) -> tuple[float, float]:
+    """From pairs that were drawn from a plan, with an estimate of its relative error."""
+
+    def of_block(part: slice) -> Floats:
+        errors = source(rows[part], rows) - target(cols[part], cols)
+        return (np.einsum("ij,ij->i", errors, errors) - errors.diagonal(part.start) ** 2) / n_others
+
+    n_others = len(rows) - 1
+    means = np.concatenate(parallel_map(of_block, blocks(len(rows)), n_threads))
+    loss = float(means.mean())
+    # Each pair counts in a row and in a column, and the estimate is of two standard errors.
+    return loss, loss and 4 * float(means.std()) / math.sqrt(len(rows)) / loss
+
+
 def loss_gradient(
     points: Floats, metric: Metric, own: Costs, other: Costs, plan: SparsePlan, n_threads: int
 ) -> Floats:
-    """In the points of the plan's rows, between which `own` gives an unsquared metric's costs."""
+    """In the points of the plan's rows, whose costs under an unsquared metric `own` gives."""
     rows, cols, shares = plan
-    axes = points.take(rows, 0).T
-    p = {Kind.CITYBLOCK: 1.0, Kind.MINKOWSKI: metric.p}.get(metric.kind, 2.0)
 
-    def of_block(part: slice) -> Floats:
-        costs = own(rows[part], rows)
-        pulls = 4 * (costs - other(cols[part], cols)) * shares[part, None] * shares
-        lengths = np.sin(costs) if metric.kind == Kind.ARC else costs
-        lengths = np.where(lengths > 0, lengths, np.inf)
-        if metric.kind == Kind.CHEBYSHEV:  # tied axes share the slope
-            pulls /= sum(abs(axis[part, None] - axis) >= costs for axis in axes)
-        sums = []
-        for axis in axes:
-            slopes = (axis[part, None] - axis) / lengths
-            if metric.kind == Kind.CHEBYSHEV:
-                slopes = np.trunc(slopes)
-            elif p != 2:
-                slopes = np.sign(slopes) * abs(slopes) ** (p - 1)
-            sums.append(np.einsum("ij,ij->i", pulls, slopes))
-        return np.column_stack(sums)
+    def slopes_of(part: slice) -> Floats:
+        errors = own(rows[part], rows) - other(cols[part], cols)
+        return 2 * errors * shares[part, None] * shares
 
     gradient = np.zeros(points.shape)
-    np.add.at(gradient, rows, np.concatenate(parallel_map(of_block, blocks(len(rows)), n_threads)))
+    np.add.at(gradient, rows, in_points(points.take(rows, 0), metric, slopes_of, n_threads))
     return gradient
+
+
+def in_points(
+    points: Floats, metric: Metric, slopes_of: Callable[[slice], Floats], n_threads: int
+) -> Floats:
+    """From the rows of a symmetric gradient in a cloud's costs to that in its points."""
+    cost, everyone = Cost.of_points(points, points, metric, False), indices(len(points))
+
+    def of_block(part: slice) -> Floats:
+        own = everyone[part]
+        pairs = own.repeat(len(points)), np.tile(everyone, len(own))
+        return 2 * cost.tangents(*pairs, slopes_of(part).ravel())[part]
+
+    return np.concatenate(parallel_map(of_block, blocks(len(points)), n_threads))

@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 from ..._cython import Floats
 from ..._cython.alignment.small_gromov import best_plan
 from .descent import Iterate, Settings, default_tol
-from .factors import ALL
 from .frames import leading_turns
 from .spaces import Space, SparsePlan
 
@@ -34,8 +33,8 @@ def small_gromov(
     size, n_starts = max(len(source.units), len(target.units)), settings.n_init or N_STARTS
     n_finalists = max(_FINISHED // size, _FEWEST_FINISHED) * max(n_starts, N_STARTS) // N_STARTS
     shares, losses, is_converged = best_plan(
-        _matrix(source),
-        _matrix(target),
+        source.matrix(),
+        target.matrix(),
         None if linear is None else np.ascontiguousarray(linear),
         source.units,
         target.units,
@@ -52,9 +51,3 @@ def small_gromov(
     rows, cols = shares.nonzero()
     plan = SparsePlan(rows.astype(np.int32), cols.astype(np.int32), shares[rows, cols])
     return Iterate(None, losses[-1], solved=plan, is_converged=is_converged, losses=tuple(losses))
-
-
-def _matrix(space: Space) -> Floats:
-    if callable(space.costs):
-        return np.ascontiguousarray(space.costs(ALL, ALL))
-    return cdist(space.costs, space.costs, "sqeuclidean")

@@ -61,3 +61,15 @@ class SoftGoal:
             factor = min(0.5 * allowed / bound, 0.3) if bound < math.inf else 0.0
             self.aim = min(self.aim, max(factor * estimate.error, problem.floor(estimate.duals)))
         return estimate._replace(value_error=bound, is_good=bound <= allowed)
+
+
+class MarginalGoal(SoftGoal):
+    """For a caller that takes the plan, and works out a value of its own."""
+
+    def allowed(
+        self, problem: SoftProblem, duals: Duals, mass: float, linear: float = math.inf
+    ) -> float:
+        return math.inf
+
+    def knows_cost(self, estimate: Estimate) -> bool:
+        return True

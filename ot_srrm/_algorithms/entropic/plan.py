@@ -71,16 +71,17 @@ class SoftPlan:
         means, log_sums = self.means(values, side)
         return self.loads(side, log_sums)[:, None] * means
 
-    def means(self, values: Floats, side: int) -> tuple[Floats, Floats]:
+    def means(self, values: Floats, side: int, accuracy: float = 0) -> tuple[Floats, Floats]:
         """The mean of the other side's values in each of a side's rows, and the log sums."""
         rows, places = self.arranged.sides[1 - side].rows, self.arranged.sides[side].places
-        means, log_sums = self.bounded_softmin(side, n_values=values.shape[1]).means(values[rows])
+        means, log_sums = self.bounded_softmin(side, values.shape[1], accuracy).means(values[rows])
         return means[places], log_sums[places]
 
-    def marginal(self, side: int) -> Floats:
-        return self.loads(
-            side, self.bounded_softmin(side).log_sums()[self.arranged.sides[side].places]
-        )
+    def log_sums(self, side: int, accuracy: float = 0) -> Floats:
+        return self.bounded_softmin(side, 0, accuracy).log_sums()[self.arranged.sides[side].places]
+
+    def marginal(self, side: int, accuracy: float = 0) -> Floats:
+        return self.loads(side, self.log_sums(side, accuracy))
 
     def at(self, rows: Indices, cols: Indices, costs: Floats | None = None) -> Floats:
         """The masses of some pairs. With their costs, the indices need only broadcast to those."""

@@ -7,16 +7,19 @@ from numpy.typing import NDArray
 
 from ..._algorithms.alignment.descent import Settings
 from ..._cython import Floats
+from ..costs.divergence import KL
 from ..costs.ground_cost import GroundCost
+from ..costs.norms import SQEUCLIDEAN
 from ..costs.tabulated import STANDARDISED, WHITENED, scipys_name
 from ..frameworks.detection import framework_of, kind_of
 from ..frameworks.protocol import Array, Framework, is_tracked
 from .alignment import as_plan, as_square, check_equal_totals, check_shape, weights_for
-from .arrays import as_array, as_cloud, neutral_names
+from .arrays import MAX_DENSE_ENTRIES, as_array, as_cloud, neutral_names
 from .labels import check_axes, check_columns
 from .metrics import check_fit, check_metric, check_table
 from .points import check_embedded, check_finite, check_points
 from .symmetry import is_symmetric
+from .variation import Variation
 from .weights import Weights, rounding_of
 
 CLOUDS, MATRICES = ("X_a", "X_b"), ("Ca", "Cb")
@@ -32,7 +35,7 @@ class GromovArrays(NamedTuple):
     F_a: Array = None
     F_b: Array = None
     M: Array = None
-    alpha: Array = None  # once checked, None without a linear term
+    alpha: Array = None  # once checked, None where it is idle
     plan: Array = None
     plan_ends: Array = None
 
@@ -42,6 +45,9 @@ class GromovOptions(NamedTuple):
     settings: Settings
     verbose: bool
     metric: Any = None
+    variation: Variation = Variation()
+    feature_metric: Any = "sqeuclidean"
+    scale_cost: Any = None
 
 
 class GromovCall(NamedTuple):
@@ -51,11 +57,13 @@ class GromovCall(NamedTuple):
     names: tuple[str, str]
     settings: Settings
     total_tolerance: float
+    variation: Variation = Variation()
+    scale_cost: str | None = None
+    feature_cost: GroundCost = SQEUCLIDEAN
+    shape: tuple[int, int] = (0, 0)
     verbose: bool = False
     eps: tuple[float, ...] = (0.0, 0.0)  # of each side's dtype
-    # Whether the host is to give a gradient in each cloud, and in the weights.
-    has_point_slopes: tuple[bool, ...] = (False, False)
-    has_weight_slopes: bool = False
+    slopes: tuple[str, ...] = ()  # the arrays whose gradient is to come from the host
     plan_eps: float = 0.0  # of the dtype of plan_init
 
     @property
@@ -63,8 +71,8 @@ class GromovCall(NamedTuple):
         return self.cost is not None and self.cost.metric.is_squared
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.arrays.source), len(self.arrays.target)
+    def tabulates_features(self) -> bool:
+        return not self.feature_cost.metric.is_squared
 
 
 class GromovPair(NamedTuple):
@@ -73,7 +81,7 @@ class GromovPair(NamedTuple):
     a: Weights
     b: Weights
     sides: list[Floats]  # the points as the kernels take them, or the matrices
-    linear: list[Floats]  # the two sides' features, or one matrix, or nothing
+    linear: list[Floats]  # the two sides' features as embedded, or one matrix, or nothing
     alpha: float
 
 
@@ -90,7 +98,7 @@ def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
     a, b = map(weights_for, "ab", given[2:4], names, given)
     linear = _linear_arrays(given, shape)
     alpha = None
-    if any(array is not None for array in linear):
+    if options.variation.is_penalised or any(array is not None for array in linear):
         alpha = as_array("alpha", DEFAULT_ALPHA if given.alpha is None else given.alpha)
     plan = (None, None) if given.plan is None else as_plan(given.plan, shape)
     arrays = GromovArrays._make((*sides, a, b, *linear, alpha, *plan))
@@ -99,20 +107,57 @@ def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
     named = {name: x for name, x in zip(public, arrays, strict=False) if x is not None}
     leaders = {name: x for name, x in named.items() if name not in ("a", "b")}
     framework = framework_of(leaders, named, neutral_names(dict(zip(public, given, strict=False))))
-    is_unsquared = cost is not None and not cost.matrix and not cost.metric.is_squared
-    return GromovCall(
+    feature_cost = _feature_cost(options.feature_metric, arrays.F_a, shape)
+    call = GromovCall(
         arrays,
         framework,
         cost,
         names,
         options.settings,
-        rounding_of(a, b)[0],
+        rounding_of(a, b, is_soft=bool(options.variation.reg))[0],
+        options.variation,
+        check_scale_cost(options.scale_cost),
+        feature_cost,
+        shape,
         options.verbose,
         tuple(map(_eps_of, sides)),
-        tuple(is_unsquared and is_tracked(framework, side) for side in sides),
-        is_tracked(framework, a, b),
-        0.0 if arrays.plan is None else _eps_of(arrays.plan),
+        plan_eps=0.0 if arrays.plan is None else _eps_of(arrays.plan),
     )
+    return call._replace(slopes=_from_the_host(call))
+
+
+def _from_the_host(call: GromovCall) -> tuple[str, ...]:
+    """A framework differentiates a listed plan's loss itself, unless it would keep all pairs."""
+    is_soft, cost, of_features = bool(call.variation.reg), call.cost, call.feature_cost
+    names = ["a", "b"]
+    if not (cost and cost.matrix) and (is_soft or (cost and not call.is_squared)):
+        names += "source", "target"
+    if not of_features.matrix and (is_soft or of_features is not SQEUCLIDEAN):
+        names += "F_a", "F_b", "M"
+    return tuple(x for x in names if is_tracked(call.framework, getattr(call.arrays, x)))
+
+
+def check_scale_cost(statistic: Any) -> str | None:
+    if not (statistic is None or (isinstance(statistic, str) and statistic in ("mean", "max"))):
+        raise ValueError(f"scale_cost must be 'mean', 'max' or None, not {statistic!r}")
+    return statistic
+
+
+def _feature_cost(metric: Any, features: Array, shape: tuple[int, int]) -> GroundCost:
+    try:
+        is_kl = isinstance(metric, str) and metric.lower() == "kl"
+        cost = KL if is_kl else check_metric(metric, None, True)
+    except ValueError as error:
+        raise ValueError(f"feature_{error}".replace("one of ", "one of 'kl', ")) from None
+    if features is None:
+        return SQEUCLIDEAN
+    check_fit(cost, *shape, features.shape[1])
+    if not cost.metric.is_squared and shape[0] * shape[1] > MAX_DENSE_ENTRIES:
+        raise ValueError(
+            f"feature_metric={cost.name!r} needs a matrix of {shape[0] * shape[1]:,} entries, "
+            "above the limit of 2**30; 'sqeuclidean', 'cosine', 'correlation' and 'kl' need none"
+        )
+    return cost
 
 
 def check_inner_metric(metric: Any, p: Any, clouds: list[Array]) -> GroundCost:
@@ -128,17 +173,36 @@ def check_inner_metric(metric: Any, p: Any, clouds: list[Array]) -> GroundCost:
 def check_gromov_pair(call: GromovCall, arrays: GromovArrays) -> GromovPair:
     """The arrays are on the host."""
     a, b = map(Weights.check, "ab", arrays[2:4], map(len, arrays[:2]))
-    check_equal_totals(a, b, call.total_tolerance)
+    if call.variation.is_balanced:
+        check_equal_totals(a, b, call.total_tolerance)
+    elif call.variation.relaxation:
+        call.variation.relaxation.check_totals(a, b, call.total_tolerance)
     sides = [_side(call, *side) for side in zip(call.names, arrays[:2], (a, b), strict=True)]
     linear = []
     if arrays.M is not None:
         linear = [check_finite("M", b.of_kept(a.of_kept(arrays.M).T).T)]
     elif arrays.F_a is not None:
-        F_a, F_b = check_points("F_a", arrays.F_a, a.kept), check_points("F_b", arrays.F_b, b.kept)
-        with np.errstate(over="ignore"):
-            offsets = [F.values - F_a.values[0] for F in (F_a, F_b)]
-        linear = [check_finite("the span of F_a and F_b", F) for F in offsets]
-    return GromovPair(a, b, sides, linear, check_alpha(arrays.alpha) if linear else 1.0)
+        linear = _features(call.feature_cost, arrays, a, b)
+    return GromovPair(
+        a, b, sides, linear, 1.0 if arrays.alpha is None else check_alpha(arrays.alpha)
+    )
+
+
+def _features(cost: GroundCost, arrays: GromovArrays, a: Weights, b: Weights) -> list[Floats]:
+    sides = ("F_a", arrays.F_a, a.kept), ("F_b", arrays.F_b, b.kept)
+    for name, given, kept in sides if cost is KL else ():
+        if (least := check_points(name, given, kept).values.min()) < 0:
+            raise ValueError(f"feature_metric='kl' takes counts, but {name} holds {least:g}")
+    F_a, F_b = (check_embedded(*side, cost).values for side in sides)
+    if cost is KL and (lacking := F_a.any(0) & ~F_b.all(0)).any():
+        raise ValueError(
+            f"under feature_metric='kl' a cost is infinite, as column {lacking.argmax()} of F_b "
+            "has a zero where F_a has a count; add a small count to both, such as 0.01"
+        )
+    if not cost.is_rescaled:
+        return [F_a, F_b]
+    with np.errstate(over="ignore"):
+        return [check_finite("the span of F_a and F_b", F - F_a[0]) for F in (F_a, F_b)]
 
 
 def check_alpha(alpha: NDArray) -> float:

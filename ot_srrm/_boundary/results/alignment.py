@@ -23,10 +23,10 @@ from .result import TransportResult
 
 @dataclass
 class Found(Outputs):
-    """A sparse plan that comes with no proof."""
+    """A plan that comes with no proof."""
 
     framework: Framework
-    plan: FoundPlan
+    plan: FoundPlan | Plans
     shape: tuple[int, int]
     words: str
     entries: dict[str, Any]  # of the log
@@ -38,13 +38,15 @@ class Found(Outputs):
         return {"value_linear": self.fields["value"]} | self.fields
 
     def plans(self) -> Plans:
+        if isinstance(self.plan, Plans):
+            return self.plan
         return ListedPlans(self.framework, [Entries(*self.plan[:3], self.shape)], False)
 
     def status(self) -> str:
         return self.words
 
     def log(self) -> dict[str, Any]:
-        perm = self.plan.perm
+        perm = None if isinstance(self.plan, Plans) else self.plan.perm
         if perm is None or (isinstance(perm, np.ndarray) and perm[0] < 0):
             return dict(self.entries)
         return self.entries | {"perm": self.framework.integers(perm)}

@@ -10,14 +10,34 @@ from ..checks.operands import check_operands, densified
 from ..checks.seeding import Seeding
 from ..frameworks.door import entry_point
 from ..frameworks.protocol import Array, Framework
+from ..pickles.versions import State
+from ..solving.soft_state import plan_from, state_of
+from ..solving.stack import GibbsBatch
 from .plans import Plans
 from .soft_outputs import SoftOutputs
+from .soft_plans import SoftPlans
 
 
 class GibbsPlans(Plans):
     def __init__(self, framework: Framework, outputs: list[SoftOutputs], is_ragged: bool) -> None:
         self.framework, self.outputs, self.is_ragged = framework, outputs, is_ragged
         self.is_batch = is_ragged or bool(outputs[0].plans.batch)
+
+    @classmethod
+    def from_state(cls, framework: Framework, state: State) -> "GibbsPlans":
+        outputs = []
+        for batch, states in state["plans"]:
+            plans = GibbsBatch.of(list(map(plan_from, states)))
+            outputs.append(SoftOutputs(SoftPlans(framework, batch, plans[0].shape, plans)))
+        return cls(framework, outputs, state["is_ragged"])
+
+    def state(self) -> State:
+        """Their part of a pickle."""
+        plans = [
+            (x.plans.batch, [state_of(plan) for plan in x.plans.known("a pickle")])
+            for x in self.outputs
+        ]
+        return {"plans": plans, "is_ragged": self.is_ragged}
 
     def each(self, read: Callable[..., Any], *columns: list) -> Any:
         """For a ragged batch, a list."""

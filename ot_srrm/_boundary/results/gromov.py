@@ -1,16 +1,24 @@
 """Wraps a solved Gromov-Wasserstein call, with the derivatives of its plan's loss."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..checks.gromov import GromovArrays, GromovCall
+from ..checks.gromov import GromovCall
+from ..costs.ground_cost import GroundCost
 from ..frameworks.protocol import Array, Framework, is_tracked
-from ..solving.descents import FoundPlan
+from ..solving.gibbs import Gibbs
 from ..solving.gromov import GromovSolution
+from ..solving.stack import GibbsBatch
+from ..solving.traced_gibbs import from_arrays
 from .alignment import Found, PlanResult
+from .gibbs_plans import GibbsPlans
 from .gradients import refusing_second_derivatives, with_derivatives, with_slope
+from .soft_outputs import SoftOutputs
+from .soft_plans import SoftPlans
+from .soft_result import EntropicPlanResult
 
 _ROUTE = "gromov descent"
 
@@ -22,27 +30,63 @@ def gromov_result(call: GromovCall, solution: GromovSolution) -> PlanResult:
         if is_tracked(framework, *arrays):
             quad, linear, of_weights = _with_gradients(framework, call, solution)
         # The log has POT's keys, under which the two terms are weighted.
-        if linear is None:
-            value = quad = framework.floats(quad + of_weights)
-            log = {"gw_dist": value}
-        else:
-            quad, linear, alpha = map(framework.working, (quad, linear, arrays.alpha))
-            terms = {"quad_loss": alpha * quad, "lin_loss": (1 - alpha) * linear}
-            value = framework.floats(sum(terms.values()) + of_weights)
-            log = {"fgw_dist": value} | {key: framework.floats(x) for key, x in terms.items()}
-            quad, linear = framework.floats(quad), framework.floats(linear)
+        alpha = 1 if arrays.alpha is None else framework.working(arrays.alpha)
+        terms = {"quad_loss": alpha * framework.working(quad)}
+        if linear is not None:
+            terms["lin_loss"] = (1 - alpha) * framework.working(linear)
+        loss = framework.floats(sum(terms.values()) + of_weights)
+        value = loss
+        if solution.rest is not None:
+            value = framework.floats(
+                sum(terms.values()) + framework.working(solution.rest) + of_weights
+            )
+            loss = framework.floats(sum(terms.values()))
+        log = dict.fromkeys(_names_of_the_loss(call, linear is not None), loss)
+        if linear is not None:
+            log |= {key: framework.floats(x) for key, x in terms.items()}
+            linear = framework.floats(linear)
+        quad = value if call.variation.is_plain and linear is None else framework.floats(quad)
+        log |= _estimates(framework, solution, linear is not None)
     log |= {"route": _ROUTE} | ({"loss": solution.losses} if solution.losses else {})
     fields = {"value": value, "value_quad": quad, "value_linear": linear}
-    later = solution.potentials and partial(_last_transport, framework, solution)
-    return PlanResult(
-        Found(framework, solution.plan, call.shape, solution.status, log, fields, later)
-    )
+    later = partial(_last_transport, framework, solution) if call.cost is None else None
+    plan = _soft_plans(call, solution.plan) if call.variation.reg else solution.plan
+    found = Found(framework, plan, call.shape, solution.status, log, fields, later)
+    return EntropicPlanResult(found) if call.variation.reg else PlanResult(found)
+
+
+def _names_of_the_loss(call: GromovCall, is_fused: bool) -> list[str]:
+    """Without the entropy and the penalties: ours, and POT's for the variant."""
+    name = "fgw_dist" if is_fused else "gw_dist"
+    prefix = "sr" * call.variation.is_semirelaxed or "partial_" * (call.variation.mass is not None)
+    return [name, prefix + name]
+
+
+def _estimates(framework: Framework, solution: GromovSolution, is_fused: bool) -> dict[str, Array]:
+    log = {}
+    if solution.scales is not None:
+        log["scale"] = framework.widened().floats(solution.scales[: 2 + is_fused])
+    if solution.quad_error is not None:
+        log["value_error"] = framework.floats(solution.quad_error)
+    return log
+
+
+def _soft_plans(call: GromovCall, plan: Any) -> GibbsPlans:
+    plans = SoftPlans(call.framework, (), call.shape, None)
+    if isinstance(plan, Gibbs):
+        plans = plans._replace(plans=GibbsBatch.of([plan]))
+    else:
+        rebuild = partial(from_arrays, n_threads=call.settings.n_threads)
+        plans = plans._replace(arrays=plan, from_arrays=rebuild)
+    return GibbsPlans(call.framework, [SoftOutputs(plans)], False)
 
 
 def _last_transport(
     framework: Framework, solution: GromovSolution, result: PlanResult
 ) -> dict[str, Any]:
     """What POT logs of the transport under the loss's gradient, and the dense plan."""
+    if not solution.potentials:
+        return {"T": result.plan} if solution.losses else {}
     (u, v), (rows, cols, masses, _) = solution.potentials(), solution.plan
     numbers = {"u": u, "v": v, "cost": masses @ (u[rows] + v[cols])}
     log = {key: framework.floats(x) for key, x in numbers.items()}
@@ -56,48 +100,94 @@ def _with_gradients(
     arrays, linear = call.arrays, solution.linear
     quad = with_derivatives(framework, solution.quad, _quadratic(framework, call, solution))
     if linear is not None:
-        linear = with_derivatives(framework, linear, _linear(framework, arrays, solution.plan))
+        linear = with_derivatives(framework, linear, _linear(framework, call, solution))
     of_weights = refusing_second_derivatives(framework, arrays[2:4], arrays[:8], "a and b")
-    for weights, slope in zip(arrays[2:4], solution.weight_slopes, strict=True):
-        if framework.is_tracked(weights):
+    for weights, slope in (arrays.a, solution.slopes.a), (arrays.b, solution.slopes.b):
+        if slope is not None:
             of_weights = of_weights + with_slope(framework, weights, slope)
     return quad, linear, of_weights
 
 
 def _quadratic(framework: Any, call: GromovCall, solution: GromovSolution) -> Array:
-    cost, sides, masses = call.cost, call.arrays[:2], framework.working(solution.plan.masses)
-    ends, zero = list(map(framework.integers, solution.plan[:2])), framework.working(0.0)
+    cost, sides = call.cost, call.arrays[:2]
     if not is_tracked(framework, *sides):
-        return zero
-    if cost is None:
-        C, D = map(framework.working, sides)
-        return _of_matrices(framework, C, D, ends[0], ends[1], masses)
-    if cost.matrix:
-
-        def refuse() -> None:
-            raise TypeError(
-                f"the metric, {cost.name}, gives X_a and X_b no gradient; detach them, or build "
-                "their matrices in their framework and call ot_srrm.solve_gromov"
+        return framework.working(0.0)
+    if cost and cost.matrix:
+        return _without_gradient(framework, sides, f"the metric, {cost.name}, gives X_a and X_b")
+    if {"source", "target"} & set(call.slopes):  # the framework would keep all pairs
+        subject = "X_a and X_b" if cost else "Ca and Cb"
+        if cost and not call.variation.reg:
+            subject += (
+                f" under metric={cost.name!r}; build their matrices in their framework and call "
+                "ot_srrm.solve_gromov"
             )
+        return _from_the_host(framework, cost, sides, solution.slopes[:2], subject)
+    ends = list(map(framework.integers, solution.plan[:2]))
+    masses, (x, y) = framework.working(solution.plan.masses), map(framework.working, sides)
+    if cost:
+        x, y = x[ends[0]], y[ends[1]]
+        x, y = (cost.embed(framework.xp, z) if cost.embed else z for z in (x, y))
+    if solution.scales is not None:
+        divisors = framework.working(solution.scales) ** (0.5 if cost else 1)
+        x, y = x / divisors[0], y / divisors[1]
+    return _of_moments(x, y, masses) if cost else _of_matrices(framework, x, y, *ends, masses)
 
-        tracked = map(framework.working, filter(framework.is_tracked, sides))
-        return sum((framework.without_derivative(cloud, refuse) for cloud in tracked), zero)
-    x, y = (framework.working(cloud)[rows] for cloud, rows in zip(sides, ends, strict=True))
-    if cost.embed:
-        x, y = cost.embed(framework.xp, x), cost.embed(framework.xp, y)
-    if call.is_squared:
-        return _of_moments(x, y, masses)
-    # The framework would keep all pairs for its backward pass, so the slopes come from the host.
-    subject = (
-        f"X_a and X_b under metric={cost.name!r}; build their matrices in their framework and "
-        "call ot_srrm.solve_gromov"
-    )
-    total = zero + refusing_second_derivatives(framework, sides, sides, subject)
-    for k in np.flatnonzero(call.has_point_slopes):
-        loads = framework.sum_into(call.shape[k], ends[k], masses)[ends[k]]
-        slopes = framework.working(solution.point_slopes[k])[ends[k]] * (masses / loads)[:, None]
-        total = total + with_slope(framework, (x, y)[k], slopes).sum()
-    return total
+
+def _linear(framework: Any, call: GromovCall, solution: GromovSolution) -> Array:
+    arrays, cost = call.arrays, call.feature_cost
+    given = arrays.F_a, arrays.F_b, arrays.M
+    if not is_tracked(framework, *given):
+        return framework.working(0.0)
+    if cost.matrix:
+        return _without_gradient(
+            framework, given, f"feature_metric={cost.name!r} gives F_a and F_b"
+        )
+    if {"F_a", "F_b", "M"} & set(call.slopes):
+        subject = "F_a and F_b" if arrays.M is None else "M"
+        return _from_the_host(framework, cost, given, solution.slopes[2:5], subject)
+    rows, cols = map(framework.integers, solution.plan[:2])
+    if arrays.M is not None:
+        paid = framework.working(arrays.M)[rows, cols]
+    else:
+        moves = framework.working(arrays.F_a)[rows] - framework.working(arrays.F_b)[cols]
+        paid = (moves**2).sum(1)
+    linear = (framework.working(solution.plan.masses) * paid).sum()
+    return linear if solution.scales is None else linear / framework.working(solution.scales)[2]
+
+
+def _from_the_host(
+    framework: Any,
+    cost: GroundCost | None,
+    arrays: Sequence[Array],
+    slopes: Sequence[Array],
+    subject: str,
+) -> Array:
+    """Zero, with these gradients in the arrays as the cost embeds them. It reads no padding."""
+    total, read = framework.working(0.0), []
+    for array, slope in zip(arrays, slopes, strict=True):
+        if slope is None:
+            continue
+        array, slope = framework.working(array), framework.working(slope)
+        is_read = slope != 0
+        if cost and cost.embed:
+            point = framework.working(np.linspace(0.5, 1, array.shape[-1]))  # valid under any cost
+            array = framework.xp.where(is_read.any(-1)[:, None], array, point)
+            array = cost.embed(framework.xp, array)
+        read.append(framework.xp.where(is_read | framework.xp.isfinite(array), array, 0))
+        total = total + with_slope(framework, read[-1], slope).sum()
+    return total + refusing_second_derivatives(framework, read, read, subject)
+
+
+def _without_gradient(framework: Any, arrays: Sequence[Array], subject: str) -> Array:
+    def refuse() -> None:
+        raise TypeError(
+            f"{subject} no gradient; detach them, or build their matrices in their framework and "
+            "call ot_srrm.solve_gromov"
+        )
+
+    tracked = map(framework.working, filter(framework.is_tracked, arrays))
+    zeros = (framework.without_derivative(array, refuse) for array in tracked)
+    return sum(zeros, framework.working(0.0))
 
 
 def _of_moments(x: Array, y: Array, masses: Array) -> Array:
@@ -120,14 +210,3 @@ def _of_matrices(
     sides = (a > 0, C), (b > 0, D)
     C, D = (framework.xp.where(is_kept[:, None] & is_kept, x, 0) for is_kept, x in sides)
     return a @ C**2 @ a + b @ D**2 @ b - 2 * ((C @ plan) * (plan @ D.T)).sum()
-
-
-def _linear(framework: Any, arrays: GromovArrays, plan: FoundPlan) -> Array:
-    rows, cols = map(framework.integers, plan[:2])
-    if arrays.M is not None:
-        paid = framework.working(arrays.M)[rows, cols]
-    else:
-        paid = (
-            (framework.working(arrays.F_a)[rows] - framework.working(arrays.F_b)[cols]) ** 2
-        ).sum(1)
-    return (framework.working(plan.masses) * paid).sum()

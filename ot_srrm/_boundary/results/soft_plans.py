@@ -18,6 +18,7 @@ from ..checks.seeding import Seeding
 from ..frameworks.protocol import Array, Differentiable, Entries, Framework, Layout
 from ..frameworks.tracing import now_or_later
 from ..solving.calls import soft_plans
+from ..solving.gibbs import Gibbs
 from ..solving.solution import Solution
 from ..solving.stack import GibbsBatch
 
@@ -42,6 +43,7 @@ class SoftPlans(NamedTuple):
     plans: GibbsBatch | None  # None if the call is traced
     call: Call | None = None  # without its arrays; None after a pickle
     arrays: Arrays = Arrays()  # what the plans are found again from, or differentiated in
+    from_arrays: Callable[[Arrays], Gibbs] | None = None  # finds a plan again, without a `call`
 
     @classmethod
     def of(cls, call: Call, solution: Solution) -> "SoftPlans":
@@ -157,6 +159,8 @@ class SoftPlans(NamedTuple):
         """From the values of the arrays, if they were traced."""
         if self.plans:
             return self.plans
+        if self.from_arrays:
+            return GibbsBatch.of([self.from_arrays(given)])
         assert self.call is not None
         found = soft_plans(
             self.call, given._replace(f=np.nan_to_num(given.f), g=np.nan_to_num(given.g))

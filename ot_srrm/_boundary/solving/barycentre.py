@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._algorithms.alignment.barycentre import Term, barycentre, bound_between
-from ..._algorithms.alignment.potentials import potentials_between
+from ..._algorithms.alignment.descent import default_tol
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.coupling import Coupling
+from ..._algorithms.core.integer_problem import Cloud, CloudProblem
+from ..._algorithms.exact_solver import certified_transport
 from ..._algorithms.marginals.quantising import whole_units
 from ..._algorithms.threads import parallel_map
 from ..._cython import Floats
@@ -91,7 +93,9 @@ def _solve(call: BaryCall, *values: NDArray | None) -> BarySolution:
         found = FoundPlan.of(a, b, plan.rows, plan.cols, masses)
         if not call.has_weight_slopes:
             return Part(found, value)
-        f, g = potentials_between(term.points, support, term.units, term.demand, settings.n_threads)
+        clouds = Cloud(term.points, term.units), Cloud(support, term.demand)
+        problem = CloudProblem(*clouds, SQEUCLIDEAN.metric, settings.n_threads)
+        f, g = certified_transport(problem, default_tol(problem.size)).duals or ()
         slopes = (np.ldexp(slope, 2 * exponent) for slope in (slope_of(f, a), slope_of(g, b)))
         return Part(found, value, tuple(slopes))
 

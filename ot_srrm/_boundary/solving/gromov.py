@@ -6,33 +6,40 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from ..._algorithms.alignment.factors import Costs, Index
+from ..._algorithms.alignment.descent import Settings
+from ..._algorithms.alignment.factored import N_LEADING
+from ..._algorithms.alignment.factors import RANK
 from ..._algorithms.alignment.gromov import gromov
-from ..._algorithms.alignment.losses import loss_gradient, loss_on_costs, loss_on_points
-from ..._algorithms.alignment.potentials import gromov_potentials
-from ..._algorithms.alignment.spaces import Space, SparsePlan
+from ..._algorithms.alignment.losses import loss_on_costs, loss_on_points, sampled_loss
+from ..._algorithms.alignment.objective import EMPTY
+from ..._algorithms.alignment.spaces import SparsePlan
+from ..._algorithms.alignment.transports import Transport
+from ..._algorithms.alignment.variants import End, prices_at, solve_variant
 from ..._algorithms.arrays import dot
 from ..._algorithms.core.outcome import Duals
-from ..._algorithms.marginals.quantising import whole_units
-from ..._cython import Floats
-from ..._cython.matrix.whole import fill_costs
-from ..checks.alignment import check_plan
-from ..checks.gromov import (
-    GromovArrays,
-    GromovCall,
-    GromovPair,
-    asymmetric_names,
-    check_gromov_pair,
-)
-from ..checks.metrics import check_table
+from ..._algorithms.entropic.plan import SoftPlan
+from ..checks.alignment import check_plan, check_plan_entries
+from ..checks.gromov import GromovArrays, GromovCall, asymmetric_names, check_gromov_pair
+from ..checks.warning import warn
 from ..frameworks.protocol import Array, Layout
 from ..frameworks.tracing import now_or_later
-from .descents import TRACED, FoundPlan, descent_status, fitted, history, slope_of
+from . import traced_gibbs
+from .descents import CUT_OFF, TRACED, FoundPlan, descent_status, fitted, history, slope_of
+from .gibbs import Gibbs, Rows
+from .gromov_slopes import Slopes, in_weights, slopes_of
+from .gromov_units import Scaled, is_dense, is_in_full
 from .progress import progress
 from .solution import most_entries
+from .status import CONVERGED
 
-MOST_IN_FULL = 2048  # points; up to here, the last steps hold the full matrices of any metric
+EMPTIED = (
+    "Not converged: the descent ended on the empty plan, which costs less than any near it. "
+    "unbalanced is in the loss's units; raise it, or pass scale_cost"
+)
+UNSETTLED = "Not converged: the last transport misses its marginals; raise reg"
+_N_DRAWN = 8192  # pairs, for a quadratic term that would take cubic time
 
 
 class Asymmetric(ValueError):
@@ -42,188 +49,199 @@ class Asymmetric(ValueError):
 class GromovSolution(NamedTuple):
     """On the host, or traced."""
 
-    plan: FoundPlan
+    plan: Any  # a `FoundPlan`. With reg a `Gibbs`, or if it is traced its `Arrays`
     quad: Array
     linear: Array = None
-    point_slopes: tuple[Array, ...] = (None, None)  # of `quad`, in the embedded points
-    weight_slopes: tuple[Array, ...] = (None, None)  # of the value
+    rest: Array = None  # of the value: the entropy and the penalties
+    slopes: Slopes = Slopes()
+    scales: Array = None
+    quad_error: Array = None  # relative, if the quadratic term is an estimate
     # These are known only on the host.
+    value: float = math.nan
     status: str = TRACED
     losses: list[float] | None = None  # after each step on the finest level
     potentials: Any = None  # for matrices, a function that computes them
 
 
-class _Scaled(NamedTuple):
-    """A pair whose terms are at most about 1. The loss is its own times `unit` and the total."""
-
-    pair: GromovPair  # divided by powers of two
-    exponent: int  # of the sides' divisor
-    linear_exponent: int  # of the linear costs'
-    of_quad: float  # the two terms' coefficients, the larger of which is 1
-    of_linear: float
-    unit: float
-
-
 def solve_gromov_call(call: GromovCall) -> GromovSolution:
-    solve = partial(solve_gromov_pair, call._replace(arrays=GromovArrays()))  # with no tracers
-    return now_or_later(call.framework, solve, call.arrays, lambda: _layouts(call))
+    bare = call._replace(arrays=GromovArrays())  # with no tracers
+
+    def solve(*values: NDArray | None) -> GromovSolution:
+        solution = solve_gromov_pair(bare, *values)
+        if solution.status != CONVERGED and not bare.variation.is_plain:
+            warn(f"{'solve_gromov_sample' if bare.cost else 'solve_gromov'}: {solution.status}")
+        return solution
+
+    def sent(solution: GromovSolution) -> GromovSolution:
+        is_soft = isinstance(solution.plan, Gibbs)
+        return (
+            solution._replace(plan=traced_gibbs.as_arrays(solution.plan)) if is_soft else solution
+        )
+
+    return now_or_later(call.framework, solve, call.arrays, lambda: _layouts(call), sent)
 
 
 def solve_gromov_pair(call: GromovCall, *values: NDArray | None) -> GromovSolution:
     given = GromovArrays(*values)
+    call = call._replace(shape=(len(given.source), len(given.target)))
     pair = check_gromov_pair(call, given)
     if call.cost is None and (names := asymmetric_names(call, pair)):
         raise Asymmetric(f"{names[0]} is not symmetric, and POT's solver for that cannot be traced")
-    a, b, scaled = pair.a, pair.b, _scaled(call, pair)
-    initial = (
-        None if given.plan is None else check_plan(given.plan, given.plan_ends, a, b, call.plan_eps)
-    )
+    scaled = Scaled.of(call, pair)
+    initial = None if given.plan is None else _initial(scaled, given)
     with progress(call.verbose, "ot_srrm") as report:
-        end = gromov(*_problem(call, scaled), initial, call.settings._replace(report=report))
-    plan = end.solved
-    quad, linear = _quadratic(call, scaled, plan), _linear(call, scaled, plan)
-    value = pair.alpha * quad + (1 - pair.alpha) * (linear or 0)
-    solution = GromovSolution(
-        FoundPlan.of(a, b, plan.rows, plan.cols, plan.shares * a.total),
-        quad,
-        linear,
-        tuple(_point_slope(call, scaled, plan, side) for side in (0, 1)),
+        solve = _plain if call.variation.is_plain else _variant
+        solution = solve(scaled, initial, call.settings._replace(report=report))
+    return solution._replace(scales=scaled.scales if call.scale_cost else None)
+
+
+def _initial(scaled: Scaled, given: GromovArrays) -> csr_array:
+    """Its shares between the kept points. A variant can start from any plan."""
+    a, b = scaled.pair[:2]
+    if scaled.call.variation.is_plain:
+        return check_plan(given.plan, given.plan_ends, a, b, scaled.call.plan_eps)
+    plan = b.of_kept(a.of_kept(check_plan_entries(given.plan, given.plan_ends, a, b)).T).T
+    if not 0 < (total := plan.sum()) < math.inf:
+        raise ValueError("plan_init must move some mass between points of positive weight")
+    return csr_array(plan / total)
+
+
+def _plain(scaled: Scaled, initial: csr_array | None, settings: Settings) -> GromovSolution:
+    (source, target), table = scaled.spaces(math.sqrt(scaled.objective.quadratic)), None
+    if scaled.linear:
+        table, features, _ = scaled.linear.times(scaled.objective.linear)
+        if features:  # all plans pay the offsets alike
+            source, target = (
+                source._replace(features=features[0]),
+                target._replace(features=features[1]),
+            )
+        if table is not None:  # and a constant, beside which a step's gain would seem small
+            table -= table.min()
+    end = gromov(source, target, table, is_in_full(scaled.call), initial, settings)
+    plan, (a, b) = end.solved, scaled.pair[:2]
+    prices = _prices(scaled, plan) if {"a", "b"} & set(scaled.call.slopes) else None
+    transport = Transport(plan, (a.n_kept, b.n_kept))
+    solution = _of_a_list(scaled, transport, scaled.mass)._replace(
+        slopes=slopes_of(
+            scaled, transport, scaled.mass, None, lambda k: slope_of(prices[k], (a, b)[k])
+        ),  # type: ignore[index]
         status=descent_status(end.is_converged),
-        losses=history(end.losses, scaled.unit * a.total, value),
     )
-    if call.has_weight_slopes:
-        slopes = tuple(map(slope_of, _potentials(call, scaled, plan), (a, b)))
-        solution = solution._replace(weight_slopes=slopes)
-    if call.cost is None:  # they take one more step, so they wait until they are asked for
-        solution = solution._replace(potentials=partial(_padded, call, _owning(scaled), plan))
-    return solution
+    if scaled.call.cost is None:  # they take one more step, so they wait until they are asked for
+        solution = solution._replace(potentials=partial(_potentials, scaled.owning(), plan))
+    return _with_value(scaled, solution, end.losses)
 
 
-def _is_in_full(call: GromovCall, n: int, m: int) -> bool:
-    return call.cost is None or (not call.is_squared and max(n, m) <= MOST_IN_FULL)
-
-
-def _layouts(call: GromovCall) -> GromovSolution:
-    arrays, (n, m) = call.arrays, call.shape
-    room = n * m if _is_in_full(call, n, m) else most_entries(n, m)  # full steps may mix plans
-
-    def point_slope(side: int) -> Layout | None:
-        if call.cost is None or not call.has_point_slopes[side]:
-            return None
-        width = call.cost.embedded(np.ones((1, arrays[side].shape[1]))).shape[1]
-        return Layout((len(arrays[side]), width))
-
-    return GromovSolution(
-        FoundPlan.layouts((n, m), room, not (arrays.a is arrays.b is None)),
-        Layout(()),
-        None if arrays.alpha is None else Layout(()),
-        (point_slope(0), point_slope(1)),
-        (Layout((n,)), Layout((m,))) if call.has_weight_slopes else (None, None),
-    )
-
-
-def _scaled(call: GromovCall, pair: GromovPair) -> _Scaled:
-    is_rescaled = not call.cost or call.cost.is_rescaled
-    sides, exponent = _normalised(pair.sides) if is_rescaled else (pair.sides, 0)
-    linear, linear_exponent = _normalised(pair.linear) if pair.linear else ([], 0)
-    linear_exponent *= len(linear)  # features are squared
-    with np.errstate(divide="ignore", over="ignore"):
-        logs = np.log2([pair.alpha * pair.a.total, 1 - pair.alpha])
-        logs += 2 * _power(call) * exponent, linear_exponent
-        (of_quad, of_linear), unit = np.exp2(logs - logs.max()), float(np.exp2(logs.max()))
-    pair = pair._replace(sides=sides, linear=linear)
-    return _Scaled(pair, exponent, linear_exponent, of_quad, of_linear, unit)
-
-
-def _power(call: GromovCall) -> int:
-    return call.cost.power if call.cost else 1
-
-
-def _normalised(arrays: list[Floats]) -> tuple[list[Floats], int]:
-    """Their quotients by a power of two, and its exponent."""
-    exponent = math.frexp(max(max(x.max(), -x.min()) for x in arrays))[1]
-    if abs(exponent) <= 16 and arrays[0].size > 2**20:  # not worth a copy
-        return arrays, 0
-    return [np.ldexp(x, -exponent) for x in arrays], exponent
-
-
-def _owning(scaled: _Scaled) -> _Scaled:
-    """Copies any matrices that may be the caller's, who may change them."""
-    pair = scaled.pair
-    sides = pair.sides if scaled.exponent else [x.copy() for x in pair.sides]
-    linear = pair.linear if scaled.linear_exponent else [x.copy() for x in pair.linear]
-    return scaled._replace(pair=pair._replace(sides=sides, linear=linear))
-
-
-def _problem(call: GromovCall, scaled: _Scaled) -> tuple[Space, Space, Floats | None, bool]:
-    """As the algorithm takes it."""
-    (a, b, sides, linear, _), of_quad = scaled.pair, scaled.of_quad
-    features = [np.sqrt(scaled.of_linear) * x for x in linear] if len(linear) == 2 else [None] * 2
-    source, target = (
-        Space(units, x * of_quad**0.25 if call.is_squared else _costs(call, x, of_quad**0.5), F)
-        for units, x, F in zip(whole_units(a.side(), b.side()), sides, features, strict=True)
-    )
-    matrix = scaled.of_linear * linear[0] if len(linear) == 1 else None
-    return source, target, matrix, _is_in_full(call, a.n_points, b.n_points)
-
-
-def _quadratic(call: GromovCall, scaled: _Scaled, plan: SparsePlan) -> float:
-    (x, y), total = scaled.pair.sides, scaled.pair.a.total
-    if call.is_squared:
-        loss = loss_on_points(x, y, plan)
+def _variant(scaled: Scaled, initial: csr_array | None, settings: Settings) -> GromovSolution:
+    end, objective = solve_variant(scaled.variant(), initial, settings), scaled.objective
+    transport, terms = end.measured.transport, end.measured.terms
+    status = (CONVERGED if transport.is_converged else UNSETTLED) if end.is_converged else CUT_OFF
+    share = objective.mass(terms)
+    if objective.is_emptied(terms):
+        share, status = EMPTY, EMPTIED
+    mass = share * scaled.mass
+    if isinstance(transport.plan, SoftPlan):
+        solution = _of_potentials(scaled, end, mass)
     else:
-        loss = loss_on_costs(_costs(call, x, 1), _costs(call, y, 1), plan, call.settings.n_threads)
-    exponent = 2 * _power(call) * scaled.exponent
-    return fitted(loss * total * total, exponent, call.framework, " and ".join(call.names))
+        solution = _of_a_list(scaled, transport, mass)
+    rest, growth = _rest(scaled, end, share)
+    growth += 2 * scaled.pair.alpha * solution.quad + (1 - scaled.pair.alpha) * (
+        solution.linear or 0
+    )
+    slopes = slopes_of(scaled, transport, mass, end, partial(in_weights, scaled, end, mass, growth))
+    solution = solution._replace(rest=rest, slopes=slopes, status=status)
+    return _with_value(scaled, solution, end.losses)
 
 
-def _linear(call: GromovCall, scaled: _Scaled, plan: SparsePlan) -> float | None:
-    if not (linear := scaled.pair.linear):
-        return None
-    if len(linear) == 1:
-        paid, subject = linear[0][plan[:2]], "M"
+def _rest(scaled: Scaled, end: End, share: float) -> tuple[float, float]:
+    """The entropy and the penalties, and their slope as the plan grows with a fixed side."""
+    variation, terms, mass = scaled.call.variation, end.measured.terms, share * scaled.mass
+    if variation.is_penalised:
+        rest = scaled.unit * scaled.mass * scaled.objective.penalties(terms, share)
+        return rest, scaled.unit * scaled.mass * scaled.objective.growth(terms)
+    sides = zip(end.measured.loads, end.problem.masses, strict=True)
+    entropy = terms.entropy + sum(dot(p, np.log(x.reference)) for p, x in sides) + math.log(mass)
+    return variation.reg * mass * entropy, variation.reg * mass * (entropy + 1)
+
+
+def _of_a_list(scaled: Scaled, transport: Transport, mass: float) -> GromovSolution:
+    plan = transport.plan
+    assert isinstance(plan, SparsePlan)
+    if scaled.call.is_squared:
+        quad = loss_on_points(scaled.points(0), scaled.points(1), plan)
     else:
-        moves = linear[0][plan.rows] - linear[1][plan.cols]
-        paid, subject = np.einsum("ij,ij->i", moves, moves), "F_a and F_b"
-    cost = dot(paid, plan.shares) * scaled.pair.a.total
-    return fitted(cost, scaled.linear_exponent, call.framework, subject)
+        costs = scaled.costs(0), scaled.costs(1)
+        quad = loss_on_costs(*costs, transport.shape, plan, scaled.call.settings.n_threads)
+    linear = dot(scaled.linear.at(*plan[:2]), plan.shares) if scaled.linear else None
+    found = FoundPlan.of(*scaled.pair[:2], plan.rows, plan.cols, plan.shares * mass)
+    return _in_user_units(scaled, found, mass, quad, linear)
 
 
-def _point_slope(call: GromovCall, scaled: _Scaled, plan: SparsePlan, side: int) -> Floats | None:
-    if call.cost is None or not call.has_point_slopes[side]:
-        return None
-    a, b, sides = scaled.pair[:3]
-    own, other = (_costs(call, sides[k], 1) for k in (side, 1 - side))
-    plan = SparsePlan(plan.cols, plan.rows, plan.shares) if side else plan
-    slope = loss_gradient(sides[side], call.cost.metric, own, other, plan, call.settings.n_threads)
-    return (a, b)[side].padded(np.ldexp(slope, scaled.exponent) * a.total**2, 0)
+def _of_potentials(scaled: Scaled, end: End, mass: float) -> GromovSolution:
+    call, terms, error = scaled.call, end.measured.terms, None
+    plan = end.measured.transport.plan
+    assert isinstance(plan, SoftPlan)
+    quad, linear = terms.quadratic, terms.linear if scaled.linear else None
+    if _is_estimated(call):
+        pairs = plan.sample(_N_DRAWN, np.random.default_rng(call.settings.seed))
+        quad, error = sampled_loss(
+            scaled.costs(0), scaled.costs(1), *pairs, call.settings.n_threads
+        )
+    user = Gibbs(plan, (Rows(scaled.pair.a), Rows(scaled.pair.b)), mass)
+    return _in_user_units(scaled, user, mass, quad, linear)._replace(quad_error=error)
 
 
-def _potentials(call: GromovCall, scaled: _Scaled, plan: SparsePlan) -> Duals:
+def _is_estimated(call: GromovCall) -> bool:
+    return bool(call.variation.reg) and not (call.is_squared or is_in_full(call))
+
+
+def _in_user_units(
+    scaled: Scaled, plan: Any, mass: float, quad: float, linear: float | None
+) -> GromovSolution:
+    call = scaled.call
+    quad = fitted(
+        quad * mass * mass, scaled.quadratic_exponent, call.framework, " and ".join(call.names)
+    )
+    if linear is not None:
+        subject = "F_a and F_b" if call.cost else "M"
+        linear = fitted(linear * mass, scaled.linear_exponent, call.framework, subject)
+    return GromovSolution(plan, quad, linear)
+
+
+def _with_value(scaled: Scaled, found: GromovSolution, losses: tuple[float, ...]) -> GromovSolution:
+    alpha = scaled.pair.alpha
+    value = alpha * found.quad + (1 - alpha) * (found.linear or 0) + (found.rest or 0)
+    return found._replace(value=value, losses=history(losses, scaled.unit * scaled.mass, value))
+
+
+def _prices(scaled: Scaled, plan: SparsePlan) -> Duals:
     """The potentials of the kept points, in the user's units."""
-    f, g = gromov_potentials(*_problem(call, scaled), plan, call.settings.n_threads)
+    f, g = prices_at(scaled.variant(), plan, scaled.call.settings)
     return f * scaled.unit, g * scaled.unit
 
 
-def _padded(call: GromovCall, scaled: _Scaled, plan: SparsePlan) -> Duals:
-    """The potentials with ``a @ f == b @ g`` as in POT, and 0 for padding."""
-    (f, g), (a, b) = _potentials(call, scaled, plan), scaled.pair[:2]
+def _potentials(scaled: Scaled, plan: SparsePlan) -> Duals:
+    """With ``a @ f == b @ g`` as in POT, and 0 for padding."""
+    (f, g), (a, b) = _prices(scaled, plan), scaled.pair[:2]
     shift = (dot(g, b.shares()) - dot(f, a.shares())) / 2
     return a.padded(f + shift, 0), b.padded(g - shift, 0)
 
 
-def _costs(call: GromovCall, side: Floats, factor: float) -> Costs:
-    def between(rows: Index, cols: Index) -> Floats:
-        if call.cost is None:
-            costs = side[rows][:, cols]
-        elif call.cost.matrix:
-            costs = check_table(call.cost, side[rows], side[cols])
-        else:
-            sources, targets = (
-                side[k] if isinstance(k, slice) else side.take(k, 0) for k in (rows, cols)
-            )
-            costs = np.empty((len(sources), len(targets)))
-            fill_costs(sources, targets, call.cost.metric, costs)
-        return costs if factor == 1 else factor * costs
-
-    return between
+def _layouts(call: GromovCall) -> GromovSolution:
+    arrays, (n, m), number = call.arrays, call.shape, Layout(())
+    if call.variation.reg:
+        widths = [x.shape[1] + 1 for x in (arrays.source, arrays.F_a) if x is not None]
+        dimension = None if is_dense(call) else N_LEADING + max(widths[0], RANK) + sum(widths[1:])
+        plan: Any = traced_gibbs.layouts(call.shape, dimension)
+    else:
+        room = n * m if is_in_full(call) else most_entries(n, m)  # full steps may mix plans
+        plan = FoundPlan.layouts((n, m), room, not (arrays.a is arrays.b is None))
+    return GromovSolution(
+        plan,
+        number,
+        None if arrays.M is arrays.F_a is None else number,
+        None if call.variation.is_plain else number,
+        Slopes.layouts(call),
+        Layout((3,)) if call.scale_cost else None,
+        number if _is_estimated(call) else None,
+    )

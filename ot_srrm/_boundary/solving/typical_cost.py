@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._algorithms.alignment.factors import ALL, Costs, Index
+from ..._algorithms.arrays import indices
 from ..._algorithms.geometry.points import PointGeometry
 from ..._algorithms.methods import Entropic
+from ..._cython import Floats
 from ..checks.call import Arrays, Call
 from ..checks.metrics import check_table
 from ..checks.pair import check_pair
@@ -19,7 +22,7 @@ from ..frameworks.tracing import now_or_later
 
 _STATISTICS: dict[str, Any] = {"mean": np.mean, "median": np.median, "max": np.max}
 _MOST_PAIRS = 2**22  # of more, so many are drawn
-_CLIMBS, _CLIMBERS = 4, 8  # of the search for the dearest pair
+_CLIMBS, _CLIMBERS = 2, 8  # of the search for the dearest pair
 
 
 def scaled_call(call: Call, statistic: Any) -> Call:
@@ -30,9 +33,8 @@ def scaled_call(call: Call, statistic: Any) -> Call:
     def on_host(*values: NDArray) -> NDArray:
         items = (Arrays(*values).item(*k) for k in np.ndindex(bare.batch))
         scales = np.reshape([typical_cost(bare, item, statistic) for item in items], bare.batch)
-        if not (is_sound := (scales > 0) & (scales < np.inf)).all():
-            unit = scales[~is_sound][0]
-            raise ValueError(f"scale_cost={statistic!r} cannot scale the costs, as it is {unit:g}")
+        for scale in scales.flat:
+            check_scale(scale, statistic, "the costs")
         return scales
 
     layout: Any = Layout(call.batch)
@@ -74,14 +76,36 @@ def typical_cost(call: Call, arrays: Arrays, statistic: str) -> float:
         rows, cols = (rng.integers(n, size=_MOST_PAIRS, dtype=np.int32) for n in geometry.shape)
         costs = geometry.costs(rows, cols)
         if statistic == "max":
-            costs = _climbed(geometry, rows[costs.argpartition(-_CLIMBERS)[-_CLIMBERS:]])
+
+            def between(own: Index, theirs: Index) -> Floats:
+                return PointGeometry(
+                    sources[own], targets[theirs], geometry.metric, call.n_threads
+                ).matrix()
+
+            costs = _climbed(between, rows[costs.argpartition(-_CLIMBERS)[-_CLIMBERS:]])
     return math.ldexp(_STATISTICS[statistic](costs), pair.exponent)
 
 
-def _climbed(geometry: PointGeometry, rows: np.ndarray) -> np.ndarray:
+def typical_of(between: Costs, shape: tuple[int, int], statistic: str) -> float:
+    """The same from a function that gives blocks of the costs."""
+    rng, side = np.random.default_rng(0), math.isqrt(_MOST_PAIRS)
+    if math.prod(shape) <= _MOST_PAIRS:
+        return float(_STATISTICS[statistic](between(ALL, ALL)))
+    rows, cols = (rng.permutation(indices(size))[:side] for size in shape)
+    costs = between(rows, cols)
+    if statistic == "max":
+        costs = _climbed(between, rows[costs.max(1).argsort()[-_CLIMBERS:]])
+    return float(_STATISTICS[statistic](costs))
+
+
+def check_scale(scale: float, statistic: str, subject: str) -> None:
+    if not 0 < scale < math.inf:
+        raise ValueError(f"scale_cost={statistic!r} cannot scale {subject}, as it is {scale:g}")
+
+
+def _climbed(between: Costs, rows: NDArray) -> Floats:
     """The costs that are reached by going to the farthest point of the other side, in turns."""
-    own, other = geometry.points
     for _ in range(_CLIMBS):
-        costs = PointGeometry(own[rows], other, geometry.metric, geometry.n_threads).matrix()
-        own, other, rows = other, own, costs.argmax(1)
+        costs = between(ALL, between(rows, ALL).argmax(1))
+        rows = costs.argmax(0)
     return costs
