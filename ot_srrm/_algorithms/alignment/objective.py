@@ -16,7 +16,7 @@ So at any mass the shape minimises ``K + linear * L / m``, and for any shape the
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy.special import kl_div, lambertw
 
@@ -27,10 +27,10 @@ _LAST_RANKED = -0.8  # twice Lambert's W; at -1 a plan is no better than the emp
 
 
 class Terms(NamedTuple):
-    """Of a shape."""
+    """Of a shape, or in arrays of several."""
 
-    quadratic: float
-    linear: float = 0.0
+    quadratic: Any
+    linear: Any = 0.0
     entropy: float = 0.0  # relative to the product of the sides' references
     divergences: tuple[float, float] = (0.0, 0.0)  # of the marginals from the weights' shares
 

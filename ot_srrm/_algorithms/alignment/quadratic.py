@@ -141,11 +141,7 @@ class InFull(QuadraticProblem):
     def measured(self, transport: Transport, mass: float = 1.0) -> Measured:
         (C, D), table = self.costs, transport.table()
         loads = transport.loads(0), transport.loads(1)
-        if issparse(table):  # only the rows that move count
-            rows = np.flatnonzero(loads[0])
-            gradient = mapped(C[rows].T, -4 * (table @ D)[rows])
-        else:
-            gradient = mapped(C, -4 * mapped(table, D))
+        gradient = mapped(C, -4 * (table @ D if issparse(table) else mapped(table, D)))
         gradient += 2 * np.einsum("ik,ik,k->i", C, C, loads[0])[:, None]
         gradient += 2 * np.einsum("ik,ik,k->i", D, D, loads[1])
         sums = inner(table, gradient) / 2, *self.sums_on(transport, table)

@@ -9,21 +9,21 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..._cython import Floats
+from ..arrays import dot
 from ..core.outcome import Duals
 from .descent import Iterate, Resolution
 from .factored import OnFactors
 from .objective import Terms
-from .quadratic import InFull, Measured, QuadraticProblem, inner
+from .quadratic import InFull, Measured, QuadraticProblem
 from .spaces import SparsePlan
 from .transports import Transport, solve_transport
 
 _MEMORY = 5  # earlier steps from which Anderson's method extrapolates
 _MOST_REMEMBERED = 2**22  # entries of a state
 _SHORTEST = 2.0**-12  # of a full step
-_LENGTHS = 2.0 ** -np.arange(0, 12, 0.5)  # that a search under penalties tries
+_LENGTHS = 2.0 ** -np.arange(0.5, 12, 0.5)  # that a search under penalties tries
 _MOST_FALL = 2  # of the mass in one step; a poor start would fall into the empty plan
 _ROUNDING = 1e-13  # of the costs' mean square
 _FEASIBLE = 1e-9  # the marginal error up to which a start is a plan of its own
@@ -173,7 +173,7 @@ class OnMixtures(OnStates):
             )
         inverse = self._next_inverse(found.terms, course)
         gain += self._of_the_mass(found, inverse - course.point[-1], inverse)
-        return self._at(course._replace(point=np.r_[found.state, inverse]), found, gain, tol)
+        return self._at(course._replace(point=np.append(found.state, inverse)), found, gain, tol)
 
     def _is_feasible(self, found: Measured) -> bool:
         objective, misses = self.objective, 0.0
@@ -185,30 +185,35 @@ class OnMixtures(OnStates):
 
     def _best_between(self, old: Measured, new: Measured, mass: float) -> Measured:
         objective, problem = self.objective, self.problem
-        tables = old.transport.table(), new.transport.table()
+        before, after = old.transport.plan, new.transport.plan
+        assert isinstance(before, SparsePlan) and isinstance(after, SparsePlan)
         first, last = old.terms, new.terms
-        slope = inner(tables[1], old.state.reshape(problem.shape)) - 2 * first.quadratic
+        slope = dot(after.shares, old.state.reshape(problem.shape)[after[:2]]) - 2 * first.quadratic
         curvature = last.quadratic - first.quadratic - slope
         falls = -objective.quadratic * slope - objective.linear / mass * (
             last.linear - first.linear
         )
         rises = 2 * objective.quadratic * curvature
-        t = np.r_[0, _LENGTHS, falls / rises if 0 < falls < rises else 0]
+        best = falls / rises if 0 < falls < rises else 0.0
+        t = np.array([0.0, 1.0, best, *(_LENGTHS if objective.product_total else ())])
         loads = [p + t[:, None] * (q - p) for p, q in zip(old.loads, new.loads, strict=True)]
-        terms = Terms(
-            first.quadratic + t * (slope + t * curvature),
-            first.linear + t * (last.linear - first.linear),
-            0.0,
-            objective.divergences((loads[0], loads[1]), problem.shares),
+        quadratics = first.quadratic + t * (slope + t * curvature)
+        linears = first.linear + t * (last.linear - first.linear)
+        divergences = objective.divergences((loads[0], loads[1]), problem.shares)
+        k = int(np.argmin(objective.loss(Terms(quadratics, linears, 0.0, divergences), mass)))
+        if k < 2:
+            return (old, new)[k]
+        parts = (
+            before._replace(shares=(1 - t[k]) * before.shares),
+            after._replace(shares=t[k] * after.shares),
         )
-        if (length := t[best := int(np.argmin(objective.loss(terms, mass)))]) in (0, 1):
-            return new if length else old
-        mixed = csr_array((1 - length) * tables[0] + length * tables[1]).tocoo()
-        plan, own = SparsePlan(mixed.row, mixed.col, mixed.data), (loads[0][best], loads[1][best])
-        sums = (float(column[best]) for column in terms[:2])  # type: ignore[index]
-        transport = Transport(plan, problem.shape)
-        state = old.state + length * (new.state - old.state)
-        return Measured(transport, state, problem.terms(transport, own, *sums, 0.0), own)
+        transport = Transport(
+            SparsePlan(*map(np.concatenate, zip(*parts, strict=True))), problem.shape
+        )
+        state, own = old.state + t[k] * (new.state - old.state), (loads[0][k], loads[1][k])
+        return Measured(
+            transport, state, problem.terms(transport, own, quadratics[k], linears[k], 0), own
+        )
 
 
 def _extrapolated(points: tuple[Floats, ...], moves: tuple[Floats, ...], length: float) -> Floats:

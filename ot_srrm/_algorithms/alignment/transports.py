@@ -24,6 +24,8 @@ from .spaces import SparsePlan
 
 _LIGHTEST = -600.0  # the logarithm of a tilted weight
 _MARGINAL_TOLS = 1e-10, 1e-3  # the range; a step's loss is about as far off as its marginals
+# A listed plan is faster as a dense table up to so many pairs, or so many for each entry.
+_MOST_FILLED, _DENSE = 2**13, 16
 _MOST_RESUMED = 2**13  # points; among more, a step moves each past too many neighbours
 
 
@@ -38,7 +40,17 @@ class Transport(NamedTuple):
     def table(self) -> Floats | csr_array:
         if isinstance(self.plan, SoftPlan):
             return self.plan.stored()[3]
-        return csr_array((self.plan.shares, self.plan[:2]), self.shape)
+        (rows, cols, shares), (n, m) = self.plan, self.shape
+        if n * m > max(_MOST_FILLED, _DENSE * len(shares)):
+            return csr_array((shares, (rows, cols)), self.shape)
+        return np.bincount(rows.astype(np.int64) * m + cols, shares, n * m).reshape(n, m)
+
+    def coalesced(self) -> "Transport":
+        """With each pair listed once."""
+        if isinstance(self.plan, SoftPlan):
+            return self
+        entries = csr_array(self.table()).tocoo()
+        return self._replace(plan=SparsePlan(entries.row, entries.col, entries.data))
 
     def moved(self, values: Floats, side: int = SOURCES) -> tuple[Floats, Floats]:
         """A side's loads, and the plan's product with some values of the other's."""

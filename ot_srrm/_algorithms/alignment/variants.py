@@ -94,7 +94,8 @@ def solve_variant(variant: Variant, initial: csr_array | None, settings: Setting
     budget = len(starts) * levels[0].size
     end = minimise(levels, list(map(Iterate, starts)), settings, budget)
     course: Course = end.state
-    return End(finest, end.solved, course.prices, end.losses, end.is_converged)
+    measured = end.solved._replace(transport=end.solved.transport.coalesced())
+    return End(finest, measured, course.prices, end.losses, end.is_converged)
 
 
 def _samples(whole: OnFactors, counts: list[int]) -> Iterator[OnFactors]:
