@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from .._cython.entropic.softmin import MAX_DIMENSION
 from .arrays import dot
 from .core.marginal import FIXED
@@ -46,7 +48,7 @@ def entropic_transport(
         run.problem, run.initial = tight.transposed(), run.initial and run.initial[::-1]
     best = run.follow(attempts(SOFT_DIRECT, run))
     if best is None or (not best.is_good and run.may_go_on and all(problem.rho)):
-        arranged = SoftArranged(_tabulated(run.problem), merges=True)
+        arranged, unmerged = SoftArranged(_tabulated(run.problem), merges=True), run.problem.weights
         run = replace(run, problem=arranged.problem, best=None)
         run.initial = run.initial and arranged.gather(run.initial)
         found = run.follow(attempts(SOFT_ITERATIVE, run))
@@ -55,16 +57,25 @@ def entropic_transport(
             solved = run.problem.at(found.reg)
             closer = measure(solved, found.duals[TARGETS], NO_FLOATS).estimate(solved)
             found = found._replace(linear=closer.linear)
-        best = better(best, found._replace(duals=arranged.scatter(found.duals)))
-    (f, g), built = best.duals, run.dense_plan
+        best = better(best, _scattered(found, arranged, unmerged))
+    (f, g), built, shares = best.duals, run.dense_plan, (best.sent, best.loads)
     if is_turned:
-        f, g, built = g, f, built if built is None else built.T
+        f, g, built, shares = g, f, built if built is None else built.T, shares[::-1]
     solved = problem.at(best.reg)
     floor = solved.floor((f, g))
     best = best._replace(error=max(best.error, floor / 32))  # of the plan that they define
     known = solved.dual((f, g), best.mass), best.value_error, best.linear, best.mass, best.error
-    plan = SoftPlan(solved, (f, g), goal.tol, goal.aim, *known, built)
+    plan = SoftPlan(solved, (f, g), goal.tol, goal.aim, *known, built, shares)
     return Outcome(plan, _status(run, best, floor), tuple(run.routes), (f, g), n_iter=run.n_iter)
+
+
+def _scattered(found: Estimate, arranged: SoftArranged, weights: Duals) -> Estimate:
+    """For the points as they were given, which have these weights."""
+    sent, loads = arranged.scatter(
+        tuple(map(np.divide, (found.sent, found.loads), arranged.problem.weights))
+    )
+    duals = arranged.scatter(found.duals)
+    return found._replace(duals=duals, sent=sent * weights[SOURCES], loads=loads * weights[TARGETS])
 
 
 def _tightened(problem: SoftProblem) -> SoftProblem:

@@ -46,6 +46,7 @@ class Resolution:
 
     size: int
     price = 1  # of each point, against the budget
+    n_trials = 1  # steps that each run gets, before the worse ones are dropped
     fresh_starts: Sequence[Iterate] = ()  # which join the runs from the level before
     long_shots: Sequence[Iterate] = ()  # which join too, but must win a place in their first step
     scale: float  # about the loss of a plan that ignores the points
@@ -117,7 +118,7 @@ def contenders(
             runs += level.long_shots
         runs = list(map(level.start, runs))
         while len(runs) > room:  # most starts show at once that they are bad
-            runs = descend(level, runs, 1, settings)[: max(len(runs) // 4, room)]
+            runs = descend(level, runs, level.n_trials, settings)[: max(len(runs) // 4, room)]
         runs = _may_win(descend(level, runs, settings.n_steps, settings), level)
         is_first = False
     return runs

@@ -181,13 +181,24 @@ class OnFactors(QuadraticProblem):
         features = self.linear.features if self.linear else None
         F, G = features or (x[:, :0], y[:, :0])
         n_own, centre = x.shape[1] - F.shape[1], G.mean(0)
-        F, G = F - centre, G - centre
-        (p, moved), q = transport.moved(np.c_[V, y[:, :n_own], G]), transport.loads(1)
-        moved, of_own, of_features = np.split(moved, np.cumsum([V.shape[1], n_own]), 1)
-        x, y = x[:, :n_own], y[:, :n_own]
+        x, y, F, G = x[:, :n_own], y[:, :n_own], F - centre, G - centre
+        # Each column takes time. V's first and the lifted points are affine in the rest of V.
+        free, whole = V[:, 1:] - V[:, 1:].mean(0), np.c_[V, y]
+        (p, moved), q = transport.moved(np.c_[free, G]), transport.loads(1)
+        moved, of_features = np.split(moved, [free.shape[1]], 1)
+        moved = mapped(moved, _fitted(free, whole)) + np.outer(p, whole.mean(0))
+        moved, of_own = np.split(moved, [V.shape[1]], 1)
         linear = dot(p, squares(F)) + dot(q, squares(G)) - 2 * dot(F, of_features)
         cost = dot(p, squares(x)) + dot(q, squares(y)) - 2 * dot(x, of_own)
         cost += self.objective.linear / mass * linear
         if self.linear and self.linear.offsets:
             linear += sum(map(dot, (p, q), self.linear.offsets))
         return moved, (p, q), (linear, cost)
+
+
+def _fitted(given: Floats, wanted: Floats) -> Floats:
+    """The matrix that takes centred columns to others, less their means."""
+    ones, sizes = np.ones(len(given)), np.sqrt(squares(given.T))
+    sizes = np.where(sizes, sizes, 1)[:, None]
+    gram, products = moments(given, given, ones), moments(given, wanted - wanted.mean(0), ones)
+    return np.linalg.lstsq(gram / sizes / sizes.T, products / sizes, rcond=1e-13)[0] / sizes

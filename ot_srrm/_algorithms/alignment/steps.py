@@ -51,6 +51,8 @@ class Course(NamedTuple):
 class OnStates(Resolution):
     """Each iterate is one transport's plan. With `reg`, shorter steps are a mirror descent."""
 
+    n_trials = 3
+
     def __init__(self, problem: QuadraticProblem, factored: OnFactors | None) -> None:
         self.problem, self._factored, self.size = problem, factored, max(problem.shape)
         self.objective = problem.objective

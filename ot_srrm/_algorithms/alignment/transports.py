@@ -70,7 +70,7 @@ class Transport(NamedTuple):
             return np.bincount(plan[side], plan.shares, self.shape[side])
         if plan.built is not None:
             return plan.built.sum(1 - side)
-        loads = plan.marginal(side, plan.least_accuracy)
+        loads = plan.shares[side] if plan.shares else plan.marginal(side, plan.least_accuracy)
         return loads / loads.sum()
 
     def entropy(self, loads: Duals, cost: float) -> float:

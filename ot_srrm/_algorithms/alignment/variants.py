@@ -14,7 +14,7 @@ from ..._cython import Floats
 from ..core.problem import Side
 from ..marginals.quantising import whole_units
 from .cells import EqualCells
-from .descent import Iterate, Settings, coarse_sizes, minimise
+from .descent import Iterate, Settings, minimise
 from .factored import N_LEADING, Basis, OnFactors
 from .factors import ALL, Factors, Index
 from .frames import turns
@@ -25,9 +25,11 @@ from .spaces import LinearCosts, Space, SparsePlan
 from .steps import Course, OnMixtures, OnStates, Start
 from .transports import Transport
 
-MOST_DENSE = 2**21  # pairs; up to here, a matrix of costs is faster than lifted points
+MOST_DENSE = 2**18  # pairs; up to here, a matrix of costs is faster than lifted points
 _N_STARTS = 11  # three of their own kinds, and each mirror image of three axes
 _FEWEST_DRAWN = 128  # points; on fewer, chance decides between the starts
+_TRIED_PER_FINISHED = 3  # starts on the first sample
+_GROWTH = 4  # from one sample to the next
 _MOST_UNFACTORED = 1024  # points; among more, steps on the factors come before those in full
 _MOST_FOLLOWED = 512  # points; up to here, POT's start is followed on them too
 
@@ -74,7 +76,8 @@ def solve_variant(variant: Variant, initial: csr_array | None, settings: Setting
     factored = variant.on_factors(settings.n_threads)
     finest = variant.on_matrices() if variant.in_full else factored
     size, product = max(factored.shape), Start(plan=variant.shares)
-    counts = [count for count in coarse_sizes(size) if count >= _FEWEST_DRAWN and initial is None]
+    counts = [_FEWEST_DRAWN * _GROWTH**k for k in range(size.bit_length()) if initial is None]
+    counts = [count for count in counts if 3 * count <= size]
     problems: list[QuadraticProblem] = list(_samples(factored, counts))
     if variant.in_full and size > _MOST_UNFACTORED and initial is None:
         problems.append(factored)
@@ -92,6 +95,7 @@ def solve_variant(variant: Variant, initial: csr_array | None, settings: Setting
         entries = initial.tocoo()
         starts = [Start(plan=SparsePlan(entries.row, entries.col, entries.data))]
     budget = len(starts) * levels[0].size
+    levels[0].price = _TRIED_PER_FINISHED if counts else 1
     end = minimise(levels, list(map(Iterate, starts)), settings, budget)
     course: Course = end.state
     measured = end.solved._replace(transport=end.solved.transport.coalesced())

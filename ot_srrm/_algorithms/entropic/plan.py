@@ -33,6 +33,7 @@ class SoftPlan:
     mass: float = math.nan
     error: float = math.nan  # of its marginals
     built: Floats | None = None  # the dense plan, if the solver had it anyway
+    shares: Duals | None = None  # each side's loads over their total, as the solver saw them last
 
     @property
     def accuracy(self) -> float:

@@ -108,15 +108,13 @@ def _initial(scaled: Scaled, given: GromovArrays) -> csr_array:
 
 def _plain(scaled: Scaled, initial: csr_array | None, settings: Settings) -> GromovSolution:
     (source, target), table = scaled.spaces(math.sqrt(scaled.objective.quadratic)), None
-    if scaled.linear:
-        table, features, _ = scaled.linear.times(scaled.objective.linear)
+    if linear := scaled.above_the_floor():
+        table, features, _ = linear.times(scaled.objective.linear)
         if features:  # all plans pay the offsets alike
             source, target = (
                 source._replace(features=features[0]),
                 target._replace(features=features[1]),
             )
-        if table is not None:  # and a constant, beside which a step's gain would seem small
-            table -= table.min()
     end = gromov(source, target, table, is_in_full(scaled.call), initial, settings)
     plan, (a, b) = end.solved, scaled.pair[:2]
     prices = _prices(scaled, plan) if {"a", "b"} & set(scaled.call.slopes) else None
@@ -181,7 +179,7 @@ def _of_potentials(scaled: Scaled, end: End, mass: float) -> GromovSolution:
     call, terms, error = scaled.call, end.measured.terms, None
     plan = end.measured.transport.plan
     assert isinstance(plan, SoftPlan)
-    quad, linear = terms.quadratic, terms.linear if scaled.linear else None
+    quad, linear = terms.quadratic, terms.linear + scaled.floor() if scaled.linear else None
     if _is_estimated(call):
         pairs = plan.sample(_N_DRAWN, np.random.default_rng(call.settings.seed))
         quad, error = sampled_loss(
@@ -217,7 +215,7 @@ def _with_value(scaled: Scaled, found: GromovSolution, losses: tuple[float, ...]
 def _prices(scaled: Scaled, plan: SparsePlan) -> Duals:
     """The potentials of the kept points, in the user's units."""
     f, g = prices_at(scaled.variant(), plan, scaled.call.settings)
-    return f * scaled.unit, g * scaled.unit
+    return (f + scaled.objective.linear * scaled.floor()) * scaled.unit, g * scaled.unit
 
 
 def _potentials(scaled: Scaled, plan: SparsePlan) -> Duals:

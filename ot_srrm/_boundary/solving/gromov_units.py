@@ -92,12 +92,22 @@ class Scaled(NamedTuple):
             own = self.points  # type: ignore[assignment]
         return Space(units[0], own(0, factor)), Space(units[1], own(1, factor))
 
+    def floor(self) -> float:
+        """What any plan of a fixed mass pays of a table. Beside it, a gain would seem small."""
+        table = self.linear and self.linear.table
+        return 0.0 if table is None or self.call.variation.is_penalised else float(table.min())
+
+    def above_the_floor(self) -> LinearCosts | None:
+        if not (self.linear and (floor := self.floor())):
+            return self.linear
+        return LinearCosts(self.linear.matrix() - floor)
+
     def variant(self) -> Variant:
         call, (a, b) = self.call, self.pair[:2]
         is_unweighted = call.variation.is_semirelaxed  # its b only says which points are padding
         shares = a.shares(), np.full(b.n_kept, 1 / b.n_kept) if is_unweighted else b.shares()
         shares = shares[0].clip(1e-200), shares[1].clip(1e-200)
-        found = self.spaces(), shares, self.linear, is_in_full(call), is_dense(call)
+        found = self.spaces(), shares, self.above_the_floor(), is_in_full(call), is_dense(call)
         return Variant(self.objective, *found)
 
     def owning(self) -> "Scaled":

@@ -21,11 +21,11 @@ variants = pytest.mark.parametrize(
     "options",
     [
         {"loss": "KL"},
-        {"reg": 1.0},
+        {"reg": 1.0, "method": "PPA"},
         {"symmetric": False},
-        {"unbalanced_type": "semirelaxed"},
-        {"unbalanced": 0.7, "unbalanced_type": "partial"},
-        {"unbalanced": 1.0, "max_iter": 3},
+        {"unbalanced_type": "semirelaxed", "loss": "KL"},
+        {"unbalanced": 0.7, "unbalanced_type": "partial", "symmetric": False},
+        {"unbalanced": 1.0, "unbalanced_type": "L2", "max_iter": 3},
         {"Ca": SKEWED},
     ],
     ids=lambda options: "-".join(options),
@@ -74,7 +74,7 @@ def test_our_own_sparse_plan_is_a_start(backend):
     assert_allclose(backend.host(got.value), want.value, rtol=1e-4)
 
 
-@pytest.mark.parametrize("options", [{"loss": "KL"}, {"reg": 1.0}])
+@pytest.mark.parametrize("options", [{"loss": "KL"}, {"reg": 1.0, "method": "PGD"}])
 def test_pots_gradients_hold(torch, options):
     x, y, a = torch.tensor(C, requires_grad=True), torch.tensor(D), torch.tensor(A)
     got, want = (solve(x, y, None, a, **options) for solve in (solve_gromov, ot.solve_gromov))
@@ -111,7 +111,7 @@ def test_errors(jax):
         with pytest.raises(ValueError, match=message):
             solve_gromov(**{"Ca": C, "Cb": D} | options)
     with pytest.raises(TypeError, match="cannot be traced"):
-        jax.jit(lambda x: solve_gromov(x, x, reg=1).value)(C)
+        jax.jit(lambda x: solve_gromov(x, x, loss="KL").value)(C)
     with pytest.raises(ValueError, match=r"X_a_list\[1\] must be finite"):
         solve_bary_sample([C, C * np.nan], 3, reg=1)
 
