@@ -37,6 +37,7 @@ def solve_gromov_sample(
     unbalanced_type: str = "KL",
     feature_metric: Any = "sqeuclidean",
     scale_cost: str | None = None,
+    n_neighbors: int = 15,
     plan_init: Array = None,
     n_init: int | None = None,
     max_iter: int | None = None,
@@ -109,7 +110,7 @@ def solve_gromov_sample(
     settings = check_settings(n_init, max_iter, tol, either_seed(seed, random_state, 0), n_threads)
     variation = Variation.check(reg, mass, unbalanced, unbalanced_type)
     options = GromovOptions(
-        CLOUDS, settings, verbose, metric, variation, feature_metric, scale_cost
+        CLOUDS, settings, verbose, metric, variation, feature_metric, scale_cost, n_neighbors
     )
     return gromov(given, options)
 

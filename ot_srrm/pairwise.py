@@ -77,14 +77,15 @@ def pairwise(
         `metric`, `p`, `scaler`, `seed`, and the method's own options, such as `n_plans` or `tol`.
         "certified" also takes `mass`, `unbalanced`, `unbalanced_type`, `reg`, `reg_type` and
         `debias`, as in `solve_sample`. With `reg`, the diagonal is 0 only under `debias`.
-        "gromov" takes `metric`, `p`, `seed`, `n_init`, `max_iter` and `tol` only.
+        "gromov" takes `p` and the options of `solve_gromov_sample`, but for features and
+        `plan_init`. Its variants need not give a zero diagonal.
         Every pair uses the same seed.
 
     Returns
     -------
     distances : array, shape (len(clouds_s), len(clouds_t))
         Roots of the costs for "sqeuclidean", and else the costs, with any penalties. For "gromov",
-        the losses, without a root. They carry no gradient.
+        the values, without a root. They carry no gradient.
 
     Warns
     -----

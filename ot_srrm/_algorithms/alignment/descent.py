@@ -15,6 +15,9 @@ _NOISE = 2  # over the root of a level's size: the share by which its losses may
 _MOST_STEPS = 200  # on one level, by default
 THREADED = 256  # points; on fewer, a step spends its time in Python
 _MOST_RESUMED = 2**13  # points; among more, a step moves each past too many neighbours
+_CHOOSING = 1024  # points of the level that chooses among
+_AXES = 3, 4, 6, 9  # these counts of lifted axes, the first that loses at most
+_LOST = 0.05  # this share
 _ROUNDING = 1e-14  # of a level's scale: a gain below it is none
 
 
@@ -47,6 +50,8 @@ class Resolution:
     size: int
     price = 1  # of each point, against the budget
     n_trials = 1  # steps that each run gets, before the worse ones are dropped
+    n_axes: int | None = None  # the most of the lifted points, if a coarser level has chosen
+    chooses_axes = False
     fresh_starts: Sequence[Iterate] = ()  # which join the runs from the level before
     long_shots: Sequence[Iterate] = ()  # which join too, but must win a place in their first step
     scale: float  # about the loss of a plan that ignores the points
@@ -109,8 +114,9 @@ def contenders(
     levels: Iterable[Resolution], starts: list[Iterate], settings: Settings, budget: int
 ) -> list[Iterate]:
     """The best ends. Of the runs, each level finishes the best that fit a `budget` of points."""
-    runs, is_first = starts, True
+    runs, is_first, n_axes = starts, True, None
     for level in levels:
+        level.n_axes = n_axes
         room = max(budget // (level.price * level.size), 1)
         if not is_first:
             runs = [*runs[:room], *level.fresh_starts]
@@ -120,8 +126,25 @@ def contenders(
         while len(runs) > room:  # most starts show at once that they are bad
             runs = descend(level, runs, level.n_trials, settings)[: max(len(runs) // 4, room)]
         runs = _may_win(descend(level, runs, settings.n_steps, settings), level)
+        n_axes = _fewest_axes(level, runs[0], settings) if level.chooses_axes else n_axes
         is_first = False
     return runs
+
+
+def chooses_axes(size: int, whole: int) -> bool:
+    """Whether a level is the one to, for costs whose factors are approximate in any case."""
+    return _CHOOSING <= size < _COARSENING * _CHOOSING <= whole // 2
+
+
+def _fewest_axes(level: Resolution, run: Iterate, settings: Settings) -> int | None:
+    """With which a step loses little here. In few dimensions, finer steps take linear time."""
+
+    def loss_with(n_axes: int | None) -> float:
+        level.n_axes = n_axes
+        return level.step(level.start(run), level.tol(settings), settings.n_threads).loss
+
+    full = loss_with(None)
+    return next((count for count in _AXES if loss_with(count) <= full + _LOST * abs(full)), None)
 
 
 def _may_win(runs: list[Iterate], level: Resolution) -> list[Iterate]:

@@ -21,7 +21,7 @@ from ..geometry.points import PointGeometry
 from .factors import Factors, Index
 from .frames import mapped, mean, moments
 from .objective import Objective
-from .quadratic import Masses, Measured, QuadraticProblem
+from .quadratic import Detail, Masses, Measured, QuadraticProblem
 from .spaces import LinearCosts, squares
 from .transports import Transport
 
@@ -97,10 +97,10 @@ class OnFactors(QuadraticProblem):
         gradient = mapped(U, (-4 * self._signs * found.cross) @ V.T)
         return gradient + self._own_part(0, found)[:, None] + self._own_part(1, found)
 
-    def linearise(self, state: Floats, mass: float, n_threads: int, negligible: float) -> Problem:
+    def linearise(self, state: Floats, mass: float, n_threads: int, detail: Detail) -> Problem:
         if self._is_dense:
             return self.on_a_matrix(self.gradient(state), mass, n_threads)
-        (x, y), (u, v) = self._lifted(self.moments_of(state), negligible)
+        (x, y), (u, v) = self._lifted(self.moments_of(state), detail)
         if self.linear and self.linear.features:
             _, features, offsets = self.linear.times(self.objective.linear / mass)
             assert features is not None
@@ -153,14 +153,15 @@ class OnFactors(QuadraticProblem):
             frames.append((centre, (vectors * np.sqrt(values.clip(0))) @ vectors.T))
         return frames
 
-    def _lifted(self, found: Moments, negligible: float) -> tuple[list[Floats], list[Floats]]:
+    def _lifted(self, found: Moments, detail: Detail) -> tuple[list[Floats], list[Floats]]:
         """The quadratic term's gradient. The sides get one covariance; the plan's means meet."""
         factor = self.objective.quadratic
         core = 2 * factor * self._signs * found.cross
         centres, roots = zip(*self._frames, strict=True)
         left, strengths, right = np.linalg.svd(roots[0] @ core @ roots[1], full_matrices=False)
-        least = max(negligible, _ROUNDING * strengths[0])
+        least = max(detail.negligible, _ROUNDING * strengths[0])
         rank = max(int(np.count_nonzero(strengths[::-1].cumsum() > least)), 1)
+        rank = min(rank, detail.n_axes or rank)
         lengths = np.sqrt(np.where(strengths[:rank], strengths[:rank], np.inf))
         cores, others = (core, core.T), (roots[1] @ right[:rank].T, roots[0] @ left[:, :rank])
         maps = [each @ other / lengths for each, other in zip(cores, others, strict=True)]

@@ -16,7 +16,9 @@ from ..._cython.core.interrupts import checkpoint
 from ..threads import parallel_map
 from .frames import centred, mapped, mean, principal_axes, tail_signs
 
-_LANDMARKS = 256
+MOST_EXACT = 2048  # points; among more, no step reads all of their costs
+_FEWEST_LANDMARKS, _LANDMARKS = 48, 256
+_AFFORDED = 2**22  # costs to landmarks
 RANK = 32  # more coordinates slow the searches, and hardly change the plan
 
 Index = slice | Indices
@@ -48,14 +50,24 @@ class Factors(NamedTuple):
 
     @classmethod
     def of_costs(cls, between: Costs, shares: Floats, n_threads: int) -> Self:
-        averages = np.concatenate(
-            parallel_map(
-                lambda part: mean(between(part, ALL).T, shares), blocks(len(shares)), n_threads
+        count = len(shares)
+        if count <= MOST_EXACT:
+            averages = np.concatenate(
+                parallel_map(
+                    lambda part: mean(between(part, ALL).T, shares), blocks(count), n_threads
+                )
             )
+            first = int(averages.argmax())
+        else:
+            first = int(between(slice(1), ALL).argmax())
+        landmarks, costs, owners = _landmarks(between, first, shares)
+        masses = np.bincount(owners, shares, len(landmarks))
+        if count > MOST_EXACT:  # any centre will do, until the means are taken out
+            averages = mean(costs, masses)
+        average = float(
+            mean(averages, shares) if count <= MOST_EXACT else masses @ averages[landmarks]
         )
-        average = float(mean(averages, shares))
-        landmarks, costs, owners = _landmarks(between, int(averages.argmax()), len(shares))
-        roots = np.sqrt(np.bincount(owners, shares, len(landmarks)))
+        roots = np.sqrt(masses)
         costs -= averages
         costs -= averages[landmarks, None] - average
         costs *= -roots[:, None]
@@ -65,7 +77,23 @@ class Factors(NamedTuple):
         lengths = np.sqrt(abs(values[kept]))
         coordinates = mapped(costs.T, vectors[:, kept] / np.where(lengths, lengths, np.inf))
         coordinates *= tail_signs(coordinates, shares)
-        return cls(coordinates, np.where(values[kept] < 0, -1.0, 1.0), averages - average, average)
+        found = cls(coordinates, np.where(values[kept] < 0, -1.0, 1.0), averages - average, average)
+        return found if count <= MOST_EXACT else found._centred(shares)
+
+    def _centred(self, shares: Floats) -> Self:
+        """The same costs, from coordinates and eccentricities of mean zero."""
+        coordinates, centre = centred(self.coordinates, shares)
+        eccentricities = self.eccentricities - np.einsum(
+            "ij,j->i", coordinates, self.signs * centre
+        )
+        shift = float(mean(eccentricities, shares))
+        average = self.mean + 2 * shift - float(self.signs @ centre**2)
+        return type(self)(coordinates, self.signs, eccentricities - shift, average)
+
+
+def affordable_rows(count: int) -> int:
+    """Of the costs between so many points."""
+    return min(max(_AFFORDED // count, _FEWEST_LANDMARKS), _LANDMARKS)
 
 
 def blocks(count: int) -> list[slice]:
@@ -74,15 +102,22 @@ def blocks(count: int) -> list[slice]:
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
-def _landmarks(between: Costs, first: int, count: int) -> tuple[list[int], Floats, NDArray]:
-    """Farthest-point sampling: the rows, their costs to all, and each point's nearest of them."""
+def _landmarks(between: Costs, first: int, shares: Floats) -> tuple[list[int], Floats, NDArray]:
+    """The rows, their costs to all, and each point's nearest of them.
+
+    Each is the point farthest from those before. Among many points, every other one is drawn by its
+    weight and that distance, or a few strays would take them all.
+    """
+    count, rng = len(shares), np.random.default_rng(0)
     if count <= _LANDMARKS:
         return list(range(count)), between(ALL, ALL).copy(), np.arange(count)
-    landmarks, costs = [], np.empty((_LANDMARKS, count))
+    landmarks, costs = [], np.empty((affordable_rows(count), count))
     nearest, owners = np.full(count, np.inf), np.zeros(count, int)
-    for k in range(_LANDMARKS):
+    for k in range(len(costs)):
         checkpoint()
         row = int(nearest.argmax()) if k else first
+        if k % 2 and count > MOST_EXACT and (chances := (shares * nearest.clip(0)).cumsum())[-1]:
+            row = int(chances.searchsorted(rng.random() * chances[-1], "right"))
         landmarks.append(row)
         costs[k] = between(slice(row, row + 1), ALL)[0]
         owners[costs[k] < nearest] = k

@@ -20,7 +20,16 @@ from ..geometry.metric import SQEUCLIDEAN
 from ..routes import is_open
 from ..threads import parallel_map
 from .cells import EqualCells
-from .descent import THREADED, Iterate, Resolution, Settings, coarse_sizes, minimise, next_transport
+from .descent import (
+    THREADED,
+    Iterate,
+    Resolution,
+    Settings,
+    chooses_axes,
+    coarse_sizes,
+    minimise,
+    next_transport,
+)
 from .factors import ALL, RANK, Factors, blocks
 from .frames import centred, mapped, mean, moments, turns
 from .small_gromov import N_STARTS, small_gromov
@@ -54,12 +63,14 @@ def gromov(
     size = max(len(source.units), len(target.units))
     if size <= (_MOST_FOLLOWED if in_full else _MOST_UNFACTORED) and is_open("small clouds"):
         return small_gromov(source, target, linear, initial, settings)
-    sides = [_FactoredSpace.of(space, settings.n_threads) for space in (source, target)]
+    n_threads = settings.n_threads if size >= _THREADED_CELLS else 1
+    sides = parallel_map(
+        lambda x: _FactoredSpace.of(x, settings.n_threads), (source, target), n_threads
+    )
     finest = _OnFactors(sides[0], sides[1], linear)
 
     def levels() -> Iterator[Resolution]:
         sizes = coarse_sizes(size) if initial is None else []
-        n_threads = settings.n_threads if size >= _THREADED_CELLS else 1
         cells = parallel_map(lambda s: s.cells(sizes[-1]), sides if sizes else [], n_threads)
         coarser = finest
         for count in sizes:
@@ -67,7 +78,9 @@ def gromov(
             if linear is not None:
                 pooled = cells[1].means(cells[0].means(linear, count).T, count).T
             pair = sides[0].pooled(cells[0], count), sides[1].pooled(cells[1], count)
-            yield (coarser := _OnFactors(*pair, pooled))
+            coarser = _OnFactors(*pair, pooled)
+            coarser.chooses_axes = callable(source.costs) and chooses_axes(count, size)
+            yield coarser
         finest.add_product_plan(is_blurred=coarser.scale < _BLURRED * finest.scale)
         if initial is None or not in_full:
             yield finest
@@ -228,6 +241,9 @@ class _OnFactors(Resolution):
             spreads.append(np.sqrt(mean(lifted[-1] ** 2, side.shares)))
         common = np.sqrt(spreads[0] * spreads[1])
         kept = np.flatnonzero(common > 1e-9 * common.max()) if common.any() else [0]
+        if self.n_axes:  # the features stay
+            own = np.argsort(-common[: len(values) + 1], kind="stable")
+            kept = np.setdiff1d(kept, own[self.n_axes :]) if common.any() else kept
         return [
             Cloud(points.take(kept, 1) * (common / np.where(spread, spread, 1))[kept], side.units)
             for points, spread, side in zip(lifted, spreads, sides, strict=True)

@@ -55,19 +55,24 @@ def loss_on_costs(
 
 
 def sampled_loss(
-    source: Costs, target: Costs, rows: Indices, cols: Indices, n_threads: int
+    source: Costs, target: Costs, pairs: tuple[Indices, Indices], n_rows: int | None, n_threads: int
 ) -> tuple[float, float]:
-    """From pairs that were drawn from a plan, with an estimate of its relative error."""
+    """From pairs that were drawn from a plan, with an estimate of its relative error.
+
+    The first `n_rows` of them meet all others.
+    """
+    rows, cols = pairs
 
     def of_block(part: slice) -> Floats:
         errors = source(rows[part], rows) - target(cols[part], cols)
-        return (np.einsum("ij,ij->i", errors, errors) - errors.diagonal(part.start) ** 2) / n_others
+        return np.einsum("ij,ij->i", errors, errors) - errors.diagonal(part.start) ** 2
 
-    n_others = len(rows) - 1
-    means = np.concatenate(parallel_map(of_block, blocks(len(rows)), n_threads))
-    loss = float(means.mean())
-    # Each pair counts in a row and in a column, and the estimate is of two standard errors.
-    return loss, loss and 4 * float(means.std()) / math.sqrt(len(rows)) / loss
+    count = n_rows or len(rows)
+    parts = [slice(k.start, min(k.stop, count)) for k in blocks(len(rows)) if k.start < count]
+    means = np.concatenate(parallel_map(of_block, parts, n_threads)) / (len(rows) - 1)
+    # A pair counts as a row and as a column. The estimate is two standard errors.
+    loss, spread = float(means.mean()), float(means.std()) * math.sqrt(1 / count + 3 / len(rows))
+    return loss, loss and 2 * spread / loss
 
 
 def loss_gradient(

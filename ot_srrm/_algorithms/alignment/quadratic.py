@@ -47,6 +47,13 @@ class Masses(NamedTuple):
         return Masses(np.full(len(reference), 1 / len(reference)), reference / reference.sum())
 
 
+class Detail(NamedTuple):
+    """What lifted points may leave out."""
+
+    negligible: float = 0.0  # a loss; axes that could change no more are dropped
+    n_axes: int | None = None  # and any beyond so many
+
+
 class Measured(NamedTuple):
     """A plan of total 1, with all that the descent asks of it."""
 
@@ -65,8 +72,8 @@ class QuadraticProblem(ABC):
         self.shape = len(self.shares[0]), len(self.shares[1])
 
     @abstractmethod
-    def linearise(self, state: Floats, mass: float, n_threads: int, negligible: float) -> Problem:
-        """The transport under the gradient, less parts that change only a `negligible` loss."""
+    def linearise(self, state: Floats, mass: float, n_threads: int, detail: Detail) -> Problem:
+        """The transport under the gradient."""
 
     @abstractmethod
     def measured(self, transport: Transport, mass: float = 1.0) -> Measured:
@@ -135,7 +142,7 @@ class InFull(QuadraticProblem):
         super().__init__(objective, masses, linear)
         self.costs = costs
 
-    def linearise(self, state: Floats, mass: float, n_threads: int, negligible: float) -> Problem:
+    def linearise(self, state: Floats, mass: float, n_threads: int, detail: Detail) -> Problem:
         return self.on_a_matrix(state.reshape(self.shape), mass, n_threads)
 
     def measured(self, transport: Transport, mass: float = 1.0) -> Measured:

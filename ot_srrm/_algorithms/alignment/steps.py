@@ -16,7 +16,7 @@ from ..core.outcome import Duals
 from .descent import Iterate, Resolution
 from .factored import OnFactors
 from .objective import Terms
-from .quadratic import InFull, Measured, QuadraticProblem
+from .quadratic import Detail, InFull, Measured, QuadraticProblem
 from .spaces import SparsePlan
 from .transports import Transport, solve_transport
 
@@ -77,7 +77,7 @@ class OnStates(Resolution):
         n_threads: int,
         loss: float,
     ) -> Transport:
-        linear = self.problem.linearise(state, mass, n_threads, tol * loss)
+        linear = self.problem.linearise(state, mass, n_threads, Detail(tol * loss, self.n_axes))
         return solve_transport(linear, tol, duals)
 
     def step(self, last: Iterate, tol: float, n_threads: int) -> Iterate:

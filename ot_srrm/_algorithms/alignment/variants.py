@@ -13,8 +13,9 @@ from scipy.sparse import csr_array
 from ..._cython import Floats
 from ..core.problem import Side
 from ..marginals.quantising import whole_units
+from ..threads import parallel_map
 from .cells import EqualCells
-from .descent import Iterate, Settings, minimise
+from .descent import THREADED, Iterate, Settings, chooses_axes, minimise
 from .factored import N_LEADING, Basis, OnFactors
 from .factors import ALL, Factors, Index
 from .frames import turns
@@ -50,10 +51,12 @@ class Variant(NamedTuple):
         return source, target
 
     def on_factors(self, n_threads: int) -> OnFactors:
-        source, target = (
-            Basis.of(Factors.of(space.costs, shares, n_threads), shares)
-            for space, shares in zip(self.spaces, self.shares, strict=True)
-        )
+        def basis(side: int) -> Basis:
+            shares = self.shares[side]
+            return Basis.of(Factors.of(self.spaces[side].costs, shares, n_threads), shares)
+
+        is_large = max(map(len, self.shares)) >= THREADED
+        source, target = parallel_map(basis, range(2), n_threads if is_large else 1)
         return OnFactors(
             self.objective, self.masses(), self.linear, (source, target), self.is_dense
         )
@@ -88,6 +91,8 @@ def solve_variant(variant: Variant, initial: csr_array | None, settings: Setting
         )
         for problem in problems
     ]
+    for level in levels:
+        level.chooses_axes = callable(variant.spaces[0].costs) and chooses_axes(level.size, size)
     if initial is None:
         starts = _starts(problems[0], factored, settings)
         levels[-1].fresh_starts = [Iterate(product)] * (size <= _MOST_FOLLOWED)

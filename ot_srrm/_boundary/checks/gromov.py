@@ -1,34 +1,39 @@
 """Checks a Gromov-Wasserstein problem: first its types, shapes and labels, and then its values."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import issparse
 
 from ..._algorithms.alignment.descent import Settings
 from ..._cython import Floats
 from ..costs.divergence import KL
 from ..costs.ground_cost import GroundCost
 from ..costs.norms import SQEUCLIDEAN
+from ..costs.paths import ALONG_GRAPHS
 from ..costs.tabulated import STANDARDISED, WHITENED, scipys_name
 from ..frameworks.detection import framework_of, kind_of
 from ..frameworks.protocol import Array, Framework, is_tracked
 from .alignment import as_plan, as_square, check_equal_totals, check_shape, weights_for
-from .arrays import MAX_DENSE_ENTRIES, as_array, as_cloud, neutral_names
+from .arrays import MAX_DENSE_ENTRIES, as_array, as_cloud, is_sparse, neutral_names
+from .graphs import Graph, check_graph
 from .labels import check_axes, check_columns
 from .metrics import check_fit, check_metric, check_table
+from .options import check_count
 from .points import check_embedded, check_finite, check_points
 from .symmetry import is_symmetric
 from .variation import Variation
 from .weights import Weights, rounding_of
 
 CLOUDS, MATRICES = ("X_a", "X_b"), ("Ca", "Cb")
-DEFAULT_ALPHA = 0.5
+DEFAULT_ALPHA, N_NEIGHBORS = 0.5, 15
 _SYMMETRY_SAMPLE = 64  # points
 
 
 class GromovArrays(NamedTuple):
-    source: Array = None  # points, or their matrix
+    source: Array = None  # points, their matrix, or a `Graph`
     target: Array = None
     a: Array = None
     b: Array = None
@@ -48,6 +53,7 @@ class GromovOptions(NamedTuple):
     variation: Variation = Variation()
     feature_metric: Any = "sqeuclidean"
     scale_cost: Any = None
+    n_neighbors: Any = N_NEIGHBORS
 
 
 class GromovCall(NamedTuple):
@@ -59,6 +65,7 @@ class GromovCall(NamedTuple):
     total_tolerance: float
     variation: Variation = Variation()
     scale_cost: str | None = None
+    n_neighbors: int = N_NEIGHBORS
     feature_cost: GroundCost = SQEUCLIDEAN
     shape: tuple[int, int] = (0, 0)
     verbose: bool = False
@@ -71,6 +78,10 @@ class GromovCall(NamedTuple):
         return self.cost is not None and self.cost.metric.is_squared
 
     @property
+    def is_along_graphs(self) -> bool:
+        return self.cost is not None and self.cost.name in ALONG_GRAPHS
+
+    @property
     def tabulates_features(self) -> bool:
         return not self.feature_cost.metric.is_squared
 
@@ -80,7 +91,7 @@ class GromovPair(NamedTuple):
 
     a: Weights
     b: Weights
-    sides: list[Floats]  # the points as the kernels take them, or the matrices
+    sides: list[Any]  # the points as the kernels take them, the matrices, or `Graph`s
     linear: list[Floats]  # the two sides' features as embedded, or one matrix, or nothing
     alpha: float
 
@@ -88,14 +99,13 @@ class GromovPair(NamedTuple):
 def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
     names, cost = options.names, None
     if names == MATRICES:
-        sides = list(map(as_square, names, given))
+        sides = typed = list(map(as_square, names, given))
     else:
-        sides = [
-            as_cloud(name, as_array(name, x), 2) for name, x in zip(names, given, strict=False)
-        ]
+        sides, typed = zip(*map(as_side, names, given, [options.metric] * 2), strict=True)  # type: ignore[assignment]
         cost = check_inner_metric(options.metric, None, sides)
     shape = len(sides[0]), len(sides[1])
-    a, b = map(weights_for, "ab", given[2:4], names, given)
+    owners = [side if isinstance(side, Graph) else x for side, x in zip(sides, given, strict=False)]
+    a, b = map(weights_for, "ab", given[2:4], names, owners)
     linear = _linear_arrays(given, shape)
     alpha = None
     if options.variation.is_penalised or any(array is not None for array in linear):
@@ -104,9 +114,11 @@ def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
     arrays = GromovArrays._make((*sides, a, b, *linear, alpha, *plan))
     _check_labels(given, names)
     public = *names, "a", "b", "F_a", "F_b", "M"
-    named = {name: x for name, x in zip(public, arrays, strict=False) if x is not None}
+    named = {
+        name: x for name, x in zip(public, (*typed, *arrays[2:]), strict=False) if x is not None
+    }
     leaders = {name: x for name, x in named.items() if name not in ("a", "b")}
-    framework = framework_of(leaders, named, neutral_names(dict(zip(public, given, strict=False))))
+    framework = framework_of(leaders, named, neutral_sides(dict(zip(public, given, strict=False))))
     feature_cost = _feature_cost(options.feature_metric, arrays.F_a, shape)
     call = GromovCall(
         arrays,
@@ -117,20 +129,39 @@ def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
         rounding_of(a, b, is_soft=bool(options.variation.reg))[0],
         options.variation,
         check_scale_cost(options.scale_cost),
+        check_count("n_neighbors", options.n_neighbors, 1, 2**31 - 2),
         feature_cost,
         shape,
         options.verbose,
-        tuple(map(_eps_of, sides)),
+        tuple(map(_eps_of, typed)),
         plan_eps=0.0 if arrays.plan is None else _eps_of(arrays.plan),
     )
     return call._replace(slopes=_from_the_host(call))
+
+
+def as_side(name: str, given: Any, metric: Any) -> tuple[Any, Array]:
+    """A cloud or a `Graph`, and an array of its framework and dtype."""
+    if not is_sparse(given):
+        cloud = as_cloud(name, as_array(name, given), 2)
+        return cloud, cloud
+    if not (isinstance(metric, str) and metric in ALONG_GRAPHS):
+        raise TypeError(
+            f"{name} is a sparse matrix; pass a dense array, or for a graph, metric='geodesic' or "
+            "'hops'"
+        )
+    return check_graph(name, given)
+
+
+def neutral_sides(given: dict[str, Any]) -> set[str]:
+    """SciPy's graphs go with any framework, as lists do."""
+    return neutral_names(given) | {name for name, value in given.items() if issparse(value)}
 
 
 def _from_the_host(call: GromovCall) -> tuple[str, ...]:
     """A framework differentiates a listed plan's loss itself, unless it would keep all pairs."""
     is_soft, cost, of_features = bool(call.variation.reg), call.cost, call.feature_cost
     names = ["a", "b"]
-    if not (cost and cost.matrix) and (is_soft or (cost and not call.is_squared)):
+    if not (cost and cost.between is None) and (is_soft or (cost and not call.is_squared)):
         names += "source", "target"
     if not of_features.matrix and (is_soft or of_features is not SQEUCLIDEAN):
         names += "F_a", "F_b", "M"
@@ -160,11 +191,16 @@ def _feature_cost(metric: Any, features: Array, shape: tuple[int, int]) -> Groun
     return cost
 
 
-def check_inner_metric(metric: Any, p: Any, clouds: list[Array]) -> GroundCost:
+def check_inner_metric(metric: Any, p: Any, clouds: Sequence[Array]) -> GroundCost:
     """Checks the metric within each cloud, whose costs are asked for a block at a time."""
+    if isinstance(metric, str) and metric in ALONG_GRAPHS and p is None:
+        return ALONG_GRAPHS[metric]
     if (name := scipys_name(metric)) in (*STANDARDISED, *WHITENED):
         raise ValueError(f"for metric={name!r}, whiten each cloud and pass metric='euclidean'")
-    cost = check_metric(metric, p, True)
+    try:
+        cost = check_metric(metric, p, True)
+    except ValueError as error:
+        raise ValueError(str(error).replace("one of ", "one of 'geodesic', 'hops', ")) from None
     for cloud in clouds:
         check_fit(cost, 1, 1, cloud.shape[1])
     return cost
@@ -246,7 +282,9 @@ def _eps_of(array: Array) -> float:
     return float(limits.eps) if limits else 0.0
 
 
-def _side(call: GromovCall, name: str, array: NDArray, weights: Weights) -> Floats:
+def _side(call: GromovCall, name: str, array: Any, weights: Weights) -> Any:
+    if isinstance(array, Graph):
+        return array
     if call.cost is None:
         return check_finite(name, weights.of_kept(weights.of_kept(array).T).T)
     points = check_embedded(name, array, weights.kept, call.cost).values

@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 
 from ..checks.alignment import check_equal_totals, check_settings
-from ..checks.arrays import as_array, as_cloud, neutral_names
+from ..checks.arrays import is_sparse
 from ..checks.collection import members_of, weights_of
+from ..checks.graphs import Graph
 from ..checks.gromov import (
     DEFAULT_ALPHA,
     MATRICES,
+    N_NEIGHBORS,
     GromovArrays,
     GromovCall,
     GromovOptions,
+    as_side,
     check_gromov,
     check_inner_metric,
     check_scale_cost,
+    neutral_sides,
 )
+from ..checks.options import check_count
 from ..checks.points import check_embedded
 from ..checks.scalars import is_live
 from ..checks.variation import Variation
@@ -79,18 +84,24 @@ def gromov_matrix(
     relaxed = (options.pop(name, None) for name in ("reg", "mass", "unbalanced"))
     variation = Variation.check(*relaxed, options.pop("unbalanced_type", "KL"))
     scale_cost = check_scale_cost(options.pop("scale_cost", None))
+    n_neighbors = check_count("n_neighbors", options.pop("n_neighbors", N_NEIGHBORS), 1, 2**31 - 2)
     alpha = np.asarray(options.pop("alpha", DEFAULT_ALPHA)) if variation.is_penalised else None
     for option in options:
         raise ValueError(
             f"the option {option!r} does not apply to method='gromov', which takes metric, p, "
-            "reg, mass, unbalanced, unbalanced_type, scale_cost, n_init, max_iter, tol, seed, and "
-            "beside unbalanced, alpha"
+            "n_neighbors, reg, mass, unbalanced, unbalanced_type, scale_cost, n_init, max_iter, "
+            "tol, seed, and beside unbalanced, alpha"
         )
     sources = members_of("clouds_s", given.source)
     targets = {} if given.target is None else members_of("clouds_t", given.target)
-    clouds = {name: as_cloud(name, as_array(name, x), 2) for name, x in (sources | targets).items()}
-    weights = weights_of("a", given.a, sources) | weights_of("b", given.b, targets)
-    framework = framework_of(clouds, neutral=neutral_names(sources | targets))
+    sides = {name: as_side(name, x, metric) for name, x in (sources | targets).items()}
+    clouds, typed = ({name: side[k] for name, side in sides.items()} for k in (0, 1))
+    owners = [
+        {name: clouds[name] if is_sparse(x) else x for name, x in members.items()}
+        for members in (sources, targets)
+    ]
+    weights = weights_of("a", given.a, owners[0]) | weights_of("b", given.b, owners[1])
+    framework = framework_of(typed, neutral=neutral_sides(sources | targets))
     cost = check_inner_metric(metric, p, list(clouds.values()))
     tolerance = rounding_of(*weights.values(), is_soft=bool(variation.reg))[0]
     values, amounts = values_now(list(clouds.values())), values_now(list(weights.values()))
@@ -100,13 +111,16 @@ def gromov_matrix(
         zip(weights, map(Weights.check, weights, amounts, map(len, values)), strict=True)
     )
     for name, cloud, side in zip(clouds, values, checked.values(), strict=True):
-        check_embedded(name, cloud, side.kept, cost)
+        if not isinstance(cloud, Graph):
+            check_embedded(name, cloud, side.kept, cost)
     light, heavy = (pick(checked, key=lambda name: checked[name].total) for pick in (min, max))
     if variation.is_balanced:
         check_equal_totals(checked[light], checked[heavy], tolerance, f"{light} and {heavy}")
     host = NumPy([np.empty(0)])  # the call travels to other processes, so it holds no tensors
     names = "clouds_s", "clouds_t"
-    call = GromovCall(GromovArrays(), host, cost, names, settings, tolerance, variation, scale_cost)
+    call = GromovCall(
+        GromovArrays(), host, cost, names, settings, tolerance, variation, scale_cost, n_neighbors
+    )
     losses = np.zeros((len(sources), len(targets or sources)))
     first = len(sources) if targets else 0
     is_mirrored = not targets and variation.rho[0] == variation.rho[1]

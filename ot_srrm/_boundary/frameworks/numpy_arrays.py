@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
 
-from .protocol import Array, Entries, Framework
+from .protocol import Array, Constant, Entries, Framework
 
 _DOUBLE = np.dtype(np.float64)
 
@@ -22,8 +21,8 @@ class NumPy(Framework):
         self.dtype = _DOUBLE if dtypes == {_DOUBLE} else np.result_type(*dtypes).newbyteorder("=")
 
     @staticmethod
-    def known_values(array: Array) -> NDArray:
-        return np.asarray(array)
+    def known_values(array: Array) -> Array:
+        return array if isinstance(array, Constant) else np.asarray(array)
 
     @staticmethod
     def finfo(dtype: Any) -> Any:

@@ -26,6 +26,10 @@ class Entries(NamedTuple):
     shape: tuple[int, int]
 
 
+class Constant:
+    """An argument that is no array, and goes to the host as it is."""
+
+
 class Layout(NamedTuple):
     """All that is known of an array before it is computed."""
 

@@ -112,7 +112,7 @@ def _quadratic(framework: Any, call: GromovCall, solution: GromovSolution) -> Ar
     cost, sides = call.cost, call.arrays[:2]
     if not is_tracked(framework, *sides):
         return framework.working(0.0)
-    if cost and cost.matrix:
+    if cost and cost.between is None:
         return _without_gradient(framework, sides, f"the metric, {cost.name}, gives X_a and X_b")
     if {"source", "target"} & set(call.slopes):  # the framework would keep all pairs
         subject = "X_a and X_b" if cost else "Ca and Cb"

@@ -18,6 +18,7 @@ from ..._algorithms.alignment.spaces import SparsePlan
 from ..._algorithms.alignment.transports import Transport
 from ..._algorithms.alignment.variants import End, prices_at, solve_variant
 from ..._algorithms.arrays import dot
+from ..._algorithms.core.coupling import Coupling
 from ..._algorithms.core.outcome import Duals
 from ..._algorithms.entropic.plan import SoftPlan
 from ..checks.alignment import check_plan, check_plan_entries
@@ -29,7 +30,7 @@ from . import traced_gibbs
 from .descents import CUT_OFF, TRACED, FoundPlan, descent_status, fitted, history, slope_of
 from .gibbs import Gibbs, Rows
 from .gromov_slopes import Slopes, in_weights, slopes_of
-from .gromov_units import Scaled, is_dense, is_in_full
+from .gromov_units import Scaled, is_dense, is_in_full, n_rows_for
 from .progress import progress
 from .solution import most_entries
 from .status import CONVERGED
@@ -39,7 +40,8 @@ EMPTIED = (
     "unbalanced is in the loss's units; raise it, or pass scale_cost"
 )
 UNSETTLED = "Not converged: the last transport misses its marginals; raise reg"
-_N_DRAWN = 8192  # pairs, for a quadratic term that would take cubic time
+_N_DRAWN = 8192  # pairs, from which a quadratic term is estimated
+_MOST_SUMMED = 4 * _N_DRAWN  # points; up to here, that of a listed plan is summed in seconds
 
 
 class Asymmetric(ValueError):
@@ -165,32 +167,39 @@ def _rest(scaled: Scaled, end: End, share: float) -> tuple[float, float]:
 def _of_a_list(scaled: Scaled, transport: Transport, mass: float) -> GromovSolution:
     plan = transport.plan
     assert isinstance(plan, SparsePlan)
+    error = None
     if scaled.call.is_squared:
         quad = loss_on_points(scaled.points(0), scaled.points(1), plan)
+    elif _is_estimated(scaled.call):
+        quad, error = _estimate(scaled, Coupling(*plan))
     else:
         costs = scaled.costs(0), scaled.costs(1)
         quad = loss_on_costs(*costs, transport.shape, plan, scaled.call.settings.n_threads)
     linear = dot(scaled.linear.at(*plan[:2]), plan.shares) if scaled.linear else None
     found = FoundPlan.of(*scaled.pair[:2], plan.rows, plan.cols, plan.shares * mass)
-    return _in_user_units(scaled, found, mass, quad, linear)
+    return _in_user_units(scaled, found, mass, quad, linear)._replace(quad_error=error)
 
 
 def _of_potentials(scaled: Scaled, end: End, mass: float) -> GromovSolution:
-    call, terms, error = scaled.call, end.measured.terms, None
-    plan = end.measured.transport.plan
+    plan, terms = end.measured.transport.plan, end.measured.terms
     assert isinstance(plan, SoftPlan)
-    quad, linear = terms.quadratic, terms.linear + scaled.floor() if scaled.linear else None
-    if _is_estimated(call):
-        pairs = plan.sample(_N_DRAWN, np.random.default_rng(call.settings.seed))
-        quad, error = sampled_loss(
-            scaled.costs(0), scaled.costs(1), *pairs, call.settings.n_threads
-        )
+    quad, error = _estimate(scaled, plan) if _is_estimated(scaled.call) else (terms.quadratic, None)
+    linear = terms.linear + scaled.floor() if scaled.linear else None
     user = Gibbs(plan, (Rows(scaled.pair.a), Rows(scaled.pair.b)), mass)
     return _in_user_units(scaled, user, mass, quad, linear)._replace(quad_error=error)
 
 
 def _is_estimated(call: GromovCall) -> bool:
-    return bool(call.variation.reg) and not (call.is_squared or is_in_full(call))
+    """Whether the quadratic term comes from a sample."""
+    if call.is_squared or is_in_full(call):
+        return False
+    return bool(call.variation.reg) or call.is_along_graphs or max(call.shape) > _MOST_SUMMED
+
+
+def _estimate(scaled: Scaled, plan: Coupling | SoftPlan) -> tuple[float, float]:
+    call, costs = scaled.call, (scaled.costs(0), scaled.costs(1))
+    pairs = plan.sample(_N_DRAWN, np.random.default_rng(call.settings.seed))
+    return sampled_loss(*costs, pairs, n_rows_for(call, max(call.shape)), call.settings.n_threads)
 
 
 def _in_user_units(
@@ -228,8 +237,9 @@ def _potentials(scaled: Scaled, plan: SparsePlan) -> Duals:
 def _layouts(call: GromovCall) -> GromovSolution:
     arrays, (n, m), number = call.arrays, call.shape, Layout(())
     if call.variation.reg:
-        widths = [x.shape[1] + 1 for x in (arrays.source, arrays.F_a) if x is not None]
-        dimension = None if is_dense(call) else N_LEADING + max(widths[0], RANK) + sum(widths[1:])
+        width = N_LEADING + (arrays.source.shape[1] if call.is_squared else RANK)
+        width += 0 if arrays.F_a is None else arrays.F_a.shape[1]
+        dimension = None if is_dense(call) else width
         plan: Any = traced_gibbs.layouts(call.shape, dimension)
     else:
         room = n * m if is_in_full(call) else most_entries(n, m)  # full steps may mix plans

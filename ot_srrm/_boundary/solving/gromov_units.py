@@ -1,25 +1,33 @@
 """Puts a checked Gromov-Wasserstein pair into units in which its terms are at most about 1."""
 
 import math
-from typing import NamedTuple, Self
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import xlogy
 
-from ..._algorithms.alignment.factors import ALL, Costs, Index
+from ..._algorithms.alignment.factors import ALL, MOST_EXACT, Costs, Index, affordable_rows
+from ..._algorithms.alignment.graphs import Paths
 from ..._algorithms.alignment.objective import Objective
 from ..._algorithms.alignment.spaces import LinearCosts, Space, squares
 from ..._algorithms.alignment.variants import MOST_DENSE, Variant
+from ..._algorithms.arrays import indices
 from ..._algorithms.marginals.quantising import whole_units
+from ..._algorithms.threads import parallel_map
 from ..._cython import Floats
 from ..._cython.matrix.whole import fill_costs
+from ..checks.graphs import Graph
 from ..checks.gromov import GromovCall, GromovPair
 from ..checks.metrics import check_table
+from ..checks.warning import warn
+from ..checks.weights import Weights
 from ..costs.divergence import KL
 from ..costs.ground_cost import GroundCost
+from ..costs.paths import HOPS
 from .typical_cost import check_scale, typical_of
 
-MOST_IN_FULL = 2048  # points; up to here, the last steps hold the full matrices of any metric
+MOST_IN_FULL = MOST_EXACT  # points; up to here, the last steps hold the matrices of any metric
 _MOST_MIXED = 512  # points; up to here, a variant without reg mixes plans under any metric
 _WIDEST = 1e100  # of reg and the penalties, beside the costs
 
@@ -27,7 +35,7 @@ _WIDEST = 1e100  # of reg and the penalties, beside the costs
 class Divided(NamedTuple):
     """Points or a matrix that were divided by ``2**exponent``, and a factor on their costs."""
 
-    values: Floats
+    values: Any  # or `Paths`
     exponent: int = 0
     factor: float = 1.0
 
@@ -53,12 +61,16 @@ class Scaled(NamedTuple):
         is_rescaled, power = not call.cost or call.cost.is_rescaled, _power(call.cost)
         groups = [[side] for side in pair.sides] if call.scale_cost else [pair.sides]
         sides = [side for group in groups for side in _divided(group, is_rescaled)]
+        if call.is_along_graphs:
+            jobs = list(zip(sides, pair[:2], strict=True))
+            sides = parallel_map(lambda job: _with_paths(call, *job), jobs, call.settings.n_threads)
+            _warn_of_components(call, sides)
         features, linear, linear_exponent = _linear_costs(call, pair)
         exponent, scales = 2 * power * sides[0].exponent, np.ones(3)
         if call.scale_cost:
             for k, side in enumerate(sides):
                 own, size = costs_of(call.cost, side.values, side.values), len(side.values)
-                typical = typical_of(own, (size, size), call.scale_cost)
+                typical = typical_of(own, (size, size), call.scale_cost, n_rows_for(call, size))
                 if call.is_squared and call.scale_cost == "mean":
                     typical = 2 * float(side.values.var(0).sum())
                 check_scale(typical, call.scale_cost, f"the costs within {call.names[k]}")
@@ -119,6 +131,11 @@ class Scaled(NamedTuple):
         )
 
 
+def n_rows_for(call: GromovCall, size: int) -> int | None:
+    """How many rows of costs an estimate may read, if each takes a search of the graph."""
+    return affordable_rows(size) if call.is_along_graphs else None
+
+
 def is_in_full(call: GromovCall) -> bool:
     if call.cost is None:
         return True
@@ -132,11 +149,13 @@ def is_dense(call: GromovCall) -> bool:
     return is_in_full(call) or math.prod(call.shape) <= MOST_DENSE or call.tabulates_features
 
 
-def costs_of(cost: GroundCost | None, first: Floats, second: Floats, factor: float = 1.0) -> Costs:
-    """Between two clouds. Without a `cost`, the first is their matrix."""
+def costs_of(cost: GroundCost | None, first: Any, second: Floats, factor: float = 1.0) -> Costs:
+    """Between two clouds. The first may be their `Paths`, or without a `cost`, their matrix."""
 
     def between(rows: Index, cols: Index) -> Floats:
-        if cost is None:
+        if isinstance(first, Paths):
+            costs = first.between(rows, cols)
+        elif cost is None:
             costs = first[rows][:, cols]
         elif cost.matrix:
             costs = check_table(cost, first[rows], second[cols])
@@ -161,12 +180,40 @@ def _times(value: float, exponent: int) -> float:
         return float(np.ldexp(value, exponent))
 
 
-def _divided(arrays: list[Floats], is_rescaled: bool) -> list[Divided]:
-    """By one power of two."""
-    exponent = math.frexp(max(max(x.max(), -x.min()) for x in arrays))[1]
-    if not is_rescaled or (abs(exponent) <= 16 and arrays[0].size > 2**20):  # not worth a copy
+def _divided(arrays: list[Any], is_rescaled: bool) -> list[Divided]:
+    """By one power of two. Of a graph, that is its lengths."""
+    numbers = [x.lengths if isinstance(x, Graph) else x for x in arrays]
+    exponent = math.frexp(max(max(x.max(initial=0), -x.min(initial=0)) for x in numbers))[1]
+    if not is_rescaled or (abs(exponent) <= 16 and numbers[0].size > 2**20):  # not worth a copy
         return list(map(Divided, arrays))
-    return [Divided(np.ldexp(x, -exponent), exponent) for x in arrays]
+    quotients = (np.ldexp(x, -exponent) for x in numbers)
+    return [
+        Divided(replace(x, lengths=own) if isinstance(x, Graph) else own, exponent)
+        for x, own in zip(arrays, quotients, strict=True)
+    ]
+
+
+def _with_paths(call: GromovCall, side: Divided, weights: Weights) -> Divided:
+    """A graph's nodes of zero weight still carry paths."""
+    given, counts_edges, n_threads = side.values, call.cost is HOPS, call.settings.n_threads
+    if isinstance(given, Graph):
+        lengths, nodes = (
+            None if counts_edges else given.lengths,
+            weights.of_kept(indices(len(given))),
+        )
+        return side._replace(values=Paths(given.ends, lengths, len(given), nodes, n_threads))
+    return side._replace(
+        values=Paths.of_neighbours(given, call.n_neighbors, counts_edges, n_threads)
+    )
+
+
+def _warn_of_components(call: GromovCall, sides: list[Divided]) -> None:
+    for name, side in zip(call.names, sides, strict=True):
+        if (count := side.values.n_components) > 1:
+            warn(
+                f"the graph of {name} has {count} connected components. Points that no path joins "
+                "count as the longest path apart; to join them, add edges or raise n_neighbors"
+            )
 
 
 def _linear_costs(

@@ -86,13 +86,15 @@ def typical_cost(call: Call, arrays: Arrays, statistic: str) -> float:
     return math.ldexp(_STATISTICS[statistic](costs), pair.exponent)
 
 
-def typical_of(between: Costs, shape: tuple[int, int], statistic: str) -> float:
-    """The same from a function that gives blocks of the costs."""
+def typical_of(
+    between: Costs, shape: tuple[int, int], statistic: str, n_rows: int | None = None
+) -> float:
+    """The same from a function that gives blocks of the costs. It may read `n_rows` rows."""
     rng, side = np.random.default_rng(0), math.isqrt(_MOST_PAIRS)
     if math.prod(shape) <= _MOST_PAIRS:
         return float(_STATISTICS[statistic](between(ALL, ALL)))
     rows, cols = (rng.permutation(indices(size))[:side] for size in shape)
-    costs = between(rows, cols)
+    costs = between(rows := rows[:n_rows], cols)
     if statistic == "max":
         costs = _climbed(between, rows[costs.max(1).argsort()[-_CLIMBERS:]])
     return float(_STATISTICS[statistic](costs))
