@@ -56,13 +56,16 @@ CC=aarch64-linux-gnu-gcc CXX=aarch64-linux-gnu-g++ CXXFLAGS="-DNDEBUG -Wall" \
     --include-dirs "$arm/system/usr/include/python$version"
 
 # A loop that the compiler leaves scalar passes every test, at a fraction of the speed.
-for kernel in ot_srrm/_cython/{search/{product,scan,tree}_search,rrm/blocks,matrix/whole}.so \
+for kernel in ot_srrm/_cython/{search/{scan,tree}_search,rrm/blocks,matrix/whole}.so \
     ot_srrm/_cython/{entropic/{expansions,grid,products,scaling,softmin,steps},alignment/small_gromov}.so; do
     count=$(aarch64-linux-gnu-objdump --disassemble "$kernel" |
         grep --count --extended-regexp '\sf(add|sub|mul|mla)\s+v[0-9]+\.(2d|4s)' || true)
     echo "$kernel: $count instructions of vector arithmetic"
     [ "$count" -gt 0 ] || { echo "$kernel is not vectorised" >&2; exit 1; }
 done
+
+aarch64-linux-gnu-objdump --disassemble ot_srrm/_cython/search/scan_search.so |
+    grep --count smlal2 >/dev/null || { echo "the scan has no 16-bit products" >&2; exit 1; }
 
 "$scratch/python" -c "import platform, numpy, scipy
 print(platform.machine(), 'Python', platform.python_version(), 'NumPy', numpy.__version__,

@@ -55,7 +55,7 @@ def response(plan, C, D, M, a, b, alpha=0.5, reg=None, mass=None, unbalanced=Non
     if options.get("unbalanced_type") == "semirelaxed":
         return a[:, None] * softmax(-costs / (reg or 1e-12), 1)
     if mass and reg:
-        return ot.partial.entropic_partial_wasserstein(a, b, costs, reg, mass, 10**4, 1e-12)
+        return ot.partial.entropic_partial_wasserstein(a, b, costs, reg, mass, stopThr=1e-12)
     if mass:
         return ot.partial.partial_wasserstein(a, b, costs, mass)
     if unbalanced is None:

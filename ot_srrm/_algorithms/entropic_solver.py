@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from .._cython.entropic.softmin import MAX_DIMENSION
 from .arrays import dot
 from .core.marginal import FIXED
@@ -71,9 +69,8 @@ def entropic_transport(
 
 def _scattered(found: Estimate, arranged: SoftArranged, weights: Duals) -> Estimate:
     """For the points as they were given, which have these weights."""
-    sent, loads = arranged.scatter(
-        tuple(map(np.divide, (found.sent, found.loads), arranged.problem.weights))
-    )
+    of_sources, of_targets = arranged.problem.weights
+    sent, loads = arranged.scatter((found.sent / of_sources, found.loads / of_targets))
     duals = arranged.scatter(found.duals)
     return found._replace(duals=duals, sent=sent * weights[SOURCES], loads=loads * weights[TARGETS])
 

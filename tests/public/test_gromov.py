@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 from shapes import coupling_of, loss_by_entries, loss_by_loops, lump, moved_copy, numeric_gradient
 
 from ot_srrm import pairwise, solve_gromov, solve_gromov_sample
-from ot_srrm._boundary.solving import gromov as solving
+from ot_srrm._boundary.solving import gromov_units
 from ot_srrm._boundary.solving.workers import Workers
 
 METRICS = "sqeuclidean", "euclidean", "cityblock", "chebyshev", "cosine"
@@ -95,7 +95,7 @@ def test_fused_is_no_worse_than_pot(rng):
 def test_factors_alone_come_near_the_full_matrices(rng, monkeypatch):
     X, Y = lump(rng, 400), lump(rng, 400)
     want = solve_gromov_sample(X, Y, metric="euclidean").value
-    monkeypatch.setattr(solving, "MOST_IN_FULL", 0)
+    monkeypatch.setattr(gromov_units, "MOST_IN_FULL", 0)
     result = solve_gromov_sample(X, Y, metric="euclidean")
     C, D = within(X, "euclidean"), within(Y, "euclidean")
     assert_allclose(result.value, loss_by_entries(C, D, coupling_of(result)))
@@ -238,7 +238,7 @@ SQUARE = within(P)
         (lambda: solve_gromov(SQUARE, SQUARE, P), r"M must have shape \(4, 4\)"),
         (lambda: solve_gromov(SQUARE, SQUARE, SQUARE, alpha=np.nan), "alpha must be"),
         (lambda: pairwise([P, Q * np.nan], method="gromov"), r"clouds_s\[1\] must be finite"),
-        (lambda: pairwise([P, Q], method="gromov", mass=0.5), "'mass' does not apply"),
+        (lambda: pairwise([P, Q], method="gromov", debias=1), "'debias' does not apply"),
         (lambda: pairwise([P, Q], a=[None, [1] * 4], method="gromov"), "equal totals"),
     ],
 )
@@ -333,7 +333,7 @@ def test_factors_give_the_weights_the_gradient_of_the_full_matrices(rng, torch, 
     X, Y = torch.tensor(lump(rng, 30)), torch.tensor(lump(rng, 25))
     a = torch.tensor(rng.dirichlet([9] * 30), requires_grad=True)
     full = solve_gromov_sample(X, Y, a, metric="euclidean", tol=0)
-    monkeypatch.setattr(solving, "MOST_IN_FULL", 0)
+    monkeypatch.setattr(gromov_units, "MOST_IN_FULL", 0)
     factored = solve_gromov_sample(X, Y, a, metric="euclidean", plan_init=full.plan)
     got, want = (torch.autograd.grad(result.value, a)[0] for result in (factored, full))
     assert_allclose(got, want, atol=1e-8)

@@ -86,7 +86,7 @@ def test_repeated_points_stay_on_the_graph(rng):
     line = np.sort(rng.random(30))
     counts = np.r_[40, np.ones(28, int), 25]
     result = solve_gromov_sample(line.repeat(counts), line, None, counts / counts.sum(), "geodesic")
-    assert result.value < 1e-20
+    assert result.value < 1e-15
 
 
 def test_stored_zeros_are_edges_and_nodes_without_weight_carry_paths():

@@ -40,7 +40,7 @@ class Basis:
     def of(cls, factors: Factors, shares: Floats) -> "Basis":
         z, signs, eccentricities, average = factors
         size = np.sqrt(np.hypot(np.sqrt(mean(eccentricities**2, shares)), average)) or 1.0
-        values, vectors = np.linalg.eigh([[average / size**2, 1], [1, 0]])
+        values, vectors = np.linalg.eigh(np.array([[average / size**2, 1], [1, 0]]))
         leading = np.c_[np.full(len(z), size), eccentricities / size] @ (
             vectors * abs(values) ** 0.5
         )
@@ -83,7 +83,8 @@ class OnFactors(QuadraticProblem):
     def moments_of(self, state: Floats) -> Moments:
         r, s = self._signs.shape
         parts = np.split(state, np.cumsum([r * r, s * s, r * s, r]))
-        return Moments(*map(np.reshape, parts, [(r, r), (s, s), (r, s), r, s]))
+        first, second, cross, *means = parts
+        return Moments(first.reshape(r, r), second.reshape(s, s), cross.reshape(r, s), *means)
 
     def of_product(self, p: Floats, q: Floats) -> Moments:
         """Those of the plan ``p q^T``."""

@@ -18,6 +18,7 @@ from .frames import centred, mapped, mean, principal_axes, tail_signs
 
 MOST_EXACT = 2048  # points; among more, no step reads all of their costs
 _FEWEST_LANDMARKS, _LANDMARKS = 48, 256
+_PER_COORDINATE = 3  # landmarks; more coordinates would only fit the landmarks themselves
 _AFFORDED = 2**22  # costs to landmarks
 RANK = 32  # more coordinates slow the searches, and hardly change the plan
 
@@ -61,7 +62,7 @@ class Factors(NamedTuple):
         else:
             first = int(between(slice(1), ALL).argmax())
         landmarks, costs, owners = _landmarks(between, first, shares)
-        masses = np.bincount(owners, shares, len(landmarks))
+        masses = np.bincount(owners, shares, len(landmarks)).astype(np.float64)
         if count > MOST_EXACT:  # any centre will do, until the means are taken out
             averages = mean(costs, masses)
         average = float(
@@ -72,7 +73,8 @@ class Factors(NamedTuple):
         costs -= averages[landmarks, None] - average
         costs *= -roots[:, None]
         values, vectors = np.linalg.eigh(costs[:, landmarks] * roots)
-        kept = np.argsort(-abs(values))[:RANK]
+        rank = RANK if count <= MOST_EXACT else min(RANK, len(landmarks) // _PER_COORDINATE)
+        kept = np.argsort(-abs(values))[:rank]
         kept = kept[: max(1, np.count_nonzero(abs(values[kept]) > 1e-10 * abs(values).max()))]
         lengths = np.sqrt(abs(values[kept]))
         coordinates = mapped(costs.T, vectors[:, kept] / np.where(lengths, lengths, np.inf))

@@ -19,6 +19,10 @@ class SparsePlan(NamedTuple):
     cols: Indices
     shares: Floats
 
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
+        drawn = rng.choice(len(self.shares), count, p=self.shares / self.shares.sum())
+        return self.rows[drawn], self.cols[drawn]
+
 
 class Space(NamedTuple):
     """One side. Its costs are a function's, or the squared distances between points."""

@@ -60,7 +60,7 @@ class OnStates(Resolution):
     def start(self, coarser: Iterate) -> Iterate:
         given, problem, mass = coarser.state, self.problem, self.objective.full_mass
         if isinstance(given, Course):
-            given, mass = Start(coarser.solved.state), 1 / given.point[-1]
+            mass, given = 1 / given.point[-1], Start(coarser.solved.state)
         if (state := given.state) is None:
             state = self._state_of(given.plan)
         elif isinstance(problem, InFull) and self._factored:
@@ -205,13 +205,9 @@ class OnMixtures(OnStates):
         k = int(np.argmin(objective.loss(Terms(quadratics, linears, 0.0, divergences), mass)))
         if k < 2:
             return (old, new)[k]
-        parts = (
-            before._replace(shares=(1 - t[k]) * before.shares),
-            after._replace(shares=t[k] * after.shares),
-        )
-        transport = Transport(
-            SparsePlan(*map(np.concatenate, zip(*parts, strict=True))), problem.shape
-        )
+        rows, cols = np.append(before.rows, after.rows), np.append(before.cols, after.cols)
+        shares = np.concatenate([(1 - t[k]) * before.shares, t[k] * after.shares])
+        transport = Transport(SparsePlan(rows, cols, shares), problem.shape)
         state, own = old.state + t[k] * (new.state - old.state), (loads[0][k], loads[1][k])
         return Measured(
             transport, state, problem.terms(transport, own, quadratics[k], linears[k], 0), own

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -55,8 +55,7 @@ class Transport(NamedTuple):
     def moved(self, values: Floats, side: int = SOURCES) -> tuple[Floats, Floats]:
         """A side's loads, and the plan's product with some values of the other's."""
         if not isinstance(plan := self.plan, SoftPlan):
-            loads = np.bincount(plan[side], plan.shares, self.shape[side])
-            return loads, (self.table().T if side else self.table()) @ values
+            return self.loads(side), (self.table().T if side else self.table()) @ values
         if plan.problem.has_points:
             means, log_sums = plan.means(values, side, plan.least_accuracy)
             loads = plan.loads(side, log_sums)
@@ -67,7 +66,7 @@ class Transport(NamedTuple):
 
     def loads(self, side: int) -> Floats:
         if not isinstance(plan := self.plan, SoftPlan):
-            return np.bincount(plan[side], plan.shares, self.shape[side])
+            return np.bincount(plan[side], plan.shares, self.shape[side]).astype(np.float64)
         if plan.built is not None:
             return plan.built.sum(1 - side)
         loads = plan.shares[side] if plan.shares else plan.marginal(side, plan.least_accuracy)
@@ -158,11 +157,15 @@ def _tabled(plan: SoftPlan) -> SoftPlan:
 def _beside_a_free_side(problem: Problem, side: int, tol: float) -> Transport:
     """Each point of the other `side` then chooses alone."""
     own, reg, offsets = problem.sides[side], problem.reg, _offsets(problem)
-    step, free = -1 if side else 1, -offsets[1 - side]
+    free = -offsets[1 - side]
+
+    def by_side(ours: Any, theirs: Any) -> tuple[Any, Any]:
+        return (theirs, ours) if side else (ours, theirs)
+
     if reg:
         source, target = (kl_side(each.weights, 0) for each in problem.sides)
         soft = SoftProblem(problem.geometry, (source, target), reg)
-        plan = SoftPlan(soft, (np.zeros(len(own)), free)[::step], _tol(tol))
+        plan = SoftPlan(soft, by_side(np.zeros(len(own)), free), _tol(tol))
         log_sums = plan.log_sums(side, plan.least_accuracy)
         prices = offsets[side] - reg * log_sums
     else:
@@ -170,9 +173,9 @@ def _beside_a_free_side(problem: Problem, side: int, tol: float) -> Transport:
         prices = offsets[side] + found.least
     logs = own.log_weights - prices / (getattr(own.marginal, "rho", math.inf) + reg)
     logs -= log_total(logs)
-    both = (prices, np.zeros(len(free)))[::step]
+    both = by_side(prices, np.zeros(len(free)))
     if not reg:
-        rows, cols = (indices(len(own)), found.points[:, 0].copy())[::step]
+        rows, cols = by_side(indices(len(own)), found.points[:, 0].copy())
         return Transport(SparsePlan(rows, cols, np.exp(logs)), problem.shape, None, both)
-    duals = (reg * (logs - own.log_weights - log_sums), free)[::step]
+    duals = by_side(reg * (logs - own.log_weights - log_sums), free)
     return Transport(_tabled(replace(plan, duals=duals)), problem.shape, None, both)

@@ -163,7 +163,7 @@ def _plain_plan(problem: QuadraticProblem, settings: Settings) -> SparsePlan:
         assert isinstance(problem, InFull)
         matrices = list(problem.costs)
     source, target = (
-        Space(units, lambda *_, costs=costs: math.sqrt(objective.quadratic) * costs)  # type: ignore[misc]
+        Space(units, lambda *_, costs=costs: math.sqrt(objective.quadratic) * costs)
         for units, costs in zip(whole_units(*map(Side, problem.shares)), matrices, strict=True)
     )
     table = problem.linear_matrix

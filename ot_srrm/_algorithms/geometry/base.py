@@ -24,6 +24,9 @@ class Shortlists(NamedTuple):
     def empty(cls, count: int, k: int) -> "Shortlists":
         return cls(np.empty((count, k), np.int32), np.empty(count), np.empty(count))
 
+    def of(self, queries: slice) -> "Shortlists":
+        return Shortlists(self.points[queries], self.least[queries], self.last[queries])
+
 
 class Geometry(ABC):
     """The costs from n sources to m targets. A cost may be negative or +inf."""

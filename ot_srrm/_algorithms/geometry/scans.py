@@ -45,7 +45,7 @@ class Scan:
         """Looks at all pairs, and fills `floors` if there are any."""
         kernel = self._kernel(self._samples(), queries)
 
-        def search(part: slice, *found: Floats | Indices) -> None:
+        def search(part: slice, found: Shortlists) -> None:
             kernel.sweep(queries[part], slack, *found, None if floors is None else floors[part])
 
         return self._in_batches(search, len(queries), k)
@@ -57,14 +57,14 @@ class Scan:
         panels, rises = self._by_rises(sweep.prices)
         kernel, rows = self._kernel(panels, queries), indices(len(queries))
 
-        def search(asked: Indices | slice, *found: Floats | Indices) -> int:
+        def search(asked: Indices | slice, found: Shortlists) -> int:
             known = sweep.listed[asked], sweep.floors[asked], rises
             return kernel.revisit(queries[asked], slack, *found, *known)
 
         if among is not None:
-            return self._in_batches(lambda part, *out: search(among[part], *out), len(among), k)
+            return self._in_batches(lambda part, out: search(among[part], out), len(among), k)
         sample = rows[:: len(rows) // (BATCH_SIZE // 4) + 1]
-        n_scored = search(sample, *Shortlists.empty(len(sample), k))
+        n_scored = search(sample, Shortlists.empty(len(sample), k))
         if n_scored > _MOST_REVISITED * len(sample) * len(self._points):
             return None
         return self._in_batches(search, len(rows), k)
@@ -97,12 +97,7 @@ class Scan:
 
     def _in_batches(self, search: Callable[..., object], count: int, k: int) -> Shortlists:
         found = Shortlists.empty(count, k)
-        for_slices(
-            lambda part: search(part, *(column[part] for column in found)),
-            count,
-            BATCH_SIZE,
-            self._n_threads,
-        )
+        for_slices(lambda part: search(part, found.of(part)), count, BATCH_SIZE, self._n_threads)
         return found
 
 

@@ -40,7 +40,7 @@ class Search:
         found, n_parts = Shortlists.empty(count, k), 1 + len(prices) // (2 * _SLICE)
 
         def fill(part: slice) -> None:
-            tree.query(queries[part], slack, *(column[part] for column in found))
+            tree.query(queries[part], slack, *found.of(part))
 
         fit = partial(tree.set_prices, prices, n_parts=n_parts)
         parallel_map(fit, range(n_parts), self._n_threads)

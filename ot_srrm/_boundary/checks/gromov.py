@@ -95,6 +95,10 @@ class GromovPair(NamedTuple):
     linear: list[Floats]  # the two sides' features as embedded, or one matrix, or nothing
     alpha: float
 
+    @property
+    def weights(self) -> tuple[Weights, Weights]:
+        return self.a, self.b
+
 
 def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
     names, cost = options.names, None

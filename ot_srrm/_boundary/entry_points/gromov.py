@@ -81,8 +81,8 @@ def gromov_matrix(
     metric, p = options.pop("metric", "sqeuclidean"), options.pop("p", None)
     n_init, max_iter, tol = (options.pop(name, None) for name in ("n_init", "max_iter", "tol"))
     settings = check_settings(n_init, max_iter, tol, seed or 0, 1)
-    relaxed = (options.pop(name, None) for name in ("reg", "mass", "unbalanced"))
-    variation = Variation.check(*relaxed, options.pop("unbalanced_type", "KL"))
+    reg, mass, unbalanced = (options.pop(name, None) for name in ("reg", "mass", "unbalanced"))
+    variation = Variation.check(reg, mass, unbalanced, options.pop("unbalanced_type", "KL"))
     scale_cost = check_scale_cost(options.pop("scale_cost", None))
     n_neighbors = check_count("n_neighbors", options.pop("n_neighbors", N_NEIGHBORS), 1, 2**31 - 2)
     alpha = np.asarray(options.pop("alpha", DEFAULT_ALPHA)) if variation.is_penalised else None

@@ -130,7 +130,11 @@ def _quadratic(framework: Any, call: GromovCall, solution: GromovSolution) -> Ar
     if solution.scales is not None:
         divisors = framework.working(solution.scales) ** (0.5 if cost else 1)
         x, y = x / divisors[0], y / divisors[1]
-    return _of_moments(x, y, masses) if cost else _of_matrices(framework, x, y, *ends, masses)
+    return (
+        _of_moments(x, y, masses)
+        if cost
+        else _of_matrices(framework, x, y, ends[0], ends[1], masses)
+    )
 
 
 def _linear(framework: Any, call: GromovCall, solution: GromovSolution) -> Array:

@@ -95,7 +95,9 @@ def _solve(call: BaryCall, *values: NDArray | None) -> BarySolution:
             return Part(found, value)
         clouds = Cloud(term.points, term.units), Cloud(support, term.demand)
         problem = CloudProblem(*clouds, SQEUCLIDEAN.metric, settings.n_threads)
-        f, g = certified_transport(problem, default_tol(problem.size)).duals or ()
+        duals = certified_transport(problem, default_tol(problem.size)).duals
+        assert duals is not None
+        f, g = duals
         slopes = (np.ldexp(slope, 2 * exponent) for slope in (slope_of(f, a), slope_of(g, b)))
         return Part(found, value, tuple(slopes))
 

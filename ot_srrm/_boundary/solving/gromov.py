@@ -1,7 +1,7 @@
 """Solves a checked Gromov-Wasserstein call, in the user's rows and units."""
 
 import math
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +18,9 @@ from ..._algorithms.alignment.spaces import SparsePlan
 from ..._algorithms.alignment.transports import Transport
 from ..._algorithms.alignment.variants import End, prices_at, solve_variant
 from ..._algorithms.arrays import dot
-from ..._algorithms.core.coupling import Coupling
 from ..._algorithms.core.outcome import Duals
 from ..._algorithms.entropic.plan import SoftPlan
+from ..._cython import Floats
 from ..checks.alignment import check_plan, check_plan_entries
 from ..checks.gromov import GromovArrays, GromovCall, asymmetric_names, check_gromov_pair
 from ..checks.warning import warn
@@ -113,18 +113,17 @@ def _plain(scaled: Scaled, initial: csr_array | None, settings: Settings) -> Gro
     if linear := scaled.above_the_floor():
         table, features, _ = linear.times(scaled.objective.linear)
         if features:  # all plans pay the offsets alike
-            source, target = (
-                source._replace(features=features[0]),
-                target._replace(features=features[1]),
-            )
+            source = source._replace(features=features[0])
+            target = target._replace(features=features[1])
     end = gromov(source, target, table, is_in_full(scaled.call), initial, settings)
-    plan, (a, b) = end.solved, scaled.pair[:2]
-    prices = _prices(scaled, plan) if {"a", "b"} & set(scaled.call.slopes) else None
-    transport = Transport(plan, (a.n_kept, b.n_kept))
+    plan, (a, b) = end.solved, scaled.pair.weights
+    transport, prices = Transport(plan, (a.n_kept, b.n_kept)), cache(partial(_prices, scaled, plan))
+
+    def of_weights(side: int) -> Floats:
+        return slope_of(prices()[side], (a, b)[side])
+
     solution = _of_a_list(scaled, transport, scaled.mass)._replace(
-        slopes=slopes_of(
-            scaled, transport, scaled.mass, None, lambda k: slope_of(prices[k], (a, b)[k])
-        ),  # type: ignore[index]
+        slopes=slopes_of(scaled, transport, scaled.mass, None, of_weights),
         status=descent_status(end.is_converged),
     )
     if scaled.call.cost is None:  # they take one more step, so they wait until they are asked for
@@ -144,10 +143,8 @@ def _variant(scaled: Scaled, initial: csr_array | None, settings: Settings) -> G
         solution = _of_potentials(scaled, end, mass)
     else:
         solution = _of_a_list(scaled, transport, mass)
-    rest, growth = _rest(scaled, end, share)
-    growth += 2 * scaled.pair.alpha * solution.quad + (1 - scaled.pair.alpha) * (
-        solution.linear or 0
-    )
+    (rest, growth), alpha = _rest(scaled, end, share), scaled.pair.alpha
+    growth += 2 * alpha * solution.quad + (1 - alpha) * (solution.linear or 0)
     slopes = slopes_of(scaled, transport, mass, end, partial(in_weights, scaled, end, mass, growth))
     solution = solution._replace(rest=rest, slopes=slopes, status=status)
     return _with_value(scaled, solution, end.losses)
@@ -171,7 +168,7 @@ def _of_a_list(scaled: Scaled, transport: Transport, mass: float) -> GromovSolut
     if scaled.call.is_squared:
         quad = loss_on_points(scaled.points(0), scaled.points(1), plan)
     elif _is_estimated(scaled.call):
-        quad, error = _estimate(scaled, Coupling(*plan))
+        quad, error = _estimate(scaled, plan)
     else:
         costs = scaled.costs(0), scaled.costs(1)
         quad = loss_on_costs(*costs, transport.shape, plan, scaled.call.settings.n_threads)
@@ -196,7 +193,7 @@ def _is_estimated(call: GromovCall) -> bool:
     return bool(call.variation.reg) or call.is_along_graphs or max(call.shape) > _MOST_SUMMED
 
 
-def _estimate(scaled: Scaled, plan: Coupling | SoftPlan) -> tuple[float, float]:
+def _estimate(scaled: Scaled, plan: SparsePlan | SoftPlan) -> tuple[float, float]:
     call, costs = scaled.call, (scaled.costs(0), scaled.costs(1))
     pairs = plan.sample(_N_DRAWN, np.random.default_rng(call.settings.seed))
     return sampled_loss(*costs, pairs, n_rows_for(call, max(call.shape)), call.settings.n_threads)

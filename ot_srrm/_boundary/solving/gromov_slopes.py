@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import issparse
 
 from ..._algorithms.alignment.factors import blocks
 from ..._algorithms.alignment.frames import mapped, moments
@@ -49,7 +48,7 @@ def slopes_of(
     scaled: Scaled, transport: Transport, mass: float, end: End | None, of_weights: Callable
 ) -> Slopes:
     """For the plan `mass` times the transport's. `of_weights` gives a side's weights' gradient."""
-    found, weights = {}, scaled.pair[:2]
+    found, weights = {}, scaled.pair.weights
     for name in scaled.call.slopes:
         side = int(name in ("target", "F_b", "b"))
         if name in ("a", "b"):
@@ -67,7 +66,11 @@ def slopes_of(
 
 def in_weights(scaled: Scaled, end: End, mass: float, growth: float, side: int) -> Floats:
     """A variant's value's gradient. `growth` is its slope as a fixed side's weights grow as one."""
-    variation, weights, objective = scaled.call.variation, scaled.pair[side], scaled.objective
+    variation, weights, objective = (
+        scaled.call.variation,
+        scaled.pair.weights[side],
+        scaled.objective,
+    )
     prices, loads = scaled.unit * end.prices[side], end.measured.loads[side]
     if objective.is_partial:  # only a full point's weight counts
         return weights.padded(prices - prices.max(), 0)
@@ -79,7 +82,7 @@ def in_weights(scaled: Scaled, end: End, mass: float, growth: float, side: int) 
         return weights.padded(prices - dot(prices, loads) + growth / weights.total, 0)
     if not variation.is_penalised:
         return np.zeros(weights.n_points)
-    taken, other = mass**2 * loads / weights.amounts(), scaled.pair[1 - side].total
+    taken, other = mass**2 * loads / weights.amounts(), scaled.pair.weights[1 - side].total
     slope = variation.rho[side] * (weights.total - taken)
     return weights.padded(slope + variation.reg * (weights.total * other**2 - taken), 0)
 
@@ -96,7 +99,7 @@ def _in_a_side(scaled: Scaled, transport: Transport, end: End | None, side: int)
     assert end is not None
     left, right = end.problem.cost_slopes(side, end.measured)
     if call.cost is None:
-        slope = scaled.pair[side].padded(left, 0).T
+        slope = scaled.pair.weights[side].padded(left, 0).T
     elif call.is_squared and right is not None:
         points = own.values - own.values.mean(0)
         sums = mapped(left, moments(right, np.c_[np.ones(len(left)), points], np.ones(len(left))))
@@ -118,7 +121,7 @@ def _in_features(scaled: Scaled, transport: Transport, side: int) -> Floats:
         table = table.T if side else table
         slope = np.zeros(x.shape)
         for part in blocks(len(x)):
-            masses = table[part].toarray() if issparse(table) else table[part]
+            masses = table[part] if isinstance(table, np.ndarray) else table[part].toarray()
             rows, cols = masses.nonzero()
             if len(rows):
                 ends = indices(len(x))[part][rows], cols.astype(np.int32)

@@ -58,30 +58,16 @@ class Scaled(NamedTuple):
 
     @classmethod
     def of(cls, call: GromovCall, pair: GromovPair) -> Self:
-        is_rescaled, power = not call.cost or call.cost.is_rescaled, _power(call.cost)
-        groups = [[side] for side in pair.sides] if call.scale_cost else [pair.sides]
-        sides = [side for group in groups for side in _divided(group, is_rescaled)]
-        if call.is_along_graphs:
-            jobs = list(zip(sides, pair[:2], strict=True))
-            sides = parallel_map(lambda job: _with_paths(call, *job), jobs, call.settings.n_threads)
-            _warn_of_components(call, sides)
-        features, linear, linear_exponent = _linear_costs(call, pair)
-        exponent, scales = 2 * power * sides[0].exponent, np.ones(3)
+        sides, (features, linear, linear_exponent) = _sides(call, pair), _linear_costs(call, pair)
+        power, scales = _power(call.cost), np.ones(3)
+        exponent = 2 * power * sides[0].exponent
         if call.scale_cost:
             for k, side in enumerate(sides):
-                own, size = costs_of(call.cost, side.values, side.values), len(side.values)
-                typical = typical_of(own, (size, size), call.scale_cost, n_rows_for(call, size))
-                if call.is_squared and call.scale_cost == "mean":
-                    typical = 2 * float(side.values.var(0).sum())
-                check_scale(typical, call.scale_cost, f"the costs within {call.names[k]}")
-                sides[k], scales[k] = (
-                    side._replace(factor=1 / typical),
-                    _times(typical, power * side.exponent),
-                )
+                typical = _typical_within(call, call.scale_cost, side.values, call.names[k])
+                sides[k] = side._replace(factor=1 / typical)
+                scales[k] = _times(typical, power * side.exponent)
             if linear:
-                between = lambda rows, cols: linear.select(rows, cols).matrix()  # noqa: E731
-                typical = typical_of(between, (pair.a.n_kept, pair.b.n_kept), call.scale_cost)
-                check_scale(typical, call.scale_cost, "the costs between the features")
+                typical = _typical_between(linear, pair, call.scale_cost)
                 features = [each._replace(factor=1 / typical) for each in features]
                 linear, scales[2] = linear.times(1 / typical), _times(typical, linear_exponent)
             exponent = linear_exponent = 0
@@ -99,10 +85,9 @@ class Scaled(NamedTuple):
 
     def spaces(self, factor: float = 1.0) -> tuple[Space, Space]:
         """With their costs times the factor."""
-        units, own = whole_units(self.pair.a.side(), self.pair.b.side()), self.costs
-        if self.call.is_squared:
-            own = self.points  # type: ignore[assignment]
-        return Space(units[0], own(0, factor)), Space(units[1], own(1, factor))
+        units = whole_units(self.pair.a.side(), self.pair.b.side())
+        costs = [(self.points if self.call.is_squared else self.costs)(k, factor) for k in (0, 1)]
+        return Space(units[0], costs[0]), Space(units[1], costs[1])
 
     def floor(self) -> float:
         """What any plan of a fixed mass pays of a table. Beside it, a gain would seem small."""
@@ -178,6 +163,35 @@ def _power(cost: GroundCost | None) -> int:
 def _times(value: float, exponent: int) -> float:
     with np.errstate(over="ignore"):
         return float(np.ldexp(value, exponent))
+
+
+def _sides(call: GromovCall, pair: GromovPair) -> list[Divided]:
+    """They share their divisor, unless each is to be scaled anyway."""
+    is_rescaled = not call.cost or call.cost.is_rescaled
+    groups = [[side] for side in pair.sides] if call.scale_cost else [pair.sides]
+    sides = [side for group in groups for side in _divided(group, is_rescaled)]
+    if call.is_along_graphs:
+        jobs = list(zip(sides, pair.weights, strict=True))
+        sides = parallel_map(lambda job: _with_paths(call, *job), jobs, call.settings.n_threads)
+        _warn_of_components(call, sides)
+    return sides
+
+
+def _typical_within(call: GromovCall, statistic: str, side: Any, name: str) -> float:
+    if call.is_squared and statistic == "mean":
+        typical = 2 * float(side.var(0).sum())
+    else:
+        costs, size = costs_of(call.cost, side, side), len(side)
+        typical = typical_of(costs, (size, size), statistic, n_rows_for(call, size))
+    check_scale(typical, statistic, f"the costs within {name}")
+    return typical
+
+
+def _typical_between(linear: LinearCosts, pair: GromovPair, statistic: str) -> float:
+    shape = pair.a.n_kept, pair.b.n_kept
+    typical = typical_of(lambda rows, cols: linear.select(rows, cols).matrix(), shape, statistic)
+    check_scale(typical, statistic, "the costs between the features")
+    return typical
 
 
 def _divided(arrays: list[Any], is_rescaled: bool) -> list[Divided]:

@@ -147,3 +147,12 @@ def test_copies_of_one_point_cost_nothing():
     X = np.ones((40, 30))
     found = Scan(X, np.zeros(40), metric_of("sqeuclidean"), 1).sweep(X, 4, 0)
     assert_allclose(found.last, 0, atol=0)
+
+
+def test_threads_change_no_scan(rng):
+    X, Y = rng.normal(size=(2, 5000, 30))
+    prices, found = rng.normal(size=(2, 5000)), []
+    for n_threads in 1, 3:
+        scan = RepeatedScan(Y, X[:900], metric_of("sqeuclidean"), n_threads)
+        found.append([np.column_stack(scan.best(each, 4, 0, None)) for each in prices])
+    assert_array_equal(*found)

@@ -21,11 +21,11 @@ variants = pytest.mark.parametrize(
     "options",
     [
         {"loss": "KL"},
-        {"reg": 1.0, "method": "PPA"},
+        {"reg": 1.0, "method": "PGD"},
         {"symmetric": False},
         {"unbalanced_type": "semirelaxed", "loss": "KL"},
         {"unbalanced": 0.7, "unbalanced_type": "partial", "symmetric": False},
-        {"unbalanced": 1.0, "unbalanced_type": "L2", "max_iter": 3},
+        {"unbalanced": 1.0, "symmetric": False, "max_iter": 3},
         {"Ca": SKEWED},
     ],
     ids=lambda options: "-".join(options),
