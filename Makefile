@@ -30,8 +30,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# A pin to an older BLAS kernel would slow the peers.
 bench: $(VENV)/.has-bench $(VENV)/.built
-	$(BIN)/python -m benchmarks $(ARGS)
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks $(ARGS)
 
 check-syntax:
 	bash scripts/check_syntax.sh

@@ -3,11 +3,21 @@
 import argparse
 from pathlib import Path
 
-from . import alignment, large, peers, speedup
+from . import alignment, high_dimension, large, peers, speedup, threads
 from .clouds import MAIN, UNEVEN
-from .report import print_table
+from .report import print_kernels, print_table
 
-PARTS = ("speedup", "large", "dense", "uneven", "scaling", "peers", "alignment")
+PARTS = (
+    "speedup",
+    "large",
+    "dense",
+    "uneven",
+    "scaling",
+    "embeddings",
+    "threads",
+    "peers",
+    "alignment",
+)
 
 
 def main() -> None:
@@ -21,6 +31,7 @@ def main() -> None:
         parser.error("--points must be at least 400")
     folder.mkdir(parents=True, exist_ok=True)
     n_dense = min(n // 25, large.LARGEST_DENSE)
+    print_kernels()
     if "speedup" in parts:
         speedups = speedup.measure(tuple(size for size in speedup.SIZES if size <= n // 24))
         print_table("Speed-up: exact, within 1 %", speedup.as_table(speedups))
@@ -36,6 +47,10 @@ def main() -> None:
         print_table(f"{n:,} points", large.by_pair(large.score(UNEVEN, large.TREE_SOLVERS, n)))
     if "scaling" in parts:
         print_table("Input", large.scaling_rows(n))
+    if "embeddings" in parts:
+        print_table("Input", high_dimension.table(n // 5))
+    if "threads" in parts:
+        print_table("Input", threads.table(n))
     if "peers" in parts:
         print_table("Input", peers.table(n))
     if "alignment" in parts:

@@ -59,6 +59,10 @@ def races(n: int) -> Iterator[Race]:
         lambda: gromov(P, Q, F_a=F, F_b=G, alpha=0.9).value,
         True,
     )
+    x, y = (points / np.sqrt(points.var(0).sum()) for points in (X, Y))
+    yield "bent sheet, `reg=0.01`", None, lambda: gromov(x, y, reg=0.01).value, True
+    yield "bent sheet, `mass=0.8`", None, lambda: gromov(x, y, mass=0.8).value, True
+    yield 'bent sheet, `"geodesic"`', None, lambda: gromov(X, Y, metric="geodesic").value, True
     yield "rigid, two samples", None, lambda: ot_srrm.solve_procrustes(X, Z).value, True
     shapes = [*sphere_to_torus(rng, n), X, rng.random((n, 3))]
     yield (

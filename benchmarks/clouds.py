@@ -44,10 +44,10 @@ def two_histograms(side: int) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     return grid.copy(), grid.copy(), a / a.sum(), b / b.sum()
 
 
-def embeddings(rng: Rng, n: int) -> Pair:
-    """Ten topics in 64 dimensions whose variances decay, in other proportions on each side."""
-    scales = np.arange(1, 65) ** -0.5
-    topics = rng.normal(0, 2 * scales, (10, 64))
+def embeddings(rng: Rng, n: int, dimension: int = 64) -> Pair:
+    """Ten topics on axes whose variances decay, in other proportions on each side."""
+    scales = np.arange(1, dimension + 1) ** -0.5
+    topics = rng.normal(0, 2 * scales, (10, dimension))
     X, Y = (rng.normal(topics[rng.choice(10, n, p=p)], scales) for p in rng.dirichlet([8] * 10, 2))
     return X, Y
 

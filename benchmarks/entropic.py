@@ -18,7 +18,7 @@ import ot_srrm
 
 from .clouds import Pair, Rng, sphere_to_torus
 from .entropic_solvers import SOLVERS, STOPPED, Problem
-from .report import Table, duration, print_table, timed
+from .report import Table, duration, print_kernels, print_table, timed
 
 CLOUD_TOL, MATRIX_TOL = 1e-3, 1e-6
 
@@ -127,6 +127,7 @@ def main() -> None:
     rows = [row for row in PROBLEMS if only in row]
     if n < 40 or not arguments.cap > 0 or not (rows or only == "passes"):
         parser.error("--points must be at least 40, --cap positive, and --only must name a row")
+    print_kernels()
     if rows:
         print_table("Problem", race(rows, n, arguments.peers, arguments.cap))
     if only in ("", "passes"):

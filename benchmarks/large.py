@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 import ot_srrm
 
-from .clouds import MAIN, embeddings, two_histograms
+from .clouds import MAIN, two_histograms
 from .report import Table, duration, timed
 
 Solver = Callable[[NDArray, NDArray], float]
@@ -101,7 +101,7 @@ def draw_figure(scores: Scores, n: int, path: Path) -> None:
 
 
 def scaling_rows(n: int) -> Table:
-    """Times as the size, the weights, the cost, the marginals and the dimension vary."""
+    """Times as the size, the weights, the cost and the marginals vary."""
     rng, side = np.random.default_rng(0), math.isqrt(n)
     X, Y = rng.random((2, n, 3))
     cases: dict[str, tuple[tuple, dict]] = {
@@ -113,7 +113,6 @@ def scaling_rows(n: int) -> Table:
         "`mass=0.7`": ((X, Y), {"mass": 0.7}),
         "`unbalanced=0.01`": ((X, Y), {"unbalanced": 0.01}),
         f"two {side} x {side} images as histograms": (two_histograms(side), {}),
-        f"{n // 5:,} embeddings": (embeddings(rng, n // 5), {}),
     }
     rows: Table = {}
     for name, (problem, options) in cases.items():

@@ -4,6 +4,10 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
+from threadpoolctl import threadpool_info
+
+from ot_srrm._cython.core import simd
+
 Table = dict[str, dict[str, str]]  # by row, then by column
 
 
@@ -27,3 +31,12 @@ def print_table(title: str, rows: Table) -> None:
     print(f"\n| {title} | {' | '.join(columns)} |\n|{' --- |' * (1 + len(columns))}")
     for name, row in rows.items():
         print(f"| {name} | {' | '.join(row.values())} |", flush=True)
+
+
+def print_kernels() -> None:
+    """Both decide the races on embeddings. OPENBLAS_CORETYPE may pin BLAS to a slower kernel."""
+    libraries = [each for each in threadpool_info() if each["user_api"] == "blas"]
+    kernels = {
+        f"{each['internal_api']} {each.get('architecture') or ''}".strip() for each in libraries
+    }
+    print(f"BLAS kernel: {', '.join(sorted(kernels))}. Our path: {simd.active()}.")

@@ -54,27 +54,48 @@ def solve_gromov_sample(
     .. math:: \alpha \sum_{ijkl} (C_{ik} - D_{jl})^2 P_{ij} P_{kl}
               + (1 - \alpha) \sum_{ij} \|F_{a,i} - F_{b,j}\|^2 P_{ij},
 
-    or the first sum alone if there are no features.
+    or the first sum alone if there are no features. `reg`, `mass` and `unbalanced` choose among
+    :doc:`its variants </alignment>`.
 
     Parameters
     ----------
     X_a, X_b : array-like, shapes (n, d) and (m, e)
-        The clouds, from NumPy, PyTorch or JAX. They may differ in dimension.
+        The clouds, from NumPy, PyTorch or JAX. They may differ in dimension. Under "geodesic"
+        and "hops", a square sparse matrix is a graph, with the lengths of its edges.
     a, b : array-like, shapes (n,) and (m,), optional
-        Weights with equal totals. None means equal weights that sum to 1. A point of zero weight
-        is padding, and may hold any values.
+        Weights, with equal totals if the problem is balanced. None means equal weights that sum
+        to 1. A point of zero weight is padding, and may hold any values.
     metric : str or callable, default "sqeuclidean"
-        The cost within each cloud, as in `solve_sample`. All but "sqeuclidean", "cosine" and
-        "correlation" take quadratic time, and above 2,048 points the plan is then optimised for
-        costs of rank 32. The values are always those of the true costs.
+        The cost within each cloud, as in `solve_sample`. "geodesic" is the shortest path on the
+        graph of neighbours, and "hops" counts its edges. Above 2,048 points, all but "sqeuclidean",
+        "cosine" and "correlation" are approximated, and ``log["value_error"]`` tells if the value
+        is an estimate.
     F_a, F_b : array-like, shapes (n, k) and (m, k), optional
         Features that the two sides share.
     alpha : float, default 0.5
-        From 0 to 1: the weight of the quadratic term beside the features. Idle without them.
+        From 0 to 1: the weight of the quadratic term beside the features. Without them it counts
+        only beside `unbalanced`.
+    reg : float, optional
+        The factor of the entropy, which makes the plan soft. It is in the loss's units.
+    mass : float or "max", optional
+        Move only so much, within the weights.
+    unbalanced : float or pair, optional
+        The factor of a KL penalty on the marginals, in the loss's units. inf holds a side fixed.
+    unbalanced_type : {"KL", "semirelaxed", "partial"}, default "KL"
+        "semirelaxed" moves all of `a`, and leaves the other marginal free. Under "partial",
+        `unbalanced` is the mass, as in POT.
+    feature_metric : str or callable, default "sqeuclidean"
+        The cost between features: a metric of `solve_sample`, or "kl" between rows of counts.
+    scale_cost : {"mean", "max"}, optional
+        Divide each of the three costs by its own mean or greatest, before all else.
+    n_neighbors : int, default 15
+        Of each point, under "geodesic" and "hops".
     plan_init : array-like or sparse matrix, shape (n, m), optional
-        A coupling of `a` and `b` to descend from, in place of all other starts.
+        A plan to descend from, in place of all other starts. For the plain problem it must couple
+        `a` and `b`.
     n_init : int, optional
-        How many starts, of which the first is POT's. By default 49 to 192, growing with the clouds.
+        How many starts, of which the first is POT's. By default 49 to 192, growing with the
+        clouds, and 11 for the variants.
     max_iter : int, optional
         The most steps on each level. By default 200.
     tol : float, optional
@@ -147,15 +168,15 @@ def solve_gromov(
     a, b, alpha, max_iter, plan_init, tol, n_threads, verbose : optional
         As in `solve_gromov_sample`.
     loss, symmetric, reg, reg_type, unbalanced, unbalanced_type, method : optional
-        As in POT. The KL loss, asymmetric matrices, and partial, semi-relaxed, unbalanced or
-        regularised problems go to `ot.solve_gromov` under `accelerate_pot`. They get its plan
-        and value, in a result like the others.
+        As in POT. The KL loss, asymmetric matrices, the "L2" penalty, a `method` beside `reg`, and
+        a `reg` or `unbalanced` that is learned go to `ot.solve_gromov` under `accelerate_pot`.
+        They get its plan and value, in a result like the others.
 
     Returns
     -------
     result : ot.utils.OTResult
-        As from `solve_gromov_sample`, and differentiable in the three matrices. `potentials` and
-        `log` are as in POT, and take one more step when they are first read.
+        As from `solve_gromov_sample`, and differentiable in the three matrices. For the plain
+        problem, `potentials` and `log` are as in POT, and take one more step when first read.
 
     Examples
     --------

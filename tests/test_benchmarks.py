@@ -17,11 +17,13 @@ alignment, command, large, peers, speedup = (
 
 @pytest.mark.filterwarnings("ignore::UserWarning:ot")
 def test_one_command_gives_every_table_and_figure(monkeypatch, tmp_path, capsys):
-    for module in alignment, large, peers, speedup:
+    others = (import_module(f"benchmarks.{name}") for name in ("high_dimension", "threads"))
+    for module in alignment, large, peers, speedup, *others:
         monkeypatch.setattr(module, "timed", lambda solve, *a, **k: (1.0, float(solve(*a, **k))))
     monkeypatch.setattr(sys, "argv", ["", "--points", "400", "--figures", str(tmp_path)])
     command.main()
-    assert capsys.readouterr().out.count("\n| --- |") == len(command.PARTS)
+    assert (printed := capsys.readouterr().out).startswith("BLAS kernel: ")
+    assert printed.count("\n| --- |") == len(command.PARTS)
     assert {path.name for path in tmp_path.iterdir()} == {"speedup.png", "cost_against_time.png"}
 
 

@@ -327,11 +327,13 @@ def test_pairwise_gives_each_pairs_value(name):
     assert_allclose(np.triu(pairwise(clouds, method="gromov", **options)), np.triu(want))
 
 
-def test_the_settings_of_moscot():
-    """With alpha=0.5, its step is a transport at epsilon=0.01 under the sum of both costs."""
-    options = {"alpha": 1 / 3, "reg": 0.02 / 3, "scale_cost": "mean"}
+@pytest.mark.parametrize("theirs", [0.5, 0.8])
+def test_the_settings_of_moscot(theirs):
+    """Its step is a transport at epsilon, under half the quadratic term's gradient and features."""
+    alpha = theirs / (2 - theirs)
+    options = {"alpha": alpha, "reg": 2 * alpha * 0.01, "scale_cost": "mean"}
     plan = solve_gromov_sample(X, Y, A, B, **FUSED, **options, tol=1e-10).plan
-    costs = squares(plan, C / C.mean(), D / D.mean()) + M / M.mean()
+    costs = squares(plan, C / C.mean(), D / D.mean()) + (1 - theirs) / theirs * M / M.mean()
     assert abs(plan - ot.solve(costs, A, B, reg=0.01, max_iter=10**5).plan).sum() < 1e-3
 
 

@@ -85,7 +85,7 @@ class OnStates(Resolution):
         objective, gain = self.objective, math.inf
         if last.solved:
             mass = 1 / (course.points[-1] + course.moves[-1])[-1]
-            gain = objective.loss(last.solved.terms, mass) - objective.loss(found.terms, mass)
+            gain = self._gain(last.solved, found, mass)
         if gain < 0:
             return self._after_a_loss(last, course, -gain <= self._enough(last.solved, tol))
         move = np.r_[found.state, self._next_inverse(found.terms, course)] - course.point
@@ -115,6 +115,9 @@ class OnStates(Resolution):
         course = course._replace(duals=transport.duals, prices=transport.prices)
         return course, self.problem.measured(transport, mass)
 
+    def _gain(self, old: Measured, new: Measured, mass: float) -> float:
+        return self.objective.loss(old.terms, mass) - self.objective.loss(new.terms, mass)
+
     def _after_a_loss(self, last: Iterate, course: Course, is_slight: bool) -> Iterate:
         """The next step is a plain one, or if this one was, a shorter one."""
         points, moves, was_plain = course.points[-1:], course.moves[-1:], len(course.points) == 1
@@ -129,7 +132,7 @@ class OnStates(Resolution):
         return Iterate(course, self.objective.rank(found.terms), gain, found, is_converged)
 
     def _enough(self, found: Measured, tol: float) -> float:
-        """A gain that is too small to go on for. A linear term may hold any constant."""
+        """A gain that is too small to go on for. A linear term may be negative."""
         objective, terms = self.objective, found.terms
         loss = objective.loss(terms._replace(linear=abs(terms.linear)), objective.mass(terms))
         return tol * loss + _ROUNDING * objective.quadratic
@@ -170,9 +173,7 @@ class OnMixtures(OnStates):
         if last.solved:
             mass = 1 / course.point[-1]
             found = self._best_between(last.solved, found, mass)
-            gain = self.objective.loss(last.solved.terms, mass) - self.objective.loss(
-                found.terms, mass
-            )
+            gain = self._gain(last.solved, found, mass)
         inverse = self._next_inverse(found.terms, course)
         gain += self._of_the_mass(found, inverse - course.point[-1], inverse)
         return self._at(course._replace(point=np.append(found.state, inverse)), found, gain, tol)
@@ -192,9 +193,8 @@ class OnMixtures(OnStates):
         first, last = old.terms, new.terms
         slope = dot(after.shares, old.state.reshape(problem.shape)[after[:2]]) - 2 * first.quadratic
         curvature = last.quadratic - first.quadratic - slope
-        falls = -objective.quadratic * slope - objective.linear / mass * (
-            last.linear - first.linear
-        )
+        falls = objective.linear / mass * (first.linear - last.linear)
+        falls -= objective.quadratic * slope
         rises = 2 * objective.quadratic * curvature
         best = falls / rises if 0 < falls < rises else 0.0
         t = np.array([0.0, 1.0, best, *(_LENGTHS if objective.product_total else ())])
@@ -209,9 +209,8 @@ class OnMixtures(OnStates):
         shares = np.concatenate([(1 - t[k]) * before.shares, t[k] * after.shares])
         transport = Transport(SparsePlan(rows, cols, shares), problem.shape)
         state, own = old.state + t[k] * (new.state - old.state), (loads[0][k], loads[1][k])
-        return Measured(
-            transport, state, problem.terms(transport, own, quadratics[k], linears[k], 0), own
-        )
+        terms = problem.terms(transport, own, quadratics[k], linears[k], 0)
+        return Measured(transport, state, terms, own)
 
 
 def _extrapolated(points: tuple[Floats, ...], moves: tuple[Floats, ...], length: float) -> Floats:

@@ -46,6 +46,9 @@ def gromov_result(call: GromovCall, solution: GromovSolution) -> PlanResult:
             log |= {key: framework.floats(x) for key, x in terms.items()}
             linear = framework.floats(linear)
         quad = value if call.variation.is_plain and linear is None else framework.floats(quad)
+        if call.cost is None and call.variation.is_penalised:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                log |= {"linear_cost": loss / alpha, "fugw_cost": value / alpha}
         log |= _estimates(framework, solution, linear is not None)
     log |= {"route": _ROUTE} | ({"loss": solution.losses} if solution.losses else {})
     fields = {"value": value, "value_quad": quad, "value_linear": linear}
