@@ -386,3 +386,13 @@ def test_progress_is_shown(capsys):
 def test_errors(options, message):
     with pytest.raises(ValueError, match=message):
         solve_gromov_sample(**{"X_a": X, "X_b": Y, **FUSED} | options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tiny_quadratic_term_is_still_the_plans_own(seed):
+    X, Y = (np.random.default_rng(seed).normal(size=(2, 900, 3)) * [1, 0.6, 0.36]).round()
+    options = {"reg": 0.008, "unbalanced": (0.03, 0.06), "scale_cost": "mean"}
+    result = solve_gromov_sample(X, Y, **options)
+    C, D = (ot.dist(Z) / scale for Z, scale in zip((X, Y), result.log["scale"], strict=False))
+    own = (squares(result.plan, C, D) * result.plan).sum()
+    assert result.value_quad == pytest.approx(own, rel=2e-3)

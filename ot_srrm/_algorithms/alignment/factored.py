@@ -6,7 +6,7 @@ same on any sample of the points. The gradient is a squared distance between *li
 an offset for each.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ from .transports import Transport
 
 N_LEADING = 2  # columns of a basis that stand for the mean cost and the eccentricities
 _ROUNDING = 1e-13  # of the strongest lifted axis
+_REPORTED = 1e-2  # the sums' worst error, over the quadratic term; they err far less in fact
 
 
 @dataclass(frozen=True)
@@ -121,10 +122,23 @@ class OnFactors(QuadraticProblem):
                 loads, sums = (p, q), (dot(linear.at(*plan[:2]), plan.shares) if linear else 0, 0)
         found = self.of_product(*loads)._replace(cross=moments(U, moved, np.ones(len(U))))
         s, t = (basis.signs for basis in self.bases)
-        quadratic = s @ found.of_sources**2 @ s + t @ found.of_targets**2 @ t
-        quadratic -= 2 * s @ found.cross**2 @ t
+        quadratic = self._own_terms(found) - 2 * s @ found.cross**2 @ t
         terms = self.terms(transport, loads, float(quadratic), *sums)
         return Measured(transport, found.state(), terms, loads)
+
+    def remeasured(self, measured: Measured) -> Measured:
+        """A small quadratic term is a difference of large ones, which then need finer sums."""
+        transport, terms = measured.transport, measured.terms
+        if not (isinstance(plan := transport.plan, SoftPlan) and plan.problem.has_points):
+            return measured
+        own = self._own_terms(self.moments_of(measured.state))
+        if not own * plan.least_accuracy > _REPORTED * terms.quadratic:
+            return measured
+        finer = replace(plan, aim=_REPORTED * terms.quadratic / own, shares=None)
+        again = self.measured(transport._replace(plan=finer))
+        return again._replace(
+            transport=transport, terms=terms._replace(quadratic=again.terms.quadratic)
+        )
 
     def curvature(self, change: Floats) -> float:
         parts = self.moments_of(change)
@@ -136,6 +150,11 @@ class OnFactors(QuadraticProblem):
         loads, moved = measured.transport.moved(other.columns, side)
         right = np.c_[loads[:, None] * own.columns, moved]
         return right * (2 * np.r_[own.signs, -other.signs]), right
+
+    def _own_terms(self, found: Moments) -> float:
+        """``p @ C**2 @ p + q @ D**2 @ q``"""
+        s, t = (basis.signs for basis in self.bases)
+        return float(s @ found.of_sources**2 @ s + t @ found.of_targets**2 @ t)
 
     def _own_part(self, side: int, found: Moments) -> Floats:
         """``2 * C**2 @ p``"""

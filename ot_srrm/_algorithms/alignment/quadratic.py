@@ -87,6 +87,10 @@ class QuadraticProblem(ABC):
     def cost_slopes(self, side: int, measured: Measured) -> tuple[Floats, Floats | None]:
         """The quadratic term's gradient in a side's costs: ``left @ right.T``, or `left` alone."""
 
+    def remeasured(self, measured: Measured) -> Measured:
+        """The last plan, as closely as its report needs."""
+        return measured
+
     @cached_property
     def linear_matrix(self) -> Floats | None:
         return self.linear and self.linear.matrix()

@@ -29,7 +29,7 @@ struct Offset {
 
 class Bounds {
   public:
-    // Point order[k] takes place k of the panels, of which there are `n_panels`; -1 leaves it empty.
+    // Point order[k] takes place k of the `n_panels` panels; -1 leaves it empty.
     Bounds(int level, int kind, double p, ptrdiff_t d, Cloud points, Cloud queries,
            const double* prices, const int32_t* order, ptrdiff_t n_panels)
         : path(path_for(level, kind)), kind(kind), d(d), points(points.points), prices(prices),
@@ -70,7 +70,8 @@ class Bounds {
             Terms& own = terms[slot / PANEL];
             const ptrdiff_t place = slot % PANEL, lane = slot % strip;
             own.bases[place] = INFINITY, own.scales[place] = own.norms[place] = 0;
-            if (order[slot] >= 0) round_point(order[slot], offsets.data(), words.data(), own, place);
+            if (order[slot] >= 0)
+                round_point(order[slot], offsets.data(), words.data(), own, place);
             int32_t* out = all_words() + (slot - lane) * width + lane;
             for (const int32_t word : words) *out = word, out += strip;
         }
@@ -217,7 +218,8 @@ class Bounds {
         return 0x1p-22 * (8 + (kind == costs::CITYBLOCK ? d : 0)) * size + 1e-30;
     }
 
-    void round_point(int32_t j, double* offsets, int32_t* words, Terms& own, ptrdiff_t place) const {
+    void round_point(int32_t j, double* offsets, int32_t* words, Terms& own,
+                     ptrdiff_t place) const {
         double base = (prices[j] - origin - slip(std::min(prices[j], DBL_MAX), origin)) / unit;
         if (by_products) {
             const Square square = square_of(points + j * d, centre, offsets);

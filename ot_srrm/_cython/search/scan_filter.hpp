@@ -1,4 +1,5 @@
-// The inner loops of a scan. The filter scores some queries on one panel of points. See scan_bounds.hpp.
+// The inner loops of a scan. The filter scores some queries on one panel of points.
+// See scan_bounds.hpp.
 #pragma once
 #include <cstddef>
 

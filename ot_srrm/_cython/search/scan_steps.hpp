@@ -14,7 +14,8 @@ struct ByProducts {
     SRRM_TARGET SRRM_INLINE static Floats score(Sum sum, const Terms& terms, int place,
                                                 const Row& row) {
         const Floats scaled = multiply(as_floats(sum), load(terms.scales + place));
-        const Floats product = multiply(scaled, spread(row.scale)), base = load(terms.bases + place);
+        const Floats product = multiply(scaled, spread(row.scale));
+        const Floats base = load(terms.bases + place);
         if (KIND == costs::SQEUCLIDEAN) return subtract(base, product);
         const Floats square = subtract(add(load(terms.norms + place), spread(row.norm)), product);
         return add(base, root(higher(square, spread(0))));
