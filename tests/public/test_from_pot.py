@@ -76,7 +76,8 @@ def test_an_approximate_swap(theirs, ours):
 def test_a_swap_between_local_optima(theirs, ours):
     got, want = (np.asarray(eval(code, names())) for code in (ours, theirs))
     assert got.shape == want.shape
-    assert np.all((want / 4 - 1e-12 <= got) & (got <= 1.002 * want + 1e-12))
+    excess, size = got - want, abs(want)  # with an entropy, a value may be negative
+    assert np.all((-0.75 * size - 1e-12 <= excess) & (excess <= 0.002 * size + 1e-12))
 
 
 def test_the_block_under_accelerate_pot():

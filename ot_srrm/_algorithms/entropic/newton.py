@@ -45,6 +45,11 @@ _MOST_EVENINGS = 3  # steps within the tolerance; each takes a pass, for no prom
 _FEW_PARTNERS = 4  # for a source; with more, the Laplacian may be solved without its factors
 
 
+def is_sample_large(problem: SoftProblem) -> bool:
+    """Whether even the first would take most of a solve's memory."""
+    return _PER_POINT * max(problem.shape) > _MOST_PAIRS
+
+
 class SampledNewton:
     """It keeps what it has learnt of the problem from one reg to the next."""
 

@@ -16,6 +16,7 @@ _FARTHEST_TOTAL = 200  # in logarithms; the kernel's masses are true up to twice
 _TOO_MUCH = 3  # likewise, above the most that a plan can move
 _MOST_TRIES = 4
 NO_FLOATS = 1e-7  # an accuracy that only doubles have
+STARVED = 0.25  # of what a target wants
 
 
 class Sampling(NamedTuple):
@@ -142,6 +143,16 @@ def _with_caps(
         dot(masses, found.entropies),
         found.pairs,
     )
+
+
+def measure_by_pairs(problem: SoftProblem, g: Floats, accuracy: float) -> tuple[Estimate, Floats]:
+    """An estimate and the targets' log sums, which their loads tell unless those are too light."""
+    found = measure(problem, g, accuracy)
+    (f, g), log_loads = found.duals, np.log(found.loads + 1e-300) + found.log_mass
+    log_sums = log_loads - problem.log_weights[TARGETS] - g / problem.reg
+    if len(starved := np.flatnonzero(found.loads <= STARVED * found.wanted).astype(np.int32)):
+        log_sums[starved] = problem.softmin(TARGETS, f, accuracy, starved).log_sums()
+    return found.estimate(problem), log_sums
 
 
 def measure_by_expansions(

@@ -2,7 +2,8 @@
 
 Each cell becomes 2 d *nodes* with its mean and covariance. The problem between those is solved, and
 one soft minimum extends its potentials to all points. That is only a start. Where expansions make
-passes cheap, they measure it here, and the nodes mend what is left. Else the rows below go on.
+passes cheap, or Newton's sample would be large, it is measured here, and the nodes mend what is
+left. Else the rows below go on.
 """
 
 import math
@@ -16,7 +17,8 @@ from ..core.outcome import Duals
 from ..geometry.base import SOURCES, TARGETS
 from .cooling import by_newton, extended
 from .goal import SoftGoal
-from .passes import measure_by_expansions
+from .newton import is_sample_large
+from .passes import measure_by_expansions, measure_by_pairs
 from .problem import Estimate, SoftProblem
 from .run import SoftRun
 from .shortcuts import by_averaging
@@ -111,10 +113,14 @@ def _estimates(run: SoftRun) -> Iterator[Estimate]:
         accuracy = min(accuracy, allowed / (4 * reach))
     while run.may_go_on:
         accuracy = min(accuracy, run.tol / 10)
-        if not (found := measure_by_expansions(problem, g, accuracy, run.is_symmetric)):
+        found = measure_by_expansions(problem, g, accuracy, run.is_symmetric)
+        if not found and is_sample_large(problem) and not run.is_symmetric:
+            nodes = nodes or Nodes.of(run)
+            found = nodes and measure_by_pairs(problem, g, accuracy)
+        if not found:
             return
         estimate, log_sums = found
-        step = problem.potential_for(TARGETS, log_sums) - g
+        step = problem.potential_for(TARGETS, log_sums) - estimate.duals[TARGETS]
         run.count(problem, estimate.error)
         yield estimate
         if not estimate.error < _SLOW * last:

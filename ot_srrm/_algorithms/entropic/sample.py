@@ -11,11 +11,10 @@ from ..geometry.base import TARGETS
 from ..geometry.softmin import Pairs
 from ..threads import for_slices
 from .caps import has_room
-from .passes import Measured, Sampling, measure
+from .passes import STARVED, Measured, Sampling, measure
 from .problem import SoftProblem
 
 _LIGHT = -7  # the logarithm of a share that can join the sample without a bias that matters
-_STARVED = 0.25  # of what a target wants
 _WAKING = 12  # times reg: a step of this length makes a pair at 1e-10 as likely to be drawn as any
 _WOKEN = 2  # the logarithm of the factor by which it has then raised a pair's share, at least
 _SHARED = 2048  # sources whose pairs are worth a thread
@@ -96,7 +95,7 @@ def of_starved(problem: SoftProblem, iterate: Measured, sampling: Sampling) -> t
     Also returns Sinkhorn's step, over reg, for those of them that lack mass.
     """
     (f, g), m = iterate.duals, problem.shape[TARGETS]
-    is_starved = _drawn_loads(iterate, problem.geometry.n_threads) < _STARVED * iterate.wanted
+    is_starved = _drawn_loads(iterate, problem.geometry.n_threads) < STARVED * iterate.wanted
     if problem.sides[TARGETS].is_capped:
         is_starved &= ~has_room(problem.sides[TARGETS], g)
     starved, step = np.flatnonzero(is_starved).astype(np.int32), np.zeros(m)

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from ot_srrm import sinkhorn, solve, solve_sample
 from ot_srrm._algorithms import routes
+from ot_srrm._algorithms.entropic import quadrature
 
 METRICS = "sqeuclidean", "sqeuclidean", "euclidean", "cityblock", "chebyshev", "minkowski"
 SMALL_ROUTES = st.sampled_from(["scaling", "sampled newton"])
@@ -104,6 +105,15 @@ def test_few_points_stand_for_many(rng, metric, rho):
     route = "quadrature" if metric == "sqeuclidean" else "quadrature, sampled newton"
     assert result.log["route"] == route
     assert_solved(result, cdist(X, Y, metric), a, b, reg, rho)
+
+
+@pytest.mark.parametrize("rho", [FIXED, (0.5, 3.0)])
+def test_the_nodes_mend_what_is_too_large_for_a_sample(rng, monkeypatch, rho):
+    X, Y, a = rng.random((2200, 2)), 0.3 * rng.standard_normal((2200, 2)), weights(rng, 2200)
+    monkeypatch.setattr(quadrature, "is_sample_large", bool)
+    result = solve_sample(X, Y, a, a, "euclidean", 0.5, unbalanced=rho, tol=1e-6)
+    assert result.log["route"] == "quadrature"
+    assert_solved(result, cdist(X, Y), a, a, 0.5, rho, 1e-6)
 
 
 @pytest.mark.parametrize("reg, route", [(1e-4, "averaging"), (0.1, "quadrature")])

@@ -1,6 +1,7 @@
 """Every entropic row of the table of routes, on unruly problems, judged on all of their rows."""
 
 import warnings
+from unittest.mock import patch
 
 import numpy as np
 import ot
@@ -14,6 +15,7 @@ from unruly import draw, pick
 
 from ot_srrm import pairwise, solve_sample
 from ot_srrm._algorithms import routes
+from ot_srrm._algorithms.entropic import quadrature
 
 pytestmark = pytest.mark.filterwarnings("ignore:next to nothing")
 rngs = st.integers(0, 2**32).map(np.random.default_rng)
@@ -53,6 +55,13 @@ def test_small_clouds_converge(name, rng):
 @given(rngs)
 def test_clouds_that_are_large_enough_for_expansions(rng):
     check(draw(rng, 2400, 2000, pick(rng, 1, 2, 3), (-1, 1), ("sqeuclidean",)))
+
+
+@given(rngs)
+def test_clouds_that_are_too_large_for_a_sample(rng):
+    drawn = draw(rng, 400, 300, pick(rng, 1, 2, 4), (-0.5, 1))
+    with routes.choosing("quadrature"), patch.object(quadrature, "is_sample_large", bool):
+        check(drawn, pick(rng, 1e-3, 1e-5))
 
 
 @fewer
