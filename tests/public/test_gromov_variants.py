@@ -396,3 +396,12 @@ def test_a_tiny_quadratic_term_is_still_the_plans_own(seed):
     C, D = (ot.dist(Z) / scale for Z, scale in zip((X, Y), result.log["scale"], strict=False))
     own = (squares(result.plan, C, D) * result.plan).sum()
     assert result.value_quad == pytest.approx(own, rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sections_that_share_their_ends_do_not_slide(seed):
+    rng = np.random.default_rng(seed)
+    tube = np.c_[np.sort(rng.uniform(0, 8, 160)), rng.uniform(-0.7, 0.7, (160, 2))]
+    first, second = tube[:100], tube[60:, [1, 2, 0]] - 5
+    result = solve_gromov_sample(first, second, metric="euclidean", mass=0.4)
+    assert_allclose(result.plan, np.eye(100, k=-60) / 100, atol=1e-9)

@@ -3,6 +3,7 @@
 All starts run on a sample of the points, and the best go on to larger samples and to all points.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -126,13 +127,15 @@ def _samples(whole: OnFactors, counts: list[int]) -> Iterator[OnFactors]:
 
 
 def _starts(first: QuadraticProblem, whole: OnFactors, settings: Settings) -> list[Start]:
-    """POT's, the plain problem's plan, the features' own, and the turns of the leading axes."""
+    """POT's, the features' own, plain plans between the clouds and their ends, and turns."""
+    ends = _ends(first if isinstance(first, OnFactors) else whole)
     count, product = settings.n_init or _N_STARTS, whole.of_product(*whole.shares)
     starts = [Start(plan=first.shares)]
     if count > 1:
-        starts.append(Start(plan=_plain_plan(first, settings)))
+        starts.append(Start(plan=_plain_plan(first, first.shares, settings)))
     if first.linear:
         starts.append(Start(0 * product.state()))
+    starts += [Start(plan=_plain_plan(first, x, settings)) for x in ends[: count - len(starts)]]
     covariances = (product[k] - np.outer(product[3 + k], product[3 + k]) for k in (0, 1))
     spreads = np.sqrt(np.outer(*(each.diagonal().clip(0) for each in covariances)))
     own, axes = (slice(N_LEADING),) * 2, (slice(N_LEADING, None),) * 2
@@ -142,6 +145,28 @@ def _starts(first: QuadraticProblem, whole: OnFactors, settings: Settings) -> li
         cross[own] += spreads[own] * _as_eccentricities(whole)
         starts.append(Start(product._replace(cross=cross).state()))
     return starts[:count]
+
+
+def _ends(problem: OnFactors) -> list[tuple[Floats, ...]]:
+    """The loads that fill each cloud from an end of its longest axis.
+
+    A partial plan tends to slide to where the clouds lie on each other, unless it starts there.
+    """
+    objective, columns = problem.objective, [basis.columns for basis in problem.bases]
+    if not objective.is_partial or min(each.shape[1] for each in columns) == N_LEADING:
+        return []
+    ends = (
+        [_filled(sign * each[:, N_LEADING], total * shares) for sign in (1, -1)]
+        for each, shares, total in zip(columns, problem.shares, objective.totals, strict=True)
+    )
+    return list(itertools.product(*ends))
+
+
+def _filled(places: Floats, caps: Floats) -> Floats:
+    """By a mass of 1, from the least place up."""
+    order, loads = places.argsort(), np.empty(len(caps))
+    loads[order] = np.diff(caps[order].cumsum().clip(max=1), prepend=0)
+    return loads
 
 
 def _as_eccentricities(whole: OnFactors) -> Floats:
@@ -154,22 +179,26 @@ def _as_eccentricities(whole: OnFactors) -> Floats:
     return np.outer(*signs)
 
 
-def _plain_plan(problem: QuadraticProblem, settings: Settings) -> SparsePlan:
-    """Its search is compiled, and so tries far more starts."""
-    objective = problem.objective
+def _plain_plan(
+    problem: QuadraticProblem, loads: tuple[Floats, ...], settings: Settings
+) -> SparsePlan:
+    """Between fixed loads. Its search is compiled, and so tries far more starts."""
+    objective, kept = problem.objective, [np.flatnonzero(x).astype(np.int32) for x in loads]
     if isinstance(problem, OnFactors):
-        matrices = [basis.matrix() for basis in problem.bases]
+        matrices = [basis.select(k).matrix() for basis, k in zip(problem.bases, kept, strict=True)]
     else:
         assert isinstance(problem, InFull)
-        matrices = list(problem.costs)
+        matrices = [costs[np.ix_(k, k)] for costs, k in zip(problem.costs, kept, strict=True)]
+    sides = (Side(x[k]) for x, k in zip(loads, kept, strict=True))
     source, target = (
         Space(units, lambda *_, costs=costs: math.sqrt(objective.quadratic) * costs)
-        for units, costs in zip(whole_units(*map(Side, problem.shares)), matrices, strict=True)
+        for units, costs in zip(whole_units(*sides), matrices, strict=True)
     )
     table = problem.linear_matrix
-    table = None if table is None else objective.linear * (table - table.min())
+    table = None if table is None else objective.linear * (table - table.min())[np.ix_(*kept)]
     plain = Settings(seed=settings.seed, report=settings.report)
-    return small_gromov(source, target, table, None, plain).solved
+    rows, cols, shares = small_gromov(source, target, table, None, plain).solved
+    return SparsePlan(kept[0][rows], kept[1][cols], shares)
 
 
 def prices_at(variant: Variant, plan: SparsePlan, settings: Settings) -> tuple[Floats, Floats]:
