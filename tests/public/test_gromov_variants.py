@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import rel_entr
 
 from ot_srrm import pairwise, solve_gromov, solve_gromov_sample
-from ot_srrm._algorithms.alignment import variants
+from ot_srrm._algorithms.alignment import transports, variants
 from ot_srrm._boundary.solving import gromov_units
 
 _rng = np.random.default_rng(0)
@@ -405,3 +405,19 @@ def test_sections_that_share_their_ends_do_not_slide(seed):
     first, second = tube[:100], tube[60:, [1, 2, 0]] - 5
     result = solve_gromov_sample(first, second, metric="euclidean", mass=0.4)
     assert_allclose(result.plan, np.eye(100, k=-60) / 100, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", [1, 6, 10])
+def test_strays_under_a_stiff_penalty_stall_no_step(seed, monkeypatch):
+    X, Y = np.random.default_rng(seed).normal(size=(2, 1500, 3)) * [1, 0.6, 0.36]
+    X[:2], Y[:2] = 30 * X[:2], 30 * Y[:2]
+    solve = transports.entropic_transport
+
+    def converging(*arguments):
+        outcome = solve(*arguments)
+        assert outcome.plan.error <= 1e-3
+        return outcome
+
+    monkeypatch.setattr(transports, "entropic_transport", converging)
+    result = solve_gromov_sample(X, Y, reg=0.03, unbalanced=(130, 270), scale_cost="mean")
+    assert result.status == "Converged"

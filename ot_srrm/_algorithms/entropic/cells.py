@@ -19,7 +19,12 @@ class CellTree:
     def __init__(self, problem: SoftProblem) -> None:
         self._problem, clouds = problem, problem.clouds
         self.sides = list(zip(clouds.points, problem.weights, strict=True))
-        self._splits = parallel_map(lambda side: _splits(*side), self.sides, clouds.n_threads)
+        # Under a penalty, a light point may carry much of the plan, so all count alike.
+        counted = [
+            (points, weights if rho == np.inf else np.ones(len(points)))
+            for (points, weights), rho in zip(self.sides, problem.rho, strict=True)
+        ]
+        self._splits = parallel_map(lambda side: _splits(*side), counted, clouds.n_threads)
         self._power = 2 if clouds.metric.is_squared else 1
 
     def radius_at(self, reg: float) -> float:
