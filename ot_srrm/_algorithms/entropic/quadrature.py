@@ -116,7 +116,7 @@ def _estimates(run: SoftRun) -> Iterator[Estimate]:
         found = measure_by_expansions(problem, g, accuracy, run.is_symmetric)
         if not found and is_sample_large(problem) and not run.is_symmetric:
             nodes = nodes or Nodes.of(run)
-            found = nodes and measure_by_pairs(problem, g, accuracy)
+            found = measure_by_pairs(problem, g, accuracy) if nodes else None
         if not found:
             return
         estimate, log_sums = found
