@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ..core.integer_problem import CloudProblem
+from ..core.integer_problem import IntegerProblem
 from ..core.outcome import Duals, Outcome, Report, report_nothing
 from ..exact_solver import certified_transport
 from ..threads import keeping_threads, parallel_map
@@ -83,7 +83,7 @@ class Resolution:
         return parallel_map(lambda run: self.step(run, tol, n_threads), runs, across)
 
 
-def next_transport(problem: CloudProblem, tol: float, last: Duals | None) -> Outcome:
+def next_transport(problem: IntegerProblem, tol: float, last: Duals | None) -> Outcome:
     """The last potentials save an assignment most of its time. Where mass splits, they cost."""
     pays = problem.is_assignment and problem.size <= _MOST_RESUMED
     return certified_transport(problem, tol, initial=last if pays else None)

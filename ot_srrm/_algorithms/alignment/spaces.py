@@ -48,8 +48,7 @@ class LinearCosts(NamedTuple):
         if self.features is None:
             assert self.table is not None
             return self.table[rows, cols]
-        moves = self.features[0][rows] - self.features[1][cols]
-        costs = np.einsum("ij,ij->i", moves, moves)
+        costs = squares(self.features[0][rows] - self.features[1][cols])
         return costs + self.offsets[0][rows] + self.offsets[1][cols] if self.offsets else costs
 
     def matrix(self) -> Floats:

@@ -15,10 +15,10 @@ from ..entropic.goal import MarginalGoal
 from ..entropic.plan import SoftPlan
 from ..entropic.problem import SoftProblem, kl_side, log_total
 from ..entropic_solver import entropic_transport
-from ..exact_solver import certified_transport
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.points import PointGeometry
 from ..marginals.quantising import quantised
+from .descent import next_transport
 from .frames import mapped
 from .spaces import SparsePlan
 
@@ -26,7 +26,6 @@ _LIGHTEST = -600.0  # the logarithm of a tilted weight
 _MARGINAL_TOLS = 1e-10, 1e-3  # the range; a step's loss is about as far off as its marginals
 # A listed plan is faster as a dense table up to so many pairs, or so many for each entry.
 _MOST_FILLED, _DENSE = 2**13, 16
-_MOST_RESUMED = 2**13  # points; among more, a step moves each past too many neighbours
 
 
 class Transport(NamedTuple):
@@ -112,9 +111,7 @@ def _exact(problem: Problem, tol: float, initial: Duals | None) -> Transport:
         x, y = np.c_[x, np.sqrt(u - u.min()), 0 * u], np.c_[y, 0 * v, np.sqrt(v - v.min())]
         plain = replace(plain, geometry=PointGeometry(x, y, clouds.metric, clouds.n_threads))
         u, v = np.full(len(u), u.min()), np.full(len(v), v.min())
-    whole = quantised(plain, keeps_counts=False).problem
-    resumes = whole.is_assignment and whole.size <= _MOST_RESUMED  # where mass splits, it costs
-    outcome = certified_transport(whole, tol, initial=initial if resumes else None)
+    outcome = next_transport(quantised(plain, keeps_counts=False).problem, tol, initial)
     assert outcome.duals is not None
     (rows, cols, masses), (f, g) = outcome.plan, outcome.duals
     if not masses.any():  # under KL, all costs are far above the penalty
