@@ -36,6 +36,10 @@ def parallel_map(
 
 
 def for_slices(function: Callable[[slice], object], count: int, step: int, n_threads: int) -> None:
+    if 0 < count <= step:
+        checkpoint()
+        function(slice(0, count))
+        return
     parts = [slice(start, min(start + step, count)) for start in range(0, count, step)]
     parallel_map(function, parts, n_threads)
 

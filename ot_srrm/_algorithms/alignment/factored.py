@@ -7,13 +7,13 @@ an offset for each.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._cython import Floats
 from ..arrays import dot
+from ..caching import cached_property
 from ..core.problem import Problem
 from ..entropic.plan import SoftPlan
 from ..geometry.metric import SQEUCLIDEAN

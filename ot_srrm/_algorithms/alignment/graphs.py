@@ -1,6 +1,5 @@
 """The costs within a side that are shortest paths: on a given graph, or on one of neighbours."""
 
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.spatial import KDTree
 from ..._cython import Floats, Indices
 from ..._cython.search.paths import fill_distances
 from ..arrays import indices
+from ..caching import cached_property
 from ..core.arrangement import Arrangement
 from ..geometry.metric import SQEUCLIDEAN
 from ..geometry.points import PointGeometry

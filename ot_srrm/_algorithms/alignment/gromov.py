@@ -6,7 +6,6 @@ With costs in factors, the loss depends on a plan through its linear terms and t
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,6 +13,7 @@ from scipy.sparse import csr_array
 from ..._cython import Floats, Indices, Units
 from ..._cython.matrix.whole import solve_units
 from ..arrays import dot
+from ..caching import cached_property
 from ..core.integer_problem import Cloud, CloudProblem
 from ..exact import dense
 from ..geometry.metric import SQEUCLIDEAN

@@ -15,12 +15,12 @@ So at any mass the shape minimises ``K + linear * L / m``, and for any shape the
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from scipy.special import kl_div, lambertw
 
 from ..._cython import Floats
+from ..caching import cached_property
 
 EMPTY = 1e-30  # the mass that stands for none; the plan still has a shape to sample from
 _LAST_RANKED = -0.8  # twice Lambert's W; at -1 a plan is no better than the empty one

@@ -10,7 +10,6 @@ for the plan's loads p and q. With the costs in factors it is much smaller: see 
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from scipy.sparse import csr_array, issparse
 
 from ..._cython import Floats
 from ..arrays import dot
+from ..caching import cached_property
 from ..core.problem import Problem, Side
 from ..entropic.plan import SoftPlan
 from ..entropic.problem import kl_side

@@ -1,13 +1,13 @@
 """A cloud's points in median order, which trees and cells need, and the way back to its rows."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..._cython import Floats, Indices
 from ..._cython.core.clouds import first_copies, take_rows
 from ..arrays import indices, take
+from ..caching import cached_property
 from ..geometry.median_order import median_order
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..._cython.core.clouds import take_rows
 from ..._cython.core.corner import corner_rule
 from ..._cython.core.edges import sums_at
 from ..arrays import dot, indices
+from ..caching import cached_property
 from ..geometry.base import Geometry
 from ..geometry.matrices import MatrixGeometry
 from ..geometry.metric import Metric

@@ -6,12 +6,12 @@ Each kind of solver derives its own view of it: the exact ones an `IntegerProble
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from ..._cython import Floats
+from ..caching import cached_property
 from ..geometry.base import Geometry
 from ..geometry.points import PointGeometry
 from .marginal import FIXED, Marginal
@@ -28,9 +28,13 @@ class Side:
     def __len__(self) -> int:
         return len(self.weights)
 
-    @cached_property
+    @property
     def total(self) -> float:
-        return float(self.weights.sum()) if self.known_total is None else self.known_total
+        return self._sum if self.known_total is None else self.known_total
+
+    @cached_property
+    def _sum(self) -> float:
+        return float(self.weights.sum())
 
     @cached_property
     def log_weights(self) -> Floats:

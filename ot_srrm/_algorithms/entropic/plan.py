@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..._cython import Floats, Indices
 from ..arrays import indices
+from ..caching import cached_property
 from ..core.outcome import Duals
 from ..geometry.base import SOURCES, TARGETS
 from ..geometry.expansions import ExpandedSoftmin

@@ -11,7 +11,6 @@ side is capped as in caps.py, and the costs may have offsets.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ import numpy as np
 from ..._cython import Floats, Indices
 from ..._cython.entropic.expansions import MAX_DIMENSION
 from ..arrays import dot
+from ..caching import cached_property
 from ..core.marginal import FIXED
 from ..core.outcome import Duals
 from ..core.problem import Problem, Side

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..._cython import Floats
+from ..caching import cached_property
 from ..core.outcome import Duals, Outcome, Report, report_nothing
 from .cells import CellTree
 from .goal import SoftGoal

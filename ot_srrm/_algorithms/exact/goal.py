@@ -7,12 +7,12 @@ must also be small beside the *gain*: the cost of the product of the weights, le
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
 from ..arrays import dot
+from ..caching import cached_property
 from ..core.certificate import Certificate
 from ..core.integer_problem import Cloud, CloudProblem, IntegerProblem
 

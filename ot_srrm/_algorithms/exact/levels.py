@@ -19,7 +19,7 @@ COARSENING = 4  # cells in a cell; 2 starts each level nearer, but doubles the c
 _COARSEST = 64  # cells; so few are solved from any start at once
 # Bids need even cells. Pivots and Newton's steps can take cells that fit the cloud.
 _FEWEST_BIDDERS = 512  # cells; on fewer, pivots are as fast
-_MOST_BIDDERS = 2**13  # cells; on more, Newton's steps are as fast, and leave better prices
+_MOST_BIDDERS = 2**14  # cells; on more, Newton's steps are as fast, and leave better prices
 _EVEN_LOSS = 8  # times the fitted cells' variance; a Gaussian's tails make 3, and gaps hundreds
 _WIDE = 6  # times the mean inertia; less makes more cells, and more keeps misleading ones
 

@@ -1,10 +1,10 @@
 """What the rows of the table of routes share while they work on one problem."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 from ..._cython import Floats
+from ..caching import cached_property
 from ..core.coupling import Coupling
 from ..core.integer_problem import CloudProblem, IntegerProblem
 from ..core.outcome import Duals

@@ -6,13 +6,13 @@ no single pair is seen: there are no loads and no drawn pairs.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
 from ..._cython.entropic.expansions import MOST_VALUES, PACKET_SIZE, Expansions
 from ..arrays import indices
+from ..caching import cached_property
 from ..threads import for_slices
 from .points import PointGeometry
 

@@ -7,7 +7,6 @@ for all pairs. So the partners spread their terms onto the grid, and the queries
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from ..._cython import Floats
 from ..._cython.core.clouds import bounding_box
 from ..._cython.entropic.grid import BLOCK_SIZE, LEAST_EXPONENT, GridKernel
+from ..caching import cached_property
 from ..threads import for_slices, parallel_map
 from .points import PointGeometry
 

@@ -1,7 +1,6 @@
 """Costs that are given, as a dense matrix or as the stored entries of a sparse one."""
 
 from abc import abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from ..._cython import Floats, Indices, Units
 from ..._cython.entropic.softmin import Cost
 from ..._cython.search.row_search import search_rows
 from ..arrays import indices
+from ..caching import cached_property
 from ..threads import for_slices
 from .base import SOURCES, Geometry, Shortlists
 

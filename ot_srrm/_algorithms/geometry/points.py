@@ -1,7 +1,6 @@
 """The costs between two clouds under a metric. They are worked out when they are needed."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ..._cython import Floats, Indices
 from ..._cython.core.clouds import bounding_box, pair_costs, take_rows
 from ..._cython.entropic.softmin import MAX_DIMENSION, Cost
 from ..._cython.matrix.whole import fill_costs
+from ..caching import cached_property
 from ..products import product
 from ..threads import for_slices, parallel_map
 from .base import Geometry, Shortlists

@@ -18,6 +18,7 @@ from ..core.integer_problem import (
 from ..core.marginal import FIXED, MOST_UNITS, Marginal
 from ..core.problem import Problem, Side
 from ..geometry.matrices import MatrixGeometry
+from ..geometry.points import PointGeometry
 from .capacity import capacity
 from .partial import MOST, Partial
 
@@ -44,8 +45,8 @@ def quantised(problem: Problem, room: float = 0.0, keeps_counts: bool = True) ->
     if problem.is_balanced:
         is_counted = keeps_counts and _are_counts(a, b)
         units = (_counted_units if is_counted else whole_units)(a, b)
-        unit = a.total / int(units[0].sum())
-        return Quantised(_in_units(problem, units, (FIXED, FIXED)), unit, is_counted)
+        whole = _in_units(problem, units, (FIXED, FIXED))
+        return Quantised(whole, a.total / whole.total, is_counted)
     if problem.has_fixed_total:
         return _partial(problem)
     (supply, demand), shift = in_one_unit(list(problem.weights), room)
@@ -74,12 +75,14 @@ def _partial(problem: Problem) -> Quantised:
 def _in_units(
     problem: Problem, units: tuple[Units, Units], marginals: tuple[Marginal, Marginal]
 ) -> IntegerProblem:
-    if isinstance(problem.geometry, MatrixGeometry):
-        rows, cols = map(Histogram, units, marginals)
-        return MatrixProblem(rows, cols, problem.geometry)
-    clouds, weights = problem.clouds, [None if x.is_even else x.weights for x in problem.sides]
-    source, target = map(Cloud, clouds.points, units, weights, marginals)
-    return CloudProblem(source, target, clouds.metric, clouds.n_threads)
+    geometry = problem.geometry
+    if isinstance(geometry, PointGeometry):
+        weights = [None if side.is_even else side.weights for side in problem.sides]
+        source, target = map(Cloud, geometry.points, units, weights, marginals)
+        return CloudProblem(source, target, geometry.metric, geometry.n_threads)
+    assert isinstance(geometry, MatrixGeometry)
+    rows, cols = map(Histogram, units, marginals)
+    return MatrixProblem(rows, cols, geometry)
 
 
 def whole_units(a: Side, b: Side) -> tuple[Units, Units]:

@@ -54,12 +54,16 @@ def rotation_seeds(rng: np.random.Generator, n_plans: int, dimension: int) -> li
     return draw_seeds(rng, n_plans - 1) if dimension > 1 else []
 
 
-@keeping_threads
 def merged_rrm(problem: CloudProblem, n_plans: int, seed: int | np.random.Generator) -> Coupling:
     if n_plans == 1:
         return problem.pair_in_order(*both_orders(problem))
+    return _merged_rotations(problem, n_plans, np.random.default_rng(seed))
+
+
+@keeping_threads
+def _merged_rotations(problem: CloudProblem, n_plans: int, rng: np.random.Generator) -> Coupling:
     ranked = Ranked(problem)
-    return ranked.restore(ranked.merged_rrm(n_plans, np.random.default_rng(seed)))
+    return ranked.restore(ranked.merged_rrm(n_plans, rng))
 
 
 def merge(problem: CloudProblem, first: Coupling, *others: Coupling) -> Coupling:

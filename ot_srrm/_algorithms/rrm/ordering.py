@@ -9,13 +9,12 @@ from ..._cython.core.clouds import project
 from ..._cython.rrm.order import order_cell, order_runs
 from ..._cython.rrm.weighted_order import order_weighted
 from ..arrays import indices
-from ..core.integer_problem import CloudProblem
+from ..core.integer_problem import Cloud, CloudProblem
 from ..threads import keeping_threads, parallel_map
 
 _SMALLEST_SHARED_CELL = 2**13  # a smaller one is ordered before another thread has started
 
 
-@keeping_threads
 def tree_order(points: Floats, weights: Floats | None = None, n_threads: int = 1) -> Indices:
     """The order of points whose weights are positive, or None if equal."""
     rows = indices(len(points))
@@ -23,7 +22,15 @@ def tree_order(points: Floats, weights: Floats | None = None, n_threads: int = 1
         if points.shape[1] == 1:
             return np.lexsort((weights, points[:, 0])).astype(np.int32)
         order_weighted(points, weights, rows)
-        return rows
+    elif n_threads > 1:
+        _order_on_threads(points, rows, n_threads)
+    else:
+        order_cell(points, rows)
+    return rows
+
+
+@keeping_threads
+def _order_on_threads(points: Floats, rows: Indices, n_threads: int) -> None:
     cells, depth = [rows], 0
     while len(cells) < n_threads and len(cells[-1]) >= 2 * _SMALLEST_SHARED_CELL:
         parallel_map(
@@ -32,7 +39,6 @@ def tree_order(points: Floats, weights: Floats | None = None, n_threads: int = 1
         cells = [half for cell in cells for half in np.array_split(cell, 2)]
         depth += 1
     parallel_map(partial(order_cell, points, depth=depth), cells, n_threads)
-    return rows
 
 
 def orders_of_runs(points: Floats, starts: Indices | int) -> Indices:
@@ -43,10 +49,12 @@ def orders_of_runs(points: Floats, starts: Indices | int) -> Indices:
 
 
 def both_orders(problem: CloudProblem) -> list[Indices]:
-    return problem.side_by_side(
-        lambda cloud: tree_order(cloud.points, cloud.weights, problem.n_threads // 2),
-        problem.clouds,
-    )
+    n_threads = problem.sorting_threads
+
+    def order(cloud: Cloud) -> Indices:
+        return tree_order(cloud.points, cloud.weights, n_threads // 2)
+
+    return parallel_map(order, problem.clouds, n_threads)
 
 
 def rotated_order(points: Floats, weights: Floats | None, axes: Floats) -> Indices:

@@ -60,9 +60,11 @@ class Weights(NamedTuple):
 
     def amounts(self) -> Floats:
         """The positive weights."""
-        if self.positive is None:
-            return np.full(self.n_kept, self.total / max(1, self.n_kept))
-        return self.positive
+        if self.positive is not None:
+            return self.positive
+        amounts = np.empty(self.n_kept)  # `np.full` takes three times as long on a few
+        amounts.fill(self.total / (len(amounts) or 1))
+        return amounts
 
     def side(self, marginal: Marginal = FIXED) -> Side:
         """The `Side` of the points of positive weight."""

@@ -1,10 +1,10 @@
 """What `solve_sample` and `solve` return."""
 
-from functools import cached_property
 from typing import Any
 
 from ot.utils import OTResult
 
+from ..._algorithms.caching import cached_property
 from ..checks.memory import check_memory
 from ..checks.options import check_count, check_flag
 from ..checks.seeding import Seeding

@@ -1,8 +1,8 @@
 """What `solve_sample` and `solve` return with `reg`."""
 
-from functools import cached_property
 from typing import Any
 
+from ..._algorithms.caching import cached_property
 from ..frameworks.detection import framework_of
 from ..frameworks.protocol import Array, Differentiable, Framework
 from ..pickles.versions import State, opened, versioned

@@ -1,11 +1,11 @@
 """Solved calls with `reg`, and their outputs in the caller's framework."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..._algorithms.caching import cached_property
 from ..frameworks.protocol import Array
 from ..solving.solution import Solution
 from .gibbs_plans import GibbsPlans

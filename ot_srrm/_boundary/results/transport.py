@@ -1,11 +1,11 @@
 """Solved calls, and their outputs in the caller's framework."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..._algorithms.caching import cached_property
 from ..checks.call import Call
 from ..costs.given import GIVEN
 from ..frameworks.numpy_arrays import NumPy

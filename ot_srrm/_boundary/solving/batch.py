@@ -105,20 +105,23 @@ def _solve_here(
     known: list[Solution | None] | None = None,
 ) -> list[Solution]:
     """Large items wait until all are checked."""
+    known = known or fast_path.solve_listed(items, places is None, n_threads)
+    solve = solver_for(items[0][0])
+    if places is None and not known[0]:
+        ((call, arrays),) = items
+        return [solve(call, check_pair(call, arrays), n_threads, report)]
 
-    def in_item(k: int, step: Callable[..., Any], *arguments: Any) -> Any:
+    def in_item(k: int, step: Callable, *arguments: Any) -> Any:
         try:
             return step(items[k][0], *arguments)
         except ValueError as error:
-            if places is None:
-                raise
+            assert places is not None
             raise ValueError(f"{error} (in item {places[k]} of the batch)") from None
 
-    found = dict(enumerate(known or fast_path.solve_listed(items, places is None, n_threads)))
+    found = dict(enumerate(known))
     left = [k for k, solution in found.items() if solution is None]
     each = max(1, n_threads // max(1, len(left)))
     pairs = {k: in_item(k, check_pair, items[k][1]) for k in left}
-    solve = solver_for(items[0][0])
     solved = parallel_map(lambda k: in_item(k, solve, pairs[k], each, report), left, n_threads)
     found.update(zip(left, solved, strict=True))
     if len(left) < len(items):

@@ -97,7 +97,9 @@ def solve_call(call: Call, arrays: Arrays) -> Solution | list[Solution | None] |
         items = list(map(arrays.item, range(call.batch[0])))
         n_threads = call.n_threads if math.prod(call.shape) >= _WORTH_A_THREAD else 1
         return parallel_map(partial(_solve_matrix, call), items, n_threads)
-    if call.verbose or not _is_small_call(call, arrays, not call.batch):
+    if not _is_small_call(call, arrays, not call.batch):
+        return [None] * math.prod(call.batch)
+    if call.verbose:
         return None
     kernel = kernel_for(call, _inputs(call, arrays), call.batch[0] if call.batch else 1)
     if not call.batch:

@@ -26,7 +26,7 @@ _AT_ONCE = 4  # problems; the copies of their points then stay in the cache
 
 
 def has_mostly_padding(call: Call, arrays: Arrays) -> bool:
-    if not fast_path.takes_clouds(call, arrays) or call.verbose:
+    if arrays.a is arrays.b is None or call.verbose or not fast_path.takes_clouds(call, arrays):
         return False
     if math.prod(call.shape) * arrays.source.shape[-1] < _FEWEST_TERMS:
         return False

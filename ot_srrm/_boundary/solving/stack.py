@@ -6,12 +6,12 @@ On such problems, the objects and calls for each would take far longer than the 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._algorithms.caching import cached_property
 from ..._algorithms.core.outcome import Duals
 from ..._algorithms.core.problem import Side
 from ..._algorithms.entropic.multipliers import Response, multipliers, tolerance_for

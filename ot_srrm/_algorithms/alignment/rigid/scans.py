@@ -1,7 +1,6 @@
 """What nearest neighbours alone can say about the poses of two clouds."""
 
-from functools import cached_property
-
+from ...caching import cached_property
 from ...core.integer_problem import CloudProblem
 from ...marginals.partial import Partial
 from ..descent import Settings

@@ -5,12 +5,12 @@ and sources, the scale <R, K> / variance of the sources, and the shift that take
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from ...._cython import Floats
 from ...arrays import dot
+from ...caching import cached_property
 from ...core.integer_problem import Cloud, CloudProblem
 from ...core.marginal import FIXED
 from ...exact.dense import fits_a_matrix, solve_matrix
