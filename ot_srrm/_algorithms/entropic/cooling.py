@@ -22,6 +22,9 @@ _CLOSER = 13  # by so much less for each degree of care: from 0.4 to 0.03, as in
 _CLOSEST = 1e-6  # error that a stage aims at; the next one would undo any more
 _HOTTEST = 1 / 4  # of the costs' spread: a reg at which steps from 0 do not fail
 _CELL_RADIUS = 0.6  # of the distance that costs reg; a source then has a few targets that matter
+# Of the pairs, by cells that stand in for the points. At the last reg they are an extra stage, which
+# saves the points about one pass.
+_SAVING, _LAST_SAVING = 3, 10
 _MOST_CARE = 3
 _SETBACKS = 3  # of a first attempt; after so many, an exact start is the faster way on
 _GAP = 1e4  # costs so far above the next lower ones are taken to stand for forbidden pairs
@@ -61,8 +64,10 @@ def _descend(
         spread = matrix_spread(problem.geometry.matrix(), skips_gaps=care < 1)
     last: tuple[SoftProblem, Duals] | None = None
     reg, aim = schedule(_HOTTEST * spread, problem.reg)[0], max(tol, _CLOSEST)
-    while reg > problem.reg and run.may_go_on:
+    while reg >= problem.reg and run.may_go_on:
         level, is_hard = _level(run, problem, reg), newton.has_struggled or care > 0
+        if level is problem:
+            break
         # A coarse level costs little, and so is solved closely.
         near = _NEAR / _CLOSER ** (is_hard + care) * sum(level.shape) / sum(problem.shape)
         last = level, newton.approach(level, _carried(last, level), max(near, aim), aim)
@@ -104,10 +109,12 @@ def matrix_spread(matrix: Floats | SparseCosts | tuple, skips_gaps: bool = True)
 
 
 def _level(run: SoftRun, problem: SoftProblem, reg: float) -> SoftProblem:
+    """The problem at a reg, between cells if those are far fewer than the points."""
     if problem.has_points:
         cells = run.cells
         cuts = cells.even_starts(_CELL_RADIUS * cells.radius_at(reg))
-        if len(cuts[0]) * len(cuts[1]) < problem.n_pairs / 3:
+        saving = _LAST_SAVING if reg == problem.reg else _SAVING
+        if len(cuts[0]) * len(cuts[1]) < problem.n_pairs / saving:
             return cells.between_centres(cuts, reg)
     return problem.at(reg)
 
