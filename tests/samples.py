@@ -1,6 +1,9 @@
 """Seeded clouds and weights of many shapes."""
 
 import numpy as np
+from hypothesis import strategies as st
+
+rngs = st.integers(0, 2**32).map(np.random.default_rng)
 
 
 def _clusters(rng, n, d):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from entropic_oracles import assert_solved
 from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from samples import rngs
 from scipy.spatial.distance import cdist
 from unruly import pick
 
@@ -13,8 +13,6 @@ from ot_srrm import solve_sample
 from ot_srrm._algorithms.geometry.metric import SQEUCLIDEAN
 from ot_srrm._algorithms.geometry.points import PointGeometry
 from ot_srrm._algorithms.products import product
-
-rngs = st.integers(0, 2**32).map(np.random.default_rng)
 
 
 @given(rngs)

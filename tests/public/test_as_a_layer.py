@@ -9,6 +9,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from samples import rngs
 from scipy.spatial.distance import cdist
 from unruly import pick
 
@@ -16,7 +17,6 @@ from ot_srrm import emd, sinkhorn2, solve, solve_procrustes, solve_sample
 
 torch, jax = pytest.importorskip("torch"), pytest.importorskip("jax")
 jnp = jax.numpy
-rngs = st.integers(0, 2**32).map(np.random.default_rng)
 fewer = settings(max_examples=settings().max_examples // 3)
 KINDS = [
     soft | marginals

@@ -22,8 +22,8 @@ _CLOSER = 13  # by so much less for each degree of care: from 0.4 to 0.03, as in
 _CLOSEST = 1e-6  # error that a stage aims at; the next one would undo any more
 _HOTTEST = 1 / 4  # of the costs' spread: a reg at which steps from 0 do not fail
 _CELL_RADIUS = 0.6  # of the distance that costs reg; a source then has a few targets that matter
-# Of the pairs, by cells that stand in for the points. At the last reg they are an extra stage, which
-# saves the points about one pass.
+# Cells must have so many times fewer pairs than the points. At the last reg they are an extra
+# stage, which saves the points about one pass.
 _SAVING, _LAST_SAVING = 3, 10
 _MOST_CARE = 3
 _SETBACKS = 3  # of a first attempt; after so many, an exact start is the faster way on

@@ -79,18 +79,18 @@ class SampledNewton:
         iterate = self._start(problem, g, near)
         # Where most sources have one target, the little mass that is split decides the potentials.
         near = max(tol, near * min(1, iterate.entropy))
-        iterate = self._within(problem, iterate, near, tol)
-        return self._step(problem, iterate, tol) if tol < iterate.error <= near else iterate.duals
+        iterate = self._within(problem, iterate, near)
+        return self._step(problem, iterate) if tol < iterate.error <= near else iterate.duals
 
     def estimates(self, problem: SoftProblem, g: Floats) -> Iterator[Estimate]:
         """At least one. The run may ask for more, where the value calls for a smaller error."""
         run = self._run
         near, iterate = run.goal.tol, self._start(problem, g, run.tol)
-        iterate = self._evened(problem, self._within(problem, iterate, near, run.tol))
+        iterate = self._evened(problem, self._within(problem, iterate, near))
         yield iterate.estimate(problem)
         while run.tol < iterate.error <= near and run.may_go_on:
             near = max(iterate.error / 2, run.tol)
-            iterate = self._within(problem, iterate, near, run.tol)
+            iterate = self._within(problem, iterate, near)
             yield iterate.estimate(problem)
 
     def _evened(self, problem: SoftProblem, best: Measured) -> Measured:
@@ -99,7 +99,7 @@ class SampledNewton:
         for _ in range(_MOST_EVENINGS):
             if not (best.error <= tol < best.unevenness and self._run.may_go_on):
                 break
-            iterate = self._advance(problem, iterate, tol, min(iterate.error, tol) / 3)
+            iterate = self._advance(problem, iterate, tol)
             if iterate.error <= tol and iterate.unevenness < best.unevenness:
                 best = iterate
         return best
@@ -111,12 +111,12 @@ class SampledNewton:
         self._needs_factors = iterate.entropy < math.log(_FEW_PARTNERS)
         return iterate
 
-    def _within(self, problem: SoftProblem, iterate: Measured, near: float, tol: float) -> Measured:
-        """The first iterate within `near`, or else the best. The steps aim at `tol`."""
+    def _within(self, problem: SoftProblem, iterate: Measured, near: float) -> Measured:
+        """The first iterate within `near`, or else the best."""
         best, mark, n_idle = iterate, iterate.error, 0
         while best.error > near and n_idle < _PATIENCE and self._run.may_go_on:
             before, n_mendings = best.error, self._n_mendings
-            iterate = self._advance(problem, iterate, near, tol)
+            iterate = self._advance(problem, iterate, near)
             best = min(best, iterate, key=lambda each: each.error)
             mark, n_idle = (best.error, 0) if best.error < mark / 2 else (mark, n_idle + 1)
             n_idle += (_AT_FLOOR - 1) * (is_at_floor := best.error < problem.floor(best.duals))
@@ -135,9 +135,9 @@ class SampledNewton:
             self._sampling = sampling._replace(depth=min(2 * sampling.depth, _DEPTHS[1]))
         return iterate
 
-    def _advance(self, problem: SoftProblem, start: Measured, near: float, tol: float) -> Measured:
+    def _advance(self, problem: SoftProblem, start: Measured, near: float) -> Measured:
         """One step and one pass. Returns the start again if the dual has fallen."""
-        g = problem.admissible(TARGETS, self._step(problem, start, tol)[TARGETS])
+        g = problem.admissible(TARGETS, self._step(problem, start)[TARGETS])
         end, step = self._measure(problem, g, near), g - start.duals[TARGETS]
         is_kept = end.error < start.error or _has_risen(problem, start, end, step)
         kept, left = (end, start) if is_kept else (start, end)
@@ -167,10 +167,10 @@ class SampledNewton:
         rows, cols = map(np.concatenate, zip(self._links[:2], *ends, strict=True))
         return undrawn(problem, iterate, rows, cols) if len(rows) else NO_EXTRA
 
-    def _step(self, problem: SoftProblem, iterate: Measured, tol: float) -> Duals:
+    def _step(self, problem: SoftProblem, iterate: Measured) -> Duals:
         g, reg = iterate.duals[TARGETS], problem.reg
         starved, first = of_starved(problem, iterate, self._sampling)
-        aim = max(self._forcing * iterate.error, tol / 3)
+        aim = self._forcing * iterate.error
         sources, targets = problem.sides
         limits = depths = rooms = None
         if sources.is_capped:

@@ -108,8 +108,9 @@ def _estimates(run: SoftRun) -> Iterator[Estimate]:
     accuracy, last = run.tol / 10, math.inf
     is_squared = problem.clouds.metric.is_squared
     if nodes and problem.has_fixed_total and is_squared and not run.is_symmetric:
-        reach = mean_reduced_cost(nodes.problem, nodes.solved) + problem.reg
-        allowed = run.goal.allowed(nodes.problem, nodes.solved.duals, nodes.solved.mass)
+        solved = nodes.solved
+        reach = mean_reduced_cost(nodes.problem, solved) + problem.reg
+        allowed = run.goal.allowed(nodes.problem, solved.duals, solved.mass, solved.linear)
         accuracy = min(accuracy, allowed / (4 * reach))
     while run.may_go_on:
         accuracy = min(accuracy, run.tol / 10)

@@ -10,6 +10,7 @@ import math
 import numpy as np
 from scipy.special import kl_div
 
+from ..._cython.entropic.handover import hand_over
 from ..arrays import dot
 from ..geometry.base import SOURCES, TARGETS
 from .caps import least_paid
@@ -30,26 +31,23 @@ def rough_bound(problem: SoftProblem, estimate: Estimate, is_symmetric: bool) ->
 
 
 def close_bound(problem: SoftProblem, estimate: Estimate) -> float:
-    """The cost of one way to mend the misses: in order, full targets hand mass to lacking ones.
+    """The cost of one way to mend the misses: full targets hand mass to lacking ones near by.
 
     The mass comes from each full target's main source. It takes a search for those.
     """
     (f, g), geometry = estimate.duals, problem.geometry
     misses = estimate.wanted - estimate.loads
-    full, lacking = (np.flatnonzero(sign * misses > 0).astype(np.int32) for sign in (-1, 1))
+    excess, lack = (-misses).clip(0), misses.clip(0)
     cost = estimate.unseen and estimate.unseen * mean_reduced_cost(problem, estimate)
-    if len(full) and len(lacking):
-        ends = [abs(misses[targets]).cumsum() for targets in (full, lacking)]
-        moved, cuts = max(each[-1] for each in ends), np.union1d(*(x / x[-1] for x in ends))
-        givers, takers = ((each / each[-1]).searchsorted(cuts) for each in ends)
+    if excess.any() and lack.any():
+        givers, takers, shares = hand_over(lack / lack.sum() - excess / excess.sum())
+        full, places = np.unique(givers, return_inverse=True)
         heights = f + problem.reg * problem.log_weights[SOURCES]
-        rows = geometry.candidates(TARGETS, heights, 1, 0, full).points[givers, 0]
-        old, new = (
-            geometry.costs(rows, cols) - g[cols] for cols in (full[givers], lacking[takers])
-        )
+        rows = geometry.candidates(TARGETS, heights, 1, 0, full).points[places, 0]
+        old, new = (geometry.costs(rows, cols) - g[cols] for cols in (givers, takers))
         with np.errstate(invalid="ignore"):  # where a pair is forbidden, the mass takes a detour
             rises = np.nan_to_num(new - old).clip(0, geometry.cost_range + float(np.ptp(g)))
-        cost += moved * dot(rises, np.diff(cuts, prepend=0))
+        cost += float(max(excess.sum(), lack.sum())) * dot(rises, shares)
     return _with_entropy(problem, estimate, cost)
 
 

@@ -9,8 +9,8 @@ import pytest
 import scipy.sparse
 from entropic_oracles import plan_of
 from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from samples import rngs
 from scipy.optimize import brentq
 from scipy.special import logsumexp, xlogy
 from unruly import draw, pick
@@ -18,7 +18,6 @@ from unruly import draw, pick
 from ot_srrm import solve, solve_sample
 from ot_srrm._algorithms import routes
 
-rngs = st.integers(0, 2**32).map(np.random.default_rng)
 fewer = settings(max_examples=settings().max_examples // 4)
 CLOSELY = {"numItermax": 10**5, "stopThr": 1e-15}
 

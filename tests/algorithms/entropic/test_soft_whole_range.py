@@ -8,8 +8,8 @@ import ot
 import pytest
 from entropic_oracles import assert_solved, best_known, plan_of
 from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from samples import rngs
 from scipy.spatial.distance import cdist
 from unruly import draw, pick
 
@@ -18,7 +18,6 @@ from ot_srrm._algorithms import routes
 from ot_srrm._algorithms.entropic import quadrature
 
 pytestmark = pytest.mark.filterwarnings("ignore:next to nothing")
-rngs = st.integers(0, 2**32).map(np.random.default_rng)
 fewer = settings(max_examples=settings().max_examples // 4)
 
 # What a row needs of a problem. All else is drawn.

@@ -8,14 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from relaxed_oracles import PENALTIES, assert_proven
-from samples import CLOUDS, WEIGHTS, perturbed_copy, two_clouds, unit_weights
+from samples import CLOUDS, WEIGHTS, perturbed_copy, rngs, two_clouds, unit_weights
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from ot_srrm import solve, solve_sample
 from ot_srrm._algorithms import routes
 
-rngs = st.integers(0, 2**32).map(np.random.default_rng)
 tols = st.sampled_from([1e-2, 1e-4, 0])
 
 SHAPES = [(70, 70), (90, 89), (30, 100), (600, 6), (3, 400)]

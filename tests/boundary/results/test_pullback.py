@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 import scipy.sparse
 from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from samples import rngs
 from unruly import pick
 
 from ot_srrm import solve, solve_sample
 from ot_srrm._algorithms.entropic import pullback
 
 torch = pytest.importorskip("torch")
-rngs = st.integers(0, 2**32).map(np.random.default_rng)
 fewer = settings(max_examples=settings().max_examples // 4)
 STEP = 1e-6
 

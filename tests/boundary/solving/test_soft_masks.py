@@ -8,12 +8,12 @@ from entropic_oracles import FIXED, log_domain_sinkhorn, objective
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from samples import rngs
 from unruly import pick
 
 from ot_srrm import accelerate_pot, sinkhorn, sinkhorn2, sinkhorn_unbalanced, solve, solve_sample
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-rngs = st.integers(0, 2**32).map(np.random.default_rng)
 CLOSE = {"rtol": 1e-5, "atol": 1e-9}
 
 

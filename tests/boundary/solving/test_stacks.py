@@ -6,14 +6,12 @@ import numpy as np
 import pytest
 from entropic_oracles import assert_solved
 from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from samples import rngs
 from unruly import masses, pick
 
 from ot_srrm import solve
 from ot_srrm._algorithms import routes
-
-rngs = st.integers(0, 2**32).map(np.random.default_rng)
 
 
 def draw(rng, count):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import METRICS, assert_same_plan, close_to, optimum, solve_and_check
 from relaxed_oracles import PENALTIES, assert_proven
-from samples import CLOUDS, WEIGHTS, perturbed_copy, two_clouds, unit_weights
+from samples import CLOUDS, WEIGHTS, perturbed_copy, rngs, two_clouds, unit_weights
 from scipy.spatial.distance import cdist
 
 from ot_srrm import solve, solve_sample
@@ -21,7 +21,6 @@ from ot_srrm._algorithms.exact.weighted import generation, newton, pivots, restr
 pytestmark = pytest.mark.usefixtures("without_matrices")
 
 each_method = pytest.mark.parametrize("method", ["newton", "pivots"])
-rngs = st.integers(0, 2**32).map(np.random.default_rng)
 metrics = st.sampled_from([*METRICS, "chebyshev"])
 tols = st.sampled_from([1e-2, 1e-4, 0])
 RELAXATIONS = {

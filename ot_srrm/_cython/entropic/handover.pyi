@@ -1,0 +1,3 @@
+from .. import Floats, Indices
+
+def hand_over(misses: Floats) -> tuple[Indices, Indices, Floats]: ...
