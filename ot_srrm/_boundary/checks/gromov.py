@@ -133,7 +133,7 @@ def check_gromov(given: GromovArrays, options: GromovOptions) -> GromovCall:
         rounding_of(a, b, is_soft=bool(options.variation.reg))[0],
         options.variation,
         check_scale_cost(options.scale_cost),
-        check_count("n_neighbors", options.n_neighbors, 1, 2**31 - 2),
+        check_neighbors(options.n_neighbors),
         feature_cost,
         shape,
         options.verbose,
@@ -170,6 +170,10 @@ def _from_the_host(call: GromovCall) -> tuple[str, ...]:
     if not of_features.matrix and (is_soft or of_features is not SQEUCLIDEAN):
         names += "F_a", "F_b", "M"
     return tuple(x for x in names if is_tracked(call.framework, getattr(call.arrays, x)))
+
+
+def check_neighbors(n_neighbors: Any) -> int:
+    return check_count("n_neighbors", n_neighbors, 1, 2**31 - 2)
 
 
 def check_scale_cost(statistic: Any) -> str | None:

@@ -21,10 +21,10 @@ from ..checks.gromov import (
     as_side,
     check_gromov,
     check_inner_metric,
+    check_neighbors,
     check_scale_cost,
     neutral_sides,
 )
-from ..checks.options import check_count
 from ..checks.points import check_embedded
 from ..checks.scalars import is_live
 from ..checks.variation import Variation
@@ -84,7 +84,7 @@ def gromov_matrix(
     reg, mass, unbalanced = (options.pop(name, None) for name in ("reg", "mass", "unbalanced"))
     variation = Variation.check(reg, mass, unbalanced, options.pop("unbalanced_type", "KL"))
     scale_cost = check_scale_cost(options.pop("scale_cost", None))
-    n_neighbors = check_count("n_neighbors", options.pop("n_neighbors", N_NEIGHBORS), 1, 2**31 - 2)
+    n_neighbors = check_neighbors(options.pop("n_neighbors", N_NEIGHBORS))
     alpha = np.asarray(options.pop("alpha", DEFAULT_ALPHA)) if variation.is_penalised else None
     for option in options:
         raise ValueError(

@@ -50,7 +50,7 @@ def slope_of(potential: Floats, weights: Weights) -> Floats:
 
 def history(losses: tuple[float, ...], unit: float, value: float) -> list[float]:
     """A level's losses in the user's units, which end at the value."""
-    return [value + (loss - losses[-1]) * unit for loss in losses[:-1]] + [value]
+    return [*(float(value + (loss - losses[-1]) * unit) for loss in losses[:-1]), float(value)]
 
 
 def fitted(value: float, exponent: int, framework: Framework, subject: str) -> float:
