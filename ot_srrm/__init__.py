@@ -30,7 +30,7 @@ from .srrm import srrm2, srrm_distance, srrm_matching, srrm_plan
 
 _restore_names(solvers.TransportResult, diagnostics.LastMile)
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "accelerate_pot",

@@ -1,9 +1,9 @@
 """Pickles outlive the layout of the package.
 
 Those in release_0_1/ are of format 1, from the calls in `made_today`; format_2/ is from
-`stored_calls`, format_3/ from `stored_alignments` and format_4/ from `stored_entropic`. The release
-that brought each format wrote them, with NumPy 2.4, SciPy 1.17, PyTorch 2.13 and JAX 0.10. They are
-never to be written again.
+`stored_calls`, format_3/ from `stored_alignments`, format_4/ from `stored_entropic` and format_5/
+from `stored_variants`. The release that brought each format wrote them, with NumPy 2.4, SciPy 1.17,
+PyTorch 2.13 and JAX 0.10. They are never to be written again.
 """
 
 import copy
@@ -19,6 +19,7 @@ import pytest
 import stored_alignments
 import stored_calls
 import stored_entropic
+import stored_variants
 from backends import Jax, NumPy, Torch
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
@@ -172,15 +173,16 @@ def test_pickles_of_format_3_open_whole(kind):
 
 
 @pytest.mark.parametrize("kind", [NumPy, Torch, Jax])
-def test_pickles_of_format_4_open_whole(kind):
+@pytest.mark.parametrize("number, calls", [(4, stored_entropic), (5, stored_variants)])
+def test_pickles_of_soft_plans_and_variants_open_whole(kind, number, calls):
     backend = kind()
     pytest.importorskip("numpy", "2.0", "an earlier NumPy cannot read these arrays")
-    path = RELEASED.with_name("format_4") / f"{type(backend).__name__.lower()}.pickle"
+    path = RELEASED.with_name(f"format_{number}") / f"{type(backend).__name__.lower()}.pickle"
     opened, stored, worked_out = pickle.loads(path.read_bytes())
     for each in pickle.loads(pickle.dumps(opened)), opened:
         for name, outcome in each.items():
-            assert_equal(stored_entropic.stored(outcome, backend), stored[name])
-            assert_allclose(stored_entropic.worked_out(outcome, backend), worked_out[name], 1e-6)
+            assert_equal(calls.stored(outcome, backend), stored[name])
+            assert_allclose(calls.worked_out(outcome, backend), worked_out[name], 1e-6)
 
 
 def test_an_old_name_may_be_the_first_import():
