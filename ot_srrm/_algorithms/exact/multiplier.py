@@ -1,18 +1,22 @@
 """Partial transport on a large sparse matrix, by a multiplier on the mass.
 
 The two dummies of a partial problem hold most of the simplex's tree between them, so a pivot that
-shifts one against the other touches every point. With a reward r for each unit that moves beyond
-the wanted mass, they stay tied and pivots stay local:
+shifts one against the other touches every point. With a reward r for each unit that moves, they
+stay tied and pivots stay local:
 
-    minimise  <C, P> - r (sum(P) - mass)   subject to  sum(P) >= mass.
+    minimise  <C, P> - r sum(P).
 
-The reward falls by secant steps until no such unit is left. The plan is then optimal.
+The reward is searched until a little more than the wanted mass moves. A lower one then sheds the
+rest, subject to ``sum(P) >= mass``, and that plan is optimal.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._cython import Floats, Units
+from ..arrays import dot
 from ..core.certificate import Certificate
 from ..core.edges import Edges
 from ..core.integer_problem import IntegerProblem
@@ -23,9 +27,19 @@ from .weighted.dummies import Dummies
 from .weighted.pivots import network_simplex
 
 FEWEST_POINTS = 5000  # on fewer, a pivot that touches all is no dearer than these steps
-_MOST_STEPS = 12  # six are usual
-_SHORT = 0.9  # of the secant step down, so that a large excess is not overshot
-_NEAR = 200  # points' weights; so little excess takes few pivots, and the last step overshoots
+_MOST_STEPS = 16  # six are usual
+_NEAR = 100  # points' weights; so little excess takes few pivots to shed
+_BELOW = 2.0**-10  # of a reward's height; a step down by so much ends any ties at it
+
+
+class _Trial(NamedTuple):
+    """An optimal plan under a reward."""
+
+    reward: float
+    excess: int  # what moves beyond the mass; it may be negative
+    cost: float  # over the wanted mass
+    flows: Units
+    g: Floats
 
 
 def is_sparse_and_partial(run: Run) -> bool:
@@ -36,28 +50,53 @@ def is_sparse_and_partial(run: Run) -> bool:
 
 def by_multiplier(run: Run) -> Iterator[Certificate]:
     """It yields nothing if no modest reward moves the mass, as where that is infeasible."""
-    problem = run.problem
-    flow = _RewardedFlow(problem)
+    flow = _RewardedFlow(run.problem)
     if not (rewards := flow.first_rewards()):
         return
-    idle, reward = rewards
-    near = _NEAR * problem.total / len(problem.source)
-    before = idle, -flow.mass
+    idle, near = flow.idle(rewards[0]), _NEAR * run.problem.total / len(run.problem.source)
+    short, last = _bracket(flow, idle, rewards[1], near)
+    if last.excess < 0:
+        return
+    below = _BELOW * (last.reward - idle.reward)
+    # The secant is aimed beyond the mass. The reward that fell short is sure to shed enough.
+    for reward in max(_secant(short, last, -last.excess), short.reward), short.reward:
+        if last.excess:
+            last = flow.solve(reward - below, last, flow.mass)
+    if not last.excess:
+        yield flow.certificate(last)
+
+
+def _bracket(
+    flow: "_RewardedFlow", idle: _Trial, reward: float, near: float
+) -> tuple[_Trial, _Trial]:
+    """A trial that moves too little, and one that moves enough, unless none is found."""
+    short = last = idle
+    over: _Trial | None = None
+    growth, has_ties = 0.5, False
     for _ in range(_MOST_STEPS):
-        excess = flow.solve(reward)
-        if not excess:
-            yield flow.certificate()
-            return
-        change, gained = reward - before[0], excess - before[1]
-        step = -excess * change / gained if gained else np.inf
-        before = reward, excess
-        if excess < 0:
-            reward += min(1.5 * abs(step), 2 * (reward - idle))
+        before, last = last, flow.solve(reward, last)
+        is_known = last.excess in (short.excess, over and over.excess)
+        if over and has_ties and is_known:  # both plans are optimal here, so the mass jumps
+            return short._replace(reward=reward), over
+        short, over = (last, over) if last.excess < 0 else (short, last)
+        has_ties |= is_known
+        if not over:  # far too high a reward would fill every point, which takes long paths
+            wanted = 1.5 * (_secant(before, last, near / 4) - reward) if not is_known else np.inf
+            most = growth * (reward - idle.reward)
+            reward, growth = reward + min(wanted, most), growth * (2 if wanted > most else 1)
+        elif over.excess <= near:
+            break
+        elif has_ties:  # a secant would land on the same step again
+            reward = (over.cost - short.cost) * (flow.mass / (over.excess - short.excess))
         else:
-            reward -= min((_SHORT if excess > near else 4) * abs(step), (reward - idle) / 2)
-    if excess > 0:
-        flow.solve(idle - (reward - idle))
-        yield flow.certificate()
+            reward = _secant(short, over, near / 4)
+    return short, over or short
+
+
+def _secant(first: _Trial, second: _Trial, excess: float) -> float:
+    """The reward at which the line through two trials has that excess."""
+    slope = (second.reward - first.reward) / (second.excess - first.excess)
+    return second.reward + slope * (excess - second.excess)
 
 
 class _RewardedFlow:
@@ -69,7 +108,6 @@ class _RewardedFlow:
         flows = np.zeros(len(stored.cols), np.int64)
         edges = Edges(stored.starts, stored.rows, stored.cols, flows, stored.costs)
         self._edges = edges.select(np.flatnonzero(edges.costs < np.inf))
-        self._g = np.zeros(len(problem.target) + 1)
 
     def first_rewards(self) -> tuple[float, float] | None:
         """One that moves nothing, and a higher one that would do if no sources competed."""
@@ -80,17 +118,21 @@ class _RewardedFlow:
             return None
         return low, high if high > low else low + (self._edges.costs.mean() - low or 1.0)
 
-    def solve(self, reward: float) -> int:
-        """From the flows so far. Returns what moves beyond the mass, which may be negative."""
-        moved = int(self._edges.flows.sum())
-        floor = self.mass if moved >= self.mass else 0
-        joined = self._dummies.joined(self._edges, moved - floor, -reward)
-        f = joined.c_transform(self._g)
-        self._g = network_simplex(self._problem, joined, f, self._g, 0, False)
-        self._edges = self._edges._replace(flows=self._dummies.flows_between_points(joined))
-        return int(self._edges.flows.sum()) - self.mass
+    def idle(self, reward: float) -> _Trial:
+        g = np.zeros(len(self._problem.target) + 1)
+        return _Trial(reward, -self.mass, 0.0, self._edges.flows, g)
 
-    def certificate(self) -> Certificate:
-        problem, g = self._problem, self._problem.target.clipped(self._g[:-1])
-        plan = self._edges.entries().select(np.flatnonzero(self._edges.flows))
-        return Certificate.of(problem, plan, self._edges.c_transform(g), g)
+    def solve(self, reward: float, start: _Trial, floor: int = 0) -> _Trial:
+        """No less than the `floor` may move."""
+        edges = self._edges._replace(flows=start.flows)
+        joined = self._dummies.joined(edges, self.mass + start.excess - floor, -reward)
+        g = network_simplex(self._problem, joined, joined.c_transform(start.g), start.g, 0, False)
+        flows = self._dummies.flows_between_points(joined)
+        cost = dot(flows / self.mass, edges.costs)
+        return _Trial(reward, int(flows.sum()) - self.mass, cost, flows, g)
+
+    def certificate(self, trial: _Trial) -> Certificate:
+        problem, edges = self._problem, self._edges._replace(flows=trial.flows)
+        g = problem.target.clipped(trial.g[:-1])
+        plan = edges.entries().select(np.flatnonzero(edges.flows))
+        return Certificate.of(problem, plan, edges.c_transform(g), g)

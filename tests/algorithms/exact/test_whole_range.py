@@ -177,6 +177,20 @@ def test_a_large_sparse_matrix_agrees_with_the_other_routes(rng, options):
     assert_allclose(result.value, other.value, 1e-9)
 
 
+@pytest.mark.parametrize("n_values, noise", [(1, 0), (3, 0), (3, 1e-3), (40, 0)])
+@pytest.mark.parametrize("least", [1, -50])
+def test_the_multiplier_finishes_where_the_mass_jumps(rng, n_values, noise, least):
+    rows = np.arange(400).repeat(5)
+    cols = (rows + np.tile([0, 1, 7, 60, 151], 400)) % 400
+    costs = least + rng.integers(n_values, size=len(rows)) + noise * rng.random(len(rows))
+    M = scipy.sparse.coo_array((costs, (rows, cols)))
+    with routes.choosing("multiplier"):
+        result = solve(M, mass=0.951)
+    assert result.log["route"] == "multiplier"
+    assert_allclose(result.marginal_a.sum(), 0.951)
+    assert_allclose(result.value, solve(M, mass=0.951).value, 1e-9)
+
+
 @pytest.mark.parametrize("shift", [0, 0.3])  # the second is proven from a coarse level
 @pytest.mark.parametrize("m", [2500, 1700])
 @pytest.mark.parametrize("options", [{"mass": 0.7}, {"unbalanced": 0.01, "unbalanced_type": "TV"}])
