@@ -104,7 +104,7 @@ def solve_variant(variant: Variant, initial: csr_array | None, settings: Setting
     levels[0].price = _TRIED_PER_FINISHED if counts else 1
     end = minimise(levels, list(map(Iterate, starts)), settings, budget)
     course: Course = end.state
-    measured = finest.remeasured(end.solved._replace(transport=end.solved.transport.coalesced()))
+    measured = end.solved._replace(transport=end.solved.transport.coalesced())
     return End(finest, measured, course.prices, end.losses, end.is_converged)
 
 

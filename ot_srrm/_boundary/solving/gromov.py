@@ -133,6 +133,8 @@ def _plain(scaled: Scaled, initial: csr_array | None, settings: Settings) -> Gro
 
 def _variant(scaled: Scaled, initial: csr_array | None, settings: Settings) -> GromovSolution:
     end, objective = solve_variant(scaled.variant(), initial, settings), scaled.objective
+    if not _is_estimated(scaled.call):
+        end = end._replace(measured=end.problem.remeasured(end.measured))
     transport, terms = end.measured.transport, end.measured.terms
     status = (CONVERGED if transport.is_converged else UNSETTLED) if end.is_converged else CUT_OFF
     share = objective.mass(terms)
