@@ -66,10 +66,10 @@ def solve_gromov_sample(
         Weights, with equal totals if the problem is balanced. None means equal weights that sum
         to 1. A point of zero weight is padding, and may hold any values.
     metric : str or callable, default "sqeuclidean"
-        The cost within each cloud, as in `solve_sample`. "geodesic" is the shortest path on the
-        graph of neighbours, and "hops" counts its edges. Above 2,048 points, all but "sqeuclidean",
-        "cosine" and "correlation" are approximated, and ``log["value_error"]`` tells if the value
-        is an estimate.
+        The cost within each cloud, as in `solve_sample` with its default `p`. "geodesic" is the
+        shortest path on the graph of neighbours, and "hops" counts its edges. Above 2,048 points,
+        all but "sqeuclidean", "cosine" and "correlation" are approximated, and
+        ``log["value_error"]`` tells if the value is an estimate.
     F_a, F_b : array-like, shapes (n, k) and (m, k), optional
         Features that the two sides share.
     alpha : float, default 0.5
@@ -87,12 +87,13 @@ def solve_gromov_sample(
     feature_metric : str or callable, default "sqeuclidean"
         The cost between features: a metric of `solve_sample`, or "kl" between rows of counts.
     scale_cost : {"mean", "max"}, optional
-        Divide each of the three costs by its own mean or greatest, before all else.
+        Divide each of the three costs by its own mean or greatest, before all else. Gradients hold
+        these divisors fixed.
     n_neighbors : int, default 15
         Of each point, under "geodesic" and "hops".
     plan_init : array-like or sparse matrix, shape (n, m), optional
         A plan to descend from, in place of all other starts. For the plain problem it must couple
-        `a` and `b`.
+        `a` and `b`, as nearly as a soft plan does.
     n_init : int, optional
         How many starts, of which the first is POT's. By default 49 to 192, growing with the
         clouds, and 11 for the variants.

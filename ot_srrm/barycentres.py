@@ -60,7 +60,8 @@ def solve_bary_sample(
     b : array-like, shape (n,), optional
         The barycentre's weights, which stay fixed.
     metric, reg, unbalanced, method : optional
-        With any but the defaults, POT solves the transports, under `accelerate_pot`.
+        With any but the defaults, POT solves the transports, under `accelerate_pot`. Its other
+        metrics are "euclidean" and, for PyTorch clouds, a function from two clouds to their costs.
     c, reg_type, unbalanced_type, lazy, auto_bary_method, warmstart : optional
         They matter only to such a call.
     stopping_criterion, random_state : optional

@@ -61,7 +61,7 @@ class SRRMTransport(BaseTransport):
         The ground cost, as in `ot_srrm.solve_sample`.
     norm : {None, "median", "max"}, optional
         Divide the costs by their median or their maximum. That changes the coupling only under
-        `unbalanced`. Above 2**22 pairs of points, the two are estimated.
+        `reg` or `unbalanced`. Above 2**22 pairs of points, the two are estimated.
     log : bool, default False
         Whether `log_` is filled.
     distribution_estimation : callable, optional
@@ -90,7 +90,7 @@ class SRRMTransport(BaseTransport):
         By default the cores that the process may use.
     solver_options : dict, optional
         More arguments for `ot_srrm.solve_sample`, such as `n_plans` or `scaler`. One that is also
-        a parameter here, such as `tol`, overrides that parameter.
+        a parameter here, such as `tol`, overrides that parameter. `norm` stands for `scale_cost`.
 
     Attributes
     ----------

@@ -85,7 +85,8 @@ def pairwise(
     -------
     distances : array, shape (len(clouds_s), len(clouds_t))
         Roots of the costs for "sqeuclidean", and else the costs, with any penalties. For "gromov",
-        the values, without a root. They carry no gradient.
+        the values, without a root. A value that `reg` makes negative keeps its sign. They carry no
+        gradient.
 
     Warns
     -----

@@ -86,8 +86,8 @@ def rrm_distance(
 ) -> Any:
     """The RRM distance: the root of `rrm2` for "sqeuclidean", and else that cost itself.
 
-    With one plan it is a metric on lists of weighted points. Copies of a point are not at distance
-    0 from that point with their total weight.
+    With one plan it is a metric on lists of weighted points. Copies of a point need not be at
+    distance 0 from that point with their total weight.
 
     Parameters
     ----------

@@ -421,3 +421,10 @@ def test_strays_under_a_stiff_penalty_stall_no_step(seed, monkeypatch):
     monkeypatch.setattr(transports, "entropic_transport", converging)
     result = solve_gromov_sample(X, Y, reg=0.03, unbalanced=(130, 270), scale_cost="mean")
     assert result.status == "Converged"
+
+
+@pytest.mark.parametrize("loss", ["L2", "KL"])
+def test_a_soft_plan_starts_a_plain_descent(loss):
+    soft = solve_gromov(C, D, None, A, B, reg=0.05).plan * np.linspace(0.9995, 1.0005, len(B))
+    sharp = solve_gromov(C + 1, D + 1, None, A, B, loss=loss, plan_init=soft)
+    assert marginal_error(sharp.plan, A, B) < 1e-12

@@ -19,7 +19,7 @@ from .points import check_finite
 from .weights import Weights, check_totals
 
 _MOST_STARTS = 2**14
-_MARGINAL_SLACK = 1e-6  # of the total, which rounding a plan to float32 stays within
+_MARGINAL_SLACK = 2e-3  # of the total, which a converged soft plan stays within
 _EXACT_MARGINALS = 1e-12
 
 
@@ -85,8 +85,12 @@ def check_plan(
     """The shares of a coupling between the kept points, from masses that were rounded to `eps`."""
     plan = check_plan_entries(masses, ends, a, b) / a.total
     for name, side, sums in ("a", a, plan.sum(1)), ("b", b, plan.sum(0)):
-        if abs(sums - side.padded(side.shares(), 0)).sum() > max(_MARGINAL_SLACK, 2 * eps):
-            raise ValueError(f"plan_init must couple the weights, but its marginal is not {name}")
+        miss = abs(sums - side.padded(side.shares(), 0)).sum()
+        if miss > max(_MARGINAL_SLACK, 2 * eps):
+            raise ValueError(
+                f"plan_init must couple the weights, but its marginal is not {name}: "
+                f"it is off by {miss:.2g} of the total"
+            )
     plan = plan if a.kept is None else plan[a.kept]
     return _coupling_near(plan if b.kept is None else plan[:, b.kept], a.shares(), b.shares())
 

@@ -53,7 +53,7 @@ class Regularisation(NamedTuple):
         if not self.reg:
             return exact
         if not isinstance(exact, Certified):
-            raise ValueError("reg needs method='certified'; RRM and SRRM give exact couplings")
+            raise ValueError("reg needs method='certified'; RRM and SRRM give no soft plans")
         if relaxation and relaxation.mass == 0:
             raise ValueError("with reg, mass must be positive")
         if relaxation and relaxation.mass and self.is_debiased:

@@ -148,3 +148,8 @@ def test_a_soft_unbalanced_barycentre_has_the_value_of_its_plans():
     result = solve_bary_sample(CLOUDS, 4, reg=0.2, unbalanced=2.0)
     values = [solve_sample(X, result.X, reg=0.2, unbalanced=2.0, tol=1e-9).value for X in CLOUDS]
     assert_allclose(result.value, np.mean(values), rtol=1e-5)
+
+
+def test_a_barycentre_under_a_callable_needs_pytorch(rng):
+    with pytest.raises(TypeError, match="callable metric needs PyTorch"):
+        solve_bary_sample(list(rng.random((2, 9, 2))), 4, metric=ot.dist)
