@@ -20,8 +20,8 @@ PATH = sp.diags_array(np.arange(1.0, 8), offsets=1).tocsr()
 
 def neighbours(points, count):
     distances = cdist(points, points)
-    cols = distances.argsort(1)[:, 1 : count + 1]
-    rows = np.arange(len(points)).repeat(cols.shape[1])
+    cols = distances.argsort(1)[:, 1 : count + 1].astype(np.int32)  # as SciPy 1.13 needs
+    rows = np.arange(len(points), dtype=np.int32).repeat(cols.shape[1])
     return sp.csr_array((distances[rows, cols.ravel()], (rows, cols.ravel())), distances.shape)
 
 

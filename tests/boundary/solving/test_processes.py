@@ -263,3 +263,28 @@ ot_srrm.solve_sample([0, 1], [2, 3])
 print(sorted({"torch", "jax", "pandas", "sklearn", "dask"} & (set(sys.modules) - before)))
 """)
     assert child.stdout.strip() == "[]", child.stderr
+
+
+def test_two_threads_may_be_the_first_to_need_joblib():
+    code = """
+import sys, threading, time
+import numpy as np, ot_srrm
+
+class Slow:
+    def find_spec(self, name, *_):
+        if name == "joblib.memory":
+            is_halfway.set()
+            time.sleep(0.3)
+
+is_halfway, X = threading.Event(), np.arange(12.0).reshape(2, 3, 2)
+for name in [name for name in sys.modules if name.startswith("joblib")]:
+    del sys.modules[name]
+sys.meta_path.insert(0, Slow())
+first = threading.Thread(target=ot_srrm.rrm2, args=(X[0], X[1]))
+first.start()
+assert is_halfway.wait(60)
+ot_srrm.rrm2(X, X)
+first.join()
+"""
+    child = run_python(code)
+    assert (child.returncode, child.stderr) == (0, "")

@@ -36,8 +36,8 @@ def loads_of(edges, shape):
 def most_mass(edges, loads, shape):
     """That the edges can carry, if no point has more than its load."""
     n, m = shape
-    tails = np.r_[edges.rows, np.full(n, n + m), n + np.arange(m)]
-    heads = np.r_[n + edges.cols, np.arange(n), np.full(m, n + m + 1)]
+    tails = np.r_[edges.rows, np.full(n, n + m), n + np.arange(m)].astype(np.int32)
+    heads = np.r_[n + edges.cols, np.arange(n), np.full(m, n + m + 1)].astype(np.int32)
     capacities = np.r_[np.full(len(edges.rows), loads.sum()), loads].astype(np.int32)
     graph = csr_array((capacities, (tails, heads)), (n + m + 2,) * 2)
     return maximum_flow(graph, n + m, n + m + 1).flow_value
