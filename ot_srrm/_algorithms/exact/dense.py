@@ -16,7 +16,6 @@ from ..core.outcome import Duals
 from ..geometry.matrices import SparseCosts
 from ..geometry.search import tree_pays
 from ..marginals.partial import Partial
-from .drowned import is_drowned, recovered
 from .run import Run
 
 # Above so many entries, levels and searches beat passes over the matrix.
@@ -60,8 +59,7 @@ def _balanced(
     costs: Floats | SparseCosts, supply: Units, demand: Units, prices: Floats | None = None
 ) -> tuple[Coupling, Floats, Floats]:
     rows, cols, masses, f, prices = solve_units(costs, supply, demand, prices)
-    plan = Coupling(rows, cols, masses)
-    return recovered(costs, plan, f, -prices) if is_drowned(costs, plan) else plan, f, -prices
+    return Coupling(rows, cols, masses), f, -prices
 
 
 def partial_on_matrix(
@@ -71,9 +69,7 @@ def partial_on_matrix(
     n, m, unit = len(supply), len(demand), int(supply[0])
     if mass == unit * min(n, m) and (supply == unit).all() and (demand == unit).all():
         with suppress(Infeasible):  # the simplex below has the last word
-            found = _rectangular_assignment(costs, n, m, unit)
-            if not is_drowned(costs, found[0]):
-                return found
+            return _rectangular_assignment(costs, n, m, unit)
     supply, demand = np.r_[supply, demand.sum() - mass], np.r_[demand, supply.sum() - mass]
     plan, f, g = _balanced(_with_spares(costs, n, m), supply, demand)
     return plan.select((plan.rows < n) & (plan.cols < m)), f[:n], g[:m]

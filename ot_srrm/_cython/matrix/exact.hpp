@@ -1,7 +1,5 @@
 // One problem on a matrix, from unchecked weights to a plan and centred potentials.
 #pragma once
-#include <utility>
-
 #include "matrix/solver.hpp"
 #include "matrix/units.hpp"
 
@@ -14,28 +12,6 @@ struct Answer {
     int32_t n_entries;
     double value, bound;
 };
-
-// Costs below this share of the dearest that is paid keep few digits beside the potentials.
-constexpr double DROWNED = 0x1p-24;
-
-// Whether a row or a column has two different costs of at most this size to choose between.
-inline bool has_rivals_below(const Matrix& matrix, double limit) {
-    std::vector<double> in_column(matrix.m, HUGE_VAL);
-    const auto has_rival = [](double& seen, double cost) {
-        const double before = std::exchange(seen, cost);
-        return before != HUGE_VAL && before != cost;
-    };
-    for (int32_t i = 0; i < matrix.n; ++i) {
-        double in_row = HUGE_VAL;
-        for (int64_t first = matrix.start(i), k = 0; k < matrix.length(i); ++k) {
-            const double cost = matrix.costs[first + k];
-            if (!(std::fabs(cost) <= limit)) continue;
-            const int64_t j = matrix.columns ? matrix.columns[first + k] : k;
-            if (has_rival(in_row, cost) || has_rival(in_column[j], cost)) return true;
-        }
-    }
-    return false;
-}
 
 class Exact {
   public:
@@ -60,12 +36,11 @@ class Exact {
 
     // The potentials stay feasible for costs that are lower by the relative `rounding`.
     Status solve(const Matrix& matrix, double tol, double rounding, Answer& out) {
-        const Status status = solver.solve(matrix, sources.units.data(), targets.units.data(), tol);
-        if (status == SOLVED) write_plan(matrix.n, out), write_potentials(matrix, rounding, out);
+        const Status status =
+            solver.solve_fully(matrix, sources.units.data(), targets.units.data(), tol);
         if (status != SOLVED) return status;
-        const bool is_in_doubt =
-            (precision && pays_for_rounding(out)) || (!tol && is_drowned(matrix));
-        return is_in_doubt ? INFEASIBLE : SOLVED;
+        write_plan(matrix.n, out), write_potentials(matrix, rounding, out);
+        return precision && pays_for_rounding(out) ? INFEASIBLE : SOLVED;
     }
 
   private:
@@ -83,16 +58,6 @@ class Exact {
             most = std::max(most, std::fabs(out.f[out.rows[k]] + out.g[out.columns[k]]));
         }
         return dearest[1] > 100 * dearest[0];
-    }
-
-    // Whether the plan's huge costs may have hidden a choice between others. Likewise.
-    bool is_drowned(const Matrix& matrix) const {
-        double least = HUGE_VAL, most = 0;
-        for (const Pair& pair : solver.pool) {
-            const double size = pair.flow ? std::fabs(pair.cost) : 0;
-            least = std::min(least, size ? size : HUGE_VAL), most = std::max(most, size);
-        }
-        return least < DROWNED * most && has_rivals_below(matrix, DROWNED * most);
     }
 
     // By row. An entry is a share of its lighter end, whose units may have been rounded up.

@@ -26,6 +26,7 @@ struct Matrix {
 
     int64_t start(int32_t i) const { return starts ? starts[i] : int64_t(i) * m; }
     int32_t length(int32_t i) const { return int32_t(start(i + 1) - start(i)); }
+    int64_t column(int32_t i, int64_t k) const { return starts ? columns[k] : k - start(i); }
     double cost(int32_t i, int32_t j) const {
         if (!starts) return costs[start(i) + j];
         const int64_t k =

@@ -54,6 +54,14 @@ inline double largest_finite(const Matrix& matrix) {
     return most;
 }
 
+// Of the points with mass.
+inline double largest(const std::vector<double>& numbers, const int64_t* masses) {
+    double most = 0;
+    for (size_t k = 0; k < numbers.size(); ++k)
+        most = std::max(most, masses[k] ? std::fabs(numbers[k]) : 0);
+    return most;
+}
+
 // It works on one task at a time, and hands any smaller one to another object.
 class Method : public Optimum {
   public:
@@ -83,13 +91,6 @@ class Method : public Optimum {
 
     double quantile(double share) {
         return scratch.empty() ? 0 : nth_least(scratch, size_t(share * scratch.size()));
-    }
-
-    static double largest(const std::vector<double>& numbers, const int64_t* masses) {
-        double most = 0;
-        for (size_t k = 0; k < numbers.size(); ++k)
-            most = std::max(most, masses[k] ? std::fabs(numbers[k]) : 0);
-        return most;
     }
 
     // With costs up to LARGEST_SAFE, the margin may pass it by the length of a path and no more.

@@ -33,11 +33,10 @@ cdef extern from "matrix/exact.hpp" namespace "srrm::matrix" nogil:
         const double* hint
 
         Solver(int level, Poll poll) except +
-        Status solve(const Matrix&, const int64_t* sent, const int64_t* wanted, double tol) except +
+        Status solve_fully(
+            const Matrix&, const int64_t* sent, const int64_t* wanted, double tol
+        ) except +
         Status assign_rows(const Matrix&, const int64_t* ones) except +
-
-    const double DROWNED
-    bint has_rivals_below(const Matrix& matrix, double limit) except +
 
     cdef cppclass Weights:
         vector[int64_t] units

@@ -1,5 +1,6 @@
 // Exact transport on a cost matrix: chooses the method, and keeps what that finds.
 #pragma once
+#include "matrix/drowned.hpp"
 #include "matrix/matching.hpp"
 #include "matrix/relaxations.hpp"
 #include "matrix/rounds.hpp"
@@ -27,10 +28,18 @@ class Solver : public Optimum {
         return status;
     }
 
+    // As `solve`. Without a `tol`, the plan is then optimal among the costs that are drowned too.
+    Status solve_fully(const Matrix& matrix, const int64_t* supply, const int64_t* demand,
+                       double tol) {
+        const Status status = solve(matrix, supply, demand, tol);
+        return status == SOLVED && !tol && is_drowned(matrix, pool) ? recover(matrix) : status;
+    }
+
     // Each row gets a column of its own, of which there may be more. It may leave that undecided.
     Status assign_rows(const Matrix& matrix, const int64_t* ones) {
         const Status status = matching.solve({matrix, ones, ones});
-        return take(matching), status;
+        take(matching);
+        return status == SOLVED && is_drowned(matrix, pool) ? UNDECIDED : status;
     }
 
   private:
@@ -39,6 +48,24 @@ class Solver : public Optimum {
     Matching matching;
     Relaxations<Solver> relaxations;
     Rounds rounds;
+
+    // As in drowned.hpp. The first potentials stay, as they are optimal to rounding.
+    SRRM_APART Status recover(const Matrix& matrix) {
+        const std::vector<double> first_values = values, first_prices = prices;
+        Remainder remainder(matrix, pool);
+        const Task& rest = remainder.task;
+        hint = nullptr;
+        for (double last = HUGE_VAL;;) {
+            const double limit = DROWNED * remainder.size_of(*this);
+            if (!(range_paid(pool).first < limit && limit < last)) break;
+            last = limit / 2, remainder.take_out(*this);
+            const Status status = solve(rest.matrix, rest.supply, rest.demand, 0);
+            if (status != SOLVED) return status;
+            for (Pair& pair : pool) pair.cost = matrix.cost(pair.row, pair.column);
+        }
+        values = first_values, prices = first_prices;
+        return SOLVED;
+    }
 
     // A task that seems infeasible may only have overflowed, and is then solved in smaller units.
     SRRM_APART Status solve_in_range(Task task, double tol, const double* hinted) {

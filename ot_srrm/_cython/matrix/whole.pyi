@@ -2,8 +2,6 @@ from .. import Floats, Indices, Units
 
 Solved = tuple[Indices, Indices, Floats, Floats, Floats, float, float, bool]
 
-DROWNED: float
-
 class Infeasible(ValueError): ...
 
 def solve_weights(
@@ -17,7 +15,6 @@ def solve_weights(
 def solve_units(
     costs: Floats | tuple, supply: Units, demand: Units | None = None, hint: Floats | None = None
 ) -> tuple[Indices, Indices, Units, Floats, Floats]: ...
-def has_rivals_below(costs: Floats | tuple, limit: float) -> bool: ...
 def fill_costs(
     sources: Floats, targets: Floats, metric: tuple[int, float], out: Floats
 ) -> None: ...

@@ -11,10 +11,7 @@ from libcpp.memory cimport unique_ptr
 from ..core.interrupts cimport poll
 from ..core.simd cimport active_level
 from ..costs.ground cimport Metric
-from . cimport parts
 from .parts cimport INTERRUPTED, SOLVED, Answer, Exact, Filler, Matrix, Solver, Status
-
-DROWNED = parts.DROWNED
 
 
 class Infeasible(ValueError):
@@ -122,7 +119,7 @@ def solve_units(
     with nogil:
         if not is_solved(
             solver.assign_rows(matrix, &supply[0]) if demand is None
-            else solver.solve(matrix, &supply[0], &demand[0], 0)
+            else solver.solve_fully(matrix, &supply[0], &demand[0], 0)
         ):
             with gil:
                 raise Infeasible
@@ -137,11 +134,6 @@ def solve_units(
     values = np.array(<double[:matrix.n]>solver.values.data())
     prices = np.array(<double[:matrix.m]>solver.prices.data())
     return plan[0][:count], plan[1][:count], plan[2][:count], values, prices
-
-
-def has_rivals_below(costs, double limit):
-    """Whether a row or a column has two different costs of at most this size."""
-    return parts.has_rivals_below(dense_or_sparse(costs), limit)
 
 
 def fill_costs(
