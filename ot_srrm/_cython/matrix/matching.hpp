@@ -29,8 +29,9 @@ class Matching : public Method {
             if (std::isnan(least)) return INVALID;
             if (!(is_feasible &= least < HUGE_VAL)) continue;
             search.offer(least, i, offers.data(), bidders.data());
-            if (Choice two[2]; matrix.starts && search.best(2, 0, two) == 2)
-                scratch.push_back(two[1].value - least);
+            Choice two[2];
+            if (matrix.starts && search.best(2, 0, two) == 2 && two[1].value > least)
+                scratch.push_back(two[1].value - least);  // ties would leave the bids no step
         }
         if (n == m) prices.swap(offers);
         if (!is_feasible || *std::min_element(prices.begin(), prices.end()) == -HUGE_VAL)
