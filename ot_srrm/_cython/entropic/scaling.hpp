@@ -2,8 +2,12 @@
 //
 // The kernel is exp((g - costs) / reg) times b, with each row divided by its greatest entry. The
 // unknown x is what g / reg has gained since; once that is large, the kernel is built anew.
+//
+// Groups of points that exchange little mass slow these steps. Where the targets are few, as many
+// sweeps as there are targets are therefore followed by some of Newton's steps.
 #pragma once
 #include "entropic/anderson.hpp"
+#include "entropic/dense_newton.hpp"
 #include "entropic/simd_paths.hpp"
 
 namespace srrm::entropic {
@@ -27,8 +31,7 @@ class Scaling {
         reg = new_reg, growth = reg / (rho_a + reg), softness = reg / rho_b;
         if (log_b.empty()) allocate();
         for (ptrdiff_t j = 0; j < m; ++j) log_b[j] = std::log(b[j]);
-        x.assign(m, 0), anderson.forget(), best = -HUGE_VAL, is_guess = false;
-        build();
+        age = 0, reach = 1, build();
     }
 
     // Measures the error at x. Unless that is within the tolerance, it moves on, if it may.
@@ -36,8 +39,10 @@ class Scaling {
         const double value = sweep();
         if (error <= tolerance && (unevenness <= tolerance || error <= tolerance / 30)) return true;
         if (is_last || std::isnan(error)) return true;
+        const bool is_newtons_turn = m <= FEW && ++age > m && age <= m + NEWTON_STEPS;
         if (is_guess && !(value >= best - rounding)) {  // Sinkhorn's own step never loses
             x = plain, anderson.forget(), is_guess = false;
+            if (is_newtons_turn) reach /= 4;
         } else {
             best = value;
             // Under a penalty, a constant in x brings the two sides to one total.
@@ -47,12 +52,15 @@ class Scaling {
                 step[j] = std::clamp(miss / (1 + softness), -FAR, FAR) + shift;
                 plain[j] = x[j] + step[j];
             }
-            is_guess = anderson.extrapolate(plain, step, wanted, x);
+            if (is_newtons_turn)
+                take_newtons_step(), anderson.forget(), is_guess = true;
+            else
+                is_guess = anderson.extrapolate(plain, step, wanted, x);
         }
         double farthest = 0;
         for (double own : x) farthest = std::max(farthest, std::fabs(own));
-        if (farthest > FAR && !is_guess) absorb(), start(reg);
-        if (farthest > 2 * FAR && is_guess) x = plain, anderson.forget(), is_guess = false;
+        if (farthest > 2 * FAR && is_guess) x = plain, is_guess = false;
+        if (farthest > FAR && !is_guess) absorb(), build();
         return false;
     }
 
@@ -76,8 +84,14 @@ class Scaling {
 
   private:
     static constexpr double FAR = 60;  // the kernel holds entries down to exp(-277)
+    static constexpr ptrdiff_t FEW = 128;  // targets; for more, a sampled step is the faster
+    static constexpr ptrdiff_t NEWTON_STEPS = 32;  // at most; a few are usual
+    static constexpr double FAINT = 1e-12;  // of a point's mass; less is lost to rounding in a step
 
     Anderson anderson;
+    DenseNewton newton;
+    ptrdiff_t age = 0;  // sweeps at this reg
+    double reach = 1;   // the most that Newton's step may move x
     double reg = 0, growth = 0, softness = 0, best = 0, rounding = 0;
     double unevenness = 0;  // as in entropic/passes.py
     double lack = 0;        // the logarithm of all that is wanted over all that is sent
@@ -94,6 +108,7 @@ class Scaling {
     }
 
     void build() {
+        x.assign(m, 0), anderson.forget(), best = -HUGE_VAL, is_guess = false;
         double* heights = scratch.data;
         for (ptrdiff_t j = 0; j < width(); ++j)
             heights[j] = j < m ? g[j] / reg + log_b[j] : -HUGE_VAL;
@@ -102,6 +117,33 @@ class Scaling {
             std::copy_n(costs + i * m, m, row), std::fill(row + m, row + width(), HUGE_VAL);
             tops[i] = steps.gibbs_row(row, heights, reg, width());
         }
+    }
+
+    // After a sweep. The damping keeps the step within reach, and fades with the error.
+    void take_newtons_step() {
+        double* const flows = scratch.data;
+        std::vector<size_t> targets;
+        newton.clear(m);
+        for (ptrdiff_t i = 0; i < n; ++i) {
+            double sent = 0;
+            for (ptrdiff_t j = 0; j < m; ++j)
+                sent += flows[j] = kernel[i * width() + j] * scalings.data[j] * factors[i];
+            targets.clear();
+            for (ptrdiff_t j = 0; j < m; ++j)
+                if (flows[j] > FAINT * std::min(sent, loads[j])) targets.push_back(j);
+            newton.add_source(targets, flows, (1 - growth) / sent);
+        }
+        double damping = FAINT;
+        for (ptrdiff_t j = 0; j < m; ++j) {
+            step[j] = wanted[j] - loads[j];
+            damping = std::max(damping, std::fabs(step[j]) / (wanted[j] + loads[j]) / reach);
+        }
+        for (ptrdiff_t j = 0; j < m; ++j)
+            newton.grounds[j] =
+                (growth + damping) * loads[j] + (softness + damping) * wanted[j] + 1e-300;
+        newton.solve(step);
+        for (ptrdiff_t j = 0; j < m; ++j) x[j] += step[j];
+        reach = std::min(2 * reach, FAR);
     }
 
     // Fits the sources to x, and returns the dual over reg, but for a constant.

@@ -125,6 +125,15 @@ def test_a_cloud_against_itself(rng, reg, route):
     assert_solved(result, cdist(X, X, "sqeuclidean"), a, a, reg)
 
 
+@pytest.mark.parametrize("rho", [FIXED, (30.0, 50.0), (np.inf, 50.0)])
+@pytest.mark.parametrize("n, m", [(32, 32), (200, 10), (90, 90)])
+def test_few_targets_need_no_other_route_at_a_small_reg(rng, n, m, rho):
+    M, a, b = ot.dist(rng.random((n, 2)), rng.random((m, 2))), ot.unif(n), ot.unif(m)
+    result = solve(M, a, b, reg=5e-4, unbalanced=rho, tol=1e-9)
+    assert result.log["route"] == "scaling"
+    assert_solved(result, M, a, b, 5e-4, rho, 1e-9)
+
+
 def test_tight_clusters_that_few_pairs_join(rng):
     X = rng.standard_normal((2500, 2))
     Y = rng.integers(-1, 2, (2500, 2)) + 0.02 * rng.standard_normal((2500, 2))
