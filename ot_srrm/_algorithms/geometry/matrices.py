@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..._cython import Floats, Indices, Units
 from ..._cython.entropic.softmin import Cost
@@ -30,10 +31,10 @@ class SparseCosts(NamedTuple):
 
     @property
     def T(self) -> "SparseCosts":
-        order = np.argsort(self.cols, kind="stable")
-        counts = np.bincount(self.cols, minlength=self.n_cols)
-        starts = np.r_[0, counts.cumsum()].astype(np.int64)
-        return SparseCosts(starts, self.rows[order], self.costs[order], len(self.starts) - 1)
+        n = len(self.starts) - 1
+        turned = csr_array((self.costs, self.cols, self.starts), (n, self.n_cols)).tocsc()
+        starts, rows = turned.indptr.astype(np.int64), turned.indices.astype(np.int32)
+        return SparseCosts(starts, rows, turned.data, n)
 
 
 class MatrixGeometry(Geometry):

@@ -5,6 +5,7 @@
 // best flows on the new forest. The flows before are among its choices, so the objective falls.
 #pragma once
 #include "core/graphs.hpp"
+#include "core/memory.hpp"
 #include "simplex/partition.hpp"
 
 namespace srrm::simplex {
@@ -21,16 +22,15 @@ class Forest {
     // Returns false if interrupted.
     bool run() {
         n = sides[0].size, count = n + sides[1].size;
-        nodes.assign(count, {}), halves.reserve(2 * size_t(count)), is_solved.assign(count, false);
-        first_half.assign(count, NONE), roots.resize(count);
+        nodes.assign(count, {}), is_solved.assign(count, false), roots.resize(count);
         partition.kinds[0] = sides[0].kind, partition.kinds[1] = sides[1].kind;
         for (int32_t k = 0; k < edges.starts[n]; ++k)
-            if (flows[k]) link(rows[k], n + edges.cols[k], k, edges.costs[k]), flows[k] = 0;
-        for (int32_t node = 0; node < count; ++node) changed.push_back(node);
+            if (flows[k]) link(k), flows[k] = 0;
         // Only rounding can keep both the gains and the objective from falling.
         double least_gains = HUGE_VAL;
         for (int n_idle = 0; n_idle < PATIENCE; ++n_idle) {
-            for (int32_t node : changed)
+            list_halves();
+            for (int32_t node = 0; node < count; ++node)
                 if (!is_solved[node] && !solve_tree(node)) return false;
             const double gains = list_gaining_edges();
             if (!gains) break;
@@ -46,6 +46,7 @@ class Forest {
   private:
     static constexpr int32_t NONE = NO_NODE;
     static constexpr int PATIENCE = 16;  // passes
+    static constexpr size_t AHEAD = 8;   // nodes, whose edges are on their way from memory
     static constexpr int64_t POLL_WORK = 1 << 20;
 
     struct Node {  // with the edge above it
@@ -55,8 +56,13 @@ class Forest {
     };
 
     struct Half {  // an edge as one of its ends sees it
-        int32_t other, next, edge;
+        int32_t other, edge;
         double cost;
+    };
+
+    struct Link {
+        int32_t node;
+        Half half;
     };
 
     struct Gain {
@@ -68,22 +74,30 @@ class Forest {
     int64_t work = 0, n_climbs = 0;
     double least_objective = HUGE_VAL;
     std::vector<Node> nodes;
+    std::vector<Link> links;  // the edges of the trees that are to be solved
     std::vector<Half> halves;
     Partition partition;
     std::vector<Gain> gaining, best;
-    std::vector<int32_t> first_half, roots, changed, joining, paths[2];
-    std::vector<bool> is_solved;
+    std::vector<int32_t> first_half, roots, paths[2];
+    std::vector<bool> is_solved, is_changed;  // the latter of each root
 
     const Side& side(int32_t node) const { return sides[node >= n]; }
     int32_t point(int32_t node) const { return node >= n ? node - n : node; }
 
     bool keeps_going(int64_t more) { return (work += more) < POLL_WORK || (work = 0, !poll()); }
 
-    void link(int32_t one, int32_t other, int32_t edge, double cost) {
-        for (int end = 0; end < 2; ++end, std::swap(one, other)) {
-            halves.push_back({other, first_half[one], edge, cost});
-            first_half[one] = int32_t(halves.size()) - 1;
+    void link(int32_t k) { links.push_back({rows[k], {n + edges.cols[k], k, edges.costs[k]}}); }
+
+    // Sorts the links by node, at both of their ends.
+    void list_halves() {
+        first_half.assign(count + 1, 0), halves.resize(2 * links.size());
+        for (const auto& [node, half] : links) ++first_half[node], ++first_half[half.other];
+        std::partial_sum(first_half.begin(), first_half.end(), first_half.begin());
+        for (const auto& [node, half] : links) {
+            halves[--first_half[node]] = half;
+            halves[--first_half[half.other]] = {node, half.edge, half.cost};
         }
+        links.clear();
     }
 
     // Each node's most gaining edge, the best first. Returns the sum of their gains.
@@ -126,21 +140,21 @@ class Forest {
 
     bool bring_in_gaining_edges() {
         Components joined(count);
-        changed.clear(), joining.clear();
+        is_changed.assign(count, false);
         for (const auto [amount, k] : gaining) {
-            const int32_t i = rows[k], j = n + edges.cols[k];
-            if (roots[i] == roots[j])
+            const int32_t one = roots[rows[k]], other = roots[n + edges.cols[k]];
+            if (one == other)
                 pivot(k);
-            else if (joined.join(roots[i], roots[j]))
-                joining.push_back(k), changed.push_back(i);
+            else if (joined.join(one, other))
+                link(k), is_changed[one] = is_changed[other] = true;
             if (!keeps_going(1)) return false;
         }
-        for (int32_t node : changed) is_solved[node] = false;
-        first_half.assign(count, NONE), halves.clear();
-        for (int32_t node = 0; node < count; ++node)
-            if (const Node& own = nodes[node]; own.parent != NONE)
-                link(node, own.parent, own.edge, own.cost);
-        for (int32_t k : joining) link(rows[k], n + edges.cols[k], k, edges.costs[k]);
+        for (int32_t node = 0; node < count; ++node) {
+            if (!is_changed[roots[node]]) continue;
+            const Node& own = nodes[node];
+            is_solved[node] = false;
+            if (own.parent != NONE) links.push_back({node, {own.parent, own.edge, own.cost}});
+        }
         return keeps_going(count + edges.starts[n]);
     }
 
@@ -167,7 +181,7 @@ class Forest {
             std::swap(added, nodes[paths[turned][k]]);
             added.parent = paths[turned][k];
         }
-        changed.push_back(ends[0]);
+        is_changed[roots[ends[0]]] = true;
     }
 
     // Lists the paths from two nodes of a tree up to where they meet. Both climb in turn.
@@ -190,15 +204,24 @@ class Forest {
     bool solve_tree(int32_t root) {
         std::vector<Partition::Member>& tree = partition.members;
         const auto add = [&](int32_t node, int32_t parent, int32_t edge, double cost) {
-            const Side& own = side(node);
-            tree.push_back({node, parent, edge, node < n, own.units[point(node)],
-                            own.parameter[point(node)], cost, 0, {}});
+            Partition::Member& member = tree.emplace_back();
+            member.node = node, member.parent = parent, member.edge = edge, member.cost = cost;
+            prefetch(&first_half[node], 1);
         };
         add(root, NONE, NONE, 0), tree[0].potential = potentials[root];
-        for (int32_t place = 0; place < int32_t(tree.size()); ++place)
-            for (int32_t k = first_half[tree[place].node]; k != NONE; k = halves[k].next)
-                if (const Half& half = halves[k]; half.edge != tree[place].edge)
+        for (int32_t place = 0; place < int32_t(tree.size()); ++place) {
+            if (place + AHEAD < tree.size())
+                prefetch(halves.data() + first_half[tree[place + AHEAD].node], 1);
+            const int32_t node = tree[place].node, above = tree[place].edge;
+            for (int32_t k = first_half[node]; k < first_half[node + 1]; ++k)
+                if (const Half& half = halves[k]; half.edge != above)
                     add(half.other, place, half.edge, half.cost);
+        }
+        for (Partition::Member& member : tree) {  // apart, so that many loads are under way at once
+            const Side& own = side(member.node);
+            member.is_source = member.node < n, member.units = own.units[point(member.node)];
+            member.rho = own.parameter[point(member.node)];
+        }
         const auto keep = [&](const Partition::Member* part, int32_t size) {
             for (const Partition::Member* member = part; member < part + size; ++member) {
                 const int32_t node = member->node;
