@@ -186,6 +186,8 @@ class SRRMTransport(BaseTransport):
         a, b = (None if is_uniform else self.distribution_estimation(X) for X in (source, target))
         options = {name: getattr(self, name) for name in (*RELAXING, "p", "reg")}
         options |= self.solver_options or {}
+        if "scale_cost" in options:
+            raise ValueError("solver_options cannot hold scale_cost; use the parameter norm")
         method = options.pop("method", self.method)
         if current_name(method, is_entropic=True) == "certified":
             options = {"tol": self.tol, "max_iter": self.max_iter} | options

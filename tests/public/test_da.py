@@ -129,6 +129,8 @@ def test_misuse_is_explained():
     for name in "norm", "out_of_sample_map", "method", "metric":
         with pytest.raises(ValueError, match=f"{name} must be"):
             SRRMTransport(**{name: "log"}).fit(Xs=XS, Xt=XT)
+    with pytest.raises(ValueError, match="scale_cost; use the parameter norm"):
+        SRRMTransport(solver_options={"scale_cost": "max"}).fit(Xs=XS, Xt=XT)
     fitted = SRRMTransport().fit(XS, YS, XT, np.full(31, -1))
     with pytest.raises(ValueError, match="Xs must have the fitted dimension 2"):
         fitted.transform(Xs=np.ones((4, 3)))

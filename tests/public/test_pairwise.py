@@ -156,6 +156,7 @@ def test_a_dask_cluster_gives_the_same_result(monkeypatch, tmp_path):
         ([CLOUDS[0], CLOUDS[1, :, :2]], {}, r"same dimension.*clouds_s\[1\] has 2"),
         (CLOUDS, {"method": "sliced"}, "method must be 'gromov', 'certified'"),
         (CLOUDS, {"tol": 0.1}, "'tol' does not apply"),
+        (CLOUDS, {"method": "certified", "scale_cost": "max"}, "scale_cost would give each pair"),
         (CLOUDS, {"n_jobs": 0}, "n_jobs"),
         (RAGGED, {"method": "srrm", "refine": False}, "refine=False needs clouds of equal size"),
     ],

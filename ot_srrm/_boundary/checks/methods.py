@@ -75,11 +75,6 @@ def method_by_name(
         names = ", ".join(map(repr, [*others, "certified", "srrm"]))
         raise ValueError(f"method must be {names} or 'rrm', not {name!r}")
     defaults = _DEFAULTS[name]
-    if "scale_cost" in options:
-        raise ValueError(
-            "scale_cost does not apply here: solve_sample takes it, and SRRMTransport has norm; "
-            "for pairwise, multiply reg and unbalanced by a typical cost"
-        )
     for option in options:
         if option not in defaults:
             raise ValueError(

@@ -47,6 +47,11 @@ def distance_matrix(
     check_room_for_distances(given.source, given.target)
     if isinstance(method_name, str) and method_name == "gromov":
         return gromov_matrix(given, workers, seed, verbose, options)
+    if "scale_cost" in options:
+        raise ValueError(
+            "scale_cost would give each pair units of its own; "
+            "multiply reg and unbalanced by a typical cost instead"
+        )
     metric, p = options.pop("metric", "sqeuclidean"), options.pop("p", None)
     relaxing = [options.pop(name, default) for name, default in RELAXING.items()]
     scaler = options.pop("scaler", None)
