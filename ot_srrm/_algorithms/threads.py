@@ -36,7 +36,7 @@ def parallel_map(
 
 
 def for_slices(function: Callable[[slice], object], count: int, step: int, n_threads: int) -> None:
-    if 0 < count <= step:
+    if 0 < count <= step:  # a tiny call has several of these, and would notice the lists
         checkpoint()
         function(slice(0, count))
         return

@@ -28,13 +28,9 @@ class Side:
     def __len__(self) -> int:
         return len(self.weights)
 
-    @property
-    def total(self) -> float:
-        return self._sum if self.known_total is None else self.known_total
-
     @cached_property
-    def _sum(self) -> float:
-        return float(self.weights.sum())
+    def total(self) -> float:
+        return float(self.weights.sum()) if self.known_total is None else self.known_total
 
     @cached_property
     def log_weights(self) -> Floats:

@@ -27,7 +27,7 @@ from .weighted.dummies import Dummies
 from .weighted.pivots import network_simplex
 
 FEWEST_POINTS = 5000  # on fewer, a pivot that touches all is no dearer than these steps
-_MOST_STEPS = 16  # six are usual
+_MOST_STEPS = 16  # to grow the reward, and again to narrow it; six in all are usual
 _NEAR = 100  # points' weights; so little excess takes few pivots to shed
 _BELOW = 2.0**-10  # of a reward's height; a step down by so much ends any ties at it
 
@@ -42,6 +42,12 @@ class _Trial(NamedTuple):
     g: Floats
 
 
+class _Bracket(NamedTuple):
+    short: _Trial  # moves too little
+    over: _Trial  # moves enough
+    has_ties: bool  # whether two rewards have moved the same mass
+
+
 def is_sparse_and_partial(run: Run) -> bool:
     problem = run.problem
     is_sparse = isinstance(problem.geometry, SparseGeometry)
@@ -54,9 +60,9 @@ def by_multiplier(run: Run) -> Iterator[Certificate]:
     if not (rewards := flow.first_rewards()):
         return
     idle, near = flow.idle(rewards[0]), _NEAR * run.problem.total / len(run.problem.source)
-    short, last = _bracket(flow, idle, rewards[1], near)
-    if last.excess < 0:
+    if not (bracket := _grown(flow, idle, rewards[1], near)):
         return
+    short, last, _ = _narrowed(flow, bracket, near)
     below = _BELOW * (last.reward - idle.reward)
     # The secant is aimed beyond the mass. The reward that fell short is sure to shed enough.
     for reward in max(_secant(short, last, -last.excess), short.reward), short.reward:
@@ -66,31 +72,40 @@ def by_multiplier(run: Run) -> Iterator[Certificate]:
         yield flow.certificate(last)
 
 
-def _bracket(
-    flow: "_RewardedFlow", idle: _Trial, reward: float, near: float
-) -> tuple[_Trial, _Trial]:
-    """A trial that moves too little, and one that moves enough, unless none is found."""
-    short = last = idle
-    over: _Trial | None = None
-    growth, has_ties = 0.5, False
+def _grown(flow: "_RewardedFlow", idle: _Trial, reward: float, near: float) -> _Bracket | None:
+    """Raises the reward until enough moves, if it can."""
+    short, growth, has_ties = idle, 0.5, False
     for _ in range(_MOST_STEPS):
-        before, last = last, flow.solve(reward, last)
-        is_known = last.excess in (short.excess, over and over.excess)
-        if over and has_ties and is_known:  # both plans are optimal here, so the mass jumps
-            return short._replace(reward=reward), over
-        short, over = (last, over) if last.excess < 0 else (short, last)
-        has_ties |= is_known
-        if not over:  # far too high a reward would fill every point, which takes long paths
-            wanted = 1.5 * (_secant(before, last, near / 4) - reward) if not is_known else np.inf
-            most = growth * (reward - idle.reward)
-            reward, growth = reward + min(wanted, most), growth * (2 if wanted > most else 1)
-        elif over.excess <= near:
+        last = flow.solve(reward, short)
+        if last.excess >= 0:
+            return _Bracket(short, last, has_ties)
+        is_tied = last.excess == short.excess
+        wanted = np.inf if is_tied else 1.5 * (_secant(short, last, near / 4) - reward)
+        # Far too high a reward would fill every point, which takes long paths.
+        most = growth * (reward - idle.reward)
+        reward, growth = reward + min(wanted, most), growth * (2 if wanted > most else 1)
+        short, has_ties = last, has_ties or is_tied
+    return None
+
+
+def _narrowed(flow: "_RewardedFlow", bracket: _Bracket, near: float) -> _Bracket:
+    """Closes in until the excess is small, or the mass jumps at one reward."""
+    short, over, has_ties = bracket
+    last = over
+    for _ in range(_MOST_STEPS):
+        if over.excess <= near:
             break
-        elif has_ties:  # a secant would land on the same step again
+        if has_ties:  # a secant would land on the same step again
             reward = (over.cost - short.cost) * (flow.mass / (over.excess - short.excess))
         else:
             reward = _secant(short, over, near / 4)
-    return short, over or short
+        last = flow.solve(reward, last)
+        is_tied = last.excess in (short.excess, over.excess)
+        if has_ties and is_tied:  # both plans are optimal here
+            return _Bracket(short._replace(reward=reward), over, has_ties)
+        short, over = (last, over) if last.excess < 0 else (short, last)
+        has_ties |= is_tied
+    return _Bracket(short, over, has_ties)
 
 
 def _secant(first: _Trial, second: _Trial, excess: float) -> float:

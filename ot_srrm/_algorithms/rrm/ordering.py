@@ -9,7 +9,7 @@ from ..._cython.core.clouds import project
 from ..._cython.rrm.order import order_cell, order_runs
 from ..._cython.rrm.weighted_order import order_weighted
 from ..arrays import indices
-from ..core.integer_problem import Cloud, CloudProblem
+from ..core.integer_problem import CloudProblem
 from ..threads import keeping_threads, parallel_map
 
 _SMALLEST_SHARED_CELL = 2**13  # a smaller one is ordered before another thread has started
@@ -49,12 +49,8 @@ def orders_of_runs(points: Floats, starts: Indices | int) -> Indices:
 
 
 def both_orders(problem: CloudProblem) -> list[Indices]:
-    n_threads = problem.sorting_threads
-
-    def order(cloud: Cloud) -> Indices:
-        return tree_order(cloud.points, cloud.weights, n_threads // 2)
-
-    return parallel_map(order, problem.clouds, n_threads)
+    each = problem.sorting_threads // 2
+    return problem.side_by_side(lambda c: tree_order(c.points, c.weights, each), problem.clouds)
 
 
 def rotated_order(points: Floats, weights: Floats | None, axes: Floats) -> Indices:

@@ -13,16 +13,27 @@ from .protocol import Array, Differentiable, Framework
 _JAX_SPARSE = "jax.experimental.sparse"
 
 
+def is_from_torch(array: Any) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(array, torch.Tensor)
+
+
+def _is_from_jax(array: Any) -> bool:
+    jax = sys.modules.get("jax")
+    return jax is not None and (
+        isinstance(array, jax.Array) or type(array).__module__.startswith(_JAX_SPARSE)
+    )
+
+
 def kind_of(array: Any) -> type[Framework]:
     """NumPy for all that is not from another framework."""
     if type(array) is np.ndarray:
         return NumPy
-    torch, jax = sys.modules.get("torch"), sys.modules.get("jax")
-    if torch and isinstance(array, torch.Tensor):
+    if is_from_torch(array):
         from .torch_tensors import PyTorch
 
         return PyTorch
-    if jax and (isinstance(array, jax.Array) or type(array).__module__.startswith(_JAX_SPARSE)):
+    if _is_from_jax(array):
         from .jax_arrays import Jax
 
         return Jax
@@ -35,8 +46,11 @@ def kind_of_generator(seed: Any) -> type[Differentiable] | None:
         from .torch_tensors import PyTorch
 
         return PyTorch
-    kind = kind_of(seed)
-    return kind if kind.name == "JAX" and issubclass(kind, Differentiable) else None
+    if _is_from_jax(seed):
+        from .jax_arrays import Jax
+
+        return Jax
+    return None
 
 
 def is_floating(array: Array) -> bool:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import ot
 
-from ..frameworks.detection import kind_of
+from ..frameworks.detection import is_from_torch
 from ..frameworks.protocol import Array
 from ..solving.progress import progress
 
@@ -51,7 +51,7 @@ def by_pot(clouds: Clouds, n: int, guess: Array, b: Array, options: dict[str, An
     metrics = metric if isinstance(metric, list) else [metric] * len(clouds.points)
     if not all(map(callable, metrics)) or len(metrics) != len(clouds.points):
         raise ValueError("metric must be a name, a callable, or one callable for each cloud")
-    if kind_of(clouds.points[0]).name != "PyTorch":
+    if not is_from_torch(clouds.points[0]):
         raise TypeError("a callable metric needs PyTorch clouds, as POT descends on its gradient")
     found = solve(metric=list(map(_times, metrics, len(metrics) * clouds.shares)))
     transports = [

@@ -69,6 +69,8 @@ def solve_items(
     with progress(call.verbose, "ot_srrm") as report:
         if workers:
             solutions = _solve_elsewhere(items, workers, report)
+        elif places is None:
+            solutions = [_solve_alone(items[0], call.n_threads, report, known)]
         else:
             solutions = _solve_here(items, places, call.n_threads, report, known)
     for solution in solutions:
@@ -97,25 +99,32 @@ def _moved_share(item: Item, solution: Solution) -> float:
     return moved / total if total else 1.0
 
 
+def _solve_alone(
+    item: Item, n_threads: int, report: Report, known: list[Solution | None] | None
+) -> Solution:
+    (found,) = known or fast_path.solve_listed([item], True, n_threads)
+    if found:
+        report("gap 0")
+        return found
+    call, arrays = item
+    return solver_for(call)(call, check_pair(call, arrays), n_threads, report)
+
+
 def _solve_here(
     items: Sequence[Item],
-    places: Sequence[int] | None,
+    places: Sequence[int],
     n_threads: int,
     report: Report = report_nothing,
     known: list[Solution | None] | None = None,
 ) -> list[Solution]:
     """Large items wait until all are checked."""
-    known = known or fast_path.solve_listed(items, places is None, n_threads)
+    known = known or fast_path.solve_listed(items, False, n_threads)
     solve = solver_for(items[0][0])
-    if places is None and not known[0]:
-        ((call, arrays),) = items
-        return [solve(call, check_pair(call, arrays), n_threads, report)]
 
     def in_item(k: int, step: Callable, *arguments: Any) -> Any:
         try:
             return step(items[k][0], *arguments)
         except ValueError as error:
-            assert places is not None
             raise ValueError(f"{error} (in item {places[k]} of the batch)") from None
 
     found = dict(enumerate(known))
