@@ -265,14 +265,16 @@ print(sorted({"torch", "jax", "pandas", "sklearn", "dask"} & (set(sys.modules) -
     assert child.stdout.strip() == "[]", child.stderr
 
 
-def test_two_threads_may_be_the_first_to_need_joblib():
-    code = """
+# Where the first import must pause for the second to break it depends on joblib's version.
+@pytest.mark.parametrize("slow_module", ["memory", "_multiprocessing_helpers"])
+def test_two_threads_may_be_the_first_to_need_joblib(slow_module):
+    code = f"""
 import sys, threading, time
 import numpy as np, ot_srrm
 
 class Slow:
     def find_spec(self, name, *_):
-        if name == "joblib.memory":
+        if name == "joblib.{slow_module}":
             is_halfway.set()
             time.sleep(0.3)
 
