@@ -16,6 +16,7 @@ from .coarse import search_tolerance
 from .first_prices import first_prices
 from .run import Run, Start
 from .weighted.generation import ColumnGeneration
+from .weighted.newton import suits_newton
 from .weighted.restricted import Restricted
 
 
@@ -31,6 +32,8 @@ def by_auction(run: Run) -> Iterator[Certificate]:
     """Bids are fastest where no mass is split. If they give up, the next row goes on."""
     plan, g, is_near = _start_of(run)
     auction = Auction(run.clouds, plan, -g, search_tolerance(run.clouds, run.tol))
+    if auction.has_ties and not is_near and suits_newton(run.problem, run.tol):
+        return
     for attempt in auction_phases(auction, lambda: run.tol, is_near):
         run.start = Start(attempt.coupling, attempt.g)
         yield attempt

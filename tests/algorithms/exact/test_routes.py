@@ -81,3 +81,15 @@ def test_equal_clouds_move_only_the_mass_that_is_asked_for(a):
 def test_auction_is_another_name_for_certified():
     old, new = (solve_sample(X, Y, A, method=name) for name in ("auction", "certified"))
     assert np.array_equal(old.plan, new.plan)
+
+
+@pytest.mark.parametrize("shift, route", [(0, "auction"), (0.15, "newton")])
+def test_bids_give_way_where_costs_tie(shift, route):
+    X, Y = np.random.default_rng(0).random((2, 8000, 2))
+    result = solve_sample(X, Y + shift, metric="euclidean", tol=1e-3)
+    assert result.log["route"] == f"levels, {route}"
+    (f, g), plan = result.duals, result.sparse_plan
+    for rows in np.split(np.arange(len(X)), 16):
+        assert (f[rows, None] + g <= cdist(X[rows], Y + shift) + 1e-12).all()
+    paid = plan.data @ np.linalg.norm(X[plan.row] - Y[plan.col] - shift, axis=1)
+    assert paid <= (1 + 1e-3) * (f.mean() + g.mean())

@@ -26,6 +26,7 @@ PASSES_AFTER_FORWARD = 0.5  # such a route shows the way from free sources, but 
 STALLED = 0.55  # if a backward route leaves this share of the free sources, a forward one is due
 _CANDIDATES = 8  # for each source
 _LOST = 0.5  # of the sources; if more lack their best edge in a long phase, pivots do better
+_TIED = 0.06  # of a move's length; if its value rises by less, Newton's steps are the faster
 _SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
 
 
@@ -55,6 +56,12 @@ class Auction:
         typical = float(spreads.mean()) or start_cost
         self._spreads = spreads.clip(1e-6 * typical, typical)
         self.spread = float(self._spreads.mean())
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether an unsquared cost lets most sources move for nothing, so that bids wander."""
+        stride, rise = self._typical_move
+        return not self.problem.metric.is_squared and rise < _TIED * stride
 
     def warm_up(self) -> None:
         """Coarse phases, left unfinished: they mend local errors, and their ends are dear."""
