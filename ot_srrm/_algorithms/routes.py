@@ -80,7 +80,12 @@ ITERATIVE = (
         matrix_levels.by_matrix_levels,
         pays=lambda run: run.problem.size > matrix_levels.FEWEST_LINES,
     ),
-    Route("auction", lambda run: run.has_points and run.problem.is_assignment, rounds.by_auction),
+    Route(
+        "auction",
+        lambda run: run.has_points and run.problem.is_assignment,
+        rounds.by_auction,
+        pays=rounds.bids_pay,
+    ),
     Route(
         "newton",
         rounds.has_feasible_start,

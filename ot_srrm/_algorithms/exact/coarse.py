@@ -10,6 +10,7 @@ from ..core.integer_problem import Cloud, CloudProblem
 from ..geometry.base import SOURCES
 from ..geometry.search import Search
 from .auction.assignment import Auction
+from .auction.moves import has_ties
 from .auction.phases import COARSEST_STEP, COLD_STEP
 from .first_prices import first_come_first_served
 from .levels import Level
@@ -44,11 +45,10 @@ class SolvedLevel:
         slack = self.level.problem.slack_for(search_tol, self.value)
         return self.source_search.best(targets, -self.f, 1, slack).least
 
-    def start_of(self, finer: Level, search_tol: float) -> tuple[Coupling, Floats]:
-        g = self.g_at(finer.problem.target.points, search_tol)
+    def plan_for(self, finer: Level) -> Coupling:
         if finer.is_even:
-            return _filled(finer.problem, _ranks(self.arrivals(finer))), g
-        return self.level.spread(self.coupling, finer), g
+            return _filled(finer.problem, _ranks(self.arrivals(finer)))
+        return self.level.spread(self.coupling, finer)
 
     def arrivals(self, finer: Level) -> Units:
         """The point of an assignment that the plan takes each finer cell's first point to."""
@@ -60,17 +60,18 @@ class SolvedLevel:
 
 
 def solve_level(level: Level, coarser: SolvedLevel | None, tol: float = 1e-2) -> SolvedLevel:
-    solved = _by_bids(level, coarser, tol) if coarser and level.is_even else None
-    return solved or _by_columns(level, coarser, tol)
+    g = first_g(level, coarser, search_tolerance(level.problem, tol))
+    solved = _by_bids(level, coarser, g, tol) if coarser and level.is_even else None
+    return solved or _by_columns(level, coarser, g, tol)
 
 
-def start_of(
-    level: Level, coarser: SolvedLevel | None, search_tol: float
-) -> tuple[Coupling, Floats]:
-    """A plan and g."""
-    if coarser:
-        return coarser.start_of(level, search_tol)
-    return level.problem.any_plan(), np.zeros(len(level.problem.target))
+def first_plan(level: Level, coarser: SolvedLevel | None) -> Coupling:
+    return coarser.plan_for(level) if coarser else level.problem.any_plan()
+
+
+def first_g(level: Level, coarser: SolvedLevel | None, search_tol: float) -> Floats:
+    targets = level.problem.target.points
+    return coarser.g_at(targets, search_tol) if coarser else np.zeros(len(targets))
 
 
 def search_tolerance(problem: CloudProblem, tol: float) -> float:
@@ -78,9 +79,9 @@ def search_tolerance(problem: CloudProblem, tol: float) -> float:
     return 0 if problem.metric.is_squared else SEARCH_SHARE * min(tol, 1e-2)
 
 
-def _by_columns(level: Level, coarser: SolvedLevel | None, tol: float) -> SolvedLevel:
+def _by_columns(level: Level, coarser: SolvedLevel | None, g: Floats, tol: float) -> SolvedLevel:
     search_tol = search_tolerance(level.problem, tol)
-    restricted = Restricted(level.problem, *start_of(level, coarser, search_tol), search_tol)
+    restricted = Restricted(level.problem, first_plan(level, coarser), g, search_tol)
     spreading = _spreading(level, coarser, restricted.opening_gap)
 
     def allowed(value: float) -> float:
@@ -90,10 +91,10 @@ def _by_columns(level: Level, coarser: SolvedLevel | None, tol: float) -> Solved
     generation, scale = ColumnGeneration(restricted), restricted.scale
     if scale and suits_newton(level.problem, allowed(scale) / scale):
         generation.begin_newton(allowed(scale))
-    for _ in range(_MOST_ROUNDS):
+    for n_rounds in range(1, _MOST_ROUNDS + 1):
         attempt = generation.solve(allowed)
         gap = attempt.value - attempt.lower_bound
-        if gap <= allowed(attempt.value):
+        if gap <= n_rounds * allowed(attempt.value):  # a near miss is not worth round after round
             break
         restricted.admit_better_edges()
     f = level.problem.source.clipped(restricted.duals[0])
@@ -101,13 +102,14 @@ def _by_columns(level: Level, coarser: SolvedLevel | None, tol: float) -> Solved
     return SolvedLevel(level, attempt.coupling, attempt.value, search, f, gap + spreading)
 
 
-def _by_bids(level: Level, coarser: SolvedLevel, tol: float) -> SolvedLevel | None:
-    """As an assignment of cells, which it is but for a lighter last cell. None if bids give up."""
+def _by_bids(level: Level, coarser: SolvedLevel, g: Floats, tol: float) -> SolvedLevel | None:
+    """As an assignment of cells, which it is but for a lighter last cell. None if bids fail."""
     problem, search_tol = level.problem, search_tolerance(level.problem, tol)
     cells = problem.between(*(Cloud.uniform(side.points) for side in problem.clouds))
-    prices = -coarser.g_at(problem.target.points, search_tol)
+    if has_ties(cells, g, problem.slack_for(search_tol, coarser.value)):
+        return None
     arrivals = coarser.arrivals(level)
-    auction = Auction(cells, Coupling.of_perm(_ranks(arrivals)), prices, search_tol)
+    auction = Auction(cells, Coupling.of_perm(_ranks(arrivals)), -g, search_tol)
     images = np.searchsorted(level.target_cells.starts, arrivals, "right").astype(np.int32) - 1
     spreading = _spreading(level, coarser, auction.excess_of(images))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ..core.certificate import Certificate
 from ..core.integer_problem import CloudProblem
 from ..geometry.base import SOURCES
-from .coarse import SEARCH_SHARE, SolvedLevel, search_tolerance, solve_level, start_of
+from .coarse import SEARCH_SHARE, SolvedLevel, first_g, first_plan, search_tolerance, solve_level
 from .hints import Hint
 from .levels import coarse_to_fine
 from .run import Run, Start
@@ -23,10 +23,10 @@ def by_levels(run: Run) -> Iterator[Certificate | None]:
         solved = solve_level(level, solved, run.tol)
         yield certify_early(problem, solved, run.tol, hint, is_due=count == run.max_iter)
     search_tol = search_tolerance(problem, run.tol)
-    plan, g = start_of(level, solved, search_tol)
+    g = first_g(level, solved, search_tol)
     if hint and solved and hint.expected_bound > solved.value - solved.expected_gap:
         g = hint.better_of(g, problem.slack_for(search_tol, solved.value))
-    run.start = Start(plan, g)
+    run.start = Start(first_plan(level, solved), g)
 
 
 def certify_early(

@@ -11,6 +11,7 @@ from ..core.integer_problem import IntegerProblem
 from ..geometry.base import SOURCES
 from ..rrm.merging import merged_rrm
 from .auction.assignment import Auction
+from .auction.moves import has_ties
 from .auction.phases import auction_phases
 from .coarse import search_tolerance
 from .first_prices import first_prices
@@ -28,12 +29,20 @@ def near_start(run: Run) -> Iterator[None]:
     yield from ()
 
 
+def bids_pay(run: Run) -> bool:
+    """Where costs tie, Newton's steps are the faster, unless the start leaves little to do."""
+    if not run.start or run.start.is_near or not suits_newton(run.problem, run.tol):
+        return True
+    problem = run.clouds
+    search_tol = search_tolerance(problem, run.tol)
+    slack = search_tol and problem.slack_for(search_tol, problem.value(run.start.plan))
+    return not has_ties(problem, run.start.g, slack)
+
+
 def by_auction(run: Run) -> Iterator[Certificate]:
     """Bids are fastest where no mass is split. If they give up, the next row goes on."""
     plan, g, is_near = _start_of(run)
     auction = Auction(run.clouds, plan, -g, search_tolerance(run.clouds, run.tol))
-    if auction.has_ties and not is_near and suits_newton(run.problem, run.tol):
-        return
     for attempt in auction_phases(auction, lambda: run.tol, is_near):
         run.start = Start(attempt.coupling, attempt.g)
         yield attempt

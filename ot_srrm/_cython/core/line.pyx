@@ -4,6 +4,10 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
 
+cdef extern from "core/two_sum.hpp" namespace "srrm" nogil:
+    double two_sum(double& total, double term) noexcept
+
+
 cdef inline double rise(double x, double old, double new, bint is_squared) noexcept nogil:
     """cost(x, new) - cost(x, old), without the cancellation of that difference."""
     if is_squared:
@@ -21,7 +25,7 @@ def line_potentials(
     Each step from one entry to the next fixes how g changes, or brackets that if both ends move.
     """
     cdef Py_ssize_t k, i = 0, j = 0
-    cdef double least, most, step, total, offset, size, level = 0, lost = 0, doubt = 0
+    cdef double least, most, step, offset, size, level = 0, lost = 0, doubt = 0
     with nogil:
         for k in range(rows.shape[0]):
             if cols[k] != j:
@@ -32,9 +36,7 @@ def line_potentials(
                     size *= fabs(x[i] - y[j]) + fabs(x[rows[k]] - y[j + 1]) + size
                 if not min(-least, most) > 2.0 ** -50 * size:
                     doubt += size
-                total = level + step  # a compensated sum: the errors of n steps must not add up
-                lost += (level - (total - (total - level))) + (step - (total - level))
-                level = total
+                lost += two_sum(level, step)  # the errors of n steps must not add up
             i, j, offset = rows[k], cols[k], x[rows[k]] - y[cols[k]]
             g[target_names[j]] = level + lost
             f[source_names[i]] = (offset * offset if is_squared else fabs(offset)) - (level + lost)

@@ -4,6 +4,7 @@
 // out of the costs changes no optimal plan. So their leading digits are taken out without rounding,
 // and what is left is solved again, until the potentials are as small as the costs that matter.
 #pragma once
+#include "core/two_sum.hpp"
 #include "matrix/method.hpp"
 
 namespace srrm::matrix {
@@ -72,11 +73,8 @@ class Remainder {
                                   prices = leading(found.prices, demand, exponent);
         for (int32_t i = 0; i < matrix.n; ++i)
             for (int64_t k = matrix.start(i); k < matrix.start(i + 1); ++k) {
-                // Knuth's sum, which also finds what rounding took. A forbidden pair stays one.
-                const double term = prices[matrix.column(i, k)] - values[i];
-                const double total = high[k] + term, of_term = total - high[k];
-                const double lost = (high[k] - (total - of_term)) + (term - of_term);
-                high[k] = total, low[k] += std::isfinite(lost) ? lost : 0;
+                const double lost = two_sum(high[k], prices[matrix.column(i, k)] - values[i]);
+                low[k] += std::isfinite(lost) ? lost : 0;  // a forbidden pair stays one
                 rounded[k] = high[k] + low[k];
             }
     }

@@ -6,6 +6,8 @@
 #include <numeric>
 #include <vector>
 
+#include "core/two_sum.hpp"
+
 namespace srrm::matrix {
 
 class Weights {
@@ -24,8 +26,7 @@ class Weights {
         double sum = 0, lost = 0, most = 0, least = HUGE_VAL;
         for (int32_t i = 0; i < count; ++i) {
             if (!(weights[i] >= 0)) return false;
-            const double next = sum + weights[i], taken = next - sum;
-            lost += (sum - (next - taken)) + (weights[i] - taken), sum = next;
+            lost += two_sum(sum, weights[i]);
             most = std::max(most, weights[i]),
             least = weights[i] ? std::min(least, weights[i]) : least;
             n_positive -= !weights[i];

@@ -1,5 +1,6 @@
 // The spanning tree of the network simplex, with its flow and potentials, and the pivot.
 #pragma once
+#include "core/two_sum.hpp"
 #include "preorder.hpp"
 
 namespace srrm::simplex {
@@ -181,8 +182,7 @@ class Basis {
     bool gains(const Arc& arc, int32_t n_down, int32_t n_up) const {
         double sum = arc.cost, lost = 0, largest = std::fabs(arc.cost);
         const auto add = [&](double term) {
-            const double total = sum + term, taken = total - sum;
-            lost += (sum - (total - taken)) + (term - taken), sum = total;
+            lost += two_sum(sum, term);
             largest = std::max(largest, std::fabs(term));
         };
         for (int32_t k = 0; k < n_down; ++k) add(-labels[paths[0][k]].cost);

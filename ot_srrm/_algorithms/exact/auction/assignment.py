@@ -13,10 +13,10 @@ from ...core.coupling import Coupling
 from ...core.edges import Edges
 from ...core.integer_problem import CloudProblem
 from ...geometry.base import SOURCES, Shortlists
-from ...geometry.search import tree_pays
 from ..listing import best_sources, list_length
 from .bids import Assignment, Phase
 from .completion import Completion
+from .moves import CANDIDATES, typical_move
 
 # Chosen on two samples of one distribution. More bids leave fewer routes, which are dearer.
 WARM_UP = (1 / 4, 1 / 16)  # steps
@@ -24,9 +24,7 @@ WARM_UP_PASSES = 3
 PASSES = 2  # over the edges, between two routes
 PASSES_AFTER_FORWARD = 0.5  # such a route shows the way from free sources, but not to targets
 STALLED = 0.55  # if a backward route leaves this share of the free sources, a forward one is due
-_CANDIDATES = 8  # for each source
 _LOST = 0.5  # of the sources; if more lack their best edge in a long phase, pivots do better
-_TIED = 0.06  # of a move's length; if its value rises by less, Newton's steps are the faster
 _SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
 
 
@@ -52,16 +50,10 @@ class Auction:
         self.is_completed = False  # whether the last phase was
         shortlists = self._admit_all_shortlists(start)
         spreads = shortlists.last - shortlists.least
-        self._typical_move = _typical_move(problem, shortlists)
+        self._typical_move = typical_move(problem, shortlists)
         typical = float(spreads.mean()) or start_cost
         self._spreads = spreads.clip(1e-6 * typical, typical)
         self.spread = float(self._spreads.mean())
-
-    @property
-    def has_ties(self) -> bool:
-        """Whether an unsquared cost lets most sources move for nothing, so that bids wander."""
-        stride, rise = self._typical_move
-        return not self.problem.metric.is_squared and rise < _TIED * stride
 
     def warm_up(self) -> None:
         """Coarse phases, left unfinished: they mend local errors, and their ends are dear."""
@@ -128,7 +120,7 @@ class Auction:
         """Add the edges that the last search showed to be missing; say if there were any."""
         rows, edges = np.flatnonzero(self._values < self._known).astype(np.int32), self._edges
         if len(rows):
-            wanted = self._search(_CANDIDATES, rows).points
+            wanted = self._search(CANDIDATES, rows).points
             incoming = best_sources(self.problem.geometry, self._known, self._slack)
             self._admit(edges.entries(), rows, wanted, incoming)
         return len(self._edges.cols) > len(edges.cols)
@@ -145,7 +137,7 @@ class Auction:
 
     def _admit_all_shortlists(self, known: Coupling) -> Shortlists:
         geometry = self.problem.geometry
-        found = self._search(list_length(geometry, _CANDIDATES))
+        found = self._search(list_length(geometry, CANDIDATES))
         incoming = best_sources(geometry, found.least, self._slack, found.points)
         self._admit(known, indices(self.problem.size), found.points, incoming)
         return found
@@ -154,14 +146,3 @@ class Auction:
         self._edges = Edges.of(self.problem, known, rows, wanted, incoming.points)
         # A price above what any source would pay only hides its target.
         np.minimum(self.prices, -incoming.least, out=self.prices)
-
-
-def _typical_move(problem: CloudProblem, shortlists: Shortlists) -> tuple[float, float]:
-    """The distance and the rise in value from the first of a shortlist to the last."""
-    if not tree_pays(problem.size // 16, problem.dimension):
-        return 0, 0  # all targets are about as far apart, so distance is no guide
-    sample = slice(None, None, len(problem.source) // 256 + 1)
-    wanted, rises = shortlists.points[sample], shortlists.last[sample] - shortlists.least[sample]
-    offsets = problem.target.points[wanted[:, 0]] - problem.target.points[wanted[:, -1]]
-    middle = len(wanted) // 2
-    return np.sort((offsets * offsets).sum(axis=1))[middle] ** 0.5, np.sort(rises)[middle]
