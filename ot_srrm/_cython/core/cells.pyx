@@ -3,8 +3,8 @@
 import numpy as np
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
-from libcpp.algorithm cimport nth_element
+from libc.stdint cimport UINT64_MAX, int32_t, int64_t, uint64_t
+from libc.string cimport memcpy, memset
 from libcpp.vector cimport vector
 
 from ..costs.ground cimport SQEUCLIDEAN, ground_cost
@@ -12,6 +12,9 @@ from .interrupts cimport poll
 
 cdef enum:
     POLL_WORK = 1 << 22
+    N_BINS = 1 << 10
+
+cdef uint64_t SIGN = 1ULL << 63
 
 
 def centroids(const double[:, ::1] points, const int64_t[::1] masses, const int32_t[::1] starts):
@@ -100,30 +103,55 @@ def cut_inertias(const double[:, ::1] points, const int64_t[::1] masses):
 
 
 cdef struct Weighed:
-    double value
+    uint64_t key
     int64_t mass
 
 
-cdef bint is_lower(const Weighed& first, const Weighed& second) noexcept nogil:
-    return first.value < second.value
+cdef inline uint64_t key_of(double value) noexcept nogil:
+    """Keys are in the order of their values, and a NaN counts as infinite."""
+    cdef uint64_t bits = 0
+    value = value if value < INFINITY else INFINITY
+    memcpy(&bits, &value, sizeof(bits))
+    return bits ^ (-(bits >> 63) | SIGN)
+
+
+cdef inline double value_of(uint64_t key) noexcept nogil:
+    cdef uint64_t bits = key ^ (-(~key >> 63) | SIGN)
+    cdef double value = 0
+    memcpy(&value, &bits, sizeof(bits))
+    return value
 
 
 def weighted_quantile(const double[:] values, const int64_t[:] masses, int64_t wanted):
-    """The least value at which the masses up to it come to the wanted one."""
-    cdef Py_ssize_t k, middle, low = 0, high = values.shape[0]
-    cdef int64_t below
-    cdef vector[Weighed] items
+    """The least value at which the masses up to it come to the wanted one, or else the greatest.
+
+    Each pass sums the masses in bins, and keeps one bin. Unlike a partition, it has no branch that
+    the processor must guess.
+    """
+    cdef Py_ssize_t k, n_kept, count = values.shape[0]
+    cdef uint64_t low, high, chosen
+    cdef int shift
+    cdef int64_t sums[N_BINS]
+    cdef vector[Weighed] items = vector[Weighed](count)
     with nogil:
-        items.reserve(high)
-        for k in range(high):  # a NaN would lead the selection astray
-            items.push_back(Weighed(values[k] if values[k] < INFINITY else INFINITY, masses[k]))
-        while high - low > 1:
-            middle, below = (low + high) // 2, 0
-            nth_element(items.begin() + low, items.begin() + middle, items.begin() + high, is_lower)
-            for k in range(low, middle):
-                below += items[k].mass
-            if below >= wanted:
-                high = middle
-            else:
-                low, wanted = middle, wanted - below
-    return items[low].value
+        for k in range(count):
+            items[k] = Weighed(key_of(values[k]), masses[k])
+        while True:
+            low, high, shift = UINT64_MAX, 0, 0
+            for k in range(count):
+                low, high = min(low, items[k].key), max(high, items[k].key)
+            if low >= high:
+                break
+            while (high - low) >> shift >= N_BINS:
+                shift += 1
+            memset(sums, 0, sizeof(sums))
+            for k in range(count):
+                sums[(items[k].key - low) >> shift] += items[k].mass
+            chosen, n_kept = 0, 0
+            while sums[chosen] < wanted and chosen < (high - low) >> shift:
+                chosen, wanted = chosen + 1, wanted - sums[chosen]
+            for k in range(count):
+                items[n_kept] = items[k]
+                n_kept += (items[k].key - low) >> shift == chosen
+            count = n_kept
+    return value_of(low)

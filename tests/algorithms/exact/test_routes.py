@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from ot_srrm import solve, solve_sample
 from ot_srrm._algorithms import routes
+from ot_srrm._algorithms.exact.auction.assignment import Auction
 
 rng = np.random.default_rng(0)
 X, Y = rng.random((2, 300, 2))
@@ -93,3 +94,11 @@ def test_bids_give_way_where_costs_tie(shift, route):
         assert (f[rows, None] + g <= cdist(X[rows], Y + shift) + 1e-12).all()
     paid = plan.data @ np.linalg.norm(X[plan.row] - Y[plan.col] - shift, axis=1)
     assert paid <= (1 + 1e-3) * (f.mean() + g.mean())
+
+
+def test_no_level_bids_where_costs_tie_from_the_start(monkeypatch):
+    monkeypatch.setattr(Auction, "__init__", lambda *_: pytest.fail("an auction began"))
+    X, Y = np.random.default_rng(0).random((2, 8000, 2))
+    result = solve_sample(X, Y + 0.4, metric="cityblock", tol=1e-4)
+    least = np.abs(X.mean(0) - Y.mean(0) - 0.4).sum()  # every point can move up and to the right
+    assert least - 1e-12 <= result.value <= (1 + 1e-4) * least

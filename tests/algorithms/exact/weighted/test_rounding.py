@@ -90,3 +90,11 @@ def test_the_weighted_quantile_is_the_sorted_one(seed):
     masses = rng.integers(1, 50, len(values))
     wanted = rng.choice([1, masses.sum(), rng.integers(1, masses.sum() + 1)])
     assert weighted_quantile(values, masses, wanted) == np.sort(values.repeat(masses))[wanted - 1]
+
+
+@given(st.lists(st.tuples(st.floats(allow_nan=False), st.integers(0, 3)), min_size=1), st.data())
+def test_the_weighted_quantile_takes_any_values_and_empty_points(items, data):
+    values, masses = map(np.array, zip(*items, strict=True))
+    wanted = data.draw(st.integers(1, masses.sum() + 1))
+    in_order = [*np.sort(values.repeat(masses)), values.max()]
+    assert weighted_quantile(values, masses, wanted) == in_order[wanted - 1]
