@@ -37,7 +37,7 @@ def has_ties(problem: CloudProblem, g: Floats, slack: float) -> bool:
     if problem.metric.is_squared or not _distance_guides(problem):
         return False
     n = len(problem.source)
-    sample = indices(n, n // (_SAMPLE - 1) + 1)
+    sample = indices(n, n // _SAMPLE + 1)
     move = typical_move(problem, problem.geometry.candidates(SOURCES, g, CANDIDATES, slack, sample))
     return move.rise < _TIED * move.stride
 
