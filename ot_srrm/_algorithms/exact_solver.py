@@ -106,10 +106,8 @@ class _Solver:
         initial = initial and (source.gather(initial[0]), target.gather(initial[1]))
         if not (found := self.follow(ITERATIVE, arranged.problem, initial)):
             return None
-        coupling = arranged.restore(found.coupling)
-        return replace(
-            found, coupling=coupling, f=source.scatter(found.f), g=target.scatter(found.g)
-        )
+        f, g = arranged.restore_duals(found.f, found.g)
+        return replace(found, coupling=arranged.restore(found.coupling), f=f, g=g)
 
     def _count(self, route: str, best: Certificate | None, goal: Goal) -> None:
         self.n_iter += 1

@@ -15,7 +15,7 @@ from ..._cython.core.corner import corner_rule
 from ..._cython.core.edges import sums_at
 from ..arrays import dot, indices
 from ..caching import cached_property
-from ..geometry.base import Geometry
+from ..geometry.base import SOURCES, Geometry
 from ..geometry.matrices import MatrixGeometry
 from ..geometry.metric import Metric
 from ..geometry.points import THREADED_SIZE, PointGeometry
@@ -90,7 +90,8 @@ class Cloud(Measure):
 
     def select(self, rows: Indices) -> "Cloud":
         weights = None if self.weights is None else self.weights.take(rows)
-        return Cloud(take_rows(self.points, rows), self.units.take(rows), weights, self.marginal)
+        marginal = self.marginal.selected(rows)
+        return Cloud(take_rows(self.points, rows), self.units.take(rows), weights, marginal)
 
 
 class IntegerProblem:
@@ -201,6 +202,15 @@ class IntegerProblem:
         total = totals[0] or totals[1] or min(self.total, int(self.target.units.sum()))
         first = indices(1)
         return self.spread(Coupling(first, first, np.array([total], np.int64)), first, first)
+
+    def allowed_plan(self, rows: Indices) -> Coupling:
+        """For these sources, under a penalty: to their cheapest targets if they must move at all.
+
+        At most the sources are fixed, and then each of them has a finite cost.
+        """
+        rows = rows if self.source.marginal.is_fixed else rows[:0]
+        found = self.geometry.candidates(SOURCES, np.zeros(len(self.target)), 1, 0, rows)
+        return Coupling(rows, found.points[:, 0], self.source.units.take(rows))
 
     def pair_as_listed(self) -> Coupling:
         """The north-west corner rule."""

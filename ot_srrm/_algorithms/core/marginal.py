@@ -39,7 +39,6 @@ class Marginal:
     is_capped = False  # whether a given mass moves, within the weights
     is_free = False  # whether any marginal will do, at no price
     is_anchored = False  # whether a constant added to the potential changes the bound
-    merges_unequal_weights = True  # whether copies of a point always act as one point
 
     def penalty(self, loads: Units, units: Units) -> float:
         return 0.0
@@ -80,6 +79,14 @@ class Marginal:
 
     def merged(self, starts: Indices, n_points: int) -> "Marginal":
         """This marginal, where the run of points from each start becomes one point."""
+        return self
+
+    def of_copies(self, starts: Indices, units: Units) -> "Marginal":
+        """As `merged`, but exact for runs of identical points."""
+        return self
+
+    def selected(self, rows: Indices) -> "Marginal":
+        """This marginal, for the points in another order."""
         return self
 
     def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._cython import Indices
+from ..._cython import Floats, Indices
 from ..._cython.core.cells import centroids, cut_inertias
 from ..arrays import dot, indices
 from ..core.arrangement import Arrangement
@@ -40,16 +40,29 @@ class Arranged:
             coupling = self._original.select(rows, cols).spread(coupling, row_starts, col_starts)
         return coupling.relabel(rows, cols)
 
+    def restore_duals(self, *duals: Floats) -> list[Floats]:
+        """A light copy may run empty below the potential of its run."""
+        restored = []
+        for side, cloud, potential in zip(
+            (self.source, self.target), self._original.clouds, duals, strict=True
+        ):
+            by_row = side.scatter(potential)
+            restored.append(
+                np.minimum(by_row, cloud.clipped(by_row)) if side.has_copies else by_row
+            )
+        return restored
+
 
 def _arranged(cloud: Cloud) -> tuple[Arrangement, Cloud]:
-    is_by_point = cloud.weights is None or cloud.marginal.merges_unequal_weights
-    keys = cloud.points if is_by_point else np.c_[cloud.points, cloud.weights]
-    arrangement = Arrangement.of(cloud.points, keys)
+    arrangement = Arrangement.of(cloud.points, cloud.points)
     if not arrangement.has_copies:
         return arrangement, cloud.select(arrangement.rows)
     rows, starts = arrangement.runs
-    units = np.add.reduceat(cloud.units[rows], starts)
-    marginal = cloud.marginal.merged(starts, len(cloud))
+    of_copies = cloud.units[rows]
+    units, marginal = (
+        np.add.reduceat(of_copies, starts),
+        cloud.marginal.of_copies(starts, of_copies),
+    )
     return arrangement, Cloud(arrangement.gather(cloud.points), units, None, marginal)
 
 

@@ -29,14 +29,13 @@ _MOST_ROUNDS = 8  # a guard; three are usual
 
 
 def has_levels(run: Run) -> bool:
-    """A line that stands for others must not be forbidden what they are allowed."""
-    geometry = run.problem.geometry
-    return isinstance(geometry, DenseGeometry) and geometry.matrix().max() < np.inf
+    return isinstance(run.problem.geometry, DenseGeometry) and not run.problem.has_fixed_total
 
 
 def by_matrix_levels(run: Run) -> Iterator[None]:
     problem, matrix = run.problem, np.asarray(run.problem.geometry.matrix())
-    orders = _order_of(matrix), _order_of(matrix.T)
+    dearest = _dearest(problem)
+    orders = _order_of(matrix, dearest), _order_of(matrix.T, dearest)
     coarser: _MatrixLevel | None = None
     for lengths in run_lengths(problem.shape)[:-1]:
         level = _MatrixLevel(problem, orders, lengths)
@@ -49,13 +48,26 @@ def by_matrix_levels(run: Run) -> Iterator[None]:
         run.start = _start_from(problem, plan, coarser.g_at(indices(len(problem.target))))
 
 
+def _without_forbidden_pairs(problem: IntegerProblem, plan: Coupling) -> Coupling:
+    rows = np.unique(plan.rows[problem.costs(plan.rows, plan.cols) == np.inf])
+    kept = plan.select(np.flatnonzero(~np.isin(plan.rows, rows)))
+    return Coupling.joined(kept, problem.allowed_plan(rows))
+
+
+def _dearest(problem: IntegerProblem) -> float:
+    """What a forbidden pair costs on a level, where its line stands for some that allow it."""
+    stiffness = min(side.marginal.stiffness(side.units) for side in problem.measures)
+    return problem.geometry.cost_range + 2 * stiffness
+
+
 def _start_from(problem: IntegerProblem, plan: Coupling, g: Floats) -> Start | None:
     """A start, or None if the coarse plan and g are no use, as on lines without a pattern."""
-    zeros = np.zeros_like(g)
+    zeros, plan = np.zeros_like(g), _without_forbidden_pairs(problem, plan)
     bound = _bound(problem, zeros)
     if _bound(problem, g) > bound:
         return Start(plan, g)
-    gap, arbitrary_gap = (problem.value(each) - bound for each in (plan, problem.any_plan()))
+    arbitrary = _without_forbidden_pairs(problem, problem.any_plan())
+    gap, arbitrary_gap = (problem.value(each) - bound for each in (plan, arbitrary))
     return Start(plan, zeros) if gap < _PATTERN * arbitrary_gap else None
 
 
@@ -65,12 +77,16 @@ class _MatrixLevel:
     def __init__(
         self, whole: IntegerProblem, orders: tuple[Indices, Indices], lengths: tuple[int, int]
     ) -> None:
-        self._matrix = np.asarray(whole.geometry.matrix())
+        self._matrix, self._dearest = np.asarray(whole.geometry.matrix()), _dearest(whole)
         self.starts = [indices(len(order), k) for order, k in zip(orders, lengths, strict=True)]
         sides = list(zip(whole.measures, orders, self.starts, strict=True))
         self._rows, self._cols = (_delegates(*side) for side in sides)
         is_finest = lengths == (1, 1)  # its costs are never asked for, and a copy would be dear
-        costs = self._matrix if is_finest else self._matrix[np.ix_(self._rows, self._cols)]
+        costs = (
+            self._matrix
+            if is_finest
+            else self._matrix[np.ix_(self._rows, self._cols)].clip(max=self._dearest)
+        )
         source, target = (_merged(*side) for side in sides)
         self.problem = MatrixProblem(source, target, DenseGeometry(costs, whole.n_threads))
 
@@ -93,12 +109,14 @@ class _MatrixLevel:
 
     def g_at(self, cols: Indices) -> Floats:
         """The c-transform of the level's f, at any columns of the whole."""
-        return (self._matrix[self._rows] - self._f[:, None]).min(axis=0)[cols]
+        return (self._matrix[self._rows].clip(max=self._dearest) - self._f[:, None]).min(axis=0)[
+            cols
+        ]
 
 
-def _order_of(lines: Floats) -> Indices:
+def _order_of(lines: Floats, dearest: float) -> Indices:
     places = np.random.default_rng(0).integers(lines.shape[1], size=_PLACES)
-    return median_order(np.ascontiguousarray(lines[:, places].clip(-1e60, 1e60)), 2)
+    return median_order(np.ascontiguousarray(lines[:, places].clip(-1e60, min(dearest, 1e60))), 2)
 
 
 def _delegates(side: Measure, order: Indices, starts: Indices) -> Indices:

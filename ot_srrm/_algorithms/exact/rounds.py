@@ -6,9 +6,6 @@ import numpy as np
 
 from ..arrays import indices
 from ..core.certificate import Certificate
-from ..core.coupling import Coupling
-from ..core.integer_problem import IntegerProblem
-from ..geometry.base import SOURCES
 from ..rrm.merging import merged_rrm
 from .auction.assignment import Auction
 from .auction.moves import has_ties
@@ -79,13 +76,7 @@ def _start_of(run: Run) -> Start:
     if run.start:
         return run.start
     problem = run.problem
-    plan = problem.any_plan() if run.has_points else _without_forbidden_pairs(problem)
+    plan = (
+        problem.any_plan() if run.has_points else problem.allowed_plan(indices(len(problem.source)))
+    )
     return Start(plan, np.zeros(len(problem.target)))
-
-
-def _without_forbidden_pairs(problem: IntegerProblem) -> Coupling:
-    """At most the sources are fixed, and then each of them has a finite cost."""
-    n, m = problem.shape
-    cheapest = problem.geometry.candidates(SOURCES, np.zeros(m), 1).points[:, 0]
-    plan = Coupling(indices(n), cheapest, problem.source.units)
-    return plan if problem.source.marginal.is_fixed else plan.select(slice(0))

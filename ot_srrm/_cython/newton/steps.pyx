@@ -39,17 +39,21 @@ cdef class SmoothedDual:
     """The sides are as in side.hpp, and the scales are their temperatures at the start."""
 
     cdef Newton newton
-    cdef object arrays, edges  # the kernel points into them
+    cdef object sides, scales, edges  # the kernel points into them
 
     def __cinit__(self, sources, targets, scales, double spare, int n_threads):
         cdef const double[::1] source_scales = scales[0], target_scales = scales[1]
         cdef Dual* dual = &self.newton.dual
-        self.arrays = sources, targets, source_scales, target_scales
-        dual.sources = side_of(sources)
-        dual.targets = side_of(targets)
+        self.scales = source_scales, target_scales
+        self.set_sides(sources, targets)
         dual.source_scales, dual.target_scales = &source_scales[0], &target_scales[0]
         dual.g.assign(dual.targets.size + 1, 0)
         dual.spare, self.newton.n_threads = spare, n_threads
+
+    def set_sides(self, sources, targets):
+        """Their kinds and sizes may not change. A `start` must follow."""
+        self.sides = sources, targets
+        self.newton.dual.sources, self.newton.dual.targets = side_of(sources), side_of(targets)
 
     def start(self, starts, cols, costs, const double[::1] g):
         """Takes up these edges and potentials, with a few of Sinkhorn's steps."""

@@ -54,6 +54,8 @@ def test_the_routes_that_problems_take_unforced():
         "srrm": solve_sample(X, Y, method="srrm"),
     }.items():
         assert result.log["route"] == route
+    masked = np.where(cdist(X, Y) < 0.5, cdist(X, Y), np.inf)
+    assert solve(masked, unbalanced=1).log["route"] == "matrix levels, pivots"
     assert solve_sample(np.stack([X, Y]), Y).log["route"] == ["small clouds"] * 2
 
 

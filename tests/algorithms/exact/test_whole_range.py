@@ -50,7 +50,7 @@ ON_MATRICES = {
     "bottleneck": {"marginals": ["most"], "densities": [0.3]},
     "multiplier": {"marginals": ["mass"], "densities": [0.3]},
     "matrix": {"marginals": ["fixed", "mass"]},
-    "matrix levels": {"marginals": list(PENALTIES), "densities": [1]},
+    "matrix levels": {"marginals": list(PENALTIES), "densities": [1, 0.9, 0.3], "is_dense": True},
     "newton": {"marginals": list(PENALTIES)},
     "pivots": {"marginals": list(PENALTIES)},
 }
@@ -137,6 +137,7 @@ def test_matrices_are_proven(name, rng, tol):
         overlaps = np.minimum(ends_a, ends_b) - np.maximum(ends_a - a[:, None], ends_b - b)
         is_stored = (rng.random((n, m)) < density) | (overlaps > -1e-9)
         M = scipy.sparse.coo_array((costs[is_stored], is_stored.nonzero()), (n, m))
+        M = np.where(is_stored, costs, np.inf) if needs.get("is_dense") else M
         costs = np.where(is_stored, costs, 1e30)
     with routes.choosing(name):
         result = solve(M, a, factor * b, tol=tol, **options)
