@@ -85,10 +85,6 @@ class Marginal:
         """As `merged`, but exact for runs of identical points."""
         return self
 
-    def selected(self, rows: Indices) -> "Marginal":
-        """This marginal, for the points in another order."""
-        return self
-
     def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:
         """The points' loads from those of their runs, in proportion to the weights."""
         sizes, wholes = np.diff(starts, append=len(units)), np.add.reduceat(units, starts)
@@ -96,6 +92,10 @@ class Marginal:
         shares = (units + np.floor(changes - 2.0**-50 * np.abs(changes)).astype(np.int64)).clip(0)
         shares[starts] += loads - np.add.reduceat(shares, starts)
         return shares
+
+    def shared_among_copies(self, loads: Units, starts: Indices, units: Units) -> Units:
+        """As `shared_out`, at the penalty that `of_copies` counts."""
+        return self.shared_out(loads, starts, units)
 
 
 FIXED = Marginal()

@@ -37,7 +37,8 @@ class Arranged:
     def restore(self, coupling: Coupling) -> Coupling:
         (rows, row_starts), (cols, col_starts) = self.source.runs, self.target.runs
         if self.source.has_copies or self.target.has_copies:
-            coupling = self._original.select(rows, cols).spread(coupling, row_starts, col_starts)
+            in_runs = self._original.select(rows, cols)
+            coupling = in_runs.spread(coupling, row_starts, col_starts, are_copies=True)
         return coupling.relabel(rows, cols)
 
     def restore_duals(self, *duals: Floats) -> list[Floats]:

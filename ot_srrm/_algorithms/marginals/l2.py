@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._cython import Floats, Indices, Units
 from ..arrays import dot
-from ..core.marginal import MOST_UNITS, KernelMarginal, MarginalKind
+from ..core.marginal import KernelMarginal, MarginalKind
 from .partial import filled_in_turn
 from .penalised import Penalised
 
@@ -46,22 +46,17 @@ class L2(Penalised):
             return merged
         return L2OfCopies(merged.rho, self, starts, units)
 
-    def selected(self, rows: Indices) -> "L2":
-        return L2(np.take(self.rho, rows)) if np.ndim(self.rho) else self
-
-    def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:
-        """The cheapest shares: a run has one potential, at which its lightest points run empty."""
+    def shared_among_copies(self, loads: Units, starts: Indices, units: Units) -> Units:
+        """All lose alike, but for those that run empty."""
         sizes, losses = np.diff(starts, append=len(units)), np.add.reduceat(units, starts) - loads
         is_empty = np.zeros(len(units), bool)
         while True:
-            softness = np.add.reduceat(~is_empty / self.rho, starts)
             rest = losses - np.add.reduceat(units * is_empty, starts)
-            changes = (rest / softness).repeat(sizes) / self.rho
-            changes -= 2.0**-30 * np.abs(changes)  # so that rounding takes too little, if anything
-            if not (runs_empty := ~is_empty & (changes > units)).any():
+            each = (rest // np.add.reduceat(~is_empty, starts, dtype=np.int64)).repeat(sizes)
+            if np.array_equal(is_empty, units < each):
                 break
-            is_empty |= runs_empty
-        shares = (units - np.floor(changes.clip(max=2 * MOST_UNITS)).astype(np.int64)).clip(0)
+            is_empty = units < each
+        shares = (units - each).clip(0)
         return shares - filled_in_turn(np.add.reduceat(shares, starts) - loads, starts, shares)
 
     def in_units(self, unit: float) -> "L2":
@@ -93,7 +88,7 @@ class L2OfCopies(L2):
     weights: Units  # of the copies
 
     def penalty(self, loads: Units, units: Units) -> float:
-        shares = self.of_each.shared_out(loads, self.starts, self.weights)
+        shares = self.of_each.shared_among_copies(loads, self.starts, self.weights)
         return self.of_each.penalty(shares, self.weights)
 
     def bound(self, potential: Floats, units: Units) -> float:

@@ -19,25 +19,21 @@ def drawn_units(rng):
     return (2.0**40 * rng.lognormal(0, 2, 30)).astype(np.int64)
 
 
-def cheapest_shares(load, units, rho):
-    def excess(h):
-        return (units - h / rho).clip(0).sum() - load
-
-    h = brentq(excess, -load * rho.max() - 1, 2 * (rho * units).max())
-    return (units - h / rho).clip(0)
+def cheapest_shares(load, units):
+    loss = brentq(lambda loss: (units - loss).clip(0).sum() - load, -load - 1, 2.0 * units.max())
+    return (units - loss).clip(0)
 
 
 @given(st.integers(0, 2**32))
 def test_a_run_shares_its_load_at_the_least_penalty(seed):
     rng = np.random.default_rng(seed)
-    units, rho = drawn_units(rng), rng.choice([1, 1 / 2, 1 / 7], 30)
+    units = drawn_units(rng)
     wholes = np.add.reduceat(units, STARTS)
     loads = wholes // 8 * rng.choice([0, 1, 7, 8, 20], len(STARTS))
-    shares = L2(rho).shared_out(loads, STARTS, units)
+    shares = L2(1.0).shared_among_copies(loads, STARTS, units)
     assert shares.min() >= 0 and np.array_equal(np.add.reduceat(shares, STARTS), loads)
     for load, run in zip(loads, np.split(np.arange(30), STARTS[1:]), strict=True):
-        wanted = cheapest_shares(load, units[run], rho[run])
-        assert_allclose(shares[run], wanted, atol=1e-8 * max(load, units[run].sum()))
+        assert_allclose(shares[run], cheapest_shares(load, units[run]), 1e-12, len(units))
 
 
 @given(st.integers(0, 2**32))

@@ -12,7 +12,7 @@ from ...geometry.search import tree_pays
 
 CANDIDATES = 8  # on a source's shortlist
 _SAMPLE = 256  # sources
-_TIED = 0.06  # of a move's length; if its value rises by less, Newton's steps are the faster
+_TIED = 0.15  # of a move's length; if its value rises by less, Newton's steps are the faster
 
 
 class Move(NamedTuple):

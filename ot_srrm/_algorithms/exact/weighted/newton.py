@@ -32,6 +32,7 @@ _NEARLY_EXACT = 1e-6
 
 _FIRST_TEMPERATURE = 0.3  # of the local reduced costs; much less needs more steps than it saves
 _COOLING = 0.5  # in one step, which its predictor can still follow
+_COLD = 1 / 8  # of the first temperature; from warmer flows, pivots have far to go
 _COLDEST = 1 / 200  # of the first temperature; from there pivots are faster
 _NEAR, _CONVERGED = 0.1, 0.008  # shares of misplaced mass, at which to cool and to round
 _MOST_STEPS = 12  # in a row; five are usual
@@ -87,13 +88,13 @@ class Newton:
         if may_prove and restricted.value - restricted.bound > allowed:
             restricted.bound_by_lowering()
 
-        may_miss = 1 if not self._has_converged else np.inf if is_first else _TIED
+        may_miss = 1 if not dual.error <= _CONVERGED else np.inf if is_first else _TIED
         if self._is_at_its_limit or not missed < may_miss * allowed:
             return False
         # Flows far thinner than the errors, as of one row spread over all, need shortest paths.
         if self._problem.is_balanced and edges and gap > allowed:
             is_torn = np.count_nonzero(dual.slacks < _KEPT) < sum(self._problem.shape) - 1
-            if is_torn or gap > _ILL_ROUNDED * self._entropy_gap:
+            if is_torn or (dual.temperature < _COLD and gap > _ILL_ROUNDED * self._entropy_gap):
                 return False
         if gap > _NEARLY_ALL * allowed:
             self._tighten(allowed, gap)
@@ -177,6 +178,7 @@ def _first_temperatures(restricted: Restricted, allowed: float) -> list[Floats]:
     lists = restricted.best_targets
     near_sources = means_over(lost, lists) / means_over(loads, lists)
     of_targets = means_over(near_sources, restricted.best_sources)
-    of_targets += (lost.sum() / loads.sum() + min(allowed, most)) / 10
+    # Far below the allowed gap, a temperature would only make the steps harder.
+    of_targets += lost.sum() / loads.sum() / 10 + min(allowed / 2, most / 10)
     of_targets *= _FIRST_TEMPERATURE
     return [means_over(of_targets, lists), of_targets]
