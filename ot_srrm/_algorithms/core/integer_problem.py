@@ -90,7 +90,8 @@ class Cloud(Measure):
 
     def select(self, rows: Indices) -> "Cloud":
         weights = None if self.weights is None else self.weights.take(rows)
-        return Cloud(take_rows(self.points, rows), self.units.take(rows), weights, self.marginal)
+        marginal = self.marginal.selected(rows)
+        return Cloud(take_rows(self.points, rows), self.units.take(rows), weights, marginal)
 
 
 class IntegerProblem:
@@ -184,23 +185,16 @@ class IntegerProblem:
         return share * value * (self.total / heavier) if share else 0.0
 
     def spread(
-        self,
-        coupling: Coupling,
-        source_starts: Indices,
-        target_starts: Indices,
-        are_copies: bool = False,
+        self, coupling: Coupling, source_starts: Indices, target_starts: Indices
     ) -> Coupling:
         """Turn a coupling of runs of consecutive points into one of the points."""
         starts = source_starts, target_starts
-        loads = []
-        for side, ends, at in zip(self.measures, coupling[:2], starts, strict=True):
-            marginal, units = side.marginal, side.units
-            share = marginal.shared_among_copies if are_copies else marginal.shared_out
-            loads.append(
-                units
-                if marginal.is_fixed
-                else share(sums_at(ends, coupling.masses, len(at)), at, units)
-            )
+        loads = [
+            side.units
+            if side.marginal.is_fixed
+            else side.marginal.shared_out(sums_at(ends, coupling.masses, len(at)), at, side.units)
+            for side, ends, at in zip(self.measures, coupling[:2], starts, strict=True)
+        ]
         return Coupling(*corner_rule(*coupling, *starts, *loads))
 
     def any_plan(self) -> Coupling:

@@ -77,12 +77,12 @@ class Marginal:
         """This marginal, for masses that count in this unit."""
         return self
 
-    def merged(self, starts: Indices, n_points: int) -> "Marginal":
+    def merged(self, starts: Indices, units: Units) -> "Marginal":
         """This marginal, where the run of points from each start becomes one point."""
         return self
 
-    def of_copies(self, starts: Indices, units: Units) -> "Marginal":
-        """As `merged`, but exact for runs of identical points."""
+    def selected(self, rows: Indices) -> "Marginal":
+        """This marginal, for these of its points."""
         return self
 
     def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:
@@ -92,10 +92,6 @@ class Marginal:
         shares = (units + np.floor(changes - 2.0**-50 * np.abs(changes)).astype(np.int64)).clip(0)
         shares[starts] += loads - np.add.reduceat(shares, starts)
         return shares
-
-    def shared_among_copies(self, loads: Units, starts: Indices, units: Units) -> Units:
-        """As `shared_out`, at the penalty that `of_copies` counts."""
-        return self.shared_out(loads, starts, units)
 
 
 FIXED = Marginal()

@@ -37,8 +37,7 @@ class Arranged:
     def restore(self, coupling: Coupling) -> Coupling:
         (rows, row_starts), (cols, col_starts) = self.source.runs, self.target.runs
         if self.source.has_copies or self.target.has_copies:
-            in_runs = self._original.select(rows, cols)
-            coupling = in_runs.spread(coupling, row_starts, col_starts, are_copies=True)
+            coupling = self._original.select(rows, cols).spread(coupling, row_starts, col_starts)
         return coupling.relabel(rows, cols)
 
     def restore_duals(self, *duals: Floats) -> list[Floats]:
@@ -59,11 +58,8 @@ def _arranged(cloud: Cloud) -> tuple[Arrangement, Cloud]:
     if not arrangement.has_copies:
         return arrangement, cloud.select(arrangement.rows)
     rows, starts = arrangement.runs
-    of_copies = cloud.units[rows]
-    units, marginal = (
-        np.add.reduceat(of_copies, starts),
-        cloud.marginal.of_copies(starts, of_copies),
-    )
+    in_runs = cloud.units[rows]
+    units, marginal = np.add.reduceat(in_runs, starts), cloud.marginal.merged(starts, in_runs)
     return arrangement, Cloud(arrangement.gather(cloud.points), units, None, marginal)
 
 
@@ -77,7 +73,7 @@ class Cells:
     def centres(self, cloud: Cloud) -> Cloud:
         if len(self.starts) == len(cloud):
             return cloud
-        marginal = cloud.marginal.merged(self.starts, len(cloud))
+        marginal = cloud.marginal.merged(self.starts, cloud.units)
         return Cloud(*centroids(cloud.points, cloud.units, self.starts), None, marginal)
 
 

@@ -128,8 +128,8 @@ def _delegates(side: Measure, order: Indices, starts: Indices) -> Indices:
 
 
 def _merged(side: Measure, order: Indices, starts: Indices) -> Histogram:
-    units = np.add.reduceat(side.units[order], starts)
-    return Histogram(units, side.marginal.merged(starts, len(order)))
+    units = side.units[order]
+    return Histogram(np.add.reduceat(units, starts), side.marginal.merged(starts, units))
 
 
 def _bound(problem: IntegerProblem, g: Floats) -> float:

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._cython import Floats, Indices, Units
+from ..._cython.core.cells import after_equal_losses
 from ..arrays import dot
+from ..caching import cached_property
 from ..core.marginal import KernelMarginal, MarginalKind
-from .partial import filled_in_turn
 from .penalised import Penalised
 
 
 @dataclass(frozen=True)
 class L2(Penalised):
-    rho: Floats | float  # a run of k points is k times as soft as one
+    rho: Floats | float  # an array for runs of equal weights: k points are k times as soft as one
 
     def penalty(self, loads: Units, units: Units) -> float:
         return dot(self.rho * (loads - units), loads - units) / 2
@@ -37,27 +38,19 @@ class L2(Penalised):
     def ceiling(self, potential: Floats) -> float:
         return 0.0
 
-    def merged(self, starts: Indices, n_points: int) -> "L2":
-        return L2(1 / np.add.reduceat(np.broadcast_to(1 / self.rho, n_points), starts))
+    def merged(self, starts: Indices, units: Units) -> "L2":
+        rho = 1 / np.add.reduceat(np.broadcast_to(1 / self.rho, len(units)), starts)
+        if np.ndim(self.rho) or units.min() == units.max():
+            return L2(rho)
+        return UnevenL2(rho, self, starts, units)
 
-    def of_copies(self, starts: Indices, units: Units) -> "L2":
-        merged = self.merged(starts, len(units))
-        if (np.minimum.reduceat(units, starts) == np.maximum.reduceat(units, starts)).all():
-            return merged
-        return L2OfCopies(merged.rho, self, starts, units)
+    def selected(self, rows: Indices) -> "L2":
+        return L2(np.take(self.rho, rows)) if np.ndim(self.rho) else self
 
-    def shared_among_copies(self, loads: Units, starts: Indices, units: Units) -> Units:
-        """All lose alike, but for those that run empty."""
-        sizes, losses = np.diff(starts, append=len(units)), np.add.reduceat(units, starts) - loads
-        is_empty = np.zeros(len(units), bool)
-        while True:
-            rest = losses - np.add.reduceat(units * is_empty, starts)
-            each = (rest // np.add.reduceat(~is_empty, starts, dtype=np.int64)).repeat(sizes)
-            if np.array_equal(is_empty, units < each):
-                break
-            is_empty = units < each
-        shares = (units - each).clip(0)
-        return shares - filled_in_turn(np.add.reduceat(shares, starts) - loads, starts, shares)
+    def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:
+        if np.ndim(self.rho):
+            return super().shared_out(loads, starts, units)
+        return after_equal_losses(loads, starts, units)
 
     def in_units(self, unit: float) -> "L2":
         return L2(self.rho * unit)
@@ -77,42 +70,60 @@ class L2(Penalised):
 
 
 @dataclass(frozen=True)
-class L2OfCopies(L2):
-    """Of points that each stand for a run of copies, with unequal weights.
+class UnevenL2(L2):
+    """For runs of unequal weights, each as if its points were in one place.
 
-    A copy that has run empty takes no further loss, so a run gets stiffer as its load falls.
+    A point that has run empty takes no further loss, so a run gets stiffer as its load falls.
     """
 
-    of_each: L2
+    of_points: L2
     starts: Indices
-    weights: Units  # of the copies
+    weights: Units  # of the points
 
     def penalty(self, loads: Units, units: Units) -> float:
-        shares = self.of_each.shared_among_copies(loads, self.starts, self.weights)
-        return self.of_each.penalty(shares, self.weights)
+        shares = self.of_points.shared_out(loads, self.starts, self.weights)
+        return self.of_points.penalty(shares, self.weights)
 
     def bound(self, potential: Floats, units: Units) -> float:
-        clipped = self.of_each.clipped(self._repeated(potential), self.weights)
-        return self.of_each.bound(clipped, self.weights)
+        clipped = np.minimum(potential.repeat(self._sizes), self._limits)
+        return self.of_points.bound(clipped, self.weights)
 
     def clipped(self, potential: Floats, units: Units) -> Floats:
-        return np.minimum(potential, np.maximum.reduceat(self._limits, self.starts))
+        return np.minimum(potential, self._last_limits)
 
     def loads_at(self, potential: Floats, units: Units) -> Units:
-        loads = self.of_each.loads_at(self._repeated(potential), self.weights)
+        loads = self.of_points.loads_at(potential.repeat(self._sizes), self.weights)
         return np.add.reduceat(loads, self.starts)
 
     def for_kernels(self, potential: Floats, units: Units) -> KernelMarginal:
-        """The copies that this potential leaves a load. Each round of a solver asks anew."""
-        is_kept = ~(self._limits < self._repeated(self.clipped(potential, units)))
-        softness = np.add.reduceat(is_kept / self.of_each.rho, self.starts)
+        """The points that this potential leaves a load. Each round of a solver asks anew."""
+        is_kept = ~(self._limits < self.clipped(potential, units).repeat(self._sizes))
         kept = np.add.reduceat(self.weights * is_kept, self.starts)
-        return KernelMarginal(MarginalKind.L2, kept, 1 / softness)
+        counts = np.add.reduceat(is_kept, self.starts, dtype=float)
+        return KernelMarginal(MarginalKind.L2, kept, self.of_points.rho / counts)
 
-    @property
+    def merged(self, starts: Indices, units: Units) -> L2:
+        return self.of_points.merged(self.starts.take(starts), self.weights)
+
+    def selected(self, rows: Indices) -> L2:
+        sizes = self._sizes.take(rows)
+        starts = (sizes.cumsum() - sizes).astype(np.int32)
+        points = (self.starts.take(rows) - starts).repeat(sizes) + np.arange(sizes.sum())
+        return self.of_points.merged(starts, self.weights.take(points))
+
+    def shared_out(self, loads: Units, starts: Indices, units: Units) -> Units:
+        shares = self.of_points.shared_out(loads, self.starts.take(starts), self.weights)
+        return np.add.reduceat(shares, self.starts)
+
+    @cached_property
+    def _sizes(self) -> Units:
+        return np.diff(self.starts, append=len(self.weights))
+
+    @cached_property
     def _limits(self) -> Floats:
-        """The potentials at which the copies run empty."""
-        return self.of_each.rho * self.weights
+        """The potentials at which the points run empty."""
+        return self.of_points.rho * self.weights
 
-    def _repeated(self, potential: Floats) -> Floats:
-        return potential.repeat(np.diff(self.starts, append=len(self.weights)))
+    @cached_property
+    def _last_limits(self) -> Floats:
+        return np.maximum.reduceat(self._limits, self.starts)

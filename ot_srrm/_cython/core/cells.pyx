@@ -1,4 +1,4 @@
-"""Moments of the cells of a cloud that is in median order, and quantiles by mass."""
+"""Moments of the cells of a cloud that is in median order, and quantiles and shares of mass."""
 
 import numpy as np
 
@@ -100,6 +100,37 @@ def cut_inertias(const double[:, ::1] points, const int64_t[::1] masses):
     with nogil:
         measure(&points[0, 0], &masses[0], n, d, &centres[0], &out[0, 0], &out[1, 0], &whole)
     return moments
+
+
+cdef void lose_equally(int64_t* masses, Py_ssize_t size, int64_t load) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef int64_t rest, n_kept, taken, loss = -load, each = 0
+    for k in range(size):
+        loss += masses[k]
+    while True:  # what the emptied cannot give raises the others' share, and may empty more
+        rest, n_kept = loss, 0
+        for k in range(size):
+            rest -= masses[k] * (masses[k] < each)
+            n_kept += masses[k] >= each
+        if rest // n_kept == each:
+            break
+        each = rest // n_kept
+    rest -= each * n_kept
+    for k in range(size):
+        masses[k] = max(masses[k] - each, 0)
+        taken = min(rest, masses[k])
+        masses[k], rest = masses[k] - taken, rest - taken
+
+
+def after_equal_losses(const int64_t[::1] loads, const int32_t[::1] starts, masses):
+    """Each run's masses, where all lose or gain alike to make its load, but none falls below 0."""
+    cdef int64_t[::1] shares = np.array(masses, np.int64)
+    cdef Py_ssize_t run, last, n_runs = starts.shape[0]
+    with nogil:
+        for run in range(n_runs):
+            last = starts[run + 1] if run + 1 < n_runs else shares.shape[0]
+            lose_equally(&shares[starts[run]], last - starts[run], loads[run])
+    return shares.base
 
 
 cdef struct Weighed:
