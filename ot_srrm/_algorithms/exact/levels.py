@@ -13,6 +13,7 @@ from ..arrays import dot, indices
 from ..core.arrangement import Arrangement
 from ..core.coupling import Coupling
 from ..core.integer_problem import Cloud, CloudProblem
+from ..core.outcome import Duals
 from ..rrm.ordering import orders_of_runs
 
 COARSENING = 4  # cells in a cell; 2 starts each level nearer, but doubles the coarse levels' time
@@ -40,17 +41,15 @@ class Arranged:
             coupling = self._original.select(rows, cols).spread(coupling, row_starts, col_starts)
         return coupling.relabel(rows, cols)
 
-    def restore_duals(self, *duals: Floats) -> list[Floats]:
-        """A light copy may run empty below the potential of its run."""
-        restored = []
-        for side, cloud, potential in zip(
-            (self.source, self.target), self._original.clouds, duals, strict=True
-        ):
-            by_row = side.scatter(potential)
-            restored.append(
-                np.minimum(by_row, cloud.clipped(by_row)) if side.has_copies else by_row
-            )
-        return restored
+    def restore_duals(self, f: Floats, g: Floats) -> Duals:
+        source, target = self._original.clouds
+        return _by_row(f, self.source, source), _by_row(g, self.target, target)
+
+
+def _by_row(potential: Floats, arrangement: Arrangement, cloud: Cloud) -> Floats:
+    """A light copy may run empty below the potential of its run."""
+    by_row = arrangement.scatter(potential)
+    return np.minimum(by_row, cloud.clipped(by_row)) if arrangement.has_copies else by_row
 
 
 def _arranged(cloud: Cloud) -> tuple[Arrangement, Cloud]:

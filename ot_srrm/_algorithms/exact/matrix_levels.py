@@ -81,12 +81,9 @@ class _MatrixLevel:
         self.starts = [indices(len(order), k) for order, k in zip(orders, lengths, strict=True)]
         sides = list(zip(whole.measures, orders, self.starts, strict=True))
         self._rows, self._cols = (_delegates(*side) for side in sides)
-        is_finest = lengths == (1, 1)  # its costs are never asked for, and a copy would be dear
-        costs = (
-            self._matrix
-            if is_finest
-            else self._matrix[np.ix_(self._rows, self._cols)].clip(max=self._dearest)
-        )
+        costs = self._matrix  # those of the finest are never asked for, and a copy would be dear
+        if lengths != (1, 1):
+            costs = costs[np.ix_(self._rows, self._cols)].clip(max=self._dearest)
         source, target = (_merged(*side) for side in sides)
         self.problem = MatrixProblem(source, target, DenseGeometry(costs, whole.n_threads))
 
@@ -109,9 +106,8 @@ class _MatrixLevel:
 
     def g_at(self, cols: Indices) -> Floats:
         """The c-transform of the level's f, at any columns of the whole."""
-        return (self._matrix[self._rows].clip(max=self._dearest) - self._f[:, None]).min(axis=0)[
-            cols
-        ]
+        costs = self._matrix[self._rows].clip(max=self._dearest)
+        return (costs - self._f[:, None]).min(axis=0)[cols]
 
 
 def _order_of(lines: Floats, dearest: float) -> Indices:

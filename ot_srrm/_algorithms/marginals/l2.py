@@ -122,7 +122,7 @@ class UnevenL2(L2):
     @cached_property
     def _limits(self) -> Floats:
         """The potentials at which the points run empty."""
-        return self.of_points.rho * self.weights
+        return self.of_points.rho * self.weights.astype(np.float64)
 
     @cached_property
     def _last_limits(self) -> Floats:

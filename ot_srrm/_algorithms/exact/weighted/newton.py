@@ -116,7 +116,7 @@ class Newton:
 
     def _start_from(self, g: Floats) -> None:
         edges = self._restricted.edges
-        if not self._restricted.dummies:  # other copies may have run empty, but caps must stay
+        if not self._restricted.dummies:  # under L2 other points may have run empty; caps must stay
             self._dual.set_sides(*self._restricted.kernel_marginals())
         self._dual.start(edges.starts, edges.cols, edges.costs, g)
 
