@@ -8,6 +8,7 @@ import pytest
 from oracles import close_to, optimum, solve_and_check
 from relaxed_oracles import assert_proven
 from samples import grid, unit_weights
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ot_srrm import solve, solve_sample
@@ -104,3 +105,13 @@ def test_no_level_bids_where_costs_tie_from_the_start(monkeypatch):
     result = solve_sample(X, Y + 0.4, metric="cityblock", tol=1e-4)
     least = np.abs(X.mean(0) - Y.mean(0) - 0.4).sum()  # every point can move up and to the right
     assert least - 1e-12 <= result.value <= (1 + 1e-4) * least
+
+
+def test_bids_give_up_where_ties_keep_the_best_edges_missing():
+    rng = np.random.default_rng(0)
+    P, Q = rng.lognormal(0, 2, (1500, 100)), rng.integers(2, size=(1500, 100)) * 1.0
+    with routes.choosing("auction"):
+        result = solve_sample(P, Q, metric="chebyshev", tol=1e-6)
+    costs = cdist(P, Q, "chebyshev")
+    assert result.log["route"].startswith("auction, ") and result.status == "Converged"
+    assert result.value == pytest.approx(costs[linear_sum_assignment(costs)].mean(), rel=1e-6)

@@ -24,7 +24,7 @@ WARM_UP_PASSES = 3
 PASSES = 2  # over the edges, between two routes
 PASSES_AFTER_FORWARD = 0.5  # such a route shows the way from free sources, but not to targets
 STALLED = 0.55  # if a backward route leaves this share of the free sources, a forward one is due
-_LOST = 0.5  # of the sources; if more lack their best edge in a long phase, pivots do better
+_LOST = 0.5  # of the sources; if more keep lacking their best edge, pivots do better
 _SEARCHES_IN_A_PHASE = (16, 32, 64, 128, 256, 512)  # after so many routes
 
 
@@ -55,6 +55,11 @@ class Auction:
         self._spreads = spreads.clip(1e-6 * typical, typical)
         self.spread = float(self._spreads.mean())
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether most sources lacked their best edge at the last search."""
+        return bool(np.mean(self._values < self._known) > _LOST)
+
     def warm_up(self) -> None:
         """Coarse phases, left unfinished: they mend local errors, and their ends are dear."""
         for step in WARM_UP:
@@ -83,7 +88,7 @@ class Auction:
             # A long phase hints that the sources are squeezing through too few edges.
             if n_routes in _SEARCHES_IN_A_PHASE:
                 self._look()
-                if np.mean(self._values < self._known) > _LOST:
+                if self.is_lost:
                     return None
                 if self.admit_better_edges():
                     phase = self._phase(step)

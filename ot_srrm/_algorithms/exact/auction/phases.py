@@ -23,6 +23,7 @@ _SHRINKING = 0.7  # of an aim that has been missed, so that the next phase has a
 _LEAST_SHARE = 0.05  # a completion within less is as dear as an exact one
 
 _EDGES_FIRST = 4  # times the steps' gap: missing edges that cost more are the cause to remove
+_MOST_LOST = 3  # phases that leave most sources without their best edge, if costs may tie
 _LEAST_REFINING, _MOST_REFINING = 1 / 2, 1 / 16  # of a step; more at once starts price wars
 _ROUNDED_STEP = 1e-10  # a finer one is lost in the prices' rounding, and counts as 0
 
@@ -41,14 +42,16 @@ def auction_phases(
         auction.warm_up()
         step = _step_for(auction, tol, *steps)
     share = _STEP_AND_COMPLETION_SHARE if tol > EXACT else 0
-    n_idle = 0
+    n_idle = n_lost = 0
     while n_idle < 2:
         budget = share * min(tol, 1) * max(auction.known_bound(), 0)
         if not (coupling := auction.clear(step, _FREE_SHARE * budget, budget)):
             return
         attempt = auction.certify(coupling)
         yield attempt
-        tol = aim()
+        tol, n_lost = aim(), n_lost + auction.is_lost
+        if n_lost == _MOST_LOST and not auction.problem.metric.is_squared:
+            return
         from_steps, from_edges = auction.step_gap(), auction.known_bound() - attempt.lower_bound
         may_improve = auction.admit_better_edges() or auction.is_completed
         n_idle = 0 if may_improve or step else n_idle + 1
