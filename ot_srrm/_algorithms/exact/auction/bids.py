@@ -13,8 +13,8 @@ from ...._cython.auction.routing import Columns, Router
 from ...arrays import indices
 from ...core.edges import Edges
 from ...core.integer_problem import CloudProblem
-from ...geometry.search import tree_pays
 from ...threads import parallel_map
+from .moves import distance_guides
 
 # Smaller blocks serve more cores, and leave more sources waiting at their borders.
 _LEAST_BLOCK_BITS = 13
@@ -60,7 +60,7 @@ class Phase:
     ) -> None:
         self._n_threads, self._edges, self._n = problem.n_threads, edges, problem.size
         # Without a tree, neighbours in the order are none in space, and most bids would wait.
-        is_local = tree_pays(problem.size // 16, problem.dimension)
+        is_local = distance_guides(problem)
         bits = problem.size.bit_length() - _MOST_BLOCKS_BITS * is_local
         self._block_bits = max(bits, _LEAST_BLOCK_BITS)
         self._arrays = edges.starts, edges.cols, edges.costs, epsilons, prices

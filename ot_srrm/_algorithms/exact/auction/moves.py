@@ -23,7 +23,7 @@ class Move(NamedTuple):
 
 
 def typical_move(problem: CloudProblem, shortlists: Shortlists) -> Move:
-    if not _distance_guides(problem):
+    if not distance_guides(problem):
         return Move(0, 0)
     wanted, least, last = shortlists.of(slice(None, None, len(shortlists.least) // _SAMPLE + 1))
     offsets = problem.target.points[wanted[:, 0]] - problem.target.points[wanted[:, -1]]
@@ -34,7 +34,7 @@ def typical_move(problem: CloudProblem, shortlists: Shortlists) -> Move:
 
 def has_ties(problem: CloudProblem, g: Floats, slack: float) -> bool:
     """Whether an unsquared cost lets most sources move for nothing, so that bids would wander."""
-    if problem.metric.is_squared or not _distance_guides(problem):
+    if problem.metric.is_squared or not distance_guides(problem):
         return False
     n = len(problem.source)
     sample = indices(n, n // _SAMPLE + 1)
@@ -42,6 +42,6 @@ def has_ties(problem: CloudProblem, g: Floats, slack: float) -> bool:
     return move.rise < _TIED * move.stride
 
 
-def _distance_guides(problem: CloudProblem) -> bool:
+def distance_guides(problem: CloudProblem) -> bool:
     """In high dimension all targets are about as far apart."""
     return tree_pays(problem.size // 16, problem.dimension)
