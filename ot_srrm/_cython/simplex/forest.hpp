@@ -3,10 +3,12 @@
 // The optimal plan is a forest. Each pass brings in every node's most gaining edge: one between two
 // trees joins them, and one within a tree makes the simplex's pivot. partition.hpp then finds the
 // best flows on the new forest. The flows before are among its choices, so the objective falls.
+// Two trees share only one new edge a pass, so leaves first move to better hubs, many at once.
 #pragma once
 #include "core/graphs.hpp"
 #include "core/memory.hpp"
 #include "simplex/partition.hpp"
+#include "simplex/stars.hpp"
 
 namespace srrm::simplex {
 
@@ -77,9 +79,10 @@ class Forest {
     std::vector<Link> links;  // the edges of the trees that are to be solved
     std::vector<Half> halves;
     Partition partition;
+    Stars stars;
     std::vector<Gain> gaining, best;
     std::vector<int32_t> first_half, roots, paths[2];
-    std::vector<bool> is_solved, is_changed;  // the latter of each root
+    std::vector<bool> is_leaf, is_solved, is_changed;  // the last of each root
 
     const Side& side(int32_t node) const { return sides[node >= n]; }
     int32_t point(int32_t node) const { return node >= n ? node - n : node; }
@@ -141,6 +144,7 @@ class Forest {
     bool bring_in_gaining_edges() {
         Components joined(count);
         is_changed.assign(count, false);
+        move_leaves();
         for (const auto [amount, k] : gaining) {
             const int32_t one = roots[rows[k]], other = roots[n + edges.cols[k]];
             if (one == other)
@@ -156,6 +160,32 @@ class Forest {
             if (own.parent != NONE) links.push_back({node, {own.parent, own.edge, own.cost}});
         }
         return keeps_going(count + edges.starts[n]);
+    }
+
+    void move_leaves() {
+        list_stars();
+        for (const auto [amount, k] : gaining) {
+            const int32_t source = rows[k], target = n + edges.cols[k];
+            const auto [leaf, hub] =
+                is_leaf[source] ? std::pair(source, target) : std::pair(target, source);
+            if (!is_leaf[leaf] || best[leaf].edge != k || roots[leaf] == roots[hub]) continue;
+            Node& own = nodes[leaf];
+            if (const double flow = stars.move(leaf, own.parent, hub, own.flow, amount)) {
+                is_changed[roots[leaf]] = is_changed[roots[hub]] = true;
+                own = {hub, k, NONE, edges.costs[k], flow}, roots[leaf] = roots[hub];
+            }
+        }
+        for (int32_t node = 0; node < count; ++node)
+            if (Node& own = nodes[node]; is_leaf[node])
+                own.flow = stars.settled(node, own.parent, own.flow);
+    }
+
+    void list_stars() {
+        stars.reset(sides), is_leaf.assign(count, true);
+        for (int32_t node = 0; node < count; ++node)
+            is_leaf[nodes[node].parent == NONE ? node : nodes[node].parent] = false;
+        for (int32_t node = 0; node < count; ++node)
+            if (is_leaf[node]) stars.add_leaf(nodes[node].parent, nodes[node].flow);
     }
 
     // If the edge's cycle still gains. More on it means less on the even edges of both paths.

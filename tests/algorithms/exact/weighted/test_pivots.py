@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import METRICS, assert_same_plan, close_to, optimum, solve_and_check
+from relaxed_oracles import assert_proven
 from samples import CLOUDS, WEIGHTS, grid, perturbed_copy, two_clouds, unit_weights
 
-from ot_srrm import solve_sample
+from ot_srrm import solve, solve_sample
 
 pytestmark = pytest.mark.usefixtures("without_matrices")
 
@@ -59,3 +60,20 @@ def test_many_gains_too_small_for_a_pivot_end_the_pivots(rng, metric):
     Y = rng.random((9, 5))[rng.integers(9, size=1500)] + 1e-5 * rng.standard_normal((1500, 5))
     X[0] += 1e4
     assert solve_sample(X, Y, metric=metric, tol=1e-4).gap <= 1e-4
+
+
+@given(
+    st.integers(0, 2**32).map(np.random.default_rng),
+    st.sampled_from([(300, 300), (900, 12), (5, 400)]),
+    st.sampled_from([(1, np.inf), (np.inf, 1), (1, 1), (1, 100)]),
+    st.sampled_from(["KL", "L2"]),
+)
+def test_leaves_find_their_hubs_under_a_smooth_penalty(rng, shape, rhos, kind):
+    """All pairs tie but those of a cheap row and a cheap column, whose points are heavy."""
+    n, m = shape
+    M = 1 + rng.random((n, 1)) + rng.random(m)
+    M[0], M[:, 0] = rng.random(m), rng.random(n)
+    a, b = (np.r_[rng.random(), rng.lognormal(0, 2, k - 1) / (7 * k)] for k in shape)
+    unbalanced = tuple(10 ** rng.uniform(-1, 2) * np.array(rhos))
+    options = {"unbalanced": unbalanced, "unbalanced_type": kind}
+    assert_proven(solve(M, a, b, tol=0, **options), M, a, b, 0, is_extreme=True, **options)
