@@ -1,9 +1,11 @@
 """Improves a coupling by solving small blocks of nearby entries exactly."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
+from ..._cython import Floats
 from ..._cython.core.clouds import project
 from ..._cython.rrm.blocks import BLOCK_SIZE, solve_blocks
 from ..arrays import take
@@ -48,13 +50,19 @@ def polish(
     """Sweeps that group the entries by source, midpoint and target in turn, while they gain."""
     cost = problem.mean_cost(coupling)
     for sweep, seed in enumerate(draw_seeds(rng, most_sweeps)):
-        positions = take(problem.source.points, coupling.rows) if sweep % 3 < 2 else 0
-        if sweep % 3:
-            positions = positions + take(problem.target.points, coupling.cols)
         axes = random_axes(seed, problem.dimension, len(coupling.rows))
-        order = tree_order(project(np.asarray(positions), axes), None, problem.n_threads)
+        order = tree_order(_positions(problem, coupling, sweep, axes), None, problem.n_threads)
         coupling = solve(problem, coupling.select(order))
         cost, before = problem.mean_cost(coupling), cost
         if len(order) <= BLOCK_SIZE or before - cost <= _NEGLIGIBLE_GAIN * cost:
             break
     return coupling
+
+
+def _positions(problem: CloudProblem, coupling: Coupling, sweep: int, axes: Floats) -> Floats:
+    """The clouds are projected first, since wide rows are dear to copy."""
+    source, target = (problem.source, coupling.rows), (problem.target, coupling.cols)
+    ends = ([source], [source, target], [target])[sweep % 3]
+    return reduce(
+        np.add, problem.side_by_side(lambda end: take(project(end[0].points, axes), end[1]), ends)
+    )

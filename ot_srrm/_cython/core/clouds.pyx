@@ -6,9 +6,18 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memcpy
 from libcpp.algorithm cimport nth_element
+from libcpp.memory cimport unique_ptr
 
 from ..costs.ground cimport Metric, ground_cost
 from .interrupts cimport poll
+from .simd cimport active_level
+
+
+cdef extern from "core/projection.hpp" namespace "srrm" nogil:
+    cdef cppclass Projection:
+        Projection(const double* centre, const double* axes, Py_ssize_t, Py_ssize_t) except +
+        void project(int level, const double* points, Py_ssize_t n, double* out)
+
 
 cdef enum:
     SAMPLE = 15
@@ -77,34 +86,27 @@ def pair_costs(
 
 def project(const double[:, ::1] points, const double[:, ::1] axes):
     """(points - a typical point) @ axes.T; centring keeps the precision far from the origin."""
-    cdef Py_ssize_t i, k, c, n = points.shape[0], d = points.shape[1], width = axes.shape[0]
-    cdef Py_ssize_t due = POLL_WORK
+    cdef Py_ssize_t i, k, first = 0, n = points.shape[0], d = points.shape[1], width = axes.shape[0]
+    cdef Py_ssize_t step = POLL_WORK // (d * width) + 1
     projected = np.empty((n, width))
     cdef double[:, ::1] out = projected
     cdef double[::1] centre = np.empty(d)
-    cdef const double[:, ::1] weights = np.ascontiguousarray(np.asarray(axes).T)
     cdef double sample[SAMPLE]
-    cdef double offset, total
+    cdef unique_ptr[Projection] projection
     with nogil:
         for k in range(d):
             for i in range(SAMPLE):
                 sample[i] = points[i * n // SAMPLE, k]
             nth_element(&sample[0], &sample[SAMPLE // 2], &sample[0] + SAMPLE)
             centre[k] = sample[SAMPLE // 2]
-        for i in range(n):
-            poll_at(i, d * width, &due)
-            if d == 2 or d == 3:
-                for c in range(width):
-                    total = (points[i, 0] - centre[0]) * axes[c, 0]
-                    total += (points[i, 1] - centre[1]) * axes[c, 1]
-                    out[i, c] = total + (points[i, 2] - centre[2]) * axes[c, 2] if d == 3 else total
-                continue
-            for c in range(width):
-                out[i, c] = 0
-            for k in range(d):
-                offset = points[i, k] - centre[k]
-                for c in range(width):
-                    out[i, c] += offset * weights[k, c]
+        projection.reset(new Projection(&centre[0], &axes[0, 0], width, d))
+        while first < n:
+            if first:
+                poll()
+            projection.get().project(
+                active_level(), &points[first, 0], min(step, n - first), &out[first, 0]
+            )
+            first += step
     return projected
 
 

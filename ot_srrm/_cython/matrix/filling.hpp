@@ -58,9 +58,16 @@ SRRM_INLINE void fill_columns(const double* __restrict sources, ptrdiff_t n,
 SRRM_FILL(fill_portable, )
 #ifdef SRRM_X86
 SRRM_FILL(fill_avx2, SRRM_AVX2)
-#else
-SRRM_FILL(fill_avx2, )
+SRRM_FILL(fill_avx512, SRRM_AVX512)
 #endif
+
+inline auto fill_for([[maybe_unused]] int level) {
+#ifdef SRRM_X86
+    if (level >= AVX512) return fill_avx512;
+    if (level >= AVX2) return fill_avx2;
+#endif
+    return fill_portable;
+}
 
 class Filler {
   public:
@@ -83,7 +90,7 @@ class Filler {
                     const double* target = targets + std::min(first + c, m - 1) * d;
                     for (ptrdiff_t k = 0; k < d; ++k) panel[k * TILE_COLUMNS + c] = target[k];
                 }
-                (level >= AVX2 ? fill_avx2 : fill_portable)(
+                fill_for(level)(
                     kind, sources + top * d, std::min(band, n - top), panel.data(),
                     int(std::min<ptrdiff_t>(TILE_COLUMNS, m - first)), d, out + top * m + first, m);
             }
