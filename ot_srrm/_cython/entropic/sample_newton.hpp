@@ -38,7 +38,6 @@ class SampleNewton {
         hold_components(team);
         dual.evaluate(team);
         laplacian.edges = {dual.starts, dual.cols, nullptr}, laplacian.scatter = &dual.scatter;
-        laplacian.aim = ITERATIONS, laplacian.most_iterations = int(2 * ITERATIONS);
     }
 
     // Sinkhorn's steps mend what is local, and cost a tenth of Newton's.
@@ -50,9 +49,7 @@ class SampleNewton {
     }
 
   private:
-    // Conjugate gradients leave this share of the misses. They are tuned for more iterations
-    // than in exact transport, as these samples have more pairs and so dearer factors.
-    static constexpr double LEFT = 0.3, ITERATIONS = 20;
+    static constexpr double LEFT = 0.3;  // of the misses, that conjugate gradients may leave
     static constexpr double HOLD = 1e4;  // a link to the ground that outweighs all of the mass
 
     std::vector<double> step, misses, before, slopes, pull;

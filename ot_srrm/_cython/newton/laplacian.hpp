@@ -31,8 +31,6 @@ class Laplacian {
     bool is_floating = false;
     // Or none: the targets' links to the sources that are grounded, if those float as one.
     Vector pool;
-    int most_iterations = 30;  // a guard; each about halves the error
-    double aim = 6;  // the iterations that `strong` is tuned for; a factorisation costs a dozen
     double strong = 0.2;  // of its source's best: a lighter edge may be left out of the factors
 
     // Adds to the total what visit(source, sums, part) adds to its edges' slots among the sums.
@@ -67,7 +65,7 @@ class Laplacian {
         });
         double first = 0, previous = 1;
         int count = 0;
-        for (; count < most_iterations; ++count) {
+        for (; count < MOST_ITERATIONS; ++count) {
             precondition(team);
             const double energy = dot(team, z, residual), carried = energy / previous;
             first = count ? first : energy, previous = energy;
@@ -82,12 +80,15 @@ class Laplacian {
             });
         }
         if (is_tuning)
-            strong = std::clamp(strong * std::clamp(aim / (count + .5), .25, 2.), .01, .8);
+            strong = std::clamp(strong * std::clamp(AIM / (count + .5), .25, 2.), .01, .8);
         return !(left > most_left);
     }
 
   private:
     static constexpr double TOLERANCE = 0.2;
+    static constexpr int MOST_ITERATIONS = 30;  // a guard; each about halves the error
+    // The iterations that `strong` is tuned for; a factorisation costs a dozen.
+    static constexpr double AIM = 6;
 
     Cholesky cholesky;
     bool has_factors = false;
