@@ -428,3 +428,12 @@ def test_a_soft_plan_starts_a_plain_descent(loss):
     soft = solve_gromov(C, D, None, A, B, reg=0.05).plan * np.linspace(0.9995, 1.0005, len(B))
     sharp = solve_gromov(C + 1, D + 1, None, A, B, loss=loss, plan_init=soft)
     assert marginal_error(sharp.plan, A, B) < 1e-12
+
+
+def test_clusters_that_a_small_sample_confuses_find_their_partners(rng):
+    n, centres = 1100, np.array([[0, 0], [3, 0], [0.2, 3], [3, 3.1]])
+    X = centres[rng.integers(4, size=n)] + 0.6 * rng.normal(size=(n, 2))
+    Y = X + 0.05 * rng.normal(size=(n, 2))
+    options = {"reg": 2e-3, "scale_cost": "max", "metric": "euclidean"}
+    from_the_truth = solve_gromov_sample(X, Y, plan_init=np.eye(n) / n, **options)
+    assert solve_gromov_sample(X, Y, **options).value_quad < 1.02 * from_the_truth.value_quad

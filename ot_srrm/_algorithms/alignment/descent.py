@@ -49,6 +49,7 @@ class Resolution:
 
     size: int
     price = 1  # of each point, against the budget
+    room: int | None = None  # the runs that it finishes, if the budget is not to decide
     n_trials = 1  # steps that each run gets, before the worse ones are dropped
     n_axes: int | None = None  # the most of the lifted points, if a coarser level has chosen
     chooses_axes = False
@@ -117,7 +118,7 @@ def contenders(
     runs, is_first, n_axes = starts, True, None
     for level in levels:
         level.n_axes = n_axes
-        room = max(budget // (level.price * level.size), 1)
+        room = level.room or max(budget // (level.price * level.size), 1)
         if not is_first:
             runs = [*runs[:room], *level.fresh_starts]
             room = len(runs) if level.long_shots else max(room, len(runs))

@@ -30,7 +30,7 @@ from .transports import Transport
 MOST_DENSE = 2**18  # pairs; up to here, a matrix of costs is faster than lifted points
 _N_STARTS = 11  # three of their own kinds, and each mirror image of three axes
 _FEWEST_DRAWN = 128  # points; on fewer, chance decides between the starts
-_TRIED_PER_FINISHED = 3  # starts on the first sample
+_N_CHOOSING = 2  # samples; the first drops the bad starts, but is too small to rank the good ones
 _GROWTH = 4  # from one sample to the next
 _MOST_UNFACTORED = 1024  # points; among more, steps on the factors come before those in full
 _MOST_FOLLOWED = 512  # points; up to here, POT's start is followed on them too
@@ -81,7 +81,7 @@ def solve_variant(variant: Variant, initial: csr_array | None, settings: Setting
     finest = variant.on_matrices() if variant.in_full else factored
     size, product = max(factored.shape), Start(plan=variant.shares)
     counts = [_FEWEST_DRAWN * _GROWTH**k for k in range(size.bit_length()) if initial is None]
-    counts = [count for count in counts if 3 * count <= size]
+    counts = [count for count in counts if 2 * count <= size]
     problems: list[QuadraticProblem] = list(_samples(factored, counts))
     if variant.in_full and size > _MOST_UNFACTORED and initial is None:
         problems.append(factored)
@@ -101,7 +101,8 @@ def solve_variant(variant: Variant, initial: csr_array | None, settings: Setting
         entries = initial.tocoo()
         starts = [Start(plan=SparsePlan(entries.row, entries.col, entries.data))]
     budget = len(starts) * levels[0].size
-    levels[0].price = _TRIED_PER_FINISHED if counts else 1
+    for level in levels[: len(counts)][:_N_CHOOSING]:
+        level.room = math.ceil(len(starts) / 2)
     end = minimise(levels, list(map(Iterate, starts)), settings, budget)
     course: Course = end.state
     measured = end.solved._replace(transport=end.solved.transport.coalesced())
