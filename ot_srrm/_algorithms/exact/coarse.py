@@ -91,10 +91,10 @@ def _by_columns(level: Level, coarser: SolvedLevel | None, g: Floats, tol: float
     generation, scale = ColumnGeneration(restricted), restricted.scale
     if scale and suits_newton(level.problem, allowed(scale) / scale):
         generation.begin_newton(allowed(scale))
-    for n_rounds in range(1, _MOST_ROUNDS + 1):
+    for _ in range(_MOST_ROUNDS):
         attempt = generation.solve(allowed)
         gap = attempt.value - attempt.lower_bound
-        if gap <= n_rounds * allowed(attempt.value):  # a near miss is not worth round after round
+        if gap <= allowed(attempt.value):
             break
         restricted.admit_better_edges()
     f = level.problem.source.clipped(restricted.duals[0])
